@@ -1,0 +1,10 @@
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
+
+cdef double convert(value, name, str role)
+cpdef double read_label(y)
+cpdef double read_weight(w)
+cpdef dict read_mapping(x)
+
+cdef inline double read_value(value, name, str role) except? -1:
+    """The value as a float. One that is not finite means "not given"."""
+    return PyFloat_AS_DOUBLE(value) if PyFloat_CheckExact(value) else convert(value, name, role)

@@ -1,0 +1,108 @@
+"""Convex losses of a label y and a linear score p."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import exp, fabs, isfinite, log1p
+from cython.cimports.river_sparse._core.arrays import Kernel
+from cython.cimports.river_sparse._core.simd import clip
+
+MAX_LOG = cython.declare(cython.const[cython.double], 280.0)  # its exp can still be squared
+
+
+class Loss(Kernel):
+    def value(self, y: float, p: float) -> float:
+        raise NotImplementedError
+
+    def slope(self, y: float, p: float) -> float:
+        """The derivative of `value` in p."""
+        raise NotImplementedError
+
+    def mean(self, p: float) -> float:
+        """The score p in the label's unit."""
+        return p
+
+
+class Squared(Loss):
+    """(p − y)²"""
+
+    def value(self, y: float, p: float) -> float:
+        return (p - y) * (p - y)
+
+    def slope(self, y: float, p: float) -> float:
+        return 2 * (p - y)
+
+
+class Pinball(Loss):
+    """below·(y − p)₊ + above·(p − y)₊"""
+
+    def __init__(self, below: float, above: float) -> None:
+        self.below, self.above = below, above
+
+    def value(self, y: float, p: float) -> float:
+        return self.slope(y, p) * (p - y)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.above if p > y else -self.below if p < y else 0.0
+
+
+class Huber(Loss):
+    """(p − y)²/2 while |p − y| ≤ ε, and a straight line beyond."""
+
+    def __init__(self, epsilon: float) -> None:
+        self.epsilon = epsilon
+
+    def value(self, y: float, p: float) -> float:
+        slope = self.slope(y, p)
+        return slope * (p - y - slope / 2)
+
+    def slope(self, y: float, p: float) -> float:
+        return clip(p - y, self.epsilon)
+
+
+class Poisson(Loss):
+    """exp(p) − y·p"""
+
+    def value(self, y: float, p: float) -> float:
+        return self.mean(p) - y * clip(p, MAX_LOG)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.mean(p) - y
+
+    def mean(self, p: float) -> float:
+        return exp(clip(p, MAX_LOG))
+
+
+class Logistic(Loss):
+    """ln(1 + exp(p)) − y·p, for y in {0, 1}."""
+
+    def value(self, y: float, p: float) -> float:
+        return log1p(exp(-fabs(p))) + (max(p, 0.0) - y * p)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.mean(p) - y
+
+    def mean(self, p: float) -> float:
+        return 1 / (1 + exp(-clip(p, MAX_LOG)))
+
+
+class Custom(Loss):
+    """A user's own loss, called through Python."""
+
+    def __init__(self, loss: Any) -> None:
+        self.loss = loss
+
+    def value(self, y: float, p: float) -> float:
+        return self.finite(self.loss(y, p), y, p)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.finite(self.loss.gradient(y, p), y, p)
+
+    def mean(self, p: float) -> float:
+        return self.loss.mean_func(p)
+
+    def finite(self, result: Any, y: float, p: float) -> float:
+        if not isfinite(result):
+            name = type(self.loss).__name__
+            raise ValueError(f"loss {name} gave {result} for label {y} and prediction {p}")
+        return result

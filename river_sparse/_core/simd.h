@@ -1,0 +1,44 @@
+/* Loops for vector instructions. Cython cannot ask for one copy of a function per CPU; C can. */
+#ifndef RIVER_SPARSE_SIMD_H
+#define RIVER_SPARSE_SIMD_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define PER_CPU                                                                                   \
+    __attribute__((target_clones("avx512f", "avx2", "default"), optimize("no-trapping-math"),     \
+                   unused))
+#else
+#define PER_CPU
+#endif
+
+/* x <- exp(x), to a relative 1e-14, saturating at exp(-700) and exp(700). */
+PER_CPU static void exp_inplace(double *x, Py_ssize_t n) {
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves an integer */
+    for (Py_ssize_t i = 0; i < n; i++) {
+        double v = x[i] < -700.0 ? -700.0 : x[i];
+        v = v > 700.0 ? 700.0 : v;
+        /* exp(v) = 2^k exp(r) with |r| <= ln(2) / 2, and exp(r) by its Taylor series. */
+        double shifted = v * 1.4426950408889634 + rounder, k = shifted - rounder;
+        double r = (v - k * 0.6931471803691238) - k * 1.9082149292705877e-10;
+        double r2 = r * r, r4 = r2 * r2, power;
+        double low = (1.0 + r) + r2 * (1.0 / 2 + r * (1.0 / 6));
+        double mid = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
+        double high = (1.0 / 40320 + r * (1.0 / 362880)) +
+                      r2 * (1.0 / 3628800 + r * (1.0 / 39916800));
+        uint64_t bits;
+        memcpy(&bits, &shifted, sizeof bits);
+        bits = (bits + 1023) << 52;
+        memcpy(&power, &bits, sizeof bits);
+        x[i] = power * (low + r4 * (mid + r4 * high));
+    }
+}
+
+/* out <- 1 / sqrt(x) */
+PER_CPU static void inverse_roots(const double *x, double *out, Py_ssize_t n) {
+    for (Py_ssize_t i = 0; i < n; i++) out[i] = 1.0 / sqrt(x[i]);
+}
+
+#endif

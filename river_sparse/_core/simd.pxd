@@ -1,0 +1,6 @@
+cdef extern from "simd.h" nogil:
+    void exp_inplace(double* x, Py_ssize_t n)
+    void inverse_roots(const double* x, double* out, Py_ssize_t n)
+
+cdef inline double clip(double x, double bound) noexcept nogil:
+    return max(-bound, min(bound, x))

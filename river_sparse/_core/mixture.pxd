@@ -1,0 +1,14 @@
+from river_sparse._core.arrays cimport Doubles, Kernel
+from river_sparse._core.losses cimport Loss
+
+cdef class Mixture(Kernel):
+    cdef public Py_ssize_t n
+    cdef public double unit
+    cdef public Doubles regrets, variances, top_regrets, top_variances
+    cdef Doubles weights, rates, top_weights, blend, losses
+
+    cdef double* shares(self) noexcept
+    cdef void update(self, double* forecasts, double y, double w, Loss loss)
+    cdef void forget(self) noexcept
+    cdef void rescale(self, double unit) noexcept
+    cdef void reweigh(self) noexcept

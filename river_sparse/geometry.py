@@ -304,9 +304,13 @@ def _norm(theta: Mapping[Any, float]) -> float:
     return math.fsum(map(abs, theta.values()))
 
 
-def _check_point(label: str, theta: Any) -> None:
-    if not hasattr(theta, "items"):
+def _check_dict(label: str, theta: Any) -> None:
+    if not isinstance(theta, Mapping):
         raise TypeError(f"{label} must be a dict from names to numbers, not {type(theta).__name__}")
+
+
+def _check_point(label: str, theta: Any) -> None:
+    _check_dict(label, theta)
     for name, value in theta.items():
         try:
             finite = math.isfinite(value)

@@ -1,0 +1,59 @@
+"""River's optimizer interface, for the algorithms that need only gradients."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from river import base, optim, utils
+
+from river_sparse.optim._base import Aggregation
+
+
+class Optimizer(Aggregation, optim.base.Optimizer):
+    """The optimizer owns the point, and the model's weights are a copy of it."""
+
+    __repr__ = base.Base.__repr__
+
+    def update(self, gradient: Mapping[Any, float]) -> None:
+        """Learn from one round.
+
+        Parameters
+        ----------
+        gradient
+            The gradient of the round's loss at `point`. A name that it lacks counts as 0.
+
+        """
+        self._learn(self._read(gradient))
+
+    def look_ahead(self, w: Any) -> Any:
+        """Give the model the first point, which need not be 0, before its first gradient."""
+        return w if self.n_iterations else self._write(w, {})
+
+    def step(self, w: Any, g: Any) -> Any:
+        """Learn from the gradient `g`, and set the weights `w` to the next point, in place."""
+        _check_weights(w)
+        gradient = g.to_dict() if isinstance(g, utils.VectorDict) else g
+        self.update(gradient)
+        return self._write(w, gradient)
+
+    def _write(self, w: Any, gradient: Mapping[Any, float]) -> Any:
+        _check_weights(w)
+        # While it learns, a model hides the weights that the row lacks, but they all move.
+        whole = w.with_mask(None) if isinstance(w, utils.VectorDict) else w
+        whole.update(dict.fromkeys(gradient, 0.0) | self.point)
+        return w
+
+    @property
+    def learning_rate(self) -> NoReturn:
+        raise AttributeError(
+            f"{type(self).__name__} has no learning rate, which a model's l1 penalty needs: "
+            "leave l1 at 0, and set radius"
+        )
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return set()
+
+
+def _check_weights(w: Any) -> None:
+    if not isinstance(w, dict | utils.VectorDict):
+        raise TypeError(f"w must be a dict from names to numbers, not {type(w).__name__}")

@@ -1,14 +1,19 @@
 from river_sparse._core.arrays cimport Doubles, Kernel
 from river_sparse._core.losses cimport Loss
 
+cdef double keep(Py_ssize_t lane) noexcept
+
 cdef class Mixture(Kernel):
     cdef public Py_ssize_t n
     cdef public double unit
     cdef public Doubles regrets, variances, top_regrets, top_variances
     cdef Doubles weights, rates, top_weights, blend, losses
+    cdef Doubles offsets
+    cdef double boldness
 
     cdef double* shares(self) noexcept
-    cdef void update(self, double* forecasts, double y, double w, Loss loss)
+    cdef bint update(self, double* forecasts, double y, double w, Loss loss)
+    cdef void resize(self, Py_ssize_t n)
     cdef void forget(self) noexcept
     cdef void rescale(self, double unit) noexcept
     cdef void reweigh(self) noexcept

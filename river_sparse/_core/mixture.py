@@ -24,8 +24,16 @@ TINY = cython.declare(cython.const[cython.double], 1e-120)  # keeps every rate f
 LOWEST = cython.declare(cython.const[cython.double], -200.0)  # keeps weights out of the subnormals
 
 
+def keep(lane: int) -> float:
+    """The part of its past that a lane keeps at each row."""
+    return KEEP[lane]
+
+
 class Mixture(Kernel):
-    """Tables have a row per expert and a column per lane. Regrets are kept in units of `unit`."""
+    """Tables have a row per expert and a column per lane. Regrets are kept in units of `unit`.
+
+    An owner that sets the table `offsets` gets the weights η·exp(boldness·η R + offset) instead.
+    """
 
     def __init__(self, n_experts: int) -> None:
         self.n = n_experts
@@ -43,6 +51,17 @@ class Mixture(Kernel):
         """One weight per expert. They sum to 1."""
         return self.blend.data
 
+    def resize(self, n: int) -> None:
+        """Make room for n experts. The owner then fills in their rows, and calls `reweigh`."""
+        self.n = n
+        self.regrets.reserve(n)
+        self.variances.reserve(n)
+        self.offsets.reserve(n)
+        self.weights.reserve(n)
+        self.rates.reserve(n)
+        self.blend.reserve(n)
+        self.losses.reserve(n)
+
     def forget(self) -> None:
         self.unit = 0.0
         for i in range(self.n * LANES):
@@ -51,8 +70,8 @@ class Mixture(Kernel):
             self.top_regrets.data[m], self.top_variances.data[m] = 0.0, TINY * TINY
         self.reweigh()
 
-    def update(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> None:
-        """Learn from one row. If the loss raises or overflows, nothing has changed."""
+    def update(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> bool:
+        """Learn from one row, and say if it did. If the loss raises or overflows, it did not."""
         p = cython.declare(cython.double[8])
         value = cython.declare(cython.double[8])
         slope = cython.declare(cython.double[8])
@@ -76,7 +95,7 @@ class Mixture(Kernel):
         top_value, top_slope = loss.value(y, first + top), loss.slope(y, first + top)
         size = w * (size + fabs(top_slope) * spread)
         if not (isfinite(size) and size > 1e-300):
-            return
+            return False
         if size > self.unit:
             self.rescale(size)
 
@@ -102,6 +121,7 @@ class Mixture(Kernel):
             self.top_regrets.data[m] += regret
             self.top_variances.data[m] += regret * regret + (TIE * w * top_value) ** 2
         self.reweigh()
+        return True
 
     def rescale(self, unit: float) -> None:
         """Measure regrets against the largest row so far, so that their squares cannot overflow."""
@@ -135,6 +155,9 @@ class Mixture(Kernel):
         inverse_roots(self.variances.data, rates, self.n * LANES)
         for i in range(self.n * LANES):
             weights[i] = rates[i] * self.regrets.data[i]
+        if self.offsets is not None:
+            for i in range(self.n * LANES):
+                weights[i] = self.boldness * weights[i] + self.offsets.data[i]
         for k in range(self.n):
             for m in range(LANES):
                 best[m] = max(best[m], weights[k * LANES + m])

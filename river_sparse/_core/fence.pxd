@@ -1,0 +1,12 @@
+from river_sparse._core.arrays cimport Doubles, Kernel
+
+cdef int ascending(const void* a, const void* b) noexcept nogil
+
+cdef class Fence(Kernel):
+    cdef public double rows, low, high
+    cdef Doubles distances
+
+    cdef double centre(self) noexcept
+    cdef double reach(self) noexcept
+    cdef double limit(self, double* forecasts, Py_ssize_t n)
+    cdef void learn(self, double y, double* forecasts, Py_ssize_t n) noexcept

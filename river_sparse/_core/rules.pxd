@@ -1,0 +1,33 @@
+from river_sparse._core.arrays cimport Doubles, Ints, Kernel
+from river_sparse._core.losses cimport Loss
+from river_sparse._core.mixture cimport Mixture
+
+cdef class Rule(Kernel):
+    cdef public Doubles records
+    cdef Py_ssize_t n
+    cdef Ints slots
+    cdef Doubles priors, opening
+    cdef bint seated
+
+    cdef double* weigh(self, int* slots, double* priors, Py_ssize_t n) except NULL
+    cdef void seat(self)
+    cdef double* shares(self) noexcept
+    cdef void update(self, double* forecasts, double p, double y, double w, Loss loss)
+    cdef void retain(self, slots)
+
+cdef class Adaptive(Rule):
+    cdef public double unit, rows, level, peak
+    cdef public Doubles top_regrets, top_variances
+    cdef Mixture mixture
+    cdef Doubles handicaps, log_priors
+
+    cdef bint has_record(self, Py_ssize_t k) noexcept
+    cdef void admit(self) noexcept
+    cdef void tilt(self) noexcept
+    cdef void store(self)
+
+cdef class Squint(Rule):
+    cdef public double bound
+    cdef Doubles weights
+
+    cdef object chosen(self)

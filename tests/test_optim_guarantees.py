@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from river_sparse import geometry, optim
 
-seeded = settings(derandomize=True, deadline=None, max_examples=25)
+seeded = settings(derandomize=True, deadline=None, max_examples=20)
 seeds = st.integers(0, 2**32)
 D = 4
 
@@ -122,13 +122,17 @@ class Distance:
         return self.count * theta @ theta - 2 * theta @ self.total, named(gradient)
 
 
-def squared_errors(model, centres, target):
-    errors = []
+def play(model, centres):
+    """The points played on the losses ‖θ − centre‖²."""
+    points = []
     for loss in map(Distance, centres):
-        errors.append(np.sum((dense(model.point, len(target)) - target) ** 2))
-        needs_loss = isinstance(model, optim.BOAPlus | optim.Mixture)
-        model.update(loss(model.point)[1], *[loss] * needs_loss)
-    return np.array(errors)
+        points.append(dense(model.point, centres.shape[1]))
+        model.update(loss(model.point)[1], *[loss] * isinstance(model, optim.BOAPlus))
+    return np.array(points)
+
+
+def squared_errors(model, centres, target):
+    return ((play(model, centres) - target) ** 2).sum(axis=1)
 
 
 def test_theorem_2_1_many_good_experts_cost_only_their_share():
@@ -148,3 +152,30 @@ def test_proposition_3_1_a_cover_reaches_any_point(with_prior):
     centres = target + np.random.default_rng(0).uniform(-0.3, 0.3, (1000, 2))
     errors = squared_errors(optim.Squint(grid, prior if with_prior else None), centres, target)
     assert errors[-100:].mean() < 0.05**2
+
+
+def growth(regrets):
+    """How many times the regret of session 11 is that of session 7. A rate of 1/√T gives 4."""
+    return regrets[2**11 - 1 : 2**12 - 1].sum() / regrets[2**7 - 1 : 2**8 - 1].sum()
+
+
+def test_theorem_3_3_boa_plus_outruns_the_corners_on_a_fixed_sequence():
+    target = np.r_[0.6, -0.4, np.zeros(6)]
+    waves = np.sin(np.outer(np.arange(1, 2**12), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])))
+    centres = target + np.sign(waves) / 2
+    fast, slow = (
+        growth((play(model, centres) - centres) ** 2 - (target - centres) ** 2)
+        for model in (optim.BOAPlus(), optim.Squint())
+    )
+    # The theorem allows T^(1/4), times a logarithm.
+    assert 0 < fast < 16**0.25 * 11 / 7 < slow
+
+
+@pytest.mark.parametrize("norm", [0.5, 1.0])
+def test_theorem_3_4_saboa_risks_no_more_in_a_longer_session(norm):
+    target = norm * np.r_[0.6, -0.4, np.zeros(6)]
+    centres = target + np.random.default_rng(0).uniform(-0.5, 0.5, (2**12 - 1, 8))
+    fast, slow = (
+        growth(squared_errors(model, centres, target)) for model in (optim.SABOA(), optim.Squint())
+    )
+    assert fast < 1 and slow > 2

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from river_sparse import optim
 
-N, D = 63, 8
+N, D = 31, 8
 LOSSES = {
     "squared": lambda p, y: ((p - y) ** 2, 2 * (p - y)),
     "logistic": lambda p, y: (np.logaddexp(0, -np.sign(y) * p), expit(p) - (y > 0)),

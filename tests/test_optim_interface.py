@@ -87,6 +87,14 @@ def test_logistic_regression_learns(model):
     assert accuracy.get() > 0.85
 
 
+def test_weights_from_another_optimizer_do_not_outlive_it():
+    regression = linear_model.LinearRegression()
+    regression.learn_one({"a": 1, "b": 1}, 1000)
+    regression.optimizer = optim.SABOA()
+    regression.learn_one({"a": 1}, 1000)
+    assert regression.weights == {"a": 0, "b": 0}
+
+
 def test_a_batch_is_one_round_on_its_mean_gradient():
     rng = np.random.default_rng(0)
     regression, alone = linear_model.LinearRegression(optim.SABOA(), intercept_lr=0), optim.SABOA()

@@ -25,21 +25,18 @@ class Optimizer(Aggregation, optim.base.Optimizer):
         self._learn(self._read(gradient))
 
     def look_ahead(self, w: Any) -> Any:
-        """Give the model the first point, which need not be 0, before its first gradient."""
-        return w if self.n_iterations else self._write(w, {})
+        """Replace the model's weights with the first point, before its first gradient."""
+        if not self.n_iterations:
+            weights = _unmasked(w)
+            weights.update(dict.fromkeys(weights, 0.0) | self.point)
+        return w
 
     def step(self, w: Any, g: Any) -> Any:
         """Learn from the gradient `g`, and set the weights `w` to the next point, in place."""
-        _check_weights(w)
+        weights = _unmasked(w)
         gradient = g.to_dict() if isinstance(g, utils.VectorDict) else g
         self.update(gradient)
-        return self._write(w, gradient)
-
-    def _write(self, w: Any, gradient: Mapping[Any, float]) -> Any:
-        _check_weights(w)
-        # While it learns, a model hides the weights that the row lacks, but they all move.
-        whole = w.with_mask(None) if isinstance(w, utils.VectorDict) else w
-        whole.update(dict.fromkeys(gradient, 0.0) | self.point)
+        weights.update(dict.fromkeys(gradient, 0.0) | self.point)
         return w
 
     @property
@@ -54,6 +51,10 @@ class Optimizer(Aggregation, optim.base.Optimizer):
         return set()
 
 
-def _check_weights(w: Any) -> None:
-    if not isinstance(w, dict | utils.VectorDict):
+def _unmasked(w: Any) -> Any:
+    """While it learns, a model hides the weights that the row lacks, but they all move."""
+    if isinstance(w, utils.VectorDict):
+        return w.with_mask(None)
+    if not isinstance(w, dict):
         raise TypeError(f"w must be a dict from names to numbers, not {type(w).__name__}")
+    return w

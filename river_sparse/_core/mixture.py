@@ -32,7 +32,8 @@ def keep(lane: int) -> float:
 class Mixture(Kernel):
     """Tables have a row per expert and a column per lane. Regrets are kept in units of `unit`.
 
-    An owner that sets the table `offsets` gets the weights η·exp(boldness·η R + offset) instead.
+    An owner may set `pool`, and `boldness` with the table `offsets`, for the weights
+    η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
     """
 
     def __init__(self, n_experts: int) -> None:
@@ -43,6 +44,7 @@ class Mixture(Kernel):
         self.forget()
 
     def prepare(self) -> None:
+        self.boldness, self.pool, self.favour = 1.0, POOL, 0.0
         self.weights, self.rates = Doubles(self.n, LANES), Doubles(self.n + 1, LANES)
         self.top_weights, self.blend, self.losses = Doubles(LANES), Doubles(self.n), Doubles(self.n)
         self.reweigh()
@@ -78,7 +80,7 @@ class Mixture(Kernel):
         tie = cython.declare(cython.double[8])
         r = cython.declare(cython.double[8])
         weights, losses, first = self.weights.data, self.losses.data, forecasts[0]
-        size, spread, top = 0.0, 0.0, 0.0
+        size, spread, top, pool = 0.0, 0.0, 0.0, self.pool
         for m in range(LANES):
             p[m] = 0.0
         for k in range(self.n):
@@ -112,7 +114,7 @@ class Mixture(Kernel):
             for m in range(LANES):
                 square = r[m] * r[m]
                 variances[k * LANES + m] = KEEP[m] * KEEP[m] * variances[k * LANES + m] + square
-                tie[m] += POOL * weights[k * LANES + m] * square
+                tie[m] += pool * weights[k * LANES + m] * square
         for k in range(self.n):
             for m in range(LANES):
                 variances[k * LANES + m] += tie[m]
@@ -140,7 +142,7 @@ class Mixture(Kernel):
         inverse_roots(self.top_variances.data, rates, LANES)
         highest, mass = -1e300, 0.0
         for m in range(LANES):
-            top[m] = rates[m] * self.top_regrets.data[m]
+            top[m] = self.boldness * rates[m] * self.top_regrets.data[m] + self.favour * (m == 0)
             highest = max(highest, top[m])
         for m in range(LANES):
             top[m] = max(top[m] - highest, LOWEST)

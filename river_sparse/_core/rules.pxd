@@ -16,7 +16,7 @@ cdef class Rule(Kernel):
     cdef void retain(self, slots)
 
 cdef class Adaptive(Rule):
-    cdef public double unit, rows, level, peak
+    cdef public double unit, rows, level, peak, recent_peak, next_review
     cdef public Doubles top_regrets, top_variances
     cdef Mixture mixture
     cdef Doubles handicaps, log_priors
@@ -24,6 +24,7 @@ cdef class Adaptive(Rule):
     cdef bint has_record(self, Py_ssize_t k) noexcept
     cdef void admit(self) noexcept
     cdef void tilt(self) noexcept
+    cdef void review(self)
     cdef void store(self)
 
 cdef class Squint(Rule):

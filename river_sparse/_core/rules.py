@@ -17,12 +17,20 @@ LANES = cython.declare(cython.const[cython.int], 8)
 UNIT = cython.declare(cython.const[cython.int], 24)
 # The rate in the exponent, over 1/√V. More finds a new leader sooner; less averages more noise.
 BOLDNESS = cython.declare(cython.const[cython.double], 2.0)
+# As in the mixture, but higher to steady the bolder rate. More slows a change of leader.
+POOL = cython.declare(cython.const[cython.double], 0.5)
+# The prior of the lane that never forgets, over the others'. Short memories are biased when the
+# noise is skewed, which takes long to show in their regret. More delays their use.
+FAVOUR = cython.declare(cython.const[cython.double], 4.0)
 # A newcomer's V is that of so many typical rows. Less lets its first rows decide; more slows it.
 HEAD_START = cython.declare(cython.const[cython.double], 16.0)
 # The rows over which the typical loss is taken. Fewer follow change; more are steadier.
 LEVEL_ROWS = cython.declare(cython.const[cython.double], 32.0)
-# An error counts as at most this many times the largest so far. More lets one bad label fill V.
-SURPRISE = cython.declare(cython.const[cython.double], 2.0)
+# An error counts as at most this many times the largest so far. More lets a few bad labels fill V;
+# less takes longer to believe rare spikes.
+SURPRISE = cython.declare(cython.const[cython.double], 4.0)
+# The fall in the largest error that ends a cold start. Less takes a calm spell for one.
+SETTLED = cython.declare(cython.const[cython.double], 10.0)
 LEAST_VARIANCE = cython.declare(cython.const[cython.double], 1e-240)  # keeps every rate finite
 ABSENT = cython.declare(cython.const[cython.double], 1e250)  # an offset that outweighs any regret
 # In units of E. The horizon costs only its ln ln, so one longer than any stream serves for all.
@@ -84,7 +92,8 @@ class Adaptive(Rule):
 
     def __init__(self) -> None:
         start = Mixture(1)
-        self.records, self.peak = Doubles(0, UNIT + 1), 0.0
+        self.records = Doubles(0, UNIT + 1)
+        self.peak, self.recent_peak, self.next_review = 0.0, 0.0, 8.0
         self.top_regrets, self.top_variances = start.top_regrets, start.top_variances
         self.prepare()
 
@@ -93,6 +102,7 @@ class Adaptive(Rule):
         self.mixture, self.handicaps, self.log_priors = Mixture(1), Doubles(0, LANES), Doubles(0)
         self.mixture.top_regrets, self.mixture.top_variances = self.top_regrets, self.top_variances
         self.mixture.offsets, self.mixture.boldness = Doubles(0, LANES), BOLDNESS
+        self.mixture.pool, self.mixture.favour = POOL, log(FAVOUR)
 
     def shares(self) -> cython.p_double:
         return self.mixture.shares()
@@ -181,7 +191,22 @@ class Adaptive(Rule):
             self.seated = True
         self.rows += 1
         self.level += (cost - self.level) / min(self.rows, LEVEL_ROWS)
-        self.peak = max(self.peak, error)
+        self.peak, self.recent_peak = max(self.peak, error), max(self.recent_peak, error)
+        if self.rows == self.next_review:
+            self.review()
+
+    def review(self) -> None:
+        """If the second half of the rows had far smaller errors, bring the past down to them.
+
+        The errors of untrained experts would otherwise fill V for good. Only the unit changes:
+        every weight stays as it is, and can move again.
+        """
+        if 0 < SETTLED * self.recent_peak < self.peak:
+            factor = (self.recent_peak / self.peak) ** 2
+            self.unit *= factor
+            self.records.array[:, UNIT] *= factor
+            self.peak, self.seated = self.recent_peak, False
+        self.recent_peak, self.next_review = 0.0, 2 * self.rows
 
     def store(self) -> None:
         self.unit = self.mixture.unit

@@ -14,6 +14,7 @@ from river import base, linear_model, optim, preprocessing
 
 from river_sparse._combiner import Combiner, Vote, read_count, read_positive, read_priors
 from river_sparse._core.inputs import read_column, read_mapping, read_weight
+from river_sparse._core.panel import read_label
 from river_sparse._records import read_records
 
 Forecasts = dict[int, float]
@@ -158,7 +159,7 @@ class BOAEnsemble(Combiner, base.Ensemble):
         batch, records, numeric = read_records(X)
         labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
         for label in labels:
-            self._panel.read_label(label)
+            read_label(label, self._panel.loss)
         rows = [self._split(x) for x in records]
         if not numeric and self.on_error == "raise":
             # A model cannot unlearn, so let it refuse a bad cell before it learns the first row.
@@ -209,7 +210,7 @@ class BOAEnsemble(Combiner, base.Ensemble):
 
     def _learn(self, x: Any, y: Any, w: Any) -> float:
         self._sync()
-        label, weight = self._panel.read_label(y), read_weight(w)
+        label, weight = read_label(y, self._panel.loss), read_weight(w)
         row, features = self._split(x)
         forecasts = self._served(row, features)
         prediction = self._panel.predict(forecasts)
@@ -246,10 +247,10 @@ class BOAEnsemble(Combiner, base.Ensemble):
         name = self._names()[list(self._members).index(key)]
         culprit = f"expert {name!r} ({self._members[key]!s:.80}) failed in {method}"
         if self.on_error == "warn":
-            warnings.warn(f"{culprit}, and sits this row out: {error!r}", stacklevel=4)
+            warnings.warn(f"{culprit}, which is skipped: {error!r}", stacklevel=4)
             return
         # The error keeps its type. Its arguments may be data, unless they are just its message.
-        if error.args in ((), (str(error),)):
+        if error.args in ((), (str(error),)) and culprit not in str(error):
             error.args = (f"{culprit}: {error}",)
         if culprit not in str(error):
             error.add_note(culprit)
@@ -396,8 +397,9 @@ class _ByName(list):
 
 def _check_models(models: dict[Any, Any]) -> None:
     for name, model in models.items():
-        methods = hasattr(model, "learn_one") and hasattr(model, "predict_one")
-        if not methods or isinstance(model, (type, base.Classifier)):
+        last = getattr(model, "_last_step", model)  # a pipeline has every method, whatever it holds
+        methods = hasattr(last, "learn_one") and hasattr(last, "predict_one")
+        if not methods or isinstance(last, (type, base.Classifier)):
             raise TypeError(f"models[{name!r}] must be a regressor, not {model!s:.60}")
     if len(set(map(id, models.values()))) < len(models):
         raise ValueError("models holds one model twice, which would train it twice: clone it")

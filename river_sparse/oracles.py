@@ -23,7 +23,8 @@ from scipy import linalg, optimize
 from river_sparse._aggregator import ROLE, forecast_rows
 from river_sparse._combiner import forecast_loss, read_count
 from river_sparse._core import losses
-from river_sparse._core.inputs import read_column, read_label, read_mapping, read_weight
+from river_sparse._core.inputs import read_column, read_mapping, read_weight
+from river_sparse._core.panel import read_label
 from river_sparse._frames import Floats, read_frame
 
 __all__ = ["Oracle", "best_convex", "best_expert", "best_linear", "best_switching", "uniform"]
@@ -272,7 +273,7 @@ def _read(forecasts: Any, y: Any, loss: Any, w: Any) -> _Table:
     names, values = _read_forecasts(forecasts)
     if not values.size:
         raise ValueError("forecasts is empty: it needs at least one row and one expert")
-    labels = np.array([read_label(label) for label in y])
+    labels = np.array([read_label(label, kernel) for label in y])
     weights = np.array([read_weight(weight) for weight in (w if np.ndim(w) else [w] * len(values))])
     for name, column in ("y", labels), ("w", weights):
         if len(column) != len(values):

@@ -6,6 +6,8 @@ from river_sparse._core.rules cimport Rule
 cdef class Deviance(Loss):
     pass
 
+cpdef double read_label(y, Loss loss)
+
 cdef class Panel(Kernel):
     cdef public Rule rule
     cdef public Loss loss
@@ -30,4 +32,3 @@ cdef class Panel(Kernel):
     cdef void evict(self)
     cdef void retain(self, slots)
     cdef dict named_weights(self)
-    cpdef double read_label(self, y)

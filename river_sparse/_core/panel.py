@@ -39,6 +39,13 @@ class Deviance(Loss):
         return 1 - y / max(p, KNEE * y) if y > 0 else (p > 0) - (p < 0)
 
 
+def read_label(y: Any, loss: Loss) -> float:
+    label = inputs.read_label(y)
+    if label < 0 and isinstance(loss, Deviance):
+        raise ValueError(f"the label y must be 0 or more with the Poisson loss, not {y!r}")
+    return label
+
+
 class Panel(Kernel):
     """`index` gives each name its slot, which is its row in `ledger` and in the rule's records.
 
@@ -65,7 +72,7 @@ class Panel(Kernel):
         return self.combine()
 
     def learn(self, x: Any, y: Any, w: Any) -> None:
-        label, weight = self.read_label(y), inputs.read_weight(w)
+        label, weight = read_label(y, self.loss), inputs.read_weight(w)
         self.read(x)
         if weight == 0:
             return
@@ -113,12 +120,6 @@ class Panel(Kernel):
         self.priors.pop(name, None)
         if name in self.index:
             self.retain(np.delete(np.arange(len(self.index)), self.index[name]))
-
-    def read_label(self, y: Any) -> float:
-        label = inputs.read_label(y)
-        if label < 0 and isinstance(self.loss, Deviance):
-            raise ValueError(f"the label y must be 0 or more with the Poisson loss, not {y!r}")
-        return label
 
     def reserve(self, n: int) -> None:
         if n > self.by_slot.rows:

@@ -1,0 +1,133 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from river.optim import losses
+from scipy import optimize, special
+
+from river_sparse import oracles
+
+LOSSES = {
+    "squared": (None, lambda y, p: (p - y) ** 2),
+    "absolute": (losses.Absolute(), lambda y, p: abs(p - y)),
+    "quantile": (losses.Quantile(0.9), lambda y, p: np.maximum(0.9 * (y - p), 0.1 * (p - y))),
+    "huber": (losses.Huber(0.5), lambda y, p: special.huber(0.5, p - y)),
+    "poisson": (losses.Poisson(), lambda y, p: special.kl_div(y, p)),
+}
+FIXED = [oracles.uniform, oracles.best_expert, oracles.best_convex, oracles.best_linear]
+
+
+def table(n=200, seed=0):
+    rng = np.random.default_rng(seed)
+    y = 50 + 10 * rng.standard_normal(n)
+    forecasts = y[:, None] + [0.5, -1, 4] + rng.standard_normal((n, 3)) * [1, 2, 1]
+    return forecasts, y, rng.uniform(0, 2, n)
+
+
+def vector(oracle):
+    return np.array(list(oracle.weights.values()))
+
+
+@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_fixed_weights_against_search(name, seed):
+    (forecasts, y, w), (loss, value) = table(seed=seed), LOSSES[name]
+
+    def cost(weights):
+        return np.average(value(y, forecasts @ weights), weights=w)
+
+    found = uniform, expert, convex, linear = [f(forecasts, y, loss=loss, w=w) for f in FIXED]
+    for oracle in found:
+        assert oracle.loss == pytest.approx(cost(vector(oracle)))
+    assert vector(uniform) == pytest.approx([1 / 3] * 3)
+    assert expert.loss == pytest.approx(min(map(cost, np.eye(3))))
+    assert vector(convex).min() >= 0 and vector(convex).sum() == pytest.approx(1)
+    grid = (np.array([a, b, 60 - a - b]) / 60 for a in range(61) for b in range(61 - a))
+    assert convex.loss <= min(map(cost, grid)) + 1e-9
+    search = optimize.minimize(cost, vector(convex), method="Nelder-Mead", tol=1e-10)
+    assert linear.loss <= search.fun + 1e-9
+
+
+@pytest.mark.parametrize("name", ["squared", "quantile", "poisson"])
+@pytest.mark.parametrize("oracle", FIXED[1:])
+@pytest.mark.parametrize("unit", [1e-50, 1e-6, 1e6, 1e50])
+def test_no_unit(name, oracle, unit):
+    (forecasts, y, _), loss = table(), LOSSES[name][0]
+    expected = vector(oracle(forecasts, y, loss=loss))
+    assert vector(oracle(forecasts * unit, y * unit, loss=loss)) == pytest.approx(
+        expected, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize("oracle", FIXED[1:])
+@pytest.mark.parametrize("extra", ["copy", "zero", "diverged", "huge", "sleeper"])
+def test_a_useless_expert_does_no_harm(name, oracle, extra):
+    (forecasts, y, _), loss = table(), LOSSES[name][0]
+    column = {
+        "copy": forecasts[:, 0],
+        "zero": y * 0,
+        "diverged": 1.2 ** np.arange(200),
+        "huge": y * 0 + 1e300,
+        "sleeper": np.r_[np.nan, y[1:]],
+    }[extra]
+    expected = oracle(forecasts, y, loss=loss).loss
+    assert 0.5 < oracle(np.c_[forecasts, column], y, loss=loss).loss / expected <= 1 + 1e-6
+
+
+@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize("oracle", FIXED[1:])
+def test_a_perfect_expert(name, oracle):
+    forecasts, y, _ = table()
+    found = oracle(np.c_[forecasts, y], y, loss=LOSSES[name][0])
+    assert (found.loss, found.weights[3]) == pytest.approx((0, 1), abs=1e-9)
+
+
+@pytest.mark.parametrize("switches", [0, 1, 2, 3, 10**9])
+@pytest.mark.parametrize("seed", range(4))
+def test_switching_against_every_sequence(switches, seed):
+    rng = np.random.default_rng(seed)
+    forecasts, y, w = rng.random((7, 3)), rng.random(7), rng.random(7)
+    forecasts[2, 1] = np.nan
+    costs = np.nan_to_num((forecasts - y[:, None]) ** 2, nan=np.inf) * (w / w.sum())[:, None]
+    paths = np.array(list(itertools.product(range(3), repeat=7)))
+    paths = paths[np.count_nonzero(np.diff(paths), axis=1) <= switches]
+    totals = costs[np.arange(7), paths].sum(axis=1)
+    loss, weights = oracles.best_switching(forecasts, y, switches, w=w)
+    assert loss == pytest.approx(totals.min())
+    assert [max(row, key=row.get) for row in weights] == paths[totals.argmin()].tolist()
+
+
+@pytest.mark.parametrize("oracle", FIXED)
+def test_any_kind_of_table(oracle):
+    forecasts, y, _ = table()
+    forecasts[5, 2] = np.nan
+    columns, expected = dict(zip("abc", forecasts.T, strict=True)), oracle(forecasts, y)
+    records = pd.DataFrame(columns).to_dict("records")
+    del records[5]["c"]
+    for same in pd.DataFrame(columns), pl.DataFrame(columns), records:
+        found = oracle(same, pd.Series(y))
+        assert found == (expected.loss, dict(zip("abc", vector(expected), strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "match"),
+    [
+        (lambda: oracles.uniform([], []), ValueError, "empty"),
+        (lambda: oracles.uniform([1, 2], [1, 2]), TypeError, "2-D"),
+        (lambda: oracles.uniform([[1], [2]], [1]), ValueError, "2 rows, but y has 1"),
+        (lambda: oracles.uniform([{"a": "1"}], [1]), TypeError, "'a'"),
+        (lambda: oracles.uniform([[1]], [None]), ValueError, "label"),
+        (lambda: oracles.uniform([[1]], [-1], loss=losses.Poisson()), ValueError, "label"),
+        (lambda: oracles.uniform([[1]], [1], w=0), ValueError, "weight"),
+        (lambda: oracles.uniform([[1], [None]], [1, 1]), ValueError, "row 1"),
+        (lambda: oracles.best_convex([{"a": 1}, {"b": 1}], [1, 1]), ValueError, "sleeps"),
+        (lambda: oracles.best_switching([{"a": 1}, {"b": 1}], [1, 1], 0), ValueError, "awake"),
+        (lambda: oracles.best_switching([[1]], [1], -1), ValueError, "switches"),
+    ],
+)
+def test_refusals(call, error, match):
+    with pytest.raises(error, match=match):
+        call()

@@ -68,7 +68,7 @@ class BOAEnsemble(Combiner, base.Ensemble):
     ...     for optimizer in [optim.SGD(0.01), optim.RMSProp(), optim.AdaGrad()]
     ... ])
     >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    MAE: 0.4...
+    MAE: 0.430...
 
     """
 

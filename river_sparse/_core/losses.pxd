@@ -4,6 +4,7 @@ cdef class Loss(Kernel):
     cpdef double value(self, double y, double p)
     cpdef double slope(self, double y, double p)
     cpdef double mean(self, double p)
+    cpdef void check(self, double y, double p)
 
 cdef class Squared(Loss):
     pass

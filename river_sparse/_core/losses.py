@@ -22,6 +22,9 @@ class Loss(Kernel):
         """The score p in the label's unit."""
         return p
 
+    def check(self, y: float, p: float) -> None:
+        """Raise if the loss cannot take this label. p is any usual score."""
+
 
 class Squared(Loss):
     """(p − y)²"""
@@ -72,6 +75,10 @@ class Poisson(Loss):
     def mean(self, p: float) -> float:
         return exp(clip(p, MAX_LOG))
 
+    def check(self, y: float, p: float) -> None:
+        if y < 0:
+            raise ValueError(f"the Poisson loss needs a label y of 0 or more, not {y}")
+
 
 class Logistic(Loss):
     """ln(1 + exp(p)) − y·p, for y in {0, 1}."""
@@ -84,6 +91,13 @@ class Logistic(Loss):
 
     def mean(self, p: float) -> float:
         return 1 / (1 + exp(-clip(p, MAX_LOG)))
+
+    def check(self, y: float, p: float) -> None:
+        if y != 0 and y != 1:
+            raise ValueError(
+                f"the label y must be a boolean, 0 or 1, not {y}: "
+                "for more classes use multiclass.OneVsRestClassifier"
+            )
 
 
 class Custom(Loss):
@@ -100,6 +114,10 @@ class Custom(Loss):
 
     def mean(self, p: float) -> float:
         return self.loss.mean_func(p)
+
+    def check(self, y: float, p: float) -> None:
+        self.value(y, p)
+        self.slope(y, p)
 
     def finite(self, result: Any, y: float, p: float) -> float:
         if not isfinite(result):

@@ -41,4 +41,18 @@ PER_CPU static void inverse_roots(const double *x, double *out, Py_ssize_t n) {
     for (Py_ssize_t i = 0; i < n; i++) out[i] = 1.0 / sqrt(x[i]);
 }
 
+/* out[0..n) += sum over k < count of factors[k] * rows[k * stride + 0..n) */
+PER_CPU static void add_rows(double *__restrict out, const double *rows, Py_ssize_t stride,
+                             const double *factors, Py_ssize_t count, Py_ssize_t n) {
+    Py_ssize_t k = 0;
+    for (; k + 4 <= count; k += 4) {
+        const double *a = rows + k * stride, *b = a + stride, *c = b + stride, *d = c + stride;
+        double fa = factors[k], fb = factors[k + 1], fc = factors[k + 2], fd = factors[k + 3];
+        for (Py_ssize_t i = 0; i < n; i++)
+            out[i] += (fa * a[i] + fb * b[i]) + (fc * c[i] + fd * d[i]);
+    }
+    for (; k < count; k++)
+        for (Py_ssize_t i = 0; i < n; i++) out[i] += factors[k] * rows[k * stride + i];
+}
+
 #endif

@@ -1,6 +1,8 @@
 cdef extern from "simd.h" nogil:
     void exp_inplace(double* x, Py_ssize_t n)
     void inverse_roots(const double* x, double* out, Py_ssize_t n)
+    void add_rows(double* out, const double* rows, Py_ssize_t stride, const double* factors,
+                  Py_ssize_t count, Py_ssize_t n)
 
 cdef inline double clip(double x, double bound) noexcept nogil:
     return max(-bound, min(bound, x))

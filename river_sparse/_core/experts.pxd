@@ -1,0 +1,24 @@
+from river_sparse._core.arrays cimport Doubles, Ints, Kernel
+from river_sparse._core.lasting cimport LASTING_POINTS
+from river_sparse._core.newton cimport Newton
+from river_sparse._core.recent cimport RECENT_POINTS
+from river_sparse._core.tail cimport LEARNERS
+
+# Where each kind of part starts in `parts`. The last one is always 0.
+cpdef enum:
+    RECENT = LASTING_POINTS
+    CORNERS = RECENT + RECENT_POINTS
+    TAIL = CORNERS + 1
+    NOTHING = TAIL + LEARNERS
+
+cdef class Experts(Kernel):
+    cdef public Doubles offsets
+    cdef public double rows, age, centre, variance
+    cdef Ints recipes
+    cdef Doubles rates, parts, forecasts, residuals, curvatures
+    cdef double combine(self, double* shares) noexcept
+    cdef void share_out(self, double* shares, double* out) noexcept
+    cdef void begin(self, double level) noexcept
+    cdef double fence(self, double target, double margin) noexcept
+    cdef void update(self, double y, double w, Newton newton)
+    cdef void settle(self, int first, int end) noexcept

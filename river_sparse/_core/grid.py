@@ -1,0 +1,115 @@
+"""The grid of sparse points: what they are fitted on, and when."""
+
+import cython
+import numpy as np
+from cython.cimports.river_sparse._core.arrays import Kernel
+from cython.cimports.river_sparse._core.features import Features
+from cython.cimports.river_sparse._core.grid import IDLE, REFITTED_ALL, REFITTED_RECENT, RESTARTED
+from cython.cimports.river_sparse._core.history import History
+from cython.cimports.river_sparse._core.lasting import LASTING_POINTS, Lasting
+from cython.cimports.river_sparse._core.losses import Loss
+from cython.cimports.river_sparse._core.recent import CORRECTION, Recent
+from cython.cimports.river_sparse._core.row import Row
+from cython.cimports.river_sparse._core.screen import Screen
+
+# The lasting leader is refitted each time its rows have grown by this part. More often costs time.
+SPACING = cython.declare(cython.const[cython.int], 12)
+# The recent leader's rows, and the rows between its fits. Fewer follow a change sooner.
+WINDOW = cython.declare(cython.const[cython.int], 256)
+EVERY = cython.declare(cython.const[cython.int], 64)
+# The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
+# each row, on at least this many rows. Less throws away a good fit for a passing mood.
+RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
+RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
+RESTART_ROWS = cython.declare(cython.const[cython.int], 32)
+
+
+class Grid(Kernel):
+    """`average` is the last epoch's average iterate, and `running` this epoch's sum."""
+
+    def __init__(self, loss: Loss, radius: float) -> None:
+        self.history = History()
+        self.lasting, self.recent = Lasting(loss, radius), Recent(loss, radius)
+        self.onset = self.lasting_due = self.recent_due = self.epoch_end = 0
+        self.average: dict[int, float] = {}
+        self.running: dict[int, float] = {}
+        self.samples = 0.0
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.screen = Screen()
+
+    def grow(self, size: int) -> None:
+        self.lasting.points.slots.reserve(size)
+        self.recent.points.slots.reserve(size)
+
+    def begin(self, level: float) -> None:
+        for k in range(self.lasting.points.levels.rows):
+            self.lasting.points.levels.data[k] = level
+        for k in range(self.recent.points.levels.rows):
+            self.recent.points.levels.data[k] = 0 if k == CORRECTION else level
+
+    def forecast(self, row: Row, out: cython.p_double) -> None:
+        self.lasting.points.forecast(row.ids, row.centred, row.size, out)
+        self.recent.points.forecast(row.ids, row.centred, row.size, out + LASTING_POINTS)
+
+    def weight(self, j: int, shares: cython.p_double) -> float:
+        lasting = self.lasting.points.weight(j, shares)
+        return lasting + self.recent.points.weight(j, shares + LASTING_POINTS)
+
+    def recentre(self, moved: Row) -> None:
+        """Keep each point's forecasts as they were, now that these centres have moved."""
+        self.lasting.points.add(moved.ids, moved.raw, moved.size, self.lasting.points.levels.data)
+        self.recent.points.add(moved.ids, moved.raw, moved.size, self.recent.points.levels.data)
+
+    def alarm(self, onset: int) -> None:
+        """The errors have grown since row `onset`: fit on the rows after it, and soon compare."""
+        now = self.history.end
+        self.onset, self.recent_due = onset, now
+        soonest = max(self.lasting_due, self.lasting.gram.end + 3 * EVERY)
+        self.lasting_due = min(now + EVERY, soonest)
+
+    def refit(self, features: Features) -> int:
+        history, lasting, recent, screen = self.history, self.lasting, self.recent, self.screen
+        now = history.end
+        if now < min(self.lasting_due, self.recent_due):
+            return IDLE
+        done = REFITTED_RECENT
+        if now >= self.lasting_due:
+            lasting.refit(history, features, screen, self.average)
+            done = REFITTED_ALL
+        start = max(now - WINDOW, self.onset, history.first)
+        gain = recent.refit(start, lasting.points, history, features, screen)
+        self.recent_due = now + min(EVERY, 1 + (now - self.onset) // 4)
+        if done == REFITTED_RECENT:
+            return done
+
+        rows = now - start
+        changed = rows >= RESTART_ROWS and gain > RESTART_GAIN + RESTART_RATE * rows
+        if changed and start > lasting.start:
+            lasting.start, lasting.broken, self.epoch_end = start, True, now
+            lasting.refit(history, features, screen, self.average)
+            recent.refit(start, lasting.points, history, features, screen)
+            done = RESTARTED
+        # Rows must reach the Gram matrix before they leave the history.
+        longest = max(WINDOW, (now - history.first) * 3 // 4)
+        self.lasting_due = now + 1 + min((now - lasting.start) // SPACING, longest)
+        return done
+
+    def sample(self, iterate: dict[int, float]) -> None:
+        """Add to the average iterate. As in SABOA, each epoch is twice as long as the last."""
+        for j, value in iterate.items():
+            self.running[j] = self.running.get(j, 0.0) + value
+        self.samples += 1
+        if self.history.end >= self.epoch_end:
+            self.average = {j: total / self.samples for j, total in self.running.items()}
+            self.running, self.samples = {}, 0
+            self.epoch_end = 2 * self.history.end - self.lasting.start
+
+    def remove(self, ids: list[int]) -> None:
+        stay = self.lasting.points.dismiss(ids)
+        self.lasting.gram.keep(stay)
+        self.recent.points.dismiss(ids)
+        for point in (self.average, self.running):
+            for j in np.intersect1d(list(point), ids).astype(int).tolist():
+                del point[j]

@@ -1,0 +1,16 @@
+from river_sparse._core.arrays cimport Doubles
+from river_sparse._core.features cimport Features
+from river_sparse._core.history cimport History
+from river_sparse._core.leader cimport Leader
+from river_sparse._core.screen cimport Screen
+
+cpdef enum:
+    STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, LASTING_POINTS
+
+cdef class Lasting(Leader):
+    cdef public long long start, chosen
+    cdef public bint broken
+    cdef void refit(self, History history, Features features, Screen screen, dict average)
+    cdef Doubles rows_from(self, long long start, History history, Features features, bint afresh)
+    cdef void select(self, Features features)
+    cdef void sparsify(self, dict average, Features features)

@@ -1,0 +1,217 @@
+"""The linear model: row → feature map → experts' forecasts → mixture → prediction."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, isfinite, sqrt
+from cython.cimports.river_sparse._core.arrays import Doubles, Kernel
+from cython.cimports.river_sparse._core.corners import Corners
+from cython.cimports.river_sparse._core.experts import CORNERS, NOTHING, RECENT, TAIL, Experts
+from cython.cimports.river_sparse._core.features import Features, feature
+from cython.cimports.river_sparse._core.grid import IDLE, REFITTED_ALL, RESTARTED, Grid
+from cython.cimports.river_sparse._core.inputs import read_label, read_mapping, read_weight
+from cython.cimports.river_sparse._core.losses import Loss
+from cython.cimports.river_sparse._core.mixture import Mixture
+from cython.cimports.river_sparse._core.newton import Newton
+from cython.cimports.river_sparse._core.row import Row
+from cython.cimports.river_sparse._core.simd import clip
+from cython.cimports.river_sparse._core.tail import LEARNERS, Tail
+from cython.cimports.river_sparse._core.watch import Watch
+
+from river_sparse._core import eviction, opening
+
+# The corners' radius, in residuals for each feature of a row. Larger reaches further, noisily.
+REACH = cython.declare(cython.const[cython.double], 8.0)
+# The corners learn from scaled values and slopes within these bounds, which their rates need.
+MOST_VALUE = cython.declare(cython.const[cython.double], 6.0)
+MOST_SLOPE = cython.declare(cython.const[cython.double], 3.0)
+MEMORY = cython.declare(cython.const[cython.double], 256.0)  # of the running residuals
+LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
+LINK_MARGIN = cython.declare(cython.const[cython.double], 4.0)  # a score this near is never wild
+
+
+class Model(Kernel):
+    """`spread` is the corners' mean squared residual. `opening` holds the first rows, for audit."""
+
+    def __init__(self, loss: Loss, radius: float, capacity: int) -> None:
+        self.loss, self.radius, self.capacity = loss, radius, capacity
+        self.opening: list[Any] | None = []
+        self.reset()
+        self.prepare()
+
+    def reset(self) -> None:
+        self.features, self.grid = Features(), Grid(self.loss, self.radius)
+        self.corners, self.tail, self.experts = Corners(), Tail(), Experts()
+        self.mixture = Mixture(self.experts.offsets.rows)
+        self.newton, self.watch = Newton(self.loss, MEMORY), Watch()
+        self.mean_weight = self.spread = self.evicted = 0
+
+    def prepare(self) -> None:
+        self.row, self.bounded = Row(), Doubles(0)
+
+    def predict(self, x: Any) -> float:
+        """The linear score."""
+        self.features.read(read_mapping(x), self.row, False)
+        return self.answer(self.row)
+
+    def expect(self, x: Any) -> float:
+        """The prediction, in the label's unit."""
+        return self.loss.mean(self.predict(x))
+
+    def answer(self, row: Row) -> float:
+        p = self.forecast(row)
+        if not isfinite(p):  # values so far out that the sum overflows tell nothing
+            row.size = 0
+            p = self.forecast(row)
+        return p
+
+    def forecast(self, row: Row) -> float:
+        parts = self.experts.parts.data
+        self.features.standardise(row)
+        self.grid.forecast(row, parts)
+        z = row.scaled if self.radius == INFINITY else self.corner_inputs(row, INFINITY)
+        parts[CORNERS] = self.reach() * self.corners.forecast(row.ids, z, row.size)
+        self.tail.forecast(row, parts + TAIL)
+        return self.experts.combine(self.mixture.shares())
+
+    def reach(self) -> float:
+        return REACH * sqrt(self.spread) * self.corners.size / self.features.per_row()
+
+    def corner_inputs(self, row: Row, bound: float) -> cython.p_double:
+        """The scaled values, shrunk where a corner would lie outside the user's ball."""
+        self.bounded.reserve(row.size)
+        most = self.radius / self.reach()
+        for i in range(row.size):
+            gain = min(feature(self.features, row.ids[i]).gain, most)
+            self.bounded.data[i] = clip(row.centred[i] * gain, bound)
+        return self.bounded.data
+
+    def learn(self, x: Any, y: Any, w: Any) -> None:
+        label, weight = read_label(y), read_weight(w)
+        self.check(label)
+        unknown = self.features.read(read_mapping(x), self.row, True)
+        if weight > 0:
+            self.take(self.row, unknown, label, weight)
+
+    def check(self, y: float) -> None:
+        """Refuse a label that the loss cannot take, while nothing has changed yet."""
+        self.loss.check(y, self.experts.centre)
+
+    def take(self, row: Row, unknown: list[Any] | None, y: float, w: float) -> None:
+        if self.opening is None:
+            self.update(row, unknown, y, w)
+            return
+        names = self.features.names.names
+        given = {names[row.ids[i]]: row.raw[i] for i in range(row.size)}
+        self.opening.append((given | dict(unknown or []), y, w))
+        self.update(row, unknown, y, w)
+        if len(self.opening) == opening.ROWS:
+            rows, self.opening = opening.without_glitches(self.opening), None
+            if rows is not None:
+                self.reset()
+                for values, label, weight in rows:
+                    self.learn(values, label, weight)
+
+    def admit(self, unknown: list[Any], row: Row) -> None:
+        features = self.features
+        excess = features.names.count() + len(unknown) - self.capacity
+        if excess > 0:
+            present = row.id_store.array[: row.size]
+            ids = eviction.least_useful(features, self.grid.lasting.points, present, excess)
+            if ids:
+                features.remove(ids)
+                self.grid.remove(ids)
+                self.corners.remove(ids)
+                self.tail.remove(ids)
+            self.evicted += max(len(ids), excess)
+        features.admit(unknown, self.capacity - features.names.count(), row)
+        size = len(features.names.names)
+        self.grid.grow(size)
+        self.corners.grow(size)
+        self.tail.grow(size)
+
+    def update(self, row: Row, unknown: list[Any] | None, y: float, w: float) -> None:
+        features, experts, history = self.features, self.experts, self.grid.history
+        if unknown is not None:
+            self.admit(unknown, row)
+        features.drop_wild(row)
+        y = clip(y, LARGEST)
+        self.mean_weight += (w - self.mean_weight) / (history.end + 1)
+        w /= self.mean_weight
+        if history.end:
+            y = self.judge(y, w, self.forecast(row))
+        else:
+            level = self.newton.first_level(y)
+            experts.begin(level)
+            self.grid.begin(level)
+            self.watch.alarm(y, y)
+
+        residuals, curvatures = experts.residuals.data, experts.curvatures.data
+        if self.spread > 0:
+            slope = clip(-curvatures[0] * residuals[0] / sqrt(self.spread), MOST_SLOPE)
+            self.corners.update(row.ids, self.corner_inputs(row, MOST_VALUE), row.size, slope)
+        features.update(row)
+        self.grid.recentre(features.moved)
+        # The tail's steps know no ball. They use the new scales, so that a new name counts at once.
+        if self.spread > 0 and self.radius == INFINITY:
+            features.standardise(row)
+            self.tail.update(row, residuals + 1, curvatures + 1, sqrt(self.spread))
+        history.append(row, y, w, features.names.count())
+        self.refit()
+
+    def judge(self, y: float, w: float, p: float) -> float:
+        """Hold the experts' forecasts against the label. Return the label that is to be learnt."""
+        experts, newton, watch = self.experts, self.newton, self.watch
+        p = p if isfinite(p) else experts.centre
+        y = y if newton.binary else watch.tame(y, self.loss.mean(p), self.loss.mean(experts.centre))
+        centre = experts.centre
+        if newton.linked:
+            bound = experts.fence(centre + clip(p - centre, 2 * LINK_MARGIN), LINK_MARGIN)
+        else:
+            bound = experts.fence(y, 0)
+        p = centre + clip(p - centre, bound)
+        if watch.alarm(y, self.loss.mean(p)):
+            self.grid.alarm(watch.onset)
+            self.mixture.forget()
+            experts.age = 0
+        self.mixture.update(experts.forecasts.data, y, w, self.loss)
+        newton.observe(y, p, w)
+        experts.update(y, w, newton)
+        residuals, curvatures = experts.residuals.data, experts.curvatures.data
+        square = curvatures[0] * residuals[0] * residuals[0]
+        self.spread += (square - self.spread) / min(experts.rows - 1, MEMORY)
+        self.tail.calibrate(residuals + 1, curvatures + 1, bound)
+        return y
+
+    def refit(self) -> None:
+        done = self.grid.refit(self.features)
+        if done == IDLE:
+            return
+        self.experts.settle(0 if done >= REFITTED_ALL else RECENT, CORNERS)
+        if done == RESTARTED:  # the last learner holds what the old leader left over
+            self.tail.weights.array[:, -1] = self.tail.means.array[-1] = 0
+        if done >= REFITTED_ALL:
+            ids, iterate = self.grid.lasting.points.members.array.tolist(), {}
+            for j, weight in zip(ids, self.weights(ids), strict=True):
+                gain = feature(self.features, j).gain
+                iterate[j] = weight / gain if gain > 0 else 0.0
+            self.grid.sample(iterate)
+
+    def shares(self) -> list[float]:
+        """Each expert's share of the mixture."""
+        shares = self.mixture.shares()
+        return [shares[k] for k in range(self.mixture.n)]
+
+    def weights(self, ids: Iterable[int]) -> list[float]:
+        """The mixture's weight at each of these coordinates, in the user's units."""
+        parts, weights, reach = Doubles(NOTHING + 1), [], self.reach()
+        shares = parts.data
+        self.experts.share_out(self.mixture.shares(), shares)
+        for j in ids:
+            gain = feature(self.features, j).gain
+            weight = shares[CORNERS] * self.corners.weight_of(j) * min(reach * gain, self.radius)
+            for k in range(LEARNERS):
+                weight += shares[TAIL + k] * self.tail.weight(j, k) * gain
+            weights.append(weight + self.grid.weight(j, shares))
+        return weights

@@ -1,0 +1,13 @@
+from river_sparse._core.arrays cimport Kernel
+from river_sparse._core.losses cimport Loss
+
+cdef class Newton(Kernel):
+    cdef public Loss loss
+    cdef public bint exact, linked, binary
+    cdef public double count, distance, slope, tilt, bend, memory
+    cdef double weight
+    cdef double first_level(self, double y)
+    cdef void observe(self, double y, double p, double w)
+    cdef double curvature(self, double y, double p, double slope)
+    cdef double residual(self, double y, double p)
+    cdef double least_noise(self) noexcept

@@ -1,0 +1,16 @@
+from river_sparse._core.arrays cimport Doubles, Ints, Kernel
+from river_sparse._core.features cimport Features
+from river_sparse._core.history cimport History
+
+cdef class Points(Kernel):
+    cdef public Ints members, slots
+    cdef public Doubles weights, levels
+    cdef public int size
+    cdef void add(self, int* ids, double* values, int n, double* out) noexcept
+    cdef void forecast(self, int* ids, double* centred, int n, double* out) noexcept
+    cdef void replay(self, int k, History history, long long start, Features features,
+                     double* out) noexcept
+    cdef void enrol(self, ids)
+    cdef object dismiss(self, list ids)
+    cdef double weight(self, Py_ssize_t j, double* shares) noexcept
+    cdef int count(self, int k) noexcept

@@ -1,0 +1,63 @@
+"""The leader on the latest rows, for a stream that changes."""
+
+import cython
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.river_sparse._core.arrays import Doubles, at
+from cython.cimports.river_sparse._core.features import Features
+from cython.cimports.river_sparse._core.history import History
+from cython.cimports.river_sparse._core.lasting import MEDIUM, STRICT
+from cython.cimports.river_sparse._core.leader import Leader, chance
+from cython.cimports.river_sparse._core.losses import Loss
+from cython.cimports.river_sparse._core.points import Points
+from cython.cimports.river_sparse._core.recent import CORRECTION, FRESH, RECENT_POINTS, RECENT_RIDGE
+from cython.cimports.river_sparse._core.screen import Screen
+
+# As in the lasting leader, for few rows.
+CAPACITY = cython.declare(cython.const[cython.int], 64)
+MARGIN = cython.declare(cython.const[cython.double], 2.0)
+RIDGE = cython.declare(cython.const[cython.double], 3.0)
+
+
+class Recent(Leader):
+    """Fits the labels anew, and also what the lasting leader leaves over."""
+
+    def __init__(self, loss: Loss, radius: float) -> None:
+        Leader.__init__(self, RECENT_POINTS, loss, radius)
+        self.corrects = True
+
+    def refit(
+        self, start: int, base: Points, history: History, features: Features, screen: Screen
+    ) -> float:
+        """Return how much better than `base` the new points fit, in n·ln(RSS)."""
+        points, gram, n = self.points, self.gram, history.end - start
+        lasting, fitted = Doubles(n), Doubles(n)
+        base.replay(MEDIUM, history, start, features, lasting.data)
+        points.replay(CORRECTION if self.corrects else FRESH, history, start, features, fitted.data)
+        for t in range(n if self.corrects else 0):
+            fitted.data[t] += lasting.data[t]
+        rows = self.linearise(history, fitted, True)
+        if points.size < features.names.count():
+            screen.score(points, history, features, rows)
+            screen.favour(points, FRESH)
+            screen.favour(points, CORRECTION)
+            if 2 * base.count(STRICT) <= CAPACITY:
+                screen.favour(base, STRICT)
+            points.enrol(screen.choose(CAPACITY))
+        for t in range(n):
+            at(rows, t)[1] = at(rows, t)[0] - lasting.data[t]
+        gram.reset(points, features, start, at(rows, n - 1)[0])
+        gram.absorb(points, features, history, rows)
+
+        self.open()
+        penalty, fresh, correction = chance(features) + MARGIN, self.stepwise(0), self.stepwise(1)
+        unchanged = correction.rss + gram.total() * gram.mean(points.size + 1) ** 2
+        before = correction.criterion(unchanged, 0, penalty)
+        anew = fresh.fit(penalty, self.solution.data)
+        self.write(FRESH, 0, features)
+        # The sum of two points could leave a ball, so there only the level is corrected.
+        corrected = correction.fit(1e100 if self.radius < INFINITY else penalty, self.solution.data)
+        self.write(CORRECTION, 1, features)
+        self.fit_ridge(RECENT_RIDGE, RIDGE, features)
+        self.close()
+        self.corrects = corrected < anew + 1e-3
+        return before - min(anew, corrected)

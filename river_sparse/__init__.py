@@ -1,5 +1,8 @@
 """Sparse online linear models and forecast combination for River, with nothing to tune."""
 
+import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from river_sparse import geometry, optim, oracles
 from river_sparse._aggregator import BOAAggregator
 from river_sparse._ensemble import BOAEnsemble
@@ -14,3 +17,13 @@ __all__ = [
     "optim",
     "oracles",
 ]
+
+if _TYPE_CHECKING:
+    from river_sparse import fleet as fleet
+else:
+
+    def __getattr__(name: str) -> object:
+        """The modules that need an extra are imported on first use."""
+        if name in ("fleet",):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,7 +16,7 @@ from river_sparse._frames import Floats
 from river_sparse._saving import Saved
 
 with needs_extra("plot"):
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
 KEPT = 100  # features kept at a point, and departed experts: more only crowd the picture
 ROW_COST = 32  # what a sampled row takes besides its forecasts, counted in floats

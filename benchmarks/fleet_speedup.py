@@ -8,6 +8,7 @@ process. The cluster is started beforehand, as it would be in use.
 
 import sys
 import time
+import warnings
 
 import dask.dataframe as dd
 import numpy as np
@@ -16,7 +17,7 @@ from distributed import Client, LocalCluster
 
 from river_sparse import SABOALinear, fleet
 
-KEYS, FEATURES, REPEATS = 1000, [f"x{j}" for j in range(10)], 3
+KEYS, FEATURES, REPEATS = 1000, [f"x{j}" for j in range(10)], 2
 
 
 def make_frame(rows_per_key):
@@ -46,9 +47,12 @@ def run(frame, client):
 
 
 def main(rows_per_key=500):
+    warnings.filterwarnings("ignore", "Sending large graph")  # the frame starts on the client
     frame = make_frame(rows_per_key)
     with (
-        LocalCluster(2, 1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         spread = client.persist(dd.from_pandas(frame, npartitions=8))

@@ -15,7 +15,6 @@ from river import base
 
 from river_sparse._combiner import read_count
 from river_sparse._extras import needs_extra
-from river_sparse._records import read_records
 
 with needs_extra("fleet"):
     import dask
@@ -115,21 +114,23 @@ def run(
     loop = _Loop(model, method, roles, _features(list(frame.columns), roles, features))
     n = max(_PARTITIONS, frame.npartitions if isinstance(frame, dd.DataFrame) else 1)
     n = n if npartitions is None else read_count("npartitions", npartitions)
+    # Not Dask's default of threads, which would only queue for Python's lock.
+    scheduler = client or dask.base.get_scheduler() or "sync"
     rows = frame[list(dict.fromkeys(roles + loop.features))]
 
     if isinstance(frame, pd.DataFrame):
         rows = _number(rows)
         homes = pd.factorize(rows[key])[0] % n
         parts = [_literal(rows[homes == i]) for i in range(n)]
-        tables, trained = _train(loop, parts, models or {}, client)
-        table = pd.concat(dask.compute(*tables, scheduler=client))
+        tables, trained = _train(loop, parts, models or {}, scheduler)
+        table = pd.concat(dask.compute(*tables, scheduler=scheduler))
         return Result(table.sort_values(_ORDER).drop(columns=_ORDER), dict(trained))
 
     rows = rows.map_partitions(_number, meta=_number(rows._meta), enforce_metadata=False)
     # Dask picks its method by the default client, which need not be ours. "tasks" suits any.
     shuffle = dask.config.get("dataframe.shuffle.method", None) or "tasks"
     parts = rows.shuffle([key], npartitions=n, shuffle_method=shuffle).to_delayed()
-    tables, trained = _train(loop, parts, models or {}, client)
+    tables, trained = _train(loop, parts, models or {}, scheduler)
     with dask.config.set({"dataframe.convert-string": False}):  # it would turn labels into text
         table = dd.from_delayed(tables, meta=loop(rows._meta)[0], verify_meta=False)
     return Result(table.drop(columns=_ORDER), trained)
@@ -206,16 +207,21 @@ class _Loop:
 
     def _rows(self, rows: Any) -> Iterator[dict[Hashable, Any]]:
         for start in range(0, len(rows), _CHUNK):
-            yield from read_records(rows.iloc[start : start + _CHUNK][self.features])[1]
+            X = rows.iloc[start : start + _CHUNK][self.features]
+            cells = X.to_numpy(object).tolist()
+            records = [dict(zip(self.features, row, strict=True)) for row in cells]
+            for i, j in np.argwhere(X.isna().to_numpy(bool)).tolist():  # a NaN ruins most models
+                del records[i][self.features[j]]
+            yield from records
 
 
 def _train(
-    loop: _Loop, parts: list[Any], models: Mapping[Any, Any], client: Any
+    loop: _Loop, parts: list[Any], models: Mapping[Any, Any], scheduler: Any
 ) -> tuple[Sequence[Any], "_Models"]:
     """Run the loop on every part. Only the keys come back: the results stay where they are made."""
-    parts = dask.persist(*parts, scheduler=client)
+    parts = dask.persist(*parts, scheduler=scheduler)
     task = _literal(loop)
-    keys = dask.compute(*(task.keys(part) for part in parts), scheduler=client)
+    keys = dask.compute(*(task.keys(part) for part in parts), scheduler=scheduler)
     homes = {name: i for i, names in enumerate(keys) for name in names}
 
     moves: dict[tuple[int, int], list[Hashable]] = defaultdict(list)
@@ -230,9 +236,11 @@ def _train(
             earlier[home].append(_literal(_pick(models, names)))
 
     pairs = [task(part, *known) for part, known in zip(parts, earlier, strict=True)]
-    tables, trained = dask.persist([p[0] for p in pairs], [p[1] for p in pairs], scheduler=client)
-    dask.compute(*map(dask.delayed(len), trained), scheduler=client)  # wait, and raise any error
-    return tables, _Models(trained, homes, client)
+    tables, trained = dask.persist(
+        [p[0] for p in pairs], [p[1] for p in pairs], scheduler=scheduler
+    )
+    dask.compute(*map(dask.delayed(len), trained), scheduler=scheduler)  # wait, and raise any error
+    return tables, _Models(trained, homes, scheduler)
 
 
 def _pick(models: Mapping[Any, Any], names: Iterable[Hashable]) -> dict[Any, Any]:
@@ -247,14 +255,14 @@ def _literal(value: Any) -> Any:
 class _Models(Mapping[Any, Any]):
     """Models that Dask holds, in `parts`. `homes` gives each key's part."""
 
-    def __init__(self, parts: Sequence[Any], homes: dict[Hashable, int], client: Any) -> None:
-        self.parts, self.client = parts, client
+    def __init__(self, parts: Sequence[Any], homes: dict[Hashable, int], scheduler: Any) -> None:
+        self.parts, self.scheduler = parts, scheduler
         self.homes = dict(sorted(homes.items(), key=lambda item: item[1]))
         self._latest: dict[Any, Any] = {}  # so that a pass over the keys fetches each part once
 
     def __getitem__(self, key: Any) -> Any:
         if key not in self._latest:
-            self._latest = self.parts[self.homes[key]].compute(scheduler=self.client)
+            self._latest = self.parts[self.homes[key]].compute(scheduler=self.scheduler)
         return self._latest[key]
 
     def __contains__(self, key: Any) -> bool:

@@ -110,8 +110,10 @@ def test_resumes_with_new_keys_and_idle_ones(kind, where):
         assert probe(start) == before
 
 
-@pytest.mark.parametrize("shuffle", ["tasks", "p2p"])
-def test_survives_a_worker_that_dies_mid_run(client, tmp_path, shuffle):
+@pytest.mark.parametrize(
+    ("kind", "shuffle"), [(pd.DataFrame, None), (spread, None), (spread, "p2p")]
+)
+def test_survives_a_worker_that_dies_mid_run(client, tmp_path, kind, shuffle):
     class Fatal(base.Regressor):  # local, so that it travels by value
         def __init__(self, fuse):
             self.fuse, self.inner, self.rows = fuse, SABOALinear(), 0
@@ -134,9 +136,9 @@ def test_survives_a_worker_that_dies_mid_run(client, tmp_path, shuffle):
     client.wait_for_workers(2)
     workers = set(client.run(os.getpid).values())
     with dask.config.set({"dataframe.shuffle.method": shuffle}):
-        first = fleet.run(spread(frame[frame.day < 15]), model, **options)
+        first = fleet.run(kind(frame[frame.day < 15]), model, **options)
         fuse.touch()  # the worker takes some of the first run's results with it
-        second = fleet.run(spread(frame[frame.day >= 15]), model, **options, models=first.models)
+        second = fleet.run(kind(frame[frame.day >= 15]), model, **options, models=first.models)
     client.wait_for_workers(2)
     assert not fuse.exists()
     assert len(workers - set(client.run(os.getpid).values())) == 1
@@ -249,6 +251,20 @@ def test_any_frame(kind, change):
     model = (words + compose.SelectType(float)) | SABOALinear()
     result = fleet.run(kind(frame), model, **COLUMNS, npartitions=4)
     assert predicted(result) == serial(frame, model)[0]
+
+
+def test_a_model_gets_plain_values_and_no_missing_ones():
+    class Echo(base.Estimator):
+        def learn_one(self, x, y):
+            pass
+
+        def predict_one(self, x):
+            return x
+
+    x = {"big": 2**60 + 1, "real": 0.5, "flag": True, "text": "a", "when": pd.Timestamp(2020, 1, 1)}
+    frame = pd.DataFrame({name: pd.array([value, None]) for name, value in x.items()})
+    result = fleet.run(frame.assign(shop=1, day=1, y=1), Echo(), **COLUMNS)
+    assert repr(result.predictions.prediction.tolist()) == repr([x, {}])
 
 
 def test_a_pandas_frame_keeps_its_order_and_index(monkeypatch):

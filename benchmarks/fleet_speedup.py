@@ -3,9 +3,11 @@
     OPENBLAS_NUM_THREADS=1 python benchmarks/fleet_speedup.py [rows per key]
 
 It needs two idle cores. Both sides start from a shuffled frame and end with the predictions in this
-process. The cluster is started beforehand, as it would be in use.
+process. The cluster is started beforehand, as it would be in use. The plain loop in two
+processes, on half of the keys each, shows the most that this machine can give.
 """
 
+import multiprocessing
 import sys
 import time
 import warnings
@@ -49,7 +51,9 @@ def run(frame, client):
 def main(rows_per_key=500):
     warnings.filterwarnings("ignore", "Sending large graph")  # the frame starts on the client
     frame = make_frame(rows_per_key)
+    halves = [frame[frame.key % 2 == i] for i in range(2)]
     with (
+        multiprocessing.get_context("spawn").Pool(2) as pool,
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
@@ -59,6 +63,7 @@ def main(rows_per_key=500):
         run(spread.head(100, compute=False), client)  # the workers import what they need
         ways = {
             "plain loop": lambda: loop(frame),
+            "plain loop, 2 processes": lambda: pd.concat(pool.map(loop, halves)),
             "pandas frame, no client": lambda: run(frame, None),
             "pandas frame, 2 workers": lambda: run(frame, client),
             "Dask frame, 2 workers": lambda: run(spread, client),

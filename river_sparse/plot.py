@@ -230,7 +230,8 @@ def _frame_weights(ax: Axes, paths: list[Floats]) -> None:
     if not peaks.any():
         return
     margin = 1.15
-    if peaks.max() > _SPAN * (least := peaks[peaks > 0].min()):
+    least = np.quantile(peaks[peaks > 0], 0.25, method="lower")  # one in many is not worth a log
+    if peaks.max() > _SPAN * least:
         least = max(least, peaks.max() / _SPAN**3)
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
         margin = 2.0

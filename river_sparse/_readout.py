@@ -49,7 +49,7 @@ def grid(model: Any) -> list[GridPoint]:
     parts: list[dict[Hashable, float]] = []
     for points in (model.grid.lasting.points, model.grid.recent.points):
         members = [names[j] for j in points.members.array]
-        for column in points.weights.array[: points.size].T.tolist():
+        for column in points.weights.array[: points.size, : points.levels.rows].T.tolist():
             parts.append({name: w for name, w in zip(members, column, strict=True) if w})
     found: dict[int, GridPoint] = {}
     for (name, first, second, _), share in zip(experts.RECIPES, shares, strict=True):

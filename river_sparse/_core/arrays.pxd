@@ -6,7 +6,8 @@ cdef class Array:
     cdef readonly Py_ssize_t rows, width
     cdef void point(self, void* address) noexcept
     cpdef void adopt(self, array)
-    cpdef void reserve(self, Py_ssize_t rows)
+    cdef void hold(self, array)
+    cdef int reserve(self, Py_ssize_t rows) except -1
 
 cdef class Doubles(Array):
     cdef double* data

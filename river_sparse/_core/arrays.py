@@ -7,6 +7,7 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
 
 
 class Kernel:
@@ -24,25 +25,30 @@ class Array:
 
     def adopt(self, array: Any) -> None:
         """Become a copy of `array`."""
-        dtype = np.intc if isinstance(self, Ints) else np.float64
-        self.array = np.array(array, dtype, order="C")
-        self.rows = len(self.array)
-        self.width = self.array.shape[1] if self.array.ndim == 2 else 1
-        address = cython.cast(cython.size_t, self.array.__array_interface__["data"][0])
-        self.point(cython.cast(cython.p_void, address))
+        self.hold(np.array(array, np.intc if isinstance(self, Ints) else np.float64, order="C"))
 
-    def reserve(self, rows: int) -> None:
+    def hold(self, array: Any) -> None:
+        view = cython.declare("Py_buffer")
+        PyObject_GetBuffer(array, cython.address(view), PyBUF_ND)
+        self.array, self.rows = array, view.shape[0]
+        self.width = view.shape[1] if view.ndim == 2 else 1
+        self.point(view.buf)
+        PyBuffer_Release(cython.address(view))
+
+    def reserve(self, rows: int) -> int:
         """Make room for `rows` rows. Pointers taken before are then void."""
         if rows > self.rows:
             # Growing by a quarter copies more often than doubling, and wastes less memory.
-            more = max(rows - self.rows, self.rows // 4)
-            zeros = np.zeros((more, *self.array.shape[1:]), self.array.dtype)
-            self.adopt(np.concatenate([self.array, zeros]))
+            size = max(rows, self.rows + self.rows // 4)
+            larger = np.zeros((size, *self.array.shape[1:]), self.array.dtype)
+            larger[: self.rows] = self.array
+            self.hold(larger)
+        return 0  # checking this is cheaper than asking for an exception
 
 
 class Doubles(Array):
     def __init__(self, *shape: int) -> None:
-        self.adopt(np.zeros(shape))
+        self.hold(np.zeros(shape))
 
     def point(self, address: cython.p_void) -> None:
         self.data = cython.cast(cython.p_double, address)
@@ -50,7 +56,7 @@ class Doubles(Array):
 
 class Ints(Array):
     def __init__(self, *shape: int) -> None:
-        self.adopt(np.zeros(shape))
+        self.hold(np.zeros(shape, np.intc))
 
     def point(self, address: cython.p_void) -> None:
         self.data = cython.cast(cython.p_int, address)

@@ -1,14 +1,14 @@
-from river_sparse._core.arrays cimport Doubles, Kernel
+from river_sparse._core.arrays cimport Doubles, Ints, Kernel
 
 cdef class Corners(Kernel):
     cdef public Doubles sums, shift, total, peak, share
     cdef public double linear, quadratic
     cdef public Py_ssize_t size
     cdef Doubles factors
+    cdef Ints listed
+    cdef int n_listed
     cdef void grow(self, Py_ssize_t size)
-    cdef void exponents(self, Py_ssize_t j, double* out) noexcept
     cdef double* factors_of(self, int* ids, int n)
-    cdef double weight(self, double* factors) noexcept
     cdef double forecast(self, int* ids, double* z, int n)
     cdef void update(self, int* ids, double* z, int n, double slope)
     cdef void settle(self) noexcept

@@ -25,6 +25,21 @@ FALL = cython.declare(cython.const[cython.double], 1e-5)
 CEILING = cython.declare(cython.const[cython.double], 1e200)
 
 
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+@cython.returns(cython.void)
+@cython.locals(sums=cython.p_double, shift=cython.p_double, out=cython.p_double)
+def exponents(sums: cython.p_double, shift: cython.p_double, out: cython.p_double) -> None:
+    """The logs of a coordinate's second factors: corner +j at each rate, then corner −j."""
+    odd, even = cython.declare(cython.double[4]), cython.declare(cython.double[4])
+    for r in range(N):
+        odd[r] = RATES[r] * (2 * RATES[r] * sums[1] - sums[0])
+        even[r] = -RATES[r] * RATES[r] * sums[2] - shift[r]
+    for r in range(N):
+        out[r], out[N + r] = even[r] + odd[r], even[r] - odd[r]
+
+
 class Corners(Kernel):
     """`sums` holds S, C and Q. Each rate's second factors are divided by exp(`shift`)."""
 
@@ -36,7 +51,7 @@ class Corners(Kernel):
         self.prepare()
 
     def prepare(self) -> None:
-        self.factors = Doubles(0, 2 * N)
+        self.factors, self.listed, self.n_listed = Doubles(0, 2 * N), Ints(0), 0
 
     def grow(self, size: int) -> None:
         """A new coordinate is one that has been 0 on every row so far."""
@@ -51,33 +66,28 @@ class Corners(Kernel):
             self.size = size
             self.settle()
 
-    def exponents(self, j: int, out: cython.p_double) -> None:
-        """The logs of the second factors: corner +j at each rate, then corner −j."""
-        sums = at(self.sums, j)
-        for r in range(N):
-            rate = RATES[r]
-            odd = rate * (2 * rate * sums[1] - sums[0])
-            even = -rate * rate * sums[2] - self.shift.data[r]
-            out[r], out[N + r] = even + odd, even - odd
-
     def factors_of(self, ids: cython.p_int, n: int) -> cython.p_double:
+        """The second factors. Those `listed` are at hand, as all are when dense rows follow."""
         self.factors.reserve(n)
-        for i in range(n):
-            self.exponents(ids[i], at(self.factors, i))
-        exp_inplace(self.factors.data, 2 * N * n)
-        return self.factors.data
-
-    def weight(self, factors: cython.p_double) -> float:
-        """π⁺ − π⁻ of one coordinate."""
-        weight = 0.0
-        for r in range(N):
-            weight += self.share.data[r] * (factors[r] - factors[N + r])
-        return weight
+        self.listed.reserve(n)
+        factors, listed, same = self.factors.data, self.listed.data, 0
+        while same < min(n, self.n_listed) and listed[same] == ids[same]:
+            same += 1
+        for i in range(same, n):
+            listed[i] = ids[i]
+            exponents(self.sums.data + 3 * ids[i], self.shift.data, factors + 2 * N * i)
+        exp_inplace(factors + 2 * N * same, 2 * N * (n - same))
+        self.n_listed = n
+        return factors
 
     def forecast(self, ids: cython.p_int, z: cython.p_double, n: int) -> float:
+        sums = cython.declare(cython.double[4], [0.0, 0.0, 0.0, 0.0])
         factors, u = self.factors_of(ids, n), 0.0
         for i in range(n):
-            u += self.weight(factors + 2 * N * i) * z[i]
+            for r in range(N):
+                sums[r] += (factors[2 * N * i + r] - factors[2 * N * i + N + r]) * z[i]
+        for r in range(N):
+            u += self.share.data[r] * sums[r]
         return u
 
     def update(self, ids: cython.p_int, z: cython.p_double, n: int, slope: float) -> None:
@@ -86,10 +96,11 @@ class Corners(Kernel):
         self.quadratic += regret * regret
         self.tally(n, -1.0)
         for i in range(n):
-            sums, gradient = at(self.sums, ids[i]), slope * z[i]
+            sums, gradient = self.sums.data + 3 * ids[i], slope * z[i]
             sums[0] += gradient
             sums[1] += gradient * regret
             sums[2] += gradient * gradient
+        self.n_listed = 0
         self.factors_of(ids, n)
         self.tally(n, 1.0)
         self.settle()
@@ -98,7 +109,7 @@ class Corners(Kernel):
         """Add the n latest `factors` to the totals, or take them away."""
         sums = cython.declare(cython.double[4], [0.0, 0.0, 0.0, 0.0])
         for i in range(n):
-            factors = at(self.factors, i)
+            factors = self.factors.data + 2 * N * i
             for r in range(N):
                 sums[r] += factors[r] + factors[N + r]
         for r in range(N):
@@ -126,17 +137,18 @@ class Corners(Kernel):
     def recount(self) -> None:
         if not self.size:
             return
+        self.n_listed = 0
         logs = cython.declare(cython.double[8])
         top = cython.declare(cython.double[4], [-INFINITY, -INFINITY, -INFINITY, -INFINITY])
         for j in range(self.size):
-            self.exponents(j, logs)
+            exponents(at(self.sums, j), self.shift.data, logs)
             for r in range(N):
                 top[r] = max(top[r], logs[r], logs[N + r])
         for r in range(N):
             self.shift.data[r] += top[r]
             self.total.data[r] = 0
         for j in range(self.size):
-            self.exponents(j, logs)
+            exponents(at(self.sums, j), self.shift.data, logs)
             exp_inplace(logs, 2 * N)
             for r in range(N):
                 self.total.data[r] += logs[r] + logs[N + r]
@@ -149,10 +161,9 @@ class Corners(Kernel):
         self.settle()
 
     def weight_of(self, j: int) -> float:
-        factors = cython.declare(cython.double[8])
-        self.exponents(j, factors)
-        exp_inplace(factors, 2 * N)
-        return self.weight(factors)
+        """π⁺ − π⁻ of one coordinate."""
+        coordinate, one = cython.declare(cython.int, j), cython.declare(cython.double, 1)
+        return self.forecast(cython.address(coordinate), cython.address(one), 1)
 
     def step(self, ids: Any, z: Any, slope: float) -> None:
         """`grow` and `update`, from Python."""

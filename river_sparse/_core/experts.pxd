@@ -15,10 +15,12 @@ cdef class Experts(Kernel):
     cdef public Doubles offsets
     cdef public double rows, age, centre, variance
     cdef Ints recipes
-    cdef Doubles rates, parts, forecasts, residuals, curvatures
+    cdef Doubles rates, parts, forecasts, excess, residuals, curvatures
     cdef double combine(self, double* shares) noexcept
     cdef void share_out(self, double* shares, double* out) noexcept
     cdef void begin(self, double level) noexcept
     cdef double fence(self, double target, double margin) noexcept
-    cdef void update(self, double y, double w, Newton newton)
+    cdef void update(self, double y, double w, Newton newton, double bound)
+    cdef void restart(self) noexcept
+    cdef bint fitted(self, int k) noexcept
     cdef void settle(self, int first, int end) noexcept

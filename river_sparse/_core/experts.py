@@ -47,6 +47,7 @@ RECIPES = [
 PROBATION = cython.declare(cython.const[cython.double], 64.0)
 # In spreads of the labels. Nearer hides real errors from the mixture.
 FENCE = cython.declare(cython.const[cython.double], 8.0)
+MOST_CURVATURE = cython.declare(cython.const[cython.double], 16.0)  # exp makes it explode
 MEMORY = cython.declare(cython.const[cython.double], 256.0)
 
 
@@ -63,7 +64,8 @@ class Experts(Kernel):
         self.recipes, self.rates, self.parts = Ints(0), Doubles(0), Doubles(NOTHING + 1)
         self.recipes.adopt([recipe[1:3] for recipe in RECIPES])
         self.rates.adopt([recipe[3] for recipe in RECIPES])
-        self.forecasts, self.residuals, self.curvatures = [Doubles(len(RECIPES)) for _ in range(3)]
+        columns = [Doubles(len(RECIPES)) for _ in range(4)]
+        self.forecasts, self.excess, self.residuals, self.curvatures = columns
 
     def combine(self, shares: cython.p_double) -> float:
         """Write `forecasts`, and return their weighted mean."""
@@ -81,36 +83,48 @@ class Experts(Kernel):
     def begin(self, level: float) -> None:
         self.rows, self.centre = 1, level
         for k in range(self.offsets.rows):
-            fitted = min(self.recipes.data[2 * k], self.recipes.data[2 * k + 1]) < CORNERS
-            self.offsets.data[k] = 0 if fitted else level
+            self.offsets.data[k] = 0 if self.fitted(k) else level
 
     def fence(self, target: float, margin: float) -> float:
         """Pull wild forecasts in before they are learnt from, and return the distance allowed.
 
-        One wild extrapolation would otherwise fill the sums of squares for good.
+        One wild extrapolation would otherwise fill the sums of squares for good. `excess` keeps
+        what was cut off.
         """
         step = target - self.centre
         bound = FENCE * sqrt(self.variance) + 2 * fabs(step) + margin
         for k in range(self.offsets.rows):
-            distance = self.forecasts.data[k] - self.centre
-            if not fabs(distance) <= bound:
-                self.forecasts.data[k] = self.centre + clip(distance, bound)
+            forecast = self.forecasts.data[k]
+            if not fabs(forecast - self.centre) <= bound:
+                self.forecasts.data[k] = self.centre + clip(forecast - self.centre, bound)
+            self.excess.data[k] = forecast - self.forecasts.data[k]
         rate = 1 / min(self.rows + 1, MEMORY)
         self.centre += rate * step
         self.variance += rate * (step * (target - self.centre) - self.variance)
         return bound
 
-    def update(self, y: float, w: float, newton: Newton) -> None:
+    def update(self, y: float, w: float, newton: Newton, bound: float) -> None:
         """Write `residuals` and `curvatures`, and move the offsets."""
         self.rows += 1
         self.age += 1
         young = 1 / min(self.rows, self.age)
         for k in range(self.offsets.rows):
             residual = self.residuals.data[k] = newton.residual(y, self.forecasts.data[k])
-            curvature = self.curvatures.data[k] = w * newton.weight
+            curvature = self.curvatures.data[k] = w * min(newton.weight, MOST_CURVATURE)
             if self.rates.data[k] > 0 or self.age <= PROBATION:
-                rate = max(self.rates.data[k], young)
+                rate = max(self.rates.data[k] * newton.trust, young)
+                # Beyond the fence the residual no longer pulls back.
+                self.offsets.data[k] -= rate * clip(self.excess.data[k], bound)
                 self.offsets.data[k] += min(1.0, rate * curvature) * residual
+
+    def restart(self) -> None:
+        """The leaders were just fitted on new rows, so what they used to leave over is void."""
+        for k in range(self.offsets.rows):
+            if self.fitted(k):
+                self.offsets.data[k] = 0
+
+    def fitted(self, k: int) -> bool:
+        return min(self.recipes.data[2 * k], self.recipes.data[2 * k + 1]) < CORNERS
 
     def settle(self, first: int, end: int) -> None:
         """The points `first` to `end` − 1 were just fitted, level included."""

@@ -1,6 +1,17 @@
+from cpython.object cimport PyObject
+
 from river_sparse._core.arrays cimport Doubles, Ints, Kernel
 from river_sparse._core.names cimport Names
 from river_sparse._core.row cimport Row
+
+cdef extern from "Python.h":
+    """
+    /* A finite float, under a key that is not None, which marks a vacant coordinate. */
+    #define is_usual(key, item) \
+        (key != Py_None && PyFloat_CheckExact(item) && isfinite(PyFloat_AS_DOUBLE(item)))
+    """
+    bint is_usual(PyObject* key, PyObject* item)
+    double float_of "PyFloat_AS_DOUBLE"(PyObject* item)
 
 cdef struct Feature:
     double centre   # the mean if centred, else 0
@@ -16,10 +27,12 @@ cdef class Features(Kernel):
     cdef public Ints centred
     cdef public int n_centred
     cdef public double rows, values
+    cdef public dict leeway
+    cdef Ints hints
     cdef Row moved
     cdef list read(self, dict x, Row row, bint learning)
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
-    cdef void drop_wild(self, Row row) noexcept
+    cdef void drop_wild(self, Row row)
     cdef void standardise(self, Row row) noexcept
     cdef void update(self, Row row)
     cdef void uncentre_rare(self) noexcept
@@ -30,4 +43,4 @@ cdef class Features(Kernel):
 cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
     return <Feature*> features.table.data + j
 
-cdef double variance(Feature* f) noexcept
+cdef double evidence(Feature* f) noexcept

@@ -5,22 +5,28 @@ and scaled. Any other is only scaled, so that its presence counts and rows stay 
 that a row does not give stands at its centre.
 """
 
+import operator
 from collections.abc import Hashable
 from typing import Any
 
 import cython
+from cython.cimports.cpython.dict import PyDict_Next
+from cython.cimports.cpython.object import PyObject
 from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
 from cython.cimports.river_sparse._core.arrays import Doubles, Ints, Kernel
-from cython.cimports.river_sparse._core.features import Feature, feature
+from cython.cimports.river_sparse._core.features import Feature, feature, float_of, is_usual
 from cython.cimports.river_sparse._core.inputs import read_value
 from cython.cimports.river_sparse._core.names import Names
 from cython.cimports.river_sparse._core.row import Row, push
-from cython.cimports.river_sparse._core.simd import clip
+from cython.cimports.river_sparse._core.simd import clip, prefetch
 
 from river_sparse._core.names import canonical
 
+FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "reach", "centred")
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
+LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
+SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do their inverses
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
 # A value this many times further out than any before is a glitch. Lower drops real extremes.
 WILD = cython.declare(cython.const[cython.double], 4.0)
@@ -39,10 +45,11 @@ class Features(Kernel):
         self.table = Doubles(0, cython.sizeof(Feature) // cython.sizeof(cython.double))
         self.centred, self.n_centred = Ints(0), 0
         self.rows = self.values = 0.0
+        self.leeway: dict[int, float] = {}
         self.prepare()
 
     def prepare(self) -> None:
-        self.moved = Row()
+        self.moved, self.hints = Row(), Ints(0)
 
     def column(self, field: str) -> Any:
         """One field of every feature, as an array."""
@@ -53,13 +60,34 @@ class Features(Kernel):
 
     def read(self, x: dict[Any, Any], row: Row, learning: bool) -> list[Any] | None:
         """Put the known features of x in `row`. When learning, return the others."""
-        unknown = None
-        row.clear(len(x))
-        for name, item in x.items():
-            value = read_value(item, name, "feature")
+        key, item = (
+            cython.declare(cython.pointer[PyObject]),
+            cython.declare(cython.pointer[PyObject]),
+        )
+        position = cython.declare(cython.Py_ssize_t, 0)
+        unknown, names, size = None, self.names, len(x)
+        row.clear(size)
+        self.hints.reserve(size)
+        if names.size > max(LARGE_MAP, 2 * size):
+            names.warm(x, self.hints.data)
+            for i in range(size):
+                prefetch(feature(self, self.hints.data[i]))
+        for i in range(size):
+            more = PyDict_Next(
+                x, cython.address(position), cython.address(key), cython.address(item)
+            )
+            if not more or row.size > i:
+                raise RuntimeError("x or the model was changed by another thread during a call")
+            # Most streams repeat the same keys in the same order, with floats.
+            j = self.hints.data[i]
+            if 0 <= j < names.size and names.items[j] == key and is_usual(key, item):
+                push(row, j, float_of(item))
+                continue
+            name = cython.cast(object, key)
+            value = read_value(cython.cast(object, item), name, "feature")
             if isfinite(value):
-                j = self.names.find(name)
-                if j >= 0:
+                j = self.hints.data[i] = names.find(name)
+                if j >= 0 and row.size <= i:
                     push(row, j, value)
                 elif learning:
                     unknown = unknown or []
@@ -69,7 +97,10 @@ class Features(Kernel):
     def admit(self, entries: list[Any], room: int, row: Row) -> None:
         """Give coordinates to new names, in an order that owes nothing to the row's."""
         if len(entries) > 1:
-            entries.sort(key=by_name)
+            strings = True
+            for name, _ in entries:
+                strings = strings and type(name) is str
+            entries.sort(key=FIRST if strings else by_name)
         del entries[room:]
         self.table.reserve(len(self.names.names) + max(0, len(entries) - len(self.names.vacant)))
         for name, value in entries:
@@ -78,15 +109,16 @@ class Features(Kernel):
             push(row, j, value)
 
     def drop_wild(self, row: Row) -> None:
-        """Treat a glitch as not given, and widen the reach, so that a real shift soon passes."""
+        """Treat a glitch as not given."""
         size, row.size = row.size, 0
         for i in range(size):
             f, value = feature(self, row.ids[i]), clip(row.raw[i], LARGEST)
-            distance = fabs(value - f.centre)
-            if distance > WILD * f.reach and f.reach > 0 and f.count >= YOUNG:
-                bound = WILD * f.reach * (1 + YOUNG * YOUNG / f.count)
-                if distance > bound:
-                    f.reach = bound
+            distance, bound = fabs(value - f.centre), WILD * f.reach
+            if distance > bound > 0 and f.count >= YOUNG:
+                # Each refusal widens the bound, so that a real shift soon passes.
+                leeway = self.leeway.pop(row.ids[i], 1 + YOUNG * YOUNG / evidence(f))
+                if distance > bound * leeway:
+                    self.leeway[row.ids[i]] = WILD * leeway
                     continue
             push(row, row.ids[i], value)
 
@@ -102,7 +134,7 @@ class Features(Kernel):
         self.values += row.size
         self.moved.clear(row.size + self.n_centred)
         self.centred.reserve(row.size + self.n_centred)
-        absent = self.n_centred
+        absent = cython.declare(cython.int, self.n_centred)
         for i in range(row.size):
             f, value = feature(self, row.ids[i]), row.raw[i]
             absent -= f.centred > 0
@@ -116,8 +148,9 @@ class Features(Kernel):
             self.uncentre_rare()
 
     def rescale(self, j: int) -> None:
+        """The scale is the root mean square of the given values around the centre."""
         f = feature(self, j)
-        varies = f.squares > ROUNDING * f.count * f.mean * f.mean
+        varies = cython.declare(cython.bint, f.squares > ROUNDING * f.count * f.mean * f.mean)
         if not f.centred and varies and 2 * f.count > self.rows - f.born:
             f.centred = 1
             f.reach = sqrt(f.squares)
@@ -127,8 +160,11 @@ class Features(Kernel):
         if centre != f.centre:
             push(self.moved, j, centre - f.centre)
             f.centre = centre
-        square = variance(f)
-        f.gain = 1 / sqrt(square) if square > 0 else 0.0
+        squares = f.count * f.mean * f.mean + f.squares
+        if f.centred:
+            # A rare category among explicit zeros has a tiny spread, which would mean a huge step.
+            squares = max(f.squares, f.count * f.reach * f.reach * (1 / (RARE * RARE)))
+        f.gain = sqrt(f.count / squares) if squares > SMALLEST else 0.0
 
     def uncentre_rare(self) -> None:
         listed, self.n_centred = self.n_centred, 0
@@ -148,13 +184,11 @@ class Features(Kernel):
         self.table.array[ids] = 0
         for j in ids:
             feature(self, j).born = INFINITY
+            self.leeway.pop(j, None)
         self.moved.clear(self.n_centred)
         self.uncentre_rare()
 
 
-def variance(f: cython.pointer[Feature]) -> float:
-    """The squared scale: the mean square of the given values around the centre."""
-    if not f.centred:
-        return f.squares / f.count + f.mean * f.mean
-    # A rare category among explicit zeros has a tiny spread, which would give it a huge step.
-    return max(f.squares / f.count, f.reach * f.reach / (RARE * RARE))
+def evidence(f: cython.pointer[Feature]) -> float:
+    """About how many values the reach rests on: few, if the feature was constant until lately."""
+    return min(f.count, YOUNG * f.squares / (f.reach * f.reach)) if f.centred else f.count

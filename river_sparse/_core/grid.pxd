@@ -14,7 +14,7 @@ cdef class Grid(Kernel):
     cdef public History history
     cdef public Lasting lasting
     cdef public Recent recent
-    cdef public long long onset, lasting_due, recent_due, epoch_end
+    cdef public long long onset, pause, lasting_due, recent_due, epoch_end
     cdef public dict average, running
     cdef public double samples
     cdef Screen screen
@@ -24,6 +24,7 @@ cdef class Grid(Kernel):
     cdef double weight(self, Py_ssize_t j, double* shares) noexcept
     cdef void recentre(self, Row moved) noexcept
     cdef void alarm(self, long long onset) noexcept
+    cdef void hurry(self) noexcept
     cdef int refit(self, Features features) except -1
     cdef void sample(self, dict iterate)
     cdef void remove(self, list ids)

@@ -8,9 +8,12 @@ cpdef enum:
     STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, LASTING_POINTS
 
 cdef class Lasting(Leader):
-    cdef public long long start, chosen
+    cdef public long long start, chosen, screened
     cdef public bint broken
+    cdef public double noise
+    cdef public list successors
     cdef void refit(self, History history, Features features, Screen screen, dict average)
-    cdef Doubles rows_from(self, long long start, History history, Features features, bint afresh)
+    cdef void review(self, History history, Features features, Screen screen)
+    cdef Doubles fitted(self, long long start, History history, Features features)
     cdef void select(self, Features features)
     cdef void sparsify(self, dict average, Features features)

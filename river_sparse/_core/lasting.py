@@ -22,7 +22,6 @@ from cython.cimports.river_sparse._core.losses import Loss
 from cython.cimports.river_sparse._core.screen import Screen
 
 from river_sparse import geometry
-from river_sparse._core.ball import least_squares_in_ball
 
 CAPACITY = cython.declare(
     cython.const[cython.int], 256
@@ -31,13 +30,16 @@ CAPACITY = cython.declare(
 STRICT_MARGIN = cython.declare(cython.const[cython.double], 12.0)
 MEDIUM_MARGIN = cython.declare(cython.const[cython.double], 2.0)
 LOOSE_PENALTY = cython.declare(cython.const[cython.double], 4.0)
+LOOSE_EXTRA = cython.declare(cython.const[cython.int], 32)  # features; ridge serves for more
 # The ridge penalties, in rows' worth of doubt in each weight.
-LIGHT = cython.declare(cython.const[cython.double], 1.0)
+LIGHT = cython.declare(cython.const[cython.double], 0.3)
 HEAVY = cython.declare(cython.const[cython.double], 30.0)
 # The working set is chosen again when an outsider beats chance by this χ², or the rows have grown
 # by this factor. Sooner finds weak features earlier, and sums the history more often.
 ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
+EAGER = cython.declare(cython.const[cython.int], 1024)
+RESCREEN = cython.declare(cython.const[cython.int], 3)
 PLENTY = cython.declare(cython.const[cython.int], 16)  # rows for each member
 
 
@@ -46,55 +48,62 @@ class Lasting(Leader):
 
     def __init__(self, loss: Loss, radius: float) -> None:
         Leader.__init__(self, LASTING_POINTS, loss, radius)
-        self.start = self.chosen = 0
-        self.broken = True
+        self.start = self.chosen = self.screened = 0
+        self.broken, self.noise = True, 0.0
+        self.successors: list[int] | None = None
+
+    def review(self, history: History, features: Features, screen: Screen) -> None:
+        """Screen the history, and put a better working set, if there is one, in `successors`."""
+        points, now, start = self.points, history.end, max(self.start, history.first)
+        self.broken = self.broken or not self.gram.suits(points, features)
+        # Past the first rows, a screen waits for enough new ones to pay for its pass.
+        stale = now - self.screened >= max(2, (now - start - EAGER) // RESCREEN)
+        if not (self.broken or (stale and points.size < features.names.count())):
+            return
+        rows = self.linearise(history, self.fitted(start, history, features), True)
+        missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
+        aged = now - self.start >= REDO * (self.chosen - self.start)
+        if self.broken or missed or (aged and self.gram.start >= history.first):
+            for k in range(LOOSE + 1):
+                screen.favour(points, k, features)
+            self.successors, self.chosen, self.broken = screen.choose(CAPACITY).tolist(), now, False
+        screen.clear()
+        self.screened = now
 
     def refit(
         self, history: History, features: Features, screen: Screen, average: dict[int, float]
     ) -> None:
-        points, gram = self.points, self.gram
+        points, gram, exact = self.points, self.gram, self.newton.exact
+        if self.successors is None:
+            self.review(history, features, screen)
         start = max(self.start, history.first)
-        free = gram.start >= history.first  # starting the sums again would lose no row
-        afresh = self.broken or not gram.suits(points, features)
-        rows = None
-        if afresh or points.size < features.names.count():
-            rows = self.rows_from(start, history, features, True)
-            missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
-            aged = history.end - self.start >= REDO * (self.chosen - self.start)
-            if afresh or missed or (free and aged):
-                for k in range(LOOSE + 1):
-                    screen.favour(points, k)
-                points.enrol(screen.choose(CAPACITY))
-                self.chosen, self.broken, afresh = history.end, False, True
-        # Other losses need the rows weighed again around the latest fit, while they are at hand.
-        if afresh or (free and not self.newton.exact):
-            if rows is None:
-                rows = self.rows_from(start, history, features, True)
-            gram.reset(points, features, start, at(rows, rows.rows - 1)[0])
-        else:
-            gram.end = max(gram.end, start)
-            rows = self.rows_from(gram.end, history, features, False)
+        # Other losses weigh the rows again around the latest fit, for as long as all are at hand.
+        afresh = self.successors is not None or (gram.start >= history.first and not exact)
+        gram.end = start if afresh else max(gram.end, start)
+        n = history.end - gram.end
+        fitted = Doubles(n) if exact else self.fitted(gram.end, history, features)
+        rows = self.linearise(history, fitted, afresh)
+        if self.successors is not None:
+            points.enrol(self.successors)
+            self.successors = None
+        if afresh:
+            gram.reset(points, features, start, at(rows, n - 1)[0])
         gram.absorb(points, features, history, rows)
 
         self.open()
         self.select(features)
         self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
         self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
-        if self.radius < INFINITY:
-            size = points.size
-            self.solution.adopt(
-                least_squares_in_ball(self.matrix.array, self.norms.array[:size], self.radius)
-            )
-            self.write(LIGHT_RIDGE, 0, features)
         self.sparsify(average, features)
         self.close()
 
-    def rows_from(self, start: int, history: History, features: Features, afresh: bool) -> Doubles:
-        fitted = Doubles(history.end - start)
-        # Ridge is the better fit where rows abound. For the squared loss only the screen cares.
-        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
-        self.points.replay(LIGHT_RIDGE if plenty else MEDIUM, history, start, features, fitted.data)
-        return self.linearise(history, fitted, afresh)
+    def fitted(self, start: int, history: History, features: Features) -> Doubles:
+        """The present fit on the rows from `start` on."""
+        out = Doubles(history.end - start)
+        # Ridge is the better fit where rows abound, which matters to Newton's method.
+        plenty = out.rows >= PLENTY * self.points.size and not self.newton.exact
+        self.points.replay(LIGHT_RIDGE if plenty else MEDIUM, history, start, features, out.data)
+        return out
 
     def select(self, features: Features) -> None:
         """Loosen the penalty, then tighten it: some features help only together."""
@@ -106,10 +115,12 @@ class Lasting(Leader):
         best = cython.declare(cython.double[3], [INFINITY, INFINITY, INFINITY])
         for step in range(2 * LOOSE + 1):
             k = cython.declare(cython.int, min(step, 2 * LOOSE - step))
+            path.most = path.count + LOOSE_EXTRA if k == LOOSE else path.active.rows
             criterion = path.fit(penalties[k], self.solution.data)
             if criterion < best[k] - 1e-3:
                 best[k] = criterion
                 self.write(k, 0, features)
+        self.noise = path.rss / path.rows
 
     def sparsify(self, average: dict[int, float], features: Features) -> None:
         """SABOA's points, from the average iterate on scaled features."""

@@ -17,6 +17,7 @@ cdef class Leader(Kernel):
     cdef void close(self)
     cdef Stepwise stepwise(self, int target)
     cdef void fit_ridge(self, int k, double penalty, Features features)
+    cdef double rss(self)
     cdef void write(self, int k, int target, Features features)
     cdef void place(self, int k, int target, Features features) noexcept
 

@@ -11,6 +11,8 @@ from cython.cimports.river_sparse._core.newton import Newton
 from cython.cimports.river_sparse._core.points import Points
 from cython.cimports.river_sparse._core.solvers import Stepwise, normalise, ridge
 
+from river_sparse._core.ball import least_squares_in_ball
+
 EXACT = cython.declare(cython.const[cython.double], 1e-11)  # less unexplained variance is rounding
 
 
@@ -65,7 +67,19 @@ class Leader(Kernel):
         ridge(self.matrix, size, penalties.data, work, self.solution.data)
         self.write(k, 0, features)
 
+    def rss(self) -> float:
+        """The first target's residual sum of squares at `solution`."""
+        beta, size = self.solution.array, self.points.size
+        matrix = self.matrix.array
+        return matrix[size, size] + beta @ (matrix[:size, :size] @ beta - 2 * matrix[size, :size])
+
     def write(self, k: int, target: int, features: Features) -> None:
+        """Make `solution` point k. One outside the ball is fitted again, on its own features."""
+        if self.radius < INFINITY:
+            solution, units = self.solution.array, self.norms.array[: self.points.size]
+            if abs(solution) @ units > self.radius:
+                units = units * (solution != 0)
+                solution[:] = least_squares_in_ball(self.matrix.array, units, self.radius)
         for i in range(self.points.size):
             at(self.points.weights, i)[k] = self.solution.data[i] * self.norms.data[i]
         self.place(k, target, features)

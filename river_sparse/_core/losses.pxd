@@ -4,6 +4,7 @@ cdef class Loss(Kernel):
     cpdef double value(self, double y, double p)
     cpdef double slope(self, double y, double p)
     cpdef double mean(self, double p)
+    cpdef double score(self, double mean)
     cpdef void check(self, double y, double p)
 
 cdef class Squared(Loss):

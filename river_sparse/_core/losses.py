@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import exp, fabs, isfinite, log1p
+from cython.cimports.libc.math import exp, fabs, isfinite, log, log1p
 from cython.cimports.river_sparse._core.arrays import Kernel
 from cython.cimports.river_sparse._core.simd import clip
 
@@ -20,6 +20,14 @@ class Loss(Kernel):
 
     def mean(self, p: float) -> float:
         """The score p in the label's unit."""
+        return p
+
+    def score(self, mean: float) -> float:
+        """The inverse of `mean`, by bisection, between −64 and 64."""
+        p, step = 0.0, 32.0
+        while step > 1e-4:
+            p += step if self.mean(p) < mean else -step
+            step /= 2
         return p
 
     def check(self, y: float, p: float) -> None:
@@ -74,6 +82,9 @@ class Poisson(Loss):
 
     def mean(self, p: float) -> float:
         return exp(clip(p, MAX_LOG))
+
+    def score(self, mean: float) -> float:
+        return clip(log(mean), MAX_LOG)
 
     def check(self, y: float, p: float) -> None:
         if y < 0:

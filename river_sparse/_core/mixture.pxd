@@ -9,7 +9,7 @@ cdef class Mixture(Kernel):
     cdef public Doubles regrets, variances, top_regrets, top_variances
     cdef Doubles weights, rates, top_weights, blend, losses
     cdef Doubles offsets
-    cdef double boldness, pool, favour
+    cdef double boldness, pool, favour, least
 
     cdef double* shares(self) noexcept
     cdef bint update(self, double* forecasts, double y, double w, Loss loss)

@@ -34,6 +34,7 @@ class Mixture(Kernel):
 
     An owner may set `pool`, and `boldness` with the table `offsets`, for the weights
     η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
+    `least` is the lowest loss that the next row allows, where that is far from 0.
     """
 
     def __init__(self, n_experts: int) -> None:
@@ -103,7 +104,7 @@ class Mixture(Kernel):
 
         w /= self.unit
         for m in range(LANES):
-            tie[m] = (TIE * w * value[m]) ** 2 + TINY * TINY
+            tie[m] = (TIE * w * (value[m] - self.least)) ** 2 + TINY * TINY
         regrets, variances = self.regrets.data, self.variances.data
         for k in range(self.n):
             for m in range(SLOPED):
@@ -118,10 +119,11 @@ class Mixture(Kernel):
         for k in range(self.n):
             for m in range(LANES):
                 variances[k * LANES + m] += tie[m]
+        top_tie = TIE * w * (top_value - self.least)
         for m in range(LANES):
             regret = w * (top_slope * (top - p[m]))
             self.top_regrets.data[m] += regret
-            self.top_variances.data[m] += regret * regret + (TIE * w * top_value) ** 2
+            self.top_variances.data[m] += regret * regret + top_tie * top_tie
         self.reweigh()
         return True
 

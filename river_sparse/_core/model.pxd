@@ -4,10 +4,10 @@ from river_sparse._core.experts cimport Experts
 from river_sparse._core.features cimport Features
 from river_sparse._core.grid cimport Grid
 from river_sparse._core.losses cimport Loss
-from river_sparse._core.mixture cimport Mixture
 from river_sparse._core.newton cimport Newton
 from river_sparse._core.row cimport Row
 from river_sparse._core.tail cimport Tail
+from river_sparse._core.tilted cimport Tilted
 from river_sparse._core.watch cimport Watch
 
 cdef class Model(Kernel):
@@ -19,11 +19,13 @@ cdef class Model(Kernel):
     cdef public Corners corners
     cdef public Tail tail
     cdef public Experts experts
-    cdef public Mixture mixture
+    cdef public Tilted mixture
     cdef public Newton newton
     cdef public Watch watch
     cdef public list opening
-    cdef Row row
+    cdef Row row, asked
+    cdef bint served
+    cdef double score
     cdef Doubles bounded
     cdef void reset(self)
     cpdef double predict(self, x)
@@ -37,6 +39,7 @@ cdef class Model(Kernel):
     cdef void take(self, Row row, list unknown, double y, double w)
     cdef void admit(self, list unknown, Row row)
     cdef void update(self, Row row, list unknown, double y, double w)
+    cdef void descend(self, Row row)
     cdef double judge(self, double y, double w, double p)
     cdef void refit(self)
     cpdef list weights(self, ids)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, isfinite, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
 from cython.cimports.river_sparse._core.arrays import Doubles, Kernel
 from cython.cimports.river_sparse._core.corners import Corners
 from cython.cimports.river_sparse._core.experts import CORNERS, NOTHING, RECENT, TAIL, Experts
@@ -12,11 +12,11 @@ from cython.cimports.river_sparse._core.features import Features, feature
 from cython.cimports.river_sparse._core.grid import IDLE, REFITTED_ALL, RESTARTED, Grid
 from cython.cimports.river_sparse._core.inputs import read_label, read_mapping, read_weight
 from cython.cimports.river_sparse._core.losses import Loss
-from cython.cimports.river_sparse._core.mixture import Mixture
 from cython.cimports.river_sparse._core.newton import Newton
 from cython.cimports.river_sparse._core.row import Row
 from cython.cimports.river_sparse._core.simd import clip
 from cython.cimports.river_sparse._core.tail import LEARNERS, Tail
+from cython.cimports.river_sparse._core.tilted import Tilted
 from cython.cimports.river_sparse._core.watch import Watch
 
 from river_sparse._core import eviction, opening
@@ -29,6 +29,8 @@ MOST_SLOPE = cython.declare(cython.const[cython.double], 3.0)
 MEMORY = cython.declare(cython.const[cython.double], 256.0)  # of the running residuals
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 LINK_MARGIN = cython.declare(cython.const[cython.double], 4.0)  # a score this near is never wild
+# The squared error that a classifier is always allowed. Less takes a few misses for a change.
+COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 
 
 class Model(Kernel):
@@ -43,23 +45,28 @@ class Model(Kernel):
     def reset(self) -> None:
         self.features, self.grid = Features(), Grid(self.loss, self.radius)
         self.corners, self.tail, self.experts = Corners(), Tail(), Experts()
-        self.mixture = Mixture(self.experts.offsets.rows)
-        self.newton, self.watch = Newton(self.loss, MEMORY), Watch()
+        self.mixture = Tilted(self.experts.offsets.rows)
+        self.newton = Newton(self.loss, MEMORY)
+        self.watch = Watch(COIN_NOISE if self.newton.binary else 0)
         self.mean_weight = self.spread = self.evicted = 0
 
     def prepare(self) -> None:
-        self.row, self.bounded = Row(), Doubles(0)
+        self.row, self.asked, self.bounded = Row(), Row(), Doubles(0)
 
     def predict(self, x: Any) -> float:
         """The linear score."""
-        self.features.read(read_mapping(x), self.row, False)
-        return self.answer(self.row)
+        self.served = False
+        self.features.read(read_mapping(x), self.asked, False)
+        self.score = self.answer(self.asked)
+        self.served = True  # `learn` need not forecast this row again
+        return self.score
 
     def expect(self, x: Any) -> float:
         """The prediction, in the label's unit."""
         return self.loss.mean(self.predict(x))
 
     def answer(self, row: Row) -> float:
+        row.sort()
         p = self.forecast(row)
         if not isfinite(p):  # values so far out that the sum overflows tell nothing
             row.size = 0
@@ -67,7 +74,7 @@ class Model(Kernel):
         return p
 
     def forecast(self, row: Row) -> float:
-        parts = self.experts.parts.data
+        parts, self.served = self.experts.parts.data, False
         self.features.standardise(row)
         self.grid.forecast(row, parts)
         z = row.scaled if self.radius == INFINITY else self.corner_inputs(row, INFINITY)
@@ -76,16 +83,17 @@ class Model(Kernel):
         return self.experts.combine(self.mixture.shares())
 
     def reach(self) -> float:
-        return REACH * sqrt(self.spread) * self.corners.size / self.features.per_row()
+        # Under a link, noisy labels do not mean large scores.
+        noise = min(sqrt(self.spread), 1.0 if self.newton.linked else INFINITY)
+        return REACH * noise * self.corners.size / self.features.per_row()
 
     def corner_inputs(self, row: Row, bound: float) -> cython.p_double:
         """The scaled values, shrunk where a corner would lie outside the user's ball."""
         self.bounded.reserve(row.size)
-        most = self.radius / self.reach()
+        out, most = self.bounded.data, self.radius / self.reach()
         for i in range(row.size):
-            gain = min(feature(self.features, row.ids[i]).gain, most)
-            self.bounded.data[i] = clip(row.centred[i] * gain, bound)
-        return self.bounded.data
+            out[i] = clip(row.scaled[i], min(bound, fabs(row.centred[i]) * most))
+        return out
 
     def learn(self, x: Any, y: Any, w: Any) -> None:
         label, weight = read_label(y), read_weight(w)
@@ -117,7 +125,7 @@ class Model(Kernel):
         features = self.features
         excess = features.names.count() + len(unknown) - self.capacity
         if excess > 0:
-            present = row.id_store.array[: row.size]
+            present = [row.ids[i] for i in range(row.size)]
             ids = eviction.least_useful(features, self.grid.lasting.points, present, excess)
             if ids:
                 features.remove(ids)
@@ -133,38 +141,45 @@ class Model(Kernel):
 
     def update(self, row: Row, unknown: list[Any] | None, y: float, w: float) -> None:
         features, experts, history = self.features, self.experts, self.grid.history
-        if unknown is not None:
-            self.admit(unknown, row)
+        row.sort()
         features.drop_wild(row)
         y = clip(y, LARGEST)
         self.mean_weight += (w - self.mean_weight) / (history.end + 1)
         w /= self.mean_weight
         if history.end:
-            y = self.judge(y, w, self.forecast(row))
+            known = self.served and row.equals(self.asked)
+            y = self.judge(y, w, self.score if known else self.forecast(row))
         else:
             level = self.newton.first_level(y)
             experts.begin(level)
             self.grid.begin(level)
             self.watch.alarm(y, y)
+        self.served = False
 
-        residuals, curvatures = experts.residuals.data, experts.curvatures.data
-        if self.spread > 0:
-            slope = clip(-curvatures[0] * residuals[0] / sqrt(self.spread), MOST_SLOPE)
-            self.corners.update(row.ids, self.corner_inputs(row, MOST_VALUE), row.size, slope)
+        if unknown is not None:
+            self.admit(unknown, row)
         features.update(row)
         self.grid.recentre(features.moved)
-        # The tail's steps know no ball. They use the new scales, so that a new name counts at once.
-        if self.spread > 0 and self.radius == INFINITY:
-            features.standardise(row)
-            self.tail.update(row, residuals + 1, curvatures + 1, sqrt(self.spread))
+        if self.spread > 0:
+            self.descend(row)
         history.append(row, y, w, features.names.count())
         self.refit()
+
+    def descend(self, row: Row) -> None:
+        """Move the online learners. They see the row's new scales, so a new name counts at once."""
+        residuals, curvatures = self.experts.residuals.data, self.experts.curvatures.data
+        noise = sqrt(self.spread)
+        self.features.standardise(row)
+        slope = clip(-curvatures[0] * residuals[0] / noise, MOST_SLOPE)
+        self.corners.update(row.ids, self.corner_inputs(row, MOST_VALUE), row.size, slope)
+        if self.radius == INFINITY:  # the tail's steps know no ball
+            self.tail.update(row, residuals + 1, curvatures + 1, noise)
 
     def judge(self, y: float, w: float, p: float) -> float:
         """Hold the experts' forecasts against the label. Return the label that is to be learnt."""
         experts, newton, watch = self.experts, self.newton, self.watch
         p = p if isfinite(p) else experts.centre
-        y = y if newton.binary else watch.tame(y, self.loss.mean(p), self.loss.mean(experts.centre))
+        y = y if newton.binary else watch.tame(y, self.loss.mean(p))
         centre = experts.centre
         if newton.linked:
             bound = experts.fence(centre + clip(p - centre, 2 * LINK_MARGIN), LINK_MARGIN)
@@ -174,13 +189,17 @@ class Model(Kernel):
         if watch.alarm(y, self.loss.mean(p)):
             self.grid.alarm(watch.onset)
             self.mixture.forget()
-            experts.age = 0
-        self.mixture.update(experts.forecasts.data, y, w, self.loss)
+            experts.age = newton.count = 0
+        elif watch.uneasy():
+            self.grid.hurry()
         newton.observe(y, p, w)
-        experts.update(y, w, newton)
+        experts.update(y, w, newton, bound)
+        self.mixture.learn(experts.forecasts.data, y, w, self.loss, newton.least_loss(y))
         residuals, curvatures = experts.residuals.data, experts.curvatures.data
         square = curvatures[0] * residuals[0] * residuals[0]
         self.spread += (square - self.spread) / min(experts.rows - 1, MEMORY)
+        for k in range(1, 1 + LEARNERS):  # they must unlearn what they really forecast
+            residuals[k] -= experts.excess.data[k]
         self.tail.calibrate(residuals + 1, curvatures + 1, bound)
         return y
 
@@ -189,7 +208,8 @@ class Model(Kernel):
         if done == IDLE:
             return
         self.experts.settle(0 if done >= REFITTED_ALL else RECENT, CORNERS)
-        if done == RESTARTED:  # the last learner holds what the old leader left over
+        if done == RESTARTED:
+            self.experts.restart()
             self.tail.weights.array[:, -1] = self.tail.means.array[-1] = 0
         if done >= REFITTED_ALL:
             ids, iterate = self.grid.lasting.points.members.array.tolist(), {}

@@ -4,8 +4,11 @@ from collections.abc import Hashable
 from typing import Any
 
 import cython
-from cython.cimports.cpython.object import Py_EQ, PyObject_RichCompareBool
+from cython.cimports.cpython.dict import PyDict_Next
+from cython.cimports.cpython.object import Py_EQ, PyObject, PyObject_RichCompareBool
+from cython.cimports.cpython.sequence import PySequence_Fast_ITEMS
 from cython.cimports.river_sparse._core.arrays import Ints, Kernel
+from cython.cimports.river_sparse._core.simd import prefetch
 
 GOLDEN = cython.declare(cython.const[cython.ulonglong], 0x61C8864680B583EB)  # 2⁶⁴ ÷ golden ratio²
 
@@ -40,10 +43,11 @@ class Names(Kernel):
         while size <= 2 * len(self.names):
             size *= 2
         self.table = Ints(size, 2)
+        self.items, self.size = PySequence_Fast_ITEMS(self.names), len(self.names)
         vacant = set(self.vacant)
         for j in range(len(self.names)):
             if not vacant or j not in vacant:
-                self.index(j)
+                self.index(j, scramble(self.names[j]))
 
     def count(self) -> int:
         return len(self.names) - len(self.vacant)
@@ -54,10 +58,31 @@ class Names(Kernel):
         i = code & mask
         while table[2 * i + 1]:
             j = table[2 * i + 1] - 1
-            if table[2 * i] == code and PyObject_RichCompareBool(self.names[j], name, Py_EQ):
+            known = self.items[j]
+            if table[2 * i] == code and PyObject_RichCompareBool(
+                cython.cast(object, known), name, Py_EQ
+            ):
                 return j
             i = (i + 1) & mask
         return -1
+
+    def warm(self, x: dict[Any, Any], ids: cython.p_int) -> None:
+        """Fetch what `find` will read for these keys, and write each one's likely coordinate.
+
+        A lookup in a large map waits on memory four times. In stages, the waits overlap.
+        """
+        key, position = cython.declare(cython.pointer[PyObject]), cython.declare(cython.Py_ssize_t)
+        mask, n, position = self.table.rows - 1, len(x), 0
+        while PyDict_Next(x, cython.address(position), cython.address(key), cython.NULL):
+            prefetch(key)
+        for i, name in enumerate(x):
+            ids[i] = scramble(name) & mask
+            prefetch(self.table.data + 2 * ids[i])
+        for i in range(n):
+            ids[i] = max(0, self.table.data[2 * ids[i] + 1] - 1)
+            prefetch(self.items + ids[i])
+        for i in range(n):
+            prefetch(self.items[ids[i]])
 
     def add(self, name: Hashable) -> int:
         if self.vacant:
@@ -66,14 +91,17 @@ class Names(Kernel):
         else:
             j = cython.cast(cython.int, len(self.names))
             self.names.append(name)
+            self.items, self.size = PySequence_Fast_ITEMS(self.names), len(self.names)
         if 2 * len(self.names) >= self.table.rows:
-            self.prepare()
-        else:
-            self.index(j)
+            old, self.table = self.table, Ints(2 * self.table.rows, 2)
+            for i in range(old.rows):
+                if old.data[2 * i + 1]:
+                    self.index(old.data[2 * i + 1] - 1, old.data[2 * i])
+        self.index(j, scramble(name))
         return j
 
-    def index(self, j: int) -> None:
-        code, mask, table = scramble(self.names[j]), self.table.rows - 1, self.table.data
+    def index(self, j: int, code: int) -> None:
+        mask, table = self.table.rows - 1, self.table.data
         i = code & mask
         while table[2 * i + 1]:
             i = (i + 1) & mask

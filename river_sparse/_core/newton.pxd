@@ -5,8 +5,9 @@ cdef class Newton(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary
     cdef public double count, distance, slope, tilt, bend, memory
-    cdef double weight
+    cdef double weight, trust
     cdef double first_level(self, double y)
+    cdef double least_loss(self, double y)
     cdef void observe(self, double y, double p, double w)
     cdef double curvature(self, double y, double p, double slope)
     cdef double residual(self, double y, double p)

@@ -6,7 +6,7 @@ none (absolute, quantile), and takes the mean curvature of the rows observed.
 """
 
 import cython
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.river_sparse._core.arrays import Kernel
 from cython.cimports.river_sparse._core.losses import Logistic, Loss, Squared
 
@@ -14,6 +14,7 @@ from cython.cimports.river_sparse._core.losses import Logistic, Loss, Squared
 WIDTH = cython.declare(cython.const[cython.double], 0.2)
 LINK_WIDTH = cython.declare(cython.const[cython.double], 0.01)
 LONGEST_STEP = cython.declare(cython.const[cython.double], 4.0)  # under a link, where h vanishes
+LUCK = cython.declare(cython.const[cython.double], 0.1)  # in log loss
 
 
 class Newton(Kernel):
@@ -27,13 +28,13 @@ class Newton(Kernel):
 
     def first_level(self, y: float) -> float:
         """The score to start from. Under a link it goes half way, since y may be out of reach."""
-        if not self.linked:
-            return y
-        target, level, step = (y + self.loss.mean(0.0)) / 2, 0.0, 128.0
-        while step > LINK_WIDTH:
-            level += step if self.loss.mean(level) < target else -step
-            step /= 2
-        return level
+        return self.loss.score((y + self.loss.mean(0.0)) / 2) if self.linked else y
+
+    def least_loss(self, y: float) -> float:
+        """The loss of a perfect forecast, less a margin where a run of luck can look perfect."""
+        if self.binary:
+            return -LUCK
+        return self.loss.value(y, self.loss.score(y) if self.linked else y)
 
     def observe(self, y: float, p: float, w: float) -> None:
         if self.exact:
@@ -43,7 +44,10 @@ class Newton(Kernel):
         if self.linked:
             self.bend += rate * (self.curvature(y, p, slope) - self.bend)
             return
-        self.distance += rate * (fabs(y - p) - self.distance)
+        # The mean of the roots, since the losses that come here are chosen for heavy tails.
+        root = sqrt(self.distance)
+        root += rate * (sqrt(fabs(y - p)) - root)
+        self.distance = root * root
         self.slope += rate * (fabs(slope) - self.slope)
         self.tilt += rate * (slope - self.tilt)
         width = WIDTH * self.distance
@@ -55,8 +59,11 @@ class Newton(Kernel):
         return max(secant, fabs(slope) / LONGEST_STEP)
 
     def residual(self, y: float, p: float) -> float:
-        """The working residual. `weight` is then the row's curvature, 1 for a usual row."""
-        self.weight = 1.0
+        """The working residual. `weight` is then the row's curvature, 1 for a usual row.
+
+        `trust` is how far this label alone can place the score: one coin toss cannot.
+        """
+        self.weight = self.trust = 1.0
         if self.exact:
             return y - p
         slope = self.loss.slope(y, p)
@@ -64,6 +71,7 @@ class Newton(Kernel):
             curvature = self.curvature(y, p, slope)
             usual = 0.25 if self.binary else self.bend
             self.weight = curvature / usual if usual > 0 else 0.0
+            self.trust = curvature / (1 + curvature)
             return -slope / curvature if curvature > 0 else 0.0
         # Few rows near the kink must not mean a leap past the labels.
         bend = max(self.bend, self.slope / 2, fabs(self.tilt))

@@ -9,8 +9,9 @@ cdef class Points(Kernel):
     cdef void add(self, int* ids, double* values, int n, double* out) noexcept
     cdef void forecast(self, int* ids, double* centred, int n, double* out) noexcept
     cdef void replay(self, int k, History history, long long start, Features features,
-                     double* out) noexcept
+                     double* out)
     cdef void enrol(self, ids)
+    cdef void become(self, Points other, int k)
     cdef object dismiss(self, list ids)
     cdef double weight(self, Py_ssize_t j, double* shares) noexcept
     cdef int count(self, int k) noexcept

@@ -8,6 +8,8 @@ from cython.cimports.river_sparse._core.arrays import Doubles, Ints, Kernel, at
 from cython.cimports.river_sparse._core.features import Features, feature
 from cython.cimports.river_sparse._core.history import History
 
+WIDTH = cython.declare(cython.const[cython.int], 8)  # room for points; fixed, so that loops unroll
+
 
 class Points(Kernel):
     """Point k forecasts `levels`[k] + Σ_i `weights`[i, k]·(x_j − centre_j), j = `members`[i].
@@ -17,15 +19,18 @@ class Points(Kernel):
 
     def __init__(self, n_points: int) -> None:
         self.members, self.slots, self.size = Ints(0), Ints(0), 0
-        self.weights, self.levels = Doubles(0, n_points), Doubles(n_points)
+        self.weights, self.levels = Doubles(0, WIDTH), Doubles(n_points)
 
     def add(self, ids: cython.p_int, values: cython.p_double, n: int, out: cython.p_double) -> None:
+        sums = cython.declare(cython.double[8], [0, 0, 0, 0, 0, 0, 0, 0])
         for i in range(n):
-            slot, value = self.slots.data[ids[i]], values[i]
+            slot = self.slots.data[ids[i]]
             if slot:
-                weights = at(self.weights, slot - 1)
-                for k in range(self.levels.rows):
-                    out[k] += weights[k] * value
+                weights = self.weights.data + WIDTH * (slot - 1)
+                for k in range(WIDTH):
+                    sums[k] += weights[k] * values[i]
+        for k in range(self.levels.rows):
+            out[k] += sums[k]
 
     def forecast(
         self, ids: cython.p_int, centred: cython.p_double, n: int, out: cython.p_double
@@ -38,16 +43,18 @@ class Points(Kernel):
         self, k: int, history: History, start: int, features: Features, out: cython.p_double
     ) -> None:
         """Point k's forecast on each row from number `start` on."""
+        # Weight, centre and first row by slot. Slot 0 weighs nothing, which saves a branch.
+        table = Doubles(self.size + 1, 3)
+        for i in range(self.size):
+            f, entry = feature(features, self.members.data[i]), at(table, i + 1)
+            entry[0], entry[1], entry[2] = at(self.weights, i)[k], f.centre, f.born
         starts = history.starts.data + (start - history.first)
+        slots, ids, values = self.slots.data, history.ids.data, history.values.data
         for t in range(history.end - start):
-            total = 0.0
+            total, now = 0.0, cython.cast(cython.double, start + t)
             for i in range(starts[t], starts[t + 1]):
-                j = history.ids.data[i]
-                slot = self.slots.data[j]
-                if slot:
-                    weight, f = at(self.weights, slot - 1)[k], feature(features, j)
-                    if weight != 0 and start + t >= f.born:
-                        total += weight * (history.values.data[i] - f.centre)
+                entry = table.data + 3 * slots[ids[i]]
+                total += entry[0] * (values[i] - entry[1]) if now >= entry[2] else 0.0
             out[t] = self.levels.data[k] + total
 
     def enrol(self, ids: Any) -> None:
@@ -59,6 +66,12 @@ class Points(Kernel):
         self.weights.reserve(self.size)
         for i in range(self.size):
             self.slots.data[self.members.data[i]] = i + 1
+
+    def become(self, other: "Points", k: int) -> None:
+        """Set every point to point k of `other`."""
+        self.enrol(other.members.array)
+        self.weights.array[: self.size] = other.weights.array[: self.size, k, None]
+        self.levels.array[:] = other.levels.data[k]
 
     def dismiss(self, ids: list[int]) -> Any:
         """Let these features go. Return which of the members stay."""
@@ -76,7 +89,7 @@ class Points(Kernel):
 
     def count(self, k: int) -> int:
         """How many features point k uses."""
-        count = 0
+        count = cython.declare(cython.int, 0)
         for i in range(self.size):
             count += at(self.weights, i)[k] != 0
         return count

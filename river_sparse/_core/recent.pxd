@@ -9,5 +9,5 @@ cpdef enum:
 
 cdef class Recent(Leader):
     cdef public bint corrects
-    cdef double refit(self, long long start, Points base, History history, Features features,
+    cdef double refit(self, long long start, double noise, Points base, History history, Features features,
                       Screen screen)

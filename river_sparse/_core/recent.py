@@ -26,9 +26,15 @@ class Recent(Leader):
         self.corrects = True
 
     def refit(
-        self, start: int, base: Points, history: History, features: Features, screen: Screen
+        self,
+        start: int,
+        noise: float,
+        base: Points,
+        history: History,
+        features: Features,
+        screen: Screen,
     ) -> float:
-        """Return how much better than `base` the new points fit, in n·ln(RSS)."""
+        """Return how much better than `base` the new points fit, in n·ln(RSS + n·`noise`)."""
         points, gram, n = self.points, self.gram, history.end - start
         lasting, fitted = Doubles(n), Doubles(n)
         base.replay(MEDIUM, history, start, features, lasting.data)
@@ -38,11 +44,12 @@ class Recent(Leader):
         rows = self.linearise(history, fitted, True)
         if points.size < features.names.count():
             screen.score(points, history, features, rows)
-            screen.favour(points, FRESH)
-            screen.favour(points, CORRECTION)
+            screen.favour(points, FRESH, features)
+            screen.favour(points, CORRECTION, features)
             if 2 * base.count(STRICT) <= CAPACITY:
-                screen.favour(base, STRICT)
+                screen.favour(base, STRICT, features)
             points.enrol(screen.choose(CAPACITY))
+            screen.clear()
         for t in range(n):
             at(rows, t)[1] = at(rows, t)[0] - lasting.data[t]
         gram.reset(points, features, start, at(rows, n - 1)[0])
@@ -51,13 +58,17 @@ class Recent(Leader):
         self.open()
         penalty, fresh, correction = chance(features) + MARGIN, self.stepwise(0), self.stepwise(1)
         unchanged = correction.rss + gram.total() * gram.mean(points.size + 1) ** 2
-        before = correction.criterion(unchanged, 0, penalty)
         anew = fresh.fit(penalty, self.solution.data)
         self.write(FRESH, 0, features)
+        if self.radius < INFINITY:  # the ball may have moved the point
+            fresh.rss = self.rss()
+            anew = fresh.criterion(fresh.rss, fresh.count, penalty)
         # The sum of two points could leave a ball, so there only the level is corrected.
         corrected = correction.fit(1e100 if self.radius < INFINITY else penalty, self.solution.data)
         self.write(CORRECTION, 1, features)
         self.fit_ridge(RECENT_RIDGE, RIDGE, features)
         self.close()
         self.corrects = corrected < anew + 1e-3
-        return before - min(anew, corrected)
+        best, floor = correction if self.corrects else fresh, noise * fresh.rows
+        after = best.criterion(best.rss + floor, best.count, penalty)
+        return best.criterion(unchanged + floor, 0, penalty) - after

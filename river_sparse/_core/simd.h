@@ -14,6 +14,12 @@
 #define PER_CPU
 #endif
 
+#ifdef __GNUC__
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address) ((void)0)
+#endif
+
 /* x <- exp(x), to a relative 1e-14, saturating at exp(-700) and exp(700). */
 PER_CPU static void exp_inplace(double *x, Py_ssize_t n) {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves an integer */

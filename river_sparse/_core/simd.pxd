@@ -1,4 +1,5 @@
 cdef extern from "simd.h" nogil:
+    void prefetch(const void* address)
     void exp_inplace(double* x, Py_ssize_t n)
     void inverse_roots(const double* x, double* out, Py_ssize_t n)
     void add_rows(double* out, const double* rows, Py_ssize_t stride, const double* factors,

@@ -3,7 +3,7 @@ from river_sparse._core.arrays cimport Doubles, Ints
 cdef class Stepwise:
     cdef Doubles matrix, tableau, vectors
     cdef Ints active
-    cdef int size, count
+    cdef int size, count, most
     cdef double rows, noise, rss
     cdef double* diagonal
     cdef double* cross

@@ -56,7 +56,7 @@ class Stepwise:
     def __init__(self, matrix: Doubles, size: int, target: int, rows: float, noise: float) -> None:
         self.matrix, self.size, self.rows, self.count = matrix, size, rows, 0
         self.noise = noise
-        most = min(self.size, MOST_ACTIVE)
+        most = self.most = min(self.size, MOST_ACTIVE)
         self.tableau, self.active, self.vectors = Doubles(most, size), Ints(most), Doubles(4, size)
         self.diagonal, self.cross = at(self.vectors, 0), at(self.vectors, 1)
         self.pivot_row, self.factors = at(self.vectors, 2), at(self.vectors, 3)
@@ -84,7 +84,9 @@ class Stepwise:
 
     def move(self, penalty: float, adding: bool) -> bool:
         best, gain = -1, -INFINITY
-        for j in range(self.size if not adding or self.count < self.active.rows else 0):
+        if adding and self.count >= min(self.most, self.active.rows):
+            return False
+        for j in range(self.size):
             if self.diagonal[j] > COLLINEAR if adding else self.diagonal[j] < 0:
                 fall = self.cross[j] * self.cross[j] / self.diagonal[j]
                 if fall > (gain * TIE if adding else gain / TIE):
@@ -124,8 +126,8 @@ class Stepwise:
             self.cross[j] -= row[j] * coefficient
             change = row[j] * row[j] / pivot
             # Rounding must not make an inactive column look active.
-            inactive = self.diagonal[j] >= 0
-            self.diagonal[j] = max(self.diagonal[j] - change, 0.0 if inactive else -INFINITY)
+            least = 0.0 if self.diagonal[j] >= 0 else -INFINITY
+            self.diagonal[j] = max(self.diagonal[j] - change, least)
         self.cross[p], self.diagonal[p] = sign * coefficient, -1 / pivot
         if pivot > 0:
             for j in range(size):

@@ -26,6 +26,7 @@ BOOST = cython.declare(cython.double[4], [0, 10, 5, 5])  # κ: more favours a fe
 DECAY = cython.declare(cython.double[4], [0, 0.6, 0.3, 0.3])  # more forgets early luck sooner
 DAMPING = cython.declare(cython.double[4], [1, 0.7, 3, 1])
 MEMORY = cython.declare(cython.const[cython.double], 1000.0)  # of ū and γ
+FAINT = cython.declare(cython.const[cython.double], 0.01)  # of the bound: such a u says little on γ
 MOST_FACTOR = cython.declare(cython.const[cython.double], 16.0)
 
 
@@ -61,15 +62,16 @@ class Tail(Kernel):
         """Fit γ to the residuals of the latest `forecast`, and turn them into those of u − ū."""
         self.mass = min(self.mass + 1, MEMORY)
         for k in range(LEARNERS):
-            u, factor = clip(self.sums.data[k], bound), self.factors.data[k]
+            factor, residual = self.factors.data[k], clip(residuals[k], bound)
+            residuals[k] = clip(residuals[k] + (factor - 1) * self.sums.data[k], bound)
+            u = clip(self.sums.data[k], bound)
             rate = min(1.0, curvatures[k] / self.mass)
             self.means.data[k] += u / self.mass
             variance = self.variances.data[k] * (1 - 1 / self.mass) + rate * u * u
             self.variances.data[k] = variance
-            if variance > 0:
-                moved = factor + rate * u * residuals[k] / variance
+            if bound > 0:
+                moved = factor + rate * u * residual / (variance + (FAINT * bound) ** 2 / self.mass)
                 self.factors.data[k] = max(0.0, min(MOST_FACTOR, moved))
-            residuals[k] += (factor - 1) * u
 
     def update(
         self, row: Row, residuals: cython.p_double, curvatures: cython.p_double, noise: float

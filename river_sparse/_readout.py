@@ -11,6 +11,8 @@ from river_sparse._core import experts
 from river_sparse._core.inputs import as_float
 from river_sparse._core.lasting import STRICT
 
+STATISTICS = ("count", "squares", "mean", "centre")
+
 
 class GridPoint(NamedTuple):
     """A sparse point of the grid, with its share of the mixture."""
@@ -37,9 +39,11 @@ def intercept(model: Any) -> float:
 def support(model: Any) -> dict[Hashable, float]:
     features, points = model.features, model.grid.lasting.points
     ids = points.members.array[points.weights.array[: points.size, STRICT] != 0]
-    spread = np.sqrt(features.column("squares")[ids] / features.column("count")[ids])
-    usual = np.hypot(spread, features.column("mean")[ids] - features.column("centre")[ids])
-    effects = np.abs(model.weights(ids.tolist())) * usual
+    count, squares, mean, centre = (features.column(name)[ids] for name in STATISTICS)
+    # The standard deviation over all rows, where an absent value stands at the centre.
+    given = count / features.rows
+    variance = squares / features.rows + given * (1 - given) * (mean - centre) ** 2
+    effects = np.abs(model.weights(ids.tolist())) * np.sqrt(variance)
     return weights(model, ids[np.argsort(-effects, kind="stable")])
 
 

@@ -57,6 +57,7 @@ def _load(value: Any) -> Any:
     kernel = kind.__new__(kind)
     for field, item in value.items():
         if field != KERNEL:
-            setattr(kernel, field, _load(item))
+            # A copy of its own, or `copy.copy` would leave two kernels on one list.
+            setattr(kernel, field, _load(item.copy() if type(item) in (list, dict) else item))
     kernel.prepare()
     return kernel

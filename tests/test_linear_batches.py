@@ -47,7 +47,7 @@ def test_predictions_keep_the_index_and_the_backend(table):
     rows, frame, y = table
     regressor, classifier = SABOALinear(), SABOAClassifier()
     run(regressor, rows, y)
-    classifier.learn_many(frame, pd.Series(y > 2))
+    classifier.learn_many(frame, pd.Series(y > 42))
     expected = pd.Series([regressor.predict_one(x) for x in rows], frame.index)
     pd.testing.assert_series_equal(regressor.predict_many(frame), expected)
     expected = pd.DataFrame([classifier.predict_proba_one(x) for x in rows], frame.index)

@@ -22,7 +22,7 @@ def assert_same(a, b):
 @given(seeds, st.sampled_from([SABOALinear(), SABOALinear(losses.Huber()), SABOAClassifier()]))
 def test_the_order_of_keys(seed, model):
     rows, y = mixed(400, seed)
-    y = y > 2 if isinstance(model, SABOAClassifier) else y
+    y = y > 42 if isinstance(model, SABOAClassifier) else y
     rng = np.random.default_rng(seed)
     shuffled = [dict(sorted(x.items(), key=lambda _: rng.random())) for x in rows]
     assert_same(run(model.clone(), shuffled, y), run(model.clone(), rows, y))

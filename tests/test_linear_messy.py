@@ -58,7 +58,7 @@ def test_a_sensor_that_drops_out_stands_at_its_mean(hole):
 def test_a_refusal_changes_nothing(n, kind, x, y, w, error, message):
     rows, labels = mixed(n)
     model = kind()
-    run(model, rows, labels > 2)
+    run(model, rows, labels > 42)
     before = pickle.dumps(model)
     with pytest.raises(error, match=message):
         model.learn_one(x, y, w)
@@ -154,6 +154,23 @@ def test_one_glitch_is_forgotten(row, where):
     (y if where == "label" else X[:, 0])[row] = 1e6
     hit = run(SABOALinear(), as_rows(X), y)
     assert mse(hit[-200:], signal[-200:]) < 2 * mse(clean[-200:], signal[-200:])
+
+
+@pytest.mark.parametrize("where", ["label", "feature"])
+def test_rare_glitches_are_never_believed(where):
+    X, y, theta = gaussian(100_000, 3)
+    signal = (X @ theta)[-4000:]
+    (y if where == "label" else X[:, 0])[::5000] = 1e4
+    model = SABOALinear()
+    assert mse(run(model, as_rows(X), y)[-4000:], signal) < 0.002
+
+
+def test_a_name_seen_once_is_not_selected():
+    X, y, _ = gaussian(1000, 3)
+    y[500] += 20
+    model = SABOALinear()
+    run(model, [x | {t: 1.0} for t, x in enumerate(as_rows(X))], y)
+    assert set(model.support) == {"x0", "x1", "x2"}
 
 
 @pytest.mark.parametrize("loss", [None, losses.Absolute()])

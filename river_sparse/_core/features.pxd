@@ -44,3 +44,4 @@ cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
     return <Feature*> features.table.data + j
 
 cdef double evidence(Feature* f) noexcept
+cdef bint attested(Feature* f) noexcept

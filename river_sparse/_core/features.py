@@ -12,7 +12,7 @@ from typing import Any
 import cython
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.cpython.object import PyObject
-from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
+from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, sqrt
 from cython.cimports.river_sparse._core.arrays import Doubles, Ints, Kernel
 from cython.cimports.river_sparse._core.features import Feature, feature, float_of, is_usual
 from cython.cimports.river_sparse._core.inputs import read_value
@@ -30,6 +30,8 @@ SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do thei
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
 # A value this many times further out than any before is a glitch. Lower drops real extremes.
 WILD = cython.declare(cython.const[cython.double], 4.0)
+GRUDGE = cython.declare(cython.const[cython.double], 1024.0)  # rows; rarer glitches never pass
+LONE = cython.declare(cython.const[cython.double], 1.02)  # squares ÷ reach² when one value varies
 YOUNG = cython.declare(cython.const[cython.int], 8)  # sightings before a scale can be relied on
 # No value so far lies more than this many scales out. Higher lets rare categories swing a fit.
 RARE = cython.declare(cython.const[cython.double], 4.0)
@@ -45,7 +47,7 @@ class Features(Kernel):
         self.table = Doubles(0, cython.sizeof(Feature) // cython.sizeof(cython.double))
         self.centred, self.n_centred = Ints(0), 0
         self.rows = self.values = 0.0
-        self.leeway: dict[int, float] = {}
+        self.leeway: dict[int, tuple[float, float]] = {}
         self.prepare()
 
     def prepare(self) -> None:
@@ -115,10 +117,12 @@ class Features(Kernel):
             f, value = feature(self, row.ids[i]), clip(row.raw[i], LARGEST)
             distance, bound = fabs(value - f.centre), WILD * f.reach
             if distance > bound > 0 and f.count >= YOUNG:
-                # Each refusal widens the bound, so that a real shift soon passes.
-                leeway = self.leeway.pop(row.ids[i], 1 + YOUNG * YOUNG / evidence(f))
+                # Each refusal widens the bound for a while, so that a real shift soon passes.
+                leeway, since = self.leeway.pop(row.ids[i], (0.0, self.rows))
+                leeway *= exp((since - self.rows) / GRUDGE)
+                leeway = max(leeway, 1 + YOUNG * YOUNG / evidence(f))
                 if distance > bound * leeway:
-                    self.leeway[row.ids[i]] = WILD * leeway
+                    self.leeway[row.ids[i]] = (WILD * leeway, self.rows)
                     continue
             push(row, row.ids[i], value)
 
@@ -192,3 +196,10 @@ class Features(Kernel):
 def evidence(f: cython.pointer[Feature]) -> float:
     """About how many values the reach rests on: few, if the feature was constant until lately."""
     return min(f.count, YOUNG * f.squares / (f.reach * f.reach)) if f.centred else f.count
+
+
+def attested(f: cython.pointer[Feature]) -> bool:
+    """Whether a weight would rest on more than one row. Any odd label fits a name seen once."""
+    if f.centred and f.count >= YOUNG:
+        return f.squares > LONE * f.reach * f.reach
+    return f.count >= 2 and f.gain > 0

@@ -26,6 +26,7 @@ REACH = cython.declare(cython.const[cython.double], 8.0)
 # The corners learn from scaled values and slopes within these bounds, which their rates need.
 MOST_VALUE = cython.declare(cython.const[cython.double], 6.0)
 MOST_SLOPE = cython.declare(cython.const[cython.double], 3.0)
+MOST_RESIDUAL = cython.declare(cython.const[cython.double], 4.0)  # the same, for the tail
 MEMORY = cython.declare(cython.const[cython.double], 256.0)  # of the running residuals
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 LINK_MARGIN = cython.declare(cython.const[cython.double], 4.0)  # a score this near is never wild
@@ -200,7 +201,7 @@ class Model(Kernel):
         self.spread += (square - self.spread) / min(experts.rows - 1, MEMORY)
         for k in range(1, 1 + LEARNERS):  # they must unlearn what they really forecast
             residuals[k] -= experts.excess.data[k]
-        self.tail.calibrate(residuals + 1, curvatures + 1, bound)
+        self.tail.calibrate(residuals + 1, curvatures + 1, bound, MOST_RESIDUAL * sqrt(self.spread))
         return y
 
     def refit(self) -> None:

@@ -6,7 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._core.arrays import Doubles, Ints, at
-from cython.cimports.river_sparse._core.features import Features, feature
+from cython.cimports.river_sparse._core.features import Features, attested, feature
 from cython.cimports.river_sparse._core.history import History
 from cython.cimports.river_sparse._core.points import Points
 from cython.cimports.river_sparse._core.screen import Entry, entry
@@ -50,7 +50,7 @@ class Screen:
         for i in range(self.size):
             e = entry(self, i + 1)
             e.score = e.score / e.exposure * e.score / square * n if square > 0 else 0.0
-            if e.born == INFINITY:  # the name has left the map
+            if not attested(feature(features, self.met.data[i])):
                 e.score = -1
             elif e.score > best and not points.slots.data[self.met.data[i]]:
                 best = e.score

@@ -12,5 +12,5 @@ cdef class Tail(Kernel):
     cdef void remove(self, list ids)
     cdef void forecast(self, Row row, double* out) noexcept
     cdef double weight(self, Py_ssize_t j, int k) noexcept
-    cdef void calibrate(self, double* residuals, double* curvatures, double bound) noexcept
+    cdef void calibrate(self, double* residuals, double* curvatures, double bound, double most) noexcept
     cdef void update(self, Row row, double* residuals, double* curvatures, double noise)

@@ -57,13 +57,16 @@ class Tail(Kernel):
         return self.factors.data[k] * at(self.weights, j)[k]
 
     def calibrate(
-        self, residuals: cython.p_double, curvatures: cython.p_double, bound: float
+        self, residuals: cython.p_double, curvatures: cython.p_double, bound: float, most: float
     ) -> None:
-        """Fit γ to the residuals of the latest `forecast`, and turn them into those of u − ū."""
+        """Fit γ to the residuals of the latest `forecast`, and turn them into those of u − ū.
+
+        u counts for at most `bound`, and a residual for at most `most`.
+        """
         self.mass = min(self.mass + 1, MEMORY)
         for k in range(LEARNERS):
-            factor, residual = self.factors.data[k], clip(residuals[k], bound)
-            residuals[k] = clip(residuals[k] + (factor - 1) * self.sums.data[k], bound)
+            factor, residual = self.factors.data[k], clip(residuals[k], most)
+            residuals[k] = clip(residuals[k] + (factor - 1) * self.sums.data[k], most)
             u = clip(self.sums.data[k], bound)
             rate = min(1.0, curvatures[k] / self.mass)
             self.means.data[k] += u / self.mass

@@ -11,6 +11,8 @@ WILD = cython.declare(cython.const[cython.double], 3.0)
 FADE = cython.declare(
     cython.const[cython.double], 4.0
 )  # the largest error fades as t to this power
+# Extremes are remembered for about this many rows: more frequent ones come to be believed.
+GRUDGE = cython.declare(cython.const[cython.double], 2048.0)
 MEMORY = cython.declare(cython.const[cython.double], 256.0)
 # A CUSUM of squared errors, in units of their mean. It takes four bad rows to raise the alarm.
 ALLOWANCE = cython.declare(cython.const[cython.double], 3.0)
@@ -50,8 +52,8 @@ class Watch(Kernel):
         self.rows += 1
         rate, error = max(1.0 / self.rows, 1 / MEMORY), y - forecast
         self.mean += rate * (y - self.mean)
-        self.widest = max(self.widest, fabs(y - self.mean))
-        self.reach = max(self.reach * (1 - FADE / (self.rows + FADE)), fabs(error))
+        self.widest = max(self.widest * (1 - 1 / GRUDGE), fabs(y - self.mean))
+        self.reach = max(self.reach * (1 - max(FADE / (self.rows + FADE), 1 / GRUDGE)), fabs(error))
 
         if self.evidence == 0:
             self.onset, self.calm_noise = self.rows - 1, max(self.noise, self.floor)

@@ -1,0 +1,102 @@
+"""Saved models resume bit for bit, and those of every release still open."""
+
+import copy
+import gzip
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from river.optim import losses
+from streams import mixed, mse, run
+
+from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear
+from river_sparse._saving import FORMAT
+
+HERE = Path(__file__).parent
+MODELS = {
+    "default": SABOALinear(),
+    "capped": SABOALinear(max_features=40),
+    "radius": SABOALinear(radius=2),
+    "quantile": SABOALinear(losses.Quantile(0.8)),
+    "classifier": SABOAClassifier(),
+}
+RESUME = """
+import pickle, sys
+from streams import run
+jobs = pickle.load(sys.stdin.buffer)
+pickle.dump([run(pickle.loads(model), *rest).tolist() for model, *rest in jobs], sys.stdout.buffer)
+"""
+SAVED = {
+    f"format {number}, {name}": entry
+    for number in range(1, FORMAT + 1)
+    for name, entry in pickle.loads(
+        gzip.decompress((HERE / "saved" / f"format{number}.pickle.gz").read_bytes())
+    ).items()
+}
+
+
+def eventful_stream(model):
+    """A glitch in the opening rows, another later, and a jump."""
+    rows, y = mixed(700)
+    rows[2]["a"] = rows[200]["a"] = 1e6
+    y[400:] += 1000
+    return rows, (y % 1000 > 42 if isinstance(model, SABOAClassifier) else y)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_copy_at_every_row_changes_nothing(name):
+    model, predictions = MODELS[name].clone(), []
+    rows, y = eventful_stream(model)
+    copiers = [copy.deepcopy, copy.copy, lambda m: pickle.loads(pickle.dumps(m))]
+    for t, x in enumerate(rows):
+        original, model = model, copiers[t % 3](model)
+        original.learn_one({("stray", t): 1.0}, y[t])
+        predictions += run(model, [x], y[t : t + 1]).tolist()
+    assert predictions == run(model.clone(), rows, y).tolist()
+
+
+@pytest.mark.parametrize("hash_seed", ["1", "2"])
+def test_another_process_goes_on_bit_for_bit(hash_seed):
+    jobs, expected = [], []
+    for template in MODELS.values():
+        rows, y = eventful_stream(template)
+        whole = run(template.clone(), rows, y).tolist()
+        for cut in (0, 9, 402):
+            model = template.clone()
+            run(model, rows[:cut], y[:cut])
+            jobs.append((pickle.dumps(model), rows[cut:], y[cut:]))
+            expected.append(whole[cut:])
+    output = subprocess.check_output(
+        [sys.executable, "-c", RESUME],
+        input=pickle.dumps(jobs),
+        cwd=HERE,
+        env=os.environ | {"PYTHONHASHSEED": hash_seed},
+    )
+    assert pickle.loads(output) == expected
+
+
+@pytest.mark.parametrize(
+    "model", [SABOALinear(), SABOAClassifier(), BOAAggregator(), BOAEnsemble([SABOALinear()])]
+)
+def test_a_newer_format_is_refused(model):
+    state = model.__getstate__() | {"format": FORMAT + 1}
+    with pytest.raises(ValueError, match="newer river_sparse"):
+        object.__new__(type(model)).__setstate__(state)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_released_models_open_whole(name):
+    entry = SAVED[name]
+    model = pickle.loads(entry["model"])
+    assert dict(model.weights) == pytest.approx(entry["weights"])
+    ask = getattr(model, "predict_proba_one", model.predict_one)
+    for x, answer in zip(entry["rows"], entry["answers"], strict=True):
+        assert ask(x) == pytest.approx(answer)
+    # A later release may learn differently, but not worse.
+    labels = np.array(entry["labels"], float)
+    error = mse(run(model, entry["rows"], entry["labels"]), labels)
+    assert error < 1.1 * mse(entry["predictions"], labels)

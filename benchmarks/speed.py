@@ -17,6 +17,7 @@ import pandas as pd
 import synthetic
 import vowpalwabbit
 from river import linear_model, optim, preprocessing
+from river.stream import iter_pandas
 
 from river_sparse import SABOALinear
 
@@ -82,6 +83,11 @@ def batch(model, frame):
     model.learn_many(*frame)
 
 
+def unbatched(model, frame):
+    for x, y in iter_pandas(*frame):
+        model.learn_one(x, y)
+
+
 def seconds(task, model, rows):
     start = time.process_time()
     task(model, rows)
@@ -119,13 +125,15 @@ def predictions():
 
 
 def batches():
-    print("µs a row: learn_many on frames of 2,000 rows, predict_one + learn_one, learn_one")
+    print("µs a row, in frames of 2,000: learn_many, iter_pandas + learn_one, learn_one on dicts")
+    batch(SABOALinear(), (pd.DataFrame({"a": [1]}), [1]))  # the first call imports
     for d in (10, 100, 1000):
-        stream, models, times = synthetic.dense(ROWS, d), [SABOALinear() for _ in range(3)], 0
+        stream, times = synthetic.dense(ROWS, d), 0
+        models = [SABOALinear() for _ in range(3)]
         for start in range(0, ROWS, 2000):
             chunk = stream[start : start + 2000]
             frame = pd.DataFrame([x for x, _, _ in chunk]), pd.Series([y for _, y, _ in chunk])
-            tasks = zip((batch, both, learn), models, (frame, chunk, chunk), strict=True)
+            tasks = zip((batch, unbatched, learn), models, (frame, frame, chunk), strict=True)
             times += np.array([seconds(*task) for task in tasks])
         line(f"{d:,} dense", times / ROWS * 1e6)
 
@@ -161,12 +169,11 @@ def memory():
         return np.array(sizes)
 
     print(f"10 features, 200,000 rows: {held(synthetic.dense(ROWS, 10) * 10).max() / 1e3:.0f} kB")
-    # Ten new names a row.
     stream = [(dict.fromkeys(range(10 * t, 10 * t + 10), 1.0), t % 3, 0) for t in range(100_000)]
     sizes = held(stream)
     names = 50_000 * np.arange(1, len(sizes) + 1)
-    each = (sizes - 16e6)[len(sizes) // 2 :] / names[len(sizes) // 2 :]
-    print(f"Bytes a feature past 16 MB of buffers, from 0.5 to 1 million: at most {each.max():.0f}")
+    each = (sizes / names)[len(sizes) // 2 :].max()
+    print(f"From 0.5 to 1 million names, buffers included: at most {each:.0f} bytes each")
 
 
 if __name__ == "__main__":

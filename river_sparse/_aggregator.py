@@ -1,6 +1,7 @@
 """Combine forecasts that were made elsewhere."""
 
 import sys
+from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from river import optim
 
 from river_sparse._combiner import Combiner, Vote, read_count, read_priors
-from river_sparse._core.inputs import as_float, read_mapping
+from river_sparse._core.inputs import as_float, read_mapping, read_weight
 from river_sparse._frames import Batch, read_frame
+from river_sparse._saving import _dump, _load
 
 ROLE = "the forecast of expert"
 
@@ -41,6 +43,11 @@ class BOAAggregator(Combiner):
     max_experts
         How many names to remember. Past that, those that served least and left longest ago are
         forgotten, and are newcomers if they return. Those of the current row always stay.
+    delay
+        How many rows late the labels come, as in `progressive_val_score`: row t is learnt just
+        before row t + `delay` is predicted, so 0 and 1 both mean on time. If labels are late and
+        this is not given, `"adaptive"` trusts its short memories too much, and can do worse than
+        the plain mean. It has no effect on `"squint"`.
 
     Attributes
     ----------
@@ -68,12 +75,18 @@ class BOAAggregator(Combiner):
         rule: str = "adaptive",
         bound: float | None = None,
         max_experts: int = 5_000,
+        delay: int = 0,
     ) -> None:
         priors = {} if prior is None else read_priors(prior)
         capacity = min(read_count("max_experts", max_experts), sys.maxsize)
         super().__init__(loss, rule, bound, priors, capacity)
         self.prior = None if prior is None else dict(priors)
         self.max_experts = max_experts
+        self.delay = delay
+        # Rows have no id, so a second panel trails the first: it is the one that served the row.
+        late = read_count("delay", delay, least=0) > 1 and rule == "adaptive"
+        self._trailing = _load(_dump(self._panel)) if late else None
+        self._backlog: deque[tuple[Any, ...]] = deque()
 
     @property
     def weights(self) -> dict[Any, float]:
@@ -86,7 +99,7 @@ class BOAAggregator(Combiner):
 
     def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Score the forecasts `x` against the label `y`, with sample weight `w`."""
-        self._panel.learn(x, y, w)
+        self._score(x, y, w)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
@@ -96,7 +109,12 @@ class BOAAggregator(Combiner):
         """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
         batch = read_frame(X, ROLE)
         labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
-        self._learn_rows(zip(forecast_rows(batch), labels, weights, strict=True))
+        before = _load(_dump(self._trailing)), self._backlog.copy()
+        try:
+            self._learn_rows(self._score, zip(forecast_rows(batch), labels, weights, strict=True))
+        except BaseException:
+            self._trailing, self._backlog = before
+            raise
 
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
@@ -106,6 +124,17 @@ class BOAAggregator(Combiner):
     def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, Vote]:
         row = read_mapping(x)
         return self._votes(row | {name: None for name in self._panel.index if name not in row})
+
+    def _score(self, x: Any, y: Any, w: Any) -> None:
+        if self._trailing is None:
+            self._panel.learn(x, y, w)
+            return
+        row = dict(read_mapping(x)), y, w, self._trailing.serve(x)
+        self._panel.learn(*row)
+        if read_weight(w) > 0:
+            self._backlog.append(row)
+        if len(self._backlog) >= self.delay:
+            self._trailing.learn(*self._backlog.popleft())
 
 
 def forecast_rows(batch: Batch) -> Iterator[dict[Hashable, float]]:

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -63,12 +63,12 @@ class Combiner(Saved, base.MiniBatchRegressor):
         headers = ["Expert", "Forecast", "Weight", "Mean loss"]
         return utils.pretty.print_table(headers, columns) if votes else "No experts"
 
-    def _learn_rows(self, rows: Iterable[tuple[Any, float, float]]) -> None:
+    def _learn_rows(self, learn: Callable[..., None], rows: Iterable[tuple[Any, ...]]) -> None:
         """Learn all the rows or none, since a loss can still refuse one that is well formed."""
         before = _load(_dump(self._panel))
         try:
-            for forecasts, y, w in rows:
-                self._panel.learn(forecasts, y, w)
+            for row in rows:
+                learn(*row)
         except BaseException:
             self._panel = before
             raise

@@ -101,7 +101,7 @@ class BOAEnsemble(Combiner, base.Ensemble):
         self._members: dict[int, Any] = {}
         self._weighted: dict[int, bool] = {}
         self._next_key = 0
-        self._pending: OrderedDict[Hashable, Forecasts] = OrderedDict()
+        self._pending: OrderedDict[Hashable, tuple[Forecasts, Any]] = OrderedDict()
         self._overflowed = False
         self._sync()
         if prior is not None:
@@ -168,11 +168,11 @@ class BOAEnsemble(Combiner, base.Ensemble):
         scored, settled = [], set()
         for (row, features), label, weight in zip(rows, labels, weights, strict=True):
             if weight > 0:
-                forecasts = self._served(None if row in settled else row, features)
+                forecasts, receipt = self._served(None if row in settled else row, features)
                 self._train(features, label, weight)
-                scored.append((forecasts, label, weight))
+                scored.append((forecasts, label, weight, receipt))
                 settled.add(row)
-        self._learn_rows(scored)
+        self._learn_rows(self._panel.learn, scored)
         for row in settled:
             self._pending.pop(row, None)
 
@@ -212,11 +212,11 @@ class BOAEnsemble(Combiner, base.Ensemble):
         self._sync()
         label, weight = read_label(y, self._panel.loss), read_weight(w)
         row, features = self._split(x)
-        forecasts = self._served(row, features)
+        forecasts, receipt = self._served(row, features)
         prediction = self._panel.predict(forecasts)
         if weight > 0:
             self._train(features, label, weight)
-            self._panel.learn(forecasts, label, weight)
+            self._panel.learn(forecasts, label, weight, receipt)
             self._pending.pop(row, None)
         return prediction
 
@@ -271,23 +271,24 @@ class BOAEnsemble(Combiner, base.Ensemble):
         return row, features
 
     def _serve(self, row: Hashable | None, forecasts: Forecasts) -> None:
-        if row is not None:
-            self._pending.setdefault(row, forecasts)
+        if row is not None and row not in self._pending:
+            self._pending[row] = forecasts, self._panel.serve(forecasts)
             if len(self._pending) > self.max_pending:
                 self._pending.popitem(last=False)
                 self._overflowed = True
 
-    def _served(self, row: Hashable | None, x: Any) -> Forecasts:
-        """The forecasts served for a row, or failing that those of now."""
+    def _served(self, row: Hashable | None, x: Any) -> tuple[Forecasts, Any]:
+        """The forecasts served for a row and the panel's receipt, or failing that those of now."""
         if row in self._pending:
-            return {key: f for key, f in self._pending[row].items() if key in self._members}
+            forecasts, receipt = self._pending[row]
+            return {key: f for key, f in forecasts.items() if key in self._members}, receipt
         if row is not None and self._overflowed:
             warnings.warn(
                 "a label came for a row whose forecasts are not stored, so the models are asked "
                 f"again: more than max_pending={self.max_pending} rows have waited at once",
                 stacklevel=4,
             )
-        return self._ask(x)
+        return self._ask(x), None
 
     # The models as a collection
 

@@ -17,6 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from river import checks
 from river.optim import losses
+from scipy.signal import lfilter
 
 from river_sparse import BOAAggregator, oracles
 
@@ -381,6 +382,8 @@ def test_a_refusal_changes_nothing(rule, x, y, w, error, match):
         ({"rule": "ewa"}, ValueError, "rule"),
         ({"bound": 1}, ValueError, "bound"),
         ({"rule": "squint", "bound": -1}, ValueError, "bound"),
+        ({"delay": -1}, ValueError, "delay"),
+        ({"delay": datetime.timedelta(days=1)}, TypeError, "delay"),
         ({"max_experts": 0}, ValueError, "max_experts"),
         ({"max_experts": 1.5}, TypeError, "max_experts"),
     ],
@@ -395,6 +398,61 @@ def test_the_callers_prior_is_not_kept():
     model = BOAAggregator(prior=prior)
     prior["a"] = 1
     assert model.clone().predict_one({"a": 10, "b": 20}) == model.predict_one({"a": 10, "b": 20})
+
+
+# Late labels
+
+
+def run_late(model, forecasts, y, delay):
+    rows, predictions = [dict(enumerate(row)) for row in forecasts.tolist()], []
+    for t, x in enumerate(rows):
+        if t >= delay:
+            model.learn_one(rows[t - delay], y[t - delay])
+        predictions.append(model.predict_one(x))
+    return np.array(predictions)
+
+
+def slow_noise(n):
+    """Unit variance. A value says much about the next, and little about the one 48 rows on."""
+    shocks = np.random.default_rng(0).standard_normal(n)
+    return lfilter([math.sqrt(1 - 0.9**2)], [1, -0.9], shocks)
+
+
+def test_delay_keeps_short_memories_from_chasing_old_errors():
+    y = slow_noise(6000)
+    forecasts = np.tile([-2.0, -1.0, 0.0, 1.0, 2.0], (len(y), 1))
+    untold, told = (
+        np.mean((run_late(BOAAggregator(delay=delay), forecasts, y, 48) - y) ** 2) / np.mean(y**2)
+        for delay in (0, 48)
+    )
+    assert told < 1.15 and untold > 1.5
+
+
+def test_delay_keeps_a_quantile_near_its_level():
+    y = slow_noise(6000)
+    forecasts = np.tile([-1.0, 0.0, 1.0, 2.0, 3.0], (len(y), 1))
+    untold, told = (
+        np.mean(y < run_late(BOAAggregator(losses.Quantile(0.9), delay=delay), forecasts, y, 48))
+        for delay in (0, 48)
+    )
+    assert 0.8 < told < 0.95 and untold < 0.75
+
+
+def test_delay_survives_saving_batches_and_refused_rows():
+    forecasts, y = panel(200)
+    frame = pd.DataFrame(forecasts)
+    looped, model = (BOAAggregator(losses.Poisson(), delay=20) for _ in range(2))
+    run(looped, forecasts, y)
+    model.learn_many(frame[:100], y[:100])
+    saved = pickle.dumps(model)
+    with pytest.raises(ValueError, match="Poisson"):
+        model.learn_many(frame[:50], np.append(y[:49], -1))
+    with pytest.raises(TypeError):
+        model.learn_one({0: "a"}, 1)
+    model.learn_one({0: 1.0, 1: 2.0}, 1, w=0)
+    for resumed in model, pickle.loads(saved):
+        resumed.learn_many(frame[100:], y[100:])
+        assert resumed.weights == looped.weights
 
 
 # Batches

@@ -228,7 +228,8 @@ def test_row_id_unmasks_an_expert_that_is_good_only_when_asked_late():
 
 def test_labels_in_any_order_score_what_was_first_served():
     rows = random_walk(50)
-    model, aggregator = BOAEnsemble([LastValue(), Lookup("sensor")], row_id="id"), BOAAggregator()
+    model = BOAEnsemble([LastValue(), Lookup("sensor")], row_id="id")
+    aggregator = BOAAggregator(delay=50)  # so every row was served before any label
     model[0].last = 90.0
     for x, _ in rows:
         model.predict_one(x)
@@ -240,6 +241,18 @@ def test_labels_in_any_order_score_what_was_first_served():
         aggregator.learn_one({0: 90.0, 1: x["sensor"]}, y)
     assert model.weights == list(aggregator.weights.values())
     assert list(model[1].seen[0][0]) == ["sensor"] and "id" in x
+
+
+@pytest.mark.parametrize("delay", [1, 2, 30])
+def test_row_id_stores_what_an_aggregator_works_out_from_the_delay(delay):
+    rng, rows = np.random.default_rng(0), []
+    for t, noise in enumerate(rng.standard_normal((300, 4))):
+        rows.append(({k: noise[k] for k in range(3) if t < 1 or rng.random() < 0.7}, noise[3]))
+    model = BOAEnsemble([Lookup(k) for k in range(3)], row_id="id")
+    aggregator = BOAAggregator(delay=delay)
+    with_ids = [(x | {"id": t}, y) for t, (x, y) in enumerate(rows)]
+    assert mae(model, with_ids, delay=delay) == mae(aggregator, rows, delay=delay)
+    assert model.weights == list(aggregator.weights.values())
 
 
 def test_the_store_is_bounded_and_says_when_that_mattered():

@@ -9,9 +9,11 @@ cdef class Mixture(Kernel):
     cdef public Doubles regrets, variances, top_regrets, top_variances
     cdef Doubles weights, rates, top_weights, blend, losses
     cdef Doubles offsets
+    cdef list served
     cdef double boldness, pool, favour, least
 
     cdef double* shares(self) noexcept
+    cdef list lanes(self, double* forecasts)
     cdef bint update(self, double* forecasts, double y, double w, Loss loss)
     cdef void resize(self, Py_ssize_t n)
     cdef void forget(self) noexcept

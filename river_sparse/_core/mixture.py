@@ -35,6 +35,7 @@ class Mixture(Kernel):
     An owner may set `pool`, and `boldness` with the table `offsets`, for the weights
     η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
     `least` is the lowest loss that the next row allows, where that is far from 0.
+    `served` is what `lanes` gave for the next row when it was predicted, if its label is late.
     """
 
     def __init__(self, n_experts: int) -> None:
@@ -53,6 +54,17 @@ class Mixture(Kernel):
     def shares(self) -> cython.p_double:
         """One weight per expert. They sum to 1."""
         return self.blend.data
+
+    def lanes(self, forecasts: cython.p_double) -> list:
+        """Each lane's forecast, then the top mixture's."""
+        lanes, top, first = [], 0.0, forecasts[0]
+        for m in range(LANES):
+            p = 0.0
+            for k in range(self.n):
+                p += self.weights.data[k * LANES + m] * (forecasts[k] - first)
+            lanes.append(first + p)
+            top += self.top_weights.data[m] * p
+        return [*lanes, first + top]
 
     def resize(self, n: int) -> None:
         """Make room for n experts. The owner then fills in their rows, and calls `reweigh`."""
@@ -80,6 +92,7 @@ class Mixture(Kernel):
         slope = cython.declare(cython.double[8])
         tie = cython.declare(cython.double[8])
         r = cython.declare(cython.double[8])
+        lead = cython.declare(cython.double[8])
         weights, losses, first = self.weights.data, self.losses.data, forecasts[0]
         size, spread, top, pool = 0.0, 0.0, 0.0, self.pool
         for m in range(LANES):
@@ -95,7 +108,16 @@ class Mixture(Kernel):
             value[m] = loss.value(y, first + p[m])
         for m in range(SLOPED):
             slope[m] = loss.slope(y, first + p[m])
-        top_value, top_slope = loss.value(y, first + top), loss.slope(y, first + top)
+        for m in range(LANES):
+            lead[m] = top - p[m]
+        top += first
+        if self.served is not None:
+            # By now a short memory has seen the rows just before this one, and would look too good.
+            top = self.served[LANES]
+            for m in range(LANES):
+                lead[m] = top - self.served[m]
+                spread = max(spread, fabs(lead[m]))
+        top_value, top_slope = loss.value(y, top), loss.slope(y, top)
         size = w * (size + fabs(top_slope) * spread)
         if not (isfinite(size) and size > 1e-300):
             return False
@@ -121,7 +143,7 @@ class Mixture(Kernel):
                 variances[k * LANES + m] += tie[m]
         top_tie = TIE * w * (top_value - self.least)
         for m in range(LANES):
-            regret = w * (top_slope * (top - p[m]))
+            regret = w * (top_slope * lead[m])
             self.top_regrets.data[m] += regret
             self.top_variances.data[m] += regret * regret + top_tie * top_tie
         self.reweigh()

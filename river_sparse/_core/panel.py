@@ -71,7 +71,13 @@ class Panel(Kernel):
         self.read(x)
         return self.combine()
 
-    def learn(self, x: Any, y: Any, w: Any) -> None:
+    def serve(self, x: Any) -> tuple:
+        """A receipt for predicting this row now, to give to `learn` with a late label."""
+        self.read(x)
+        self.combine()
+        return self.fence.rows, self.rule.lanes(self.used_forecasts.data) if self.n_used else None
+
+    def learn(self, x: Any, y: Any, w: Any, receipt: tuple | None = None) -> None:
         label, weight = read_label(y, self.loss), inputs.read_weight(w)
         self.read(x)
         if weight == 0:
@@ -80,7 +86,8 @@ class Panel(Kernel):
         for k in range(self.n_awake):
             self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
         if self.n_used:
-            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss)
+            served = receipt[1] if receipt is not None and receipt[0] < self.fence.rows else None
+            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served)
         # Nothing below can be refused.
         self.fence.learn(label, self.forecasts.data, self.n_awake)
         self.mass += weight

@@ -12,7 +12,8 @@ cdef class Rule(Kernel):
     cdef double* weigh(self, int* slots, double* priors, Py_ssize_t n) except NULL
     cdef void seat(self)
     cdef double* shares(self) noexcept
-    cdef void update(self, double* forecasts, double p, double y, double w, Loss loss)
+    cdef list lanes(self, double* forecasts)
+    cdef void update(self, double* forecasts, double p, double y, double w, Loss loss, list served)
     cdef void retain(self, slots)
 
 cdef class Adaptive(Rule):

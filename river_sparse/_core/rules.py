@@ -77,7 +77,19 @@ class Rule(Kernel):
     def shares(self) -> cython.p_double:
         return cython.NULL
 
-    def update(self, forecasts: cython.p_double, p: float, y: float, w: float, loss: Loss) -> None:
+    def lanes(self, forecasts: cython.p_double) -> list | None:
+        """What `update` needs as `served` if this row's label comes late."""
+        return None
+
+    def update(
+        self,
+        forecasts: cython.p_double,
+        p: float,
+        y: float,
+        w: float,
+        loss: Loss,
+        served: list | None,
+    ) -> None:
         """Score the seated experts, whose mean was p. If the loss raises, nothing has changed."""
         raise NotImplementedError
 
@@ -106,6 +118,9 @@ class Adaptive(Rule):
 
     def shares(self) -> cython.p_double:
         return self.mixture.shares()
+
+    def lanes(self, forecasts: cython.p_double) -> list | None:
+        return self.mixture.lanes(forecasts)
 
     def has_record(self, k: int) -> bool:
         slot = self.slots.data[k]
@@ -171,7 +186,15 @@ class Adaptive(Rule):
             for m in range(LANES):
                 offsets[m] = self.log_priors.data[k] + handicaps[m]
 
-    def update(self, forecasts: cython.p_double, p: float, y: float, w: float, loss: Loss) -> None:
+    def update(
+        self,
+        forecasts: cython.p_double,
+        p: float,
+        y: float,
+        w: float,
+        loss: Loss,
+        served: list | None,
+    ) -> None:
         error = fabs(p - y)
         if error > SURPRISE * self.peak > 0:
             damping = SURPRISE * self.peak / error
@@ -185,6 +208,7 @@ class Adaptive(Rule):
             for k in range(self.n):
                 at(self.handicaps, k)[m] *= fading
         self.tilt()
+        self.mixture.served = served
         # An expert on its own has nobody to be compared with.
         if self.n > 1 and self.mixture.update(forecasts, y, w, loss):
             self.store()
@@ -244,7 +268,15 @@ class Squint(Rule):
         log_priors = np.log(self.priors.array[: self.n])
         self.weights.adopt(_squint.weights(log_priors, sums[:, 0], sums[:, 1], RATES))
 
-    def update(self, forecasts: cython.p_double, p: float, y: float, w: float, loss: Loss) -> None:
+    def update(
+        self,
+        forecasts: cython.p_double,
+        p: float,
+        y: float,
+        w: float,
+        loss: Loss,
+        served: list | None,
+    ) -> None:
         slope, largest = w * loss.slope(y, p), 0.0
         for k in range(self.n):
             largest = max(largest, fabs(slope * (p - forecasts[k])))

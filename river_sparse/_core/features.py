@@ -24,8 +24,8 @@ from river_sparse._core.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "reach", "centred")
-LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
+LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do their inverses
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
 # A value this many times further out than any before is a glitch. Lower drops real extremes.
@@ -62,10 +62,8 @@ class Features(Kernel):
 
     def read(self, x: dict[Any, Any], row: Row, learning: bool) -> list[Any] | None:
         """Put the known features of x in `row`. When learning, return the others."""
-        key, item = (
-            cython.declare(cython.pointer[PyObject]),
-            cython.declare(cython.pointer[PyObject]),
-        )
+        key = cython.declare(cython.pointer[PyObject])
+        item = cython.declare(cython.pointer[PyObject])
         position = cython.declare(cython.Py_ssize_t, 0)
         unknown, names, size = None, self.names, len(x)
         row.clear(size)

@@ -21,13 +21,13 @@ EVERY = cython.declare(cython.const[cython.int], 64)
 # While the recent leader gains less than this in n·ln(RSS), the pause between its fits doubles.
 CALM = cython.declare(cython.const[cython.double], 8.0)
 LONGEST_PAUSE = cython.declare(cython.const[cython.int], 512)
-HURRIED = cython.declare(cython.const[cython.int], 4)
+HURRIED = cython.declare(cython.const[cython.int], 4)  # the pause after a few large errors
 # The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
 # each row, on at least this many rows. Less throws away a good fit for a passing mood.
 RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
 RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
 RESTART_ROWS = cython.declare(cython.const[cython.int], 32)
-QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise
+QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise: less is no gain
 
 
 class Grid(Kernel):

@@ -23,9 +23,8 @@ from cython.cimports.river_sparse._core.screen import Screen
 
 from river_sparse import geometry
 
-CAPACITY = cython.declare(
-    cython.const[cython.int], 256
-)  # of the working set; a row costs its square
+# The size of the working set. A dense row costs its square.
+CAPACITY = cython.declare(cython.const[cython.int], 256)
 # What a feature must gain in n·ln(RSS). Noise passes the strict penalty once in 1,000 fits or less.
 STRICT_MARGIN = cython.declare(cython.const[cython.double], 12.0)
 MEDIUM_MARGIN = cython.declare(cython.const[cython.double], 2.0)
@@ -38,9 +37,10 @@ HEAVY = cython.declare(cython.const[cython.double], 30.0)
 # by this factor. Sooner finds weak features earlier, and sums the history more often.
 ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
+# Past this many rows, a screen waits until this part of the history is new. Sooner costs time.
 EAGER = cython.declare(cython.const[cython.int], 1024)
 RESCREEN = cython.declare(cython.const[cython.int], 3)
-PLENTY = cython.declare(cython.const[cython.int], 16)  # rows for each member
+PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
 
 
 class Lasting(Leader):
@@ -56,7 +56,6 @@ class Lasting(Leader):
         """Screen the history, and put a better working set, if there is one, in `successors`."""
         points, now, start = self.points, history.end, max(self.start, history.first)
         self.broken = self.broken or not self.gram.suits(points, features)
-        # Past the first rows, a screen waits for enough new ones to pay for its pass.
         stale = now - self.screened >= max(2, (now - start - EAGER) // RESCREEN)
         if not (self.broken or (stale and points.size < features.names.count())):
             return

@@ -209,7 +209,7 @@ class Model(Kernel):
         if done == IDLE:
             return
         self.experts.settle(0 if done >= REFITTED_ALL else RECENT, CORNERS)
-        if done == RESTARTED:
+        if done == RESTARTED:  # the last tail learner holds what the old leader left over
             self.experts.restart()
             self.tail.weights.array[:, -1] = self.tail.means.array[-1] = 0
         if done >= REFITTED_ALL:

@@ -23,6 +23,8 @@ TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss:
 
 
 class Tilted(Mixture):
+    """`errors` holds the recent mean losses, and `age` counts the rows since `forget`."""
+
     def __init__(self, n_experts: int) -> None:
         self.errors, self.age = Doubles(n_experts), 0.0
         Mixture.__init__(self, n_experts)

@@ -6,11 +6,10 @@ from cython.cimports.river_sparse._core.arrays import Kernel
 from cython.cimports.river_sparse._core.simd import clip
 
 FIRST_ROWS = cython.declare(cython.const[cython.int], 16)  # too few to judge an error by
-# An error counts for at most this many times the largest so far. Lower biases heavy tails.
+# A label or an error is wild past this many times the largest lately. Lower biases heavy tails.
 WILD = cython.declare(cython.const[cython.double], 3.0)
-FADE = cython.declare(
-    cython.const[cython.double], 4.0
-)  # the largest error fades as t to this power
+# The largest error fades as t to this power.
+FADE = cython.declare(cython.const[cython.double], 4.0)
 # Extremes are remembered for about this many rows: more frequent ones come to be believed.
 GRUDGE = cython.declare(cython.const[cython.double], 2048.0)
 MEMORY = cython.declare(cython.const[cython.double], 256.0)
@@ -22,7 +21,10 @@ RIPPLE = cython.declare(cython.const[cython.double], 1e-3)  # after a spike, les
 
 
 class Watch(Kernel):
-    """`floor` is the least that the mean squared error is taken to be."""
+    """`widest` and `reach` are the largest recent distances of a label from its mean and forecast.
+
+    `floor` is the least that the mean squared error is taken to be.
+    """
 
     def __init__(self, floor: float) -> None:
         self.floor = floor

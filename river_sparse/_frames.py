@@ -1,6 +1,6 @@
 """Data frames, read into the rows that the kernels take and written back with their index."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ class Batch:
     names: list[Hashable]
     dense: Floats
     sparse: sparse.csr_array
+    zero_filled: Sequence[int] = ()  # the columns of `sparse` whose fill value is 0
 
     def __len__(self) -> int:
         return len(self.dense)
@@ -79,15 +80,18 @@ def read_frame(X: Any, role: str = "feature") -> Batch:
         dense = np.ascontiguousarray(frame.to_numpy() if n else np.empty((0, len(names))), float)
         return Batch(frame, names, dense, sparse.csr_array((n, 0)))
 
-    full, stored = {}, {}
+    full, zero_filled = {}, []
+    stored: dict[Hashable, tuple[Floats, Any]] = {}
     for name, column in columns:
         # Only a fill of 0 or "missing" can stand for an absent key.
         if hasattr(column, "sp_values") and not abs(_floats([column.fill_value], name, role)) > 0:
+            if _floats([column.fill_value], name, role) == 0:
+                zero_filled.append(len(stored))
             stored[name] = (_floats(column.sp_values, name, role), column.sp_index.indices)
         else:
             full[name] = _floats(column, name, role)
     dense = np.column_stack(list(full.values())) if full else np.empty((n, 0))
-    return Batch(frame, [*full, *stored], dense, _by_row(list(stored.values()), n))
+    return Batch(frame, [*full, *stored], dense, _by_row(list(stored.values()), n), zero_filled)
 
 
 def _floats(column: Any, name: Hashable, role: str) -> Floats:

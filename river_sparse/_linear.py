@@ -127,7 +127,9 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         max_features: int = 1_000_000,
     ) -> None:
         self.loss = loss
-        super().__init__(compile_loss(loss), radius, max_features)
+        kernel = compile_loss(loss)
+        kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
+        super().__init__(kernel, radius, max_features)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from river import feature_extraction
+from river import feature_extraction, preprocessing
 from scipy import sparse
 from streams import mixed, run
 
@@ -65,6 +65,14 @@ def test_bag_of_words_batches():
     run(looped, map(words.transform_one, texts), y)
     batched.learn_many(words.transform_many(pd.Series(texts)), pd.Series(y))
     assert batched.weights == pytest.approx(looped.weights, abs=1e-6)
+
+
+def test_one_hot_rows_and_one_hot_frames_agree():
+    model = preprocessing.OneHotEncoder() | SABOALinear()
+    shops = np.random.default_rng(0).choice(list("abc"), 300).tolist()
+    run(model, [{"shop": shop} for shop in shops], [10 * (shop == "a") for shop in shops])
+    frame = pd.DataFrame({"shop": list("abc")})
+    assert model.predict_many(frame).tolist() == pytest.approx([10, 0, 0], abs=0.01)
 
 
 def test_sparse_columns_are_never_made_dense():

@@ -1,5 +1,7 @@
 """Other losses, and the classifier."""
 
+import math
+
 import numpy as np
 import pytest
 from river import datasets, linear_model, multiclass, optim, preprocessing
@@ -16,6 +18,14 @@ class Expectile(losses.RegressionLoss):
 
     def gradient(self, y_true, y_pred):
         return (0.4 if y_pred > y_true else 1.6) * (y_pred - y_true)
+
+
+class LogCosh(losses.RegressionLoss):
+    def __call__(self, y_true, y_pred):
+        return math.log(math.cosh(y_pred - y_true))
+
+    def gradient(self, y_true, y_pred):
+        return math.tanh(y_pred - y_true)
 
 
 class Wavy(losses.RegressionLoss):
@@ -68,6 +78,22 @@ def test_poisson(level):
     assert model.intercept == pytest.approx(level, abs=0.25 if level < 0 else 0.05)
     with pytest.raises(ValueError, match="Poisson loss needs a label"):
         model.learn_one({}, -1)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_poisson_on_rare_counts(seed):
+    rng = np.random.default_rng(seed)
+    y = rng.random(20_000) < 0.01
+    rows = as_rows(rng.standard_normal((20_000, 3)))
+    predictions = run(SABOALinear(losses.Poisson()), rows, y)[2000:]
+    assert predictions.max() < 0.1
+    assert predictions.mean() == pytest.approx(y[2000:].mean(), rel=0.15)
+
+
+def test_a_loss_that_overflows_far_from_the_label():
+    X, y, theta = gaussian(1000, 3, noise=0.001)
+    predictions = run(SABOALinear(LogCosh()), as_rows(X), 1000 * y)
+    assert mse(predictions[500:], 1000 * X[500:] @ theta) < 0.2
 
 
 def test_a_loss_of_ones_own():

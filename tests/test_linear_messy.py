@@ -165,6 +165,24 @@ def test_rare_glitches_are_never_believed(where):
     assert mse(run(model, as_rows(X), y)[-4000:], signal) < 0.002
 
 
+def test_a_glitch_in_a_feature_that_was_always_zero():
+    rng = np.random.default_rng(0)
+    x = (rng.random((1500, 1)) < 0.3) * (np.arange(1500) > 600)[:, None] * 1.0
+    signal = 3 * x[:, 0]
+    x[500] = 1e6
+    predictions = run(SABOALinear(), as_rows(x), signal + 0.3 * rng.standard_normal(1500))
+    assert mse(predictions[800:], signal[800:]) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_is_given_half_the_time_or_dies(seed):
+    rng = np.random.default_rng(seed)
+    t = rng.normal(290, 1, 3000)
+    given = rng.random(3000) < 0.5 if seed else np.arange(3000) < 1000
+    predictions = run(SABOALinear(), as_rows(np.where(given, t, np.nan)[:, None]), 2 * (t - 290))
+    assert np.abs(predictions[20:]).max() < 15
+
+
 def test_a_name_seen_once_is_not_selected():
     X, y, _ = gaussian(1000, 3)
     y[500] += 20

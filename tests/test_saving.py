@@ -52,8 +52,9 @@ def test_a_copy_at_every_row_changes_nothing(name):
     model, predictions = MODELS[name].clone(), []
     rows, y = eventful_stream(model)
     copiers = [copy.deepcopy, copy.copy, lambda m: pickle.loads(pickle.dumps(m))]
+    copiers.append(lambda m: m.clone(include_attributes=True))
     for t, x in enumerate(rows):
-        original, model = model, copiers[t % 3](model)
+        original, model = model, copiers[t % 4](model)
         original.learn_one({("stray", t): 1.0}, y[t])
         predictions += run(model, [x], y[t : t + 1]).tolist()
     assert predictions == run(model.clone(), rows, y).tolist()
@@ -92,7 +93,7 @@ def test_a_newer_format_is_refused(model):
 def test_released_models_open_whole(name):
     entry = SAVED[name]
     model = pickle.loads(entry["model"])
-    assert dict(model.weights) == pytest.approx(entry["weights"])
+    assert model.weights.copy() == pytest.approx(entry["weights"])
     ask = getattr(model, "predict_proba_one", model.predict_one)
     for x, answer in zip(entry["rows"], entry["answers"], strict=True):
         assert ask(x) == pytest.approx(answer)

@@ -3,6 +3,7 @@
 Typed memoryviews would do, but they count references at each call and take long to compile.
 """
 
+import copy
 from typing import Any
 
 import cython
@@ -15,6 +16,11 @@ class Kernel:
 
     def prepare(self) -> None:
         """Build the scratch space and caches, which are not saved, from the fields that are."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        from river_sparse._saving import _dump, _load  # which imports this module
+
+        return _load(copy.deepcopy(_dump(self), memo))
 
 
 class Array:

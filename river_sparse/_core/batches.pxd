@@ -8,7 +8,8 @@ cdef class Reader:
     cdef double* dense
     cdef Py_ssize_t width
     cdef long long evicted
-    cdef Ints ids, starts, columns
+    cdef Ints ids, starts, columns, indicators, stamps
     cdef Doubles values
+    cdef void refresh(self)
     cdef list read(self, Py_ssize_t t, bint learning)
     cdef list put(self, Py_ssize_t column, double value, bint learning, list unknown)

@@ -5,6 +5,7 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import isfinite
 from cython.cimports.river_sparse._core.arrays import Doubles, Ints
+from cython.cimports.river_sparse._core.features import feature, is_binary
 from cython.cimports.river_sparse._core.model import Model
 from cython.cimports.river_sparse._core.row import push
 
@@ -17,12 +18,26 @@ class Reader:
         self.dense = cython.cast(
             cython.p_double, cython.cast(cython.size_t, batch.dense.ctypes.data)
         )
-        self.features, self.evicted, self.ids = model.features, model.evicted, Ints(len(self.names))
         self.width = batch.dense.shape[1]
         self.starts, self.columns, self.values = Ints(0), Ints(0), Doubles(0)
         self.starts.adopt(batch.sparse.indptr)
         self.columns.adopt(batch.sparse.indices)
         self.values.adopt(batch.sparse.data)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """List the sparse columns that the model knows as 0 or 1, from rows with explicit zeros.
+
+        `OneHotEncoder` writes such rows, and stores no zero in its frames.
+        """
+        self.features, self.evicted = self.model.features, self.model.evicted
+        self.ids, self.stamps, indicators = Ints(len(self.names)), Ints(len(self.names)), []
+        for column in self.batch.zero_filled:
+            j = self.model.features.names.find(self.names[self.width + column])
+            if j >= 0 and is_binary(feature(self.model.features, j)):
+                indicators.append(self.width + column)
+        self.indicators = Ints(0)
+        self.indicators.adopt(indicators)
 
     def learn(self, labels: list[float], weights: list[float]) -> None:
         for y in labels:
@@ -42,10 +57,9 @@ class Reader:
     def read(self, t: int, learning: bool) -> list[Any] | None:
         model, unknown = self.model, None
         if model.features is not self.features or model.evicted != self.evicted:
-            self.features, self.evicted = model.features, model.evicted
-            self.ids = Ints(len(self.names))
+            self.refresh()
         start, end = self.starts.data[t], self.starts.data[t + 1]
-        model.row.clear(self.width + end - start)
+        model.row.clear(self.width + end - start + self.indicators.rows)
         ids, values, row = self.ids.data, self.dense + t * self.width, model.row
         for column in range(self.width):
             if ids[column] and isfinite(values[column]):
@@ -55,6 +69,10 @@ class Reader:
         for i in range(start, end):
             column = self.width + self.columns.data[i]
             unknown = self.put(column, self.values.data[i], learning, unknown)
+            self.stamps.data[column] = t + 1
+        for i in range(self.indicators.rows):
+            if self.stamps.data[self.indicators.data[i]] != t + 1:
+                unknown = self.put(self.indicators.data[i], 0, learning, unknown)
         return unknown
 
     def put(

@@ -33,6 +33,7 @@ cdef class Features(Kernel):
     cdef list read(self, dict x, Row row, bint learning)
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
     cdef void drop_wild(self, Row row)
+    cdef bint refuses(self, int j, double distance)
     cdef void standardise(self, Row row) noexcept
     cdef void update(self, Row row)
     cdef void uncentre_rare(self) noexcept
@@ -45,3 +46,4 @@ cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
 
 cdef double evidence(Feature* f) noexcept
 cdef bint attested(Feature* f) noexcept
+cdef bint is_binary(Feature* f) noexcept

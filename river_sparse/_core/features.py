@@ -113,16 +113,27 @@ class Features(Kernel):
         size, row.size = row.size, 0
         for i in range(size):
             f, value = feature(self, row.ids[i]), clip(row.raw[i], LARGEST)
-            distance, bound = fabs(value - f.centre), WILD * f.reach
-            if distance > bound > 0 and f.count >= YOUNG:
-                # Each refusal widens the bound for a while, so that a real shift soon passes.
-                leeway, since = self.leeway.pop(row.ids[i], (0.0, self.rows))
-                leeway *= exp((since - self.rows) / GRUDGE)
-                leeway = max(leeway, 1 + YOUNG * YOUNG / evidence(f))
-                if distance > bound * leeway:
-                    self.leeway[row.ids[i]] = (WILD * leeway, self.rows)
-                    continue
+            distance = fabs(value - f.centre)
+            if (
+                distance > WILD * f.reach
+                and f.count >= YOUNG
+                and self.refuses(row.ids[i], distance)
+            ):
+                continue
             push(row, row.ids[i], value)
+
+    def refuses(self, j: int, distance: float) -> bool:
+        """Each refusal widens the bound for a while, so that a real shift soon passes."""
+        f = feature(self, j)
+        bound, since = self.leeway.pop(j, (0.0, self.rows))
+        if f.reach > 0:
+            usual = WILD * f.reach * (1 + YOUNG * YOUNG / evidence(f))
+            bound = max(usual, bound * exp((since - self.rows) / GRUDGE))
+        if distance <= bound:
+            return False
+        # After nothing but zeros, the first other value can only serve to judge the second.
+        self.leeway[j] = (WILD * (bound or YOUNG * YOUNG * distance), self.rows)
+        return True
 
     def standardise(self, row: Row) -> None:
         for i in range(row.size):
@@ -201,3 +212,8 @@ def attested(f: cython.pointer[Feature]) -> bool:
     if f.centred and f.count >= YOUNG:
         return f.squares > LONE * f.reach * f.reach
     return f.count >= 2 and f.gain > 0
+
+
+def is_binary(f: cython.pointer[Feature]) -> bool:
+    """Whether it is centred, with the variance that only values of 0 and 1 give."""
+    return f.centred > 0 and fabs(f.squares - f.count * f.mean * (1 - f.mean)) < 1e-6 * f.squares

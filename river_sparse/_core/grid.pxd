@@ -22,7 +22,7 @@ cdef class Grid(Kernel):
     cdef void begin(self, double level) noexcept
     cdef void forecast(self, Row row, double* out) noexcept
     cdef double weight(self, Py_ssize_t j, double* shares) noexcept
-    cdef void recentre(self, Row moved) noexcept
+    cdef void recentre(self, Features features) noexcept
     cdef void alarm(self, long long onset) noexcept
     cdef void hurry(self) noexcept
     cdef int refit(self, Features features) except -1

@@ -63,10 +63,9 @@ class Grid(Kernel):
         lasting = self.lasting.points.weight(j, shares)
         return lasting + self.recent.points.weight(j, shares + LASTING_POINTS)
 
-    def recentre(self, moved: Row) -> None:
-        """Keep each point's forecasts as they were, now that these centres have moved."""
-        self.lasting.points.add(moved.ids, moved.raw, moved.size, self.lasting.points.levels.data)
-        self.recent.points.add(moved.ids, moved.raw, moved.size, self.recent.points.levels.data)
+    def recentre(self, features: Features) -> None:
+        self.lasting.points.recentre(features)
+        self.recent.points.recentre(features)
 
     def alarm(self, onset: int) -> None:
         """The errors have grown since row `onset`: fit on the rows after it, and soon compare."""
@@ -93,7 +92,9 @@ class Grid(Kernel):
             done = REFITTED_ALL
         start = max(now - WINDOW, self.onset, history.first)
         # Without an alarm, a quiet spell must not pass for a better fit: the spikes will be back.
-        noise = 0 if start == self.onset else QUIET * lasting.noise
+        # Under a link they are capped, and so count for less of the noise than they should.
+        quiet = 1.0 if lasting.newton.linked else QUIET
+        noise = 0 if start == self.onset else quiet * lasting.noise
         gain = recent.refit(start, noise, lasting.points, history, features, screen)
         self.pause = max(EVERY, min(2 * self.pause, LONGEST_PAUSE)) if gain < CALM else EVERY
         self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)

@@ -13,6 +13,7 @@ from cython.cimports.river_sparse._core.solvers import Stepwise, normalise, ridg
 
 from river_sparse._core.ball import least_squares_in_ball
 
+HEADROOM = cython.declare(cython.const[cython.double], 3.0)  # in the unit of the score
 EXACT = cython.declare(cython.const[cython.double], 1e-11)  # less unexplained variance is rounding
 
 
@@ -31,6 +32,14 @@ class Leader(Kernel):
         n, newton = fitted.rows, self.newton
         skipped = history.end - history.first - n
         labels, weights = history.labels.data + skipped, history.weights.data + skipped
+        if newton.linked and not newton.binary and n:
+            # Around a score far above every label, one row would outweigh all the others.
+            highest = labels[0]
+            for t in range(n):
+                highest = max(highest, labels[t])
+            ceiling = newton.first_level(highest) + HEADROOM
+            for t in range(n):
+                fitted.data[t] = min(fitted.data[t], ceiling)
         if afresh:
             newton.count = 0
         for t in range(n):

@@ -25,3 +25,6 @@ cdef class Logistic(Loss):
 cdef class Custom(Loss):
     cdef public object loss
     cdef double finite(self, result, double y, double p)
+
+cdef class Extended(Custom):
+    cdef double nearer(self, double y, double p, error)

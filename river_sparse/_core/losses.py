@@ -135,3 +135,28 @@ class Custom(Loss):
             name = type(self.loss).__name__
             raise ValueError(f"loss {name} gave {result} for label {y} and prediction {p}")
         return result
+
+
+class Extended(Custom):
+    """Goes on in a straight line where it overflows, as it may at a poor expert's forecast."""
+
+    def value(self, y: float, p: float) -> float:
+        try:
+            return Custom.value(self, y, p)
+        except (ArithmeticError, ValueError) as error:
+            q = self.nearer(y, p, error)
+        return self.value(y, q) + self.slope(y, q) * (p - q)
+
+    def slope(self, y: float, p: float) -> float:
+        try:
+            return Custom.slope(self, y, p)
+        except (ArithmeticError, ValueError) as error:
+            q = self.nearer(y, p, error)
+        return self.slope(y, q)
+
+    def nearer(self, y: float, p: float, error: Exception) -> float:
+        """A score much nearer to the label. If p is already there, the fault is the label's."""
+        best = y if self.mean(-1.0) == -1.0 else self.score(y)
+        if not fabs(p - best) > 1e-9 * (1 + fabs(best)):
+            raise error
+        return best + (p - best) / 8

@@ -160,7 +160,7 @@ class Model(Kernel):
         if unknown is not None:
             self.admit(unknown, row)
         features.update(row)
-        self.grid.recentre(features.moved)
+        self.grid.recentre(features)
         if self.spread > 0:
             self.descend(row)
         history.append(row, y, w, features.names.count())

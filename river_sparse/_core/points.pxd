@@ -7,6 +7,7 @@ cdef class Points(Kernel):
     cdef public Doubles weights, levels
     cdef public int size
     cdef void add(self, int* ids, double* values, int n, double* out) noexcept
+    cdef void recentre(self, Features features) noexcept
     cdef void forecast(self, int* ids, double* centred, int n, double* out) noexcept
     cdef void replay(self, int k, History history, long long start, Features features,
                      double* out)

@@ -32,6 +32,17 @@ class Points(Kernel):
         for k in range(self.levels.rows):
             out[k] += sums[k]
 
+    def recentre(self, features: Features) -> None:
+        """Keep each point's forecasts as they were, now that some centres have moved."""
+        moved = features.moved
+        for i in range(moved.size):
+            slot = self.slots.data[moved.ids[i]]
+            # Its absence now means 0, which a weight fitted near its mean knows nothing of.
+            if slot and not feature(features, moved.ids[i]).centred:
+                for k in range(WIDTH):
+                    at(self.weights, slot - 1)[k] = 0
+        self.add(moved.ids, moved.raw, moved.size, self.levels.data)
+
     def forecast(
         self, ids: cython.p_int, centred: cython.p_double, n: int, out: cython.p_double
     ) -> None:

@@ -41,7 +41,9 @@ class Recent(Leader):
         points.replay(CORRECTION if self.corrects else FRESH, history, start, features, fitted.data)
         for t in range(n if self.corrects else 0):
             fitted.data[t] += lasting.data[t]
-        rows = self.linearise(history, fitted, True)
+        # Under a link, its own fit would sink without end through a spell of zeros.
+        calm = self.newton.linked and noise > 0
+        rows = self.linearise(history, lasting if calm else fitted, True)
         if points.size < features.names.count():
             screen.score(points, history, features, rows)
             screen.favour(points, FRESH, features)

@@ -29,8 +29,14 @@ def cases():
     yield "classifier", SABOAClassifier(max_features=40), rows, y > 42
     yield "aggregator", BOAAggregator(prior={"x0": 2}), forecasts, labels
     yield "aggregator, squint", BOAAggregator(rule="squint"), forecasts, labels
+    yield "aggregator, late", BOAAggregator(delay=10), forecasts, labels
     experts = {"sparse": SABOALinear(), "plain": linear_model.LinearRegression()}
     yield "ensemble", BOAEnsemble(experts), as_rows(X), labels
+    pending = BOAEnsemble([SABOALinear(), linear_model.LinearRegression()], row_id="id")
+    numbered = [x | {"id": t} for t, x in enumerate(as_rows(X))]
+    for x in numbered[-5:]:
+        pending.predict_one(x)
+    yield "ensemble, rows pending", pending, numbered, labels
     for optimizer in (optim.SABOA(radius=4), optim.Squint(radius=4)):
         yield type(optimizer).__name__, linear_model.LinearRegression(optimizer), as_rows(X), labels
 
@@ -42,7 +48,7 @@ def entry(model, rows, labels):
     ask = getattr(model, "predict_proba_one", model.predict_one)
     return {
         "model": pickle.dumps(model, protocol=5),
-        "weights": dict(model.weights),
+        "weights": model.weights.copy(),
         "answers": [ask(x) for x in rows],
         "rows": rows,
         "labels": labels,

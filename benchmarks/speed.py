@@ -17,7 +17,7 @@ import pandas as pd
 import synthetic
 import vowpalwabbit
 from river import linear_model, optim, preprocessing
-from river.stream import iter_pandas
+from river.stream import iter_frame
 
 from river_sparse import SABOALinear
 
@@ -84,7 +84,7 @@ def batch(model, frame):
 
 
 def unbatched(model, frame):
-    for x, y in iter_pandas(*frame):
+    for x, y in iter_frame(*frame):
         model.learn_one(x, y)
 
 
@@ -125,7 +125,7 @@ def predictions():
 
 
 def batches():
-    print("µs a row, in frames of 2,000: learn_many, iter_pandas + learn_one, learn_one on dicts")
+    print("µs a row, in frames of 2,000: learn_many, iter_frame + learn_one, learn_one on dicts")
     batch(SABOALinear(), (pd.DataFrame({"a": [1]}), [1]))  # the first call imports
     for d in (10, 100, 1000):
         stream, times = synthetic.dense(ROWS, d), 0

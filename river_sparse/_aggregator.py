@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from river import optim
 
-from river_sparse._combiner import Combiner, Vote, read_count, read_priors
+from river_sparse._arguments import read_count
+from river_sparse._combiner import Combiner, Vote, read_priors
 from river_sparse._core.inputs import as_float, read_mapping, read_weight
 from river_sparse._frames import Batch, read_frame
 from river_sparse._saving import _dump, _load

@@ -3,11 +3,11 @@
 import abc
 import math
 from collections.abc import Callable, Hashable, Iterable
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from river import base, optim, utils
 
+from river_sparse._arguments import read_positive
 from river_sparse._core import losses, panel, rules
 from river_sparse._core.inputs import as_float
 from river_sparse._losses import compile_loss
@@ -97,23 +97,6 @@ def forecast_loss(loss: Any) -> losses.Loss:
             "so its mean_func must leave them as they are"
         )
     return kernel
-
-
-def read_positive(label: str, value: Any) -> float:
-    number = None if isinstance(value, bool) else as_float(value)
-    if number is None:
-        raise TypeError(f"{label} must be a number, not {value!r}")
-    if not 0 < number < math.inf:
-        raise ValueError(f"{label} must be finite and above 0, not {value!r}")
-    return number
-
-
-def read_count(label: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{label} must be an integer, not {value!r}")
-    if int(value) < least:
-        raise ValueError(f"{label} must be at least {least}, not {value!r}")
-    return int(value)
 
 
 def read_priors(prior: Any) -> dict[Any, float]:

@@ -12,7 +12,8 @@ from typing import Any, NoReturn, Self, SupportsIndex
 import numpy as np
 from river import base, linear_model, optim, preprocessing
 
-from river_sparse._combiner import Combiner, Vote, read_count, read_positive, read_priors
+from river_sparse._arguments import read_count, read_positive
+from river_sparse._combiner import Combiner, Vote, read_priors
 from river_sparse._core.inputs import read_column, read_mapping, read_weight
 from river_sparse._core.panel import read_label
 from river_sparse._records import read_records

@@ -62,12 +62,16 @@ class Batch:
         return np.array([read(value) for value in column], float)
 
 
-def read_frame(X: Any, role: str = "feature") -> Batch:
-    """Check a whole frame, so that a bad cell is refused before any row is learnt."""
+def as_frame(X: Any) -> nw.DataFrame[Any]:
     try:
-        frame = dataframe.into_frame(X)
+        return dataframe.into_frame(X)
     except TypeError:
         raise TypeError(f"X must be a pandas or polars frame, not a {type(X).__name__}") from None
+
+
+def read_frame(X: Any, role: str = "feature") -> Batch:
+    """Check a whole frame, so that a bad cell is refused before any row is learnt."""
+    frame = as_frame(X)
     native, n = frame.to_native(), len(frame)
     names: list[Hashable] = list(frame.columns)
     if not frame.implementation.is_pandas_like():
@@ -83,9 +87,11 @@ def read_frame(X: Any, role: str = "feature") -> Batch:
     full, zero_filled = {}, []
     stored: dict[Hashable, tuple[Floats, Any]] = {}
     for name, column in columns:
+        is_sparse = hasattr(column, "sp_values")
+        fill = _floats([column.fill_value], name, role)[0] if is_sparse else None
         # Only a fill of 0 or "missing" can stand for an absent key.
-        if hasattr(column, "sp_values") and not abs(_floats([column.fill_value], name, role)) > 0:
-            if _floats([column.fill_value], name, role) == 0:
+        if fill is not None and not abs(fill) > 0:
+            if fill == 0:
                 zero_filled.append(len(stored))
             stored[name] = (_floats(column.sp_values, name, role), column.sp_index.indices)
         else:

@@ -1,7 +1,6 @@
 """`SABOALinear` and `SABOAClassifier`: thin twins over one compiled model."""
 
 import math
-import numbers
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from river import base, optim
 
 from river_sparse import _readout
+from river_sparse._arguments import read_count
 from river_sparse._core import losses
 from river_sparse._core.batches import Reader
 from river_sparse._core.inputs import as_float
@@ -25,10 +25,7 @@ class _Linear(Saved):
             raise TypeError(f"radius must be a number or None, not {radius!r}")
         if not bound > 0:
             raise ValueError(f"radius must be above 0, not {radius!r}")
-        if not isinstance(max_features, numbers.Integral) or isinstance(max_features, bool):
-            raise TypeError(f"max_features must be an integer, not {max_features!r}")
-        if max_features < 1:
-            raise ValueError(f"max_features must be 1 or more, not {max_features!r}")
+        read_count("max_features", max_features)
         self.radius, self.max_features = radius, max_features
         self._model: Any = Model(loss, bound, min(max_features, 2**29))  # coordinates are C ints
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import base, compose, stream
 
-from river_sparse._combiner import Combiner, Vote, forecast_loss, read_count
+from river_sparse._arguments import read_count
+from river_sparse._combiner import Combiner, Vote, forecast_loss
 from river_sparse._ensemble import _takes_weight
 from river_sparse._extras import needs_extra
 from river_sparse._frames import Floats

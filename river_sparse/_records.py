@@ -4,11 +4,10 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from river.utils import dataframe
 from scipy import sparse
 
 from river_sparse._core.inputs import as_float
-from river_sparse._frames import Batch
+from river_sparse._frames import Batch, as_frame
 
 
 def read_records(X: Any) -> tuple[Batch, list[dict[Hashable, Any]], bool]:
@@ -17,10 +16,7 @@ def read_records(X: Any) -> tuple[Batch, list[dict[Hashable, Any]], bool]:
     A missing cell, or one that a sparse column does not store, is left out of its row: River's
     models cope with an absent key, and one NaN ruins most of them.
     """
-    try:
-        frame = dataframe.into_frame(X)
-    except TypeError:
-        raise TypeError(f"X must be a pandas or polars frame, not a {type(X).__name__}") from None
+    frame = as_frame(X)
     native, n = frame.to_native(), len(frame)
     rows: list[dict[Hashable, Any]] = [{} for _ in range(n)]
     numeric = True

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import base
 
-from river_sparse._combiner import read_count
+from river_sparse._arguments import read_count
 from river_sparse._extras import needs_extra
 
 with needs_extra("fleet"):

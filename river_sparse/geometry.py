@@ -7,11 +7,13 @@ hashable. No function changes its arguments, and the points returned hold no zer
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
+
+from river_sparse._arguments import read_count
 
 __all__ = [
     "averaging_accelerability",
@@ -48,7 +50,7 @@ def truncate(theta: Mapping[Name, float], k: int) -> dict[Name, float]:
     {'b': -0.5, 'c': 0.3}
 
     """
-    _check_count("k", k, least=0)
+    read_count("k", k, least=0)
     _check_point("theta", theta)
     ranked = sorted(theta.items(), key=lambda item: -abs(item[1]))
     return {name: value for name, value in ranked[:k] if value}
@@ -104,7 +106,7 @@ def dilated_soft_threshold(
     {'b': -0.75, 'c': 0.25}
 
     """
-    _check_count("sparsity", sparsity, least=0)
+    read_count("sparsity", sparsity, least=0)
     if radius != math.inf:
         _check_positive("radius", radius)
     shrunk = soft_threshold(theta, epsilon)
@@ -221,7 +223,7 @@ def cover(
     """
     names = list(dict.fromkeys(names))
     steps = _steps(len(names), epsilon, radius)
-    _check_count("max_size", max_size, least=1)
+    read_count("max_size", max_size, least=1)
     log_size = _log_size(len(names), steps)
     if log_size > math.log(max_size + 0.5):
         exponent, fraction = divmod(log_size / math.log(10), 1)
@@ -332,10 +334,3 @@ def _check_positive(label: str, value: Any, or_zero: bool = False) -> None:
     if not (0 < float(value) < math.inf or (or_zero and value == 0)):
         least = "at least 0" if or_zero else "above 0"
         raise ValueError(f"{label} must be finite and {least}, not {value!r}")
-
-
-def _check_count(label: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{label} must be an integer, not {value!r}")
-    if int(value) < least:
-        raise ValueError(f"{label} must be at least {least}, not {value!r}")

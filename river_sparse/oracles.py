@@ -21,7 +21,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from river_sparse._aggregator import ROLE, forecast_rows
-from river_sparse._combiner import forecast_loss, read_count
+from river_sparse._arguments import read_count
+from river_sparse._combiner import forecast_loss
 from river_sparse._core import losses
 from river_sparse._core.inputs import read_column, read_mapping, read_weight
 from river_sparse._core.panel import read_label

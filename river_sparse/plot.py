@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse import oracles
-from river_sparse._combiner import read_count
+from river_sparse._arguments import read_count
 from river_sparse._extras import needs_extra
 from river_sparse._frames import Floats
 from river_sparse._recorder import Coefficients, Experts, Recorder, Tally, Totals

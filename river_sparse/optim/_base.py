@@ -10,9 +10,10 @@ import numpy as np
 from river import base
 
 from river_sparse import _squint
+from river_sparse._arguments import read_count
 from river_sparse._saving import Saved
 from river_sparse._squint import Vector
-from river_sparse.geometry import _check_count, _check_dict, _check_point, _check_positive
+from river_sparse.geometry import _check_dict, _check_point, _check_positive
 from river_sparse.optim._grid import Grid
 
 Point = dict[Any, float]
@@ -54,7 +55,7 @@ class Aggregation(Saved, base.Base, abc.ABC):
         if bound is not None:
             _check_positive("bound", bound)
         if horizon is not None:
-            _check_count("horizon", horizon, least=1)
+            read_count("horizon", horizon, least=1)
         self.radius = radius
         self.bound = bound
         self.horizon = horizon

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from river_sparse._arguments import read_count
 from river_sparse._squint import Vector
-from river_sparse.geometry import _check_count, dilated_soft_threshold
+from river_sparse.geometry import dilated_soft_threshold
 from river_sparse.optim._base import Gradient, as_vector, ends_session, padded
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._river import Optimizer
@@ -74,9 +75,9 @@ class SABOA(Optimizer):
     ) -> None:
         super().__init__(radius, bound, horizon)
         if n_coordinates is not None:
-            _check_count("n_coordinates", n_coordinates, least=1)
+            read_count("n_coordinates", n_coordinates, least=1)
         if seed is not None:
-            _check_count("seed", seed, least=0)
+            read_count("seed", seed, least=0)
         self.n_coordinates = n_coordinates
         self.seed = seed
         self._entropy = np.random.SeedSequence(seed).entropy if n_coordinates else None

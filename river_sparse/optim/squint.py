@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from river_sparse._arguments import read_count
 from river_sparse._squint import Vector
-from river_sparse.geometry import _check_count, _check_in_ball, _check_positive
+from river_sparse.geometry import _check_in_ball, _check_positive
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._river import Optimizer
 
@@ -66,7 +67,7 @@ class Squint(Optimizer):
         bound: float | None = None,
         horizon: int = 1_000_000_000,
     ) -> None:
-        _check_count("horizon", horizon, least=1)
+        read_count("horizon", horizon, least=1)
         super().__init__(radius, bound, horizon)
         self.grid = None if grid is None else _checked_grid(grid, radius)
         self.prior = None if prior is None else _checked_prior(prior, self.grid)

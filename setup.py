@@ -1,4 +1,4 @@
-"""Compile the kernels: every module of `river_sparse/_core` that has a `.pxd` beside it."""
+"""Compile the kernels: every module of `river_sparse` that has a `.pxd` beside it."""
 
 import os
 import sys
@@ -7,21 +7,9 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-CORE = Path("river_sparse/_core")
 # No fused multiply-add, so that the wide and the plain instructions round alike.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
-
-kernels = [
-    Extension(
-        f"river_sparse._core.{header.stem}",
-        [header.with_suffix(".py").as_posix()],
-        include_dirs=[CORE.as_posix()],
-        extra_compile_args=FLAGS,
-    )
-    for header in sorted(CORE.glob("*.pxd"))
-    if header.with_suffix(".py").exists()
-]
-directives = {
+DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
     "cpow": True,
@@ -31,7 +19,25 @@ directives = {
     "infer_types": True,
 }
 
-setup(
-    ext_modules=cythonize(kernels, compiler_directives=directives, build_dir="build/cython"),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+kernels = [
+    Extension(
+        ".".join(header.with_suffix("").parts),
+        [header.with_suffix(".py").as_posix()],
+        include_dirs=["river_sparse/_base"],
+        extra_compile_args=FLAGS,
+    )
+    for header in sorted(Path("river_sparse").rglob("*.pxd"))
+    if header.with_suffix(".py").exists()
+]
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    cores = os.cpu_count() or 1
+    setup(
+        ext_modules=cythonize(
+            kernels,
+            compiler_directives=DIRECTIVES,
+            build_dir="build/cython",
+            nthreads=cores if sys.platform == "linux" else 0,
+        ),
+        options={"build_ext": {"parallel": cores}},
+    )

@@ -3,10 +3,11 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from river_sparse import _migration as _migration
 from river_sparse import geometry, optim, oracles
-from river_sparse._aggregator import BOAAggregator
-from river_sparse._ensemble import BOAEnsemble
-from river_sparse._linear import SABOAClassifier, SABOALinear
+from river_sparse._combining.aggregator import BOAAggregator
+from river_sparse._combining.ensemble import BOAEnsemble
+from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
 
 __all__ = [
     "BOAAggregator",

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import base
 
-from river_sparse._arguments import read_count
-from river_sparse._extras import needs_extra
+from river_sparse._base.arguments import read_count
+from river_sparse._base.extras import needs_extra
 
 with needs_extra("fleet"):
     import dask

@@ -7,13 +7,12 @@ hashable. No function changes its arguments, and the points returned hold no zer
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
 
-from river_sparse._arguments import read_count
+from river_sparse._base.arguments import read_count, read_positive
 
 __all__ = [
     "averaging_accelerability",
@@ -72,7 +71,7 @@ def soft_threshold(theta: Mapping[Name, float], epsilon: float) -> dict[Name, fl
     {'b': -0.25, 'c': 0.125}
 
     """
-    _check_positive("epsilon", epsilon, or_zero=True)
+    read_positive("epsilon", epsilon, or_zero=True)
     _check_point("theta", theta)
     return {
         name: math.copysign(abs(value) - epsilon, value)
@@ -108,7 +107,7 @@ def dilated_soft_threshold(
     """
     read_count("sparsity", sparsity, least=0)
     if radius != math.inf:
-        _check_positive("radius", radius)
+        read_positive("radius", radius)
     shrunk = soft_threshold(theta, epsilon)
     norm = _norm(shrunk)
     target = min(norm + 2 * sparsity * epsilon, radius)
@@ -141,7 +140,7 @@ def averaging_accelerability(
     0.5
 
     """
-    _check_positive("radius", radius)
+    read_positive("radius", radius)
     _check_in_ball("theta", theta, radius)
     grid = [other] if isinstance(other, Mapping) else list(other)
     if not grid:
@@ -189,7 +188,7 @@ def corners(names: Iterable[Name], radius: float = 1.0) -> list[dict[Name, float
     [{'a': 2.0}, {'a': -2.0}, {'b': 2.0}, {'b': -2.0}]
 
     """
-    _check_positive("radius", radius)
+    read_positive("radius", radius)
     return [{name: sign * radius} for name in dict.fromkeys(names) for sign in (1.0, -1.0)]
 
 
@@ -281,8 +280,8 @@ def sparsity_prior(
 
 def _steps(d: int, epsilon: float, radius: float) -> int:
     """Lattice steps to a corner. Rounding within the ball costs half a step a coordinate."""
-    _check_positive("epsilon", epsilon)
-    _check_positive("radius", radius)
+    read_positive("epsilon", epsilon)
+    read_positive("radius", radius)
     return 0 if epsilon >= radius else math.ceil(min(d * radius / epsilon / 2, 1e300))
 
 
@@ -326,11 +325,3 @@ def _check_in_ball(label: str, theta: Any, radius: float) -> None:
     _check_point(label, theta)
     if (norm := _norm(theta)) > radius * (1 + _ROUNDING):
         raise ValueError(f"{label} is outside the ball: its ℓ1 norm is {norm}, radius is {radius}")
-
-
-def _check_positive(label: str, value: Any, or_zero: bool = False) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{label} must be a number, not {value!r}")
-    if not (0 < float(value) < math.inf or (or_zero and value == 0)):
-        least = "at least 0" if or_zero else "above 0"
-        raise ValueError(f"{label} must be finite and {least}, not {value!r}")

@@ -20,13 +20,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from river_sparse._aggregator import ROLE, forecast_rows
-from river_sparse._arguments import read_count
-from river_sparse._combiner import forecast_loss
-from river_sparse._core import losses
-from river_sparse._core.inputs import read_column, read_mapping, read_weight
-from river_sparse._core.panel import read_label
-from river_sparse._frames import Floats, read_frame
+from river_sparse._base.arguments import read_count
+from river_sparse._combining.aggregator import ROLE, forecast_rows
+from river_sparse._combining.combiner import forecast_loss
+from river_sparse._combining.panel import read_label
+from river_sparse._mixing import losses
+from river_sparse._rows.cells import read_column, read_mapping, read_weight
+from river_sparse._rows.frames import Floats, read_frame
 
 __all__ = ["Oracle", "best_convex", "best_expert", "best_linear", "best_switching", "uniform"]
 

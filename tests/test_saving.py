@@ -14,7 +14,7 @@ from river.optim import losses
 from streams import mixed, mse, run
 
 from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear
-from river_sparse._saving import FORMAT
+from river_sparse._base.saving import FORMAT
 
 HERE = Path(__file__).parent
 MODELS = {
@@ -31,11 +31,9 @@ jobs = pickle.load(sys.stdin.buffer)
 pickle.dump([run(pickle.loads(model), *rest).tolist() for model, *rest in jobs], sys.stdout.buffer)
 """
 SAVED = {
-    f"format {number}, {name}": entry
-    for number in range(1, FORMAT + 1)
-    for name, entry in pickle.loads(
-        gzip.decompress((HERE / "saved" / f"format{number}.pickle.gz").read_bytes())
-    ).items()
+    f"{path.name.split('.')[0]}, {name}": entry
+    for path in sorted((HERE / "saved").glob("format*.pickle.gz"))
+    for name, entry in pickle.loads(gzip.decompress(path.read_bytes())).items()
 }
 
 

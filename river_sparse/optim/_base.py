@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import base
 
-from river_sparse import _squint
-from river_sparse._arguments import read_count
-from river_sparse._saving import Saved
-from river_sparse._squint import Vector
-from river_sparse.geometry import _check_dict, _check_point, _check_positive
+from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.saving import Saved
+from river_sparse._mixing import squint
+from river_sparse._mixing.squint import Vector
+from river_sparse.geometry import _check_dict, _check_point
 from river_sparse.optim._grid import Grid
 
 Point = dict[Any, float]
@@ -51,9 +51,9 @@ class Aggregation(Saved, base.Base, abc.ABC):
     """
 
     def __init__(self, radius: float, bound: float | None, horizon: int | None) -> None:
-        _check_positive("radius", radius)
+        read_positive("radius", radius)
         if bound is not None:
-            _check_positive("bound", bound)
+            read_positive("bound", bound)
         if horizon is not None:
             read_count("horizon", horizon, least=1)
         self.radius = radius
@@ -170,8 +170,8 @@ class Aggregation(Saved, base.Base, abc.ABC):
         if not len(self._regrets):
             return np.zeros(0)
         unit = self.bound or 1.0
-        rates = _squint.ladder(unit, self.horizon or 2**self._session) * unit
-        return _squint.weights(self._log_prior, self._regrets, self._squares, rates)
+        rates = squint.ladder(unit, self.horizon or 2**self._session) * unit
+        return squint.weights(self._log_prior, self._regrets, self._squares, rates)
 
     def _move(self) -> None:
         self._theta = self._grid.mean(self._weights(), len(self._index))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from river_sparse._squint import Vector
+from river_sparse._mixing.squint import Vector
 
 
 class Grid:

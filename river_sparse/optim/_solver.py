@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from river_sparse._squint import Vector
+from river_sparse._mixing.squint import Vector
 
 Objective = Callable[[Vector], tuple[float, Vector]]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._squint import Vector
+from river_sparse._mixing.squint import Vector
 from river_sparse.optim._base import Aggregation, Point, as_vector, ends_session
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._solver import minimize

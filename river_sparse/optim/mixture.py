@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from river_sparse._saving import Saved
+from river_sparse._base.saving import Saved
 from river_sparse.geometry import _check_point
 from river_sparse.optim._base import Point, as_vector
 from river_sparse.optim.boa_plus import BOAPlus, Loss, call

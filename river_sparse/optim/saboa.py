@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from river_sparse._arguments import read_count
-from river_sparse._squint import Vector
+from river_sparse._base.arguments import read_count
+from river_sparse._mixing.squint import Vector
 from river_sparse.geometry import dilated_soft_threshold
 from river_sparse.optim._base import Gradient, as_vector, ends_session, padded
 from river_sparse.optim._grid import Grid

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._arguments import read_count
-from river_sparse._squint import Vector
-from river_sparse.geometry import _check_in_ball, _check_positive
+from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._mixing.squint import Vector
+from river_sparse.geometry import _check_in_ball
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._river import Optimizer
 
@@ -113,7 +113,7 @@ def _checked_prior(prior: Any, grid: list[dict[Any, float]] | None) -> list[floa
     if len(weights) != len(grid):
         raise ValueError(f"prior has {len(weights)} weights, and grid has {len(grid)} points")
     for k, weight in enumerate(weights):
-        _check_positive(f"prior[{k}]", weight, or_zero=True)
+        read_positive(f"prior[{k}]", weight, or_zero=True)
     if not any(weights):
         raise ValueError("prior must give some point a weight above 0")
     return [float(weight) for weight in weights]

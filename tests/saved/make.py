@@ -9,7 +9,7 @@ from river import linear_model
 from river.optim import losses
 
 from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear, optim
-from river_sparse._saving import FORMAT
+from river_sparse._base.saving import FORMAT
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from streams import as_rows, gaussian, mixed, run  # noqa: E402

@@ -1,0 +1,55 @@
+"""What kernels keep their state in: NumPy arrays that grow, behind a bare pointer.
+
+Typed memoryviews would do, but they count references at each call and take long to compile.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.cpython.buffer import PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
+
+
+class Array:
+    """`rows` rows of `width` values. New rows are zero."""
+
+    def point(self, address: cython.p_void) -> None:
+        pass
+
+    def adopt(self, array: Any) -> None:
+        """Become a copy of `array`."""
+        self.hold(np.array(array, np.intc if isinstance(self, Ints) else np.float64, order="C"))
+
+    def hold(self, array: Any) -> None:
+        view = cython.declare("Py_buffer")
+        PyObject_GetBuffer(array, cython.address(view), PyBUF_ND)
+        self.array, self.rows = array, view.shape[0]
+        self.width = view.shape[1] if view.ndim == 2 else 1
+        self.point(view.buf)
+        PyBuffer_Release(cython.address(view))
+
+    def reserve(self, rows: int) -> int:
+        """Make room for `rows` rows. Pointers taken before are then void."""
+        if rows > self.rows:
+            # Growing by a quarter copies more often than doubling, and wastes less memory.
+            size = max(rows, self.rows + self.rows // 4)
+            larger = np.zeros((size, *self.array.shape[1:]), self.array.dtype)
+            larger[: self.rows] = self.array
+            self.hold(larger)
+        return 0  # checking this is cheaper than asking for an exception
+
+
+class Doubles(Array):
+    def __init__(self, *shape: int) -> None:
+        self.hold(np.zeros(shape))
+
+    def point(self, address: cython.p_void) -> None:
+        self.data = cython.cast(cython.p_double, address)
+
+
+class Ints(Array):
+    def __init__(self, *shape: int) -> None:
+        self.hold(np.zeros(shape, np.intc))
+
+    def point(self, address: cython.p_void) -> None:
+        self.data = cython.cast(cython.p_int, address)

@@ -1,0 +1,45 @@
+"""The saved form of an estimator: a format number, and its attributes as plain data.
+
+A pickle names only public classes, so a later release can read the number first, and migrate the
+data before it builds anything.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from river_sparse._base.kernel import dump, load
+
+FORMAT = 2
+# By format: from an object and its attributes in that format, to those of the next one.
+# `river_sparse._migration` fills it.
+MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {}
+
+Class = TypeVar("Class", bound=type)
+
+
+def public(module: str = "river_sparse") -> Callable[[Class], Class]:
+    """Make pickles name a class by the public module that exports it, and not by its file."""
+
+    def rename(kind: Class) -> Class:
+        kind.__module__ = module
+        return kind
+
+    return rename
+
+
+class Saved:
+    """Gives an estimator its `pickle` and `deepcopy` support. It goes first among the bases."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "attributes": dump(vars(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(
+                f"this {type(self).__name__} was saved in format {state['format']} by a newer "
+                f"river_sparse, and this one reads formats up to {FORMAT}: upgrade river_sparse"
+            )
+        attributes = state["attributes"]
+        for number in range(state["format"], FORMAT):
+            attributes = MIGRATIONS[number](self, attributes)
+        vars(self).update(load(attributes))

@@ -1,0 +1,149 @@
+"""Combine forecasts that were made elsewhere."""
+
+import copy
+import sys
+from collections import deque
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from river import optim
+
+from river_sparse._base.arguments import as_float, read_count
+from river_sparse._base.saving import public
+from river_sparse._combining.combiner import Combiner, Vote, read_priors
+from river_sparse._rows.cells import read_mapping, read_weight
+from river_sparse._rows.frames import Batch, read_frame
+
+ROLE = "the forecast of expert"
+
+
+@public()
+class BOAAggregator(Combiner):
+    """A weighted mean of experts' forecasts, with weights learnt online and nothing to tune.
+
+    Each `x` is `{expert name: forecast}`. An expert whose forecast is absent, `None`, NaN or
+    infinite sleeps: it has no weight on that row, and keeps its record. So does one that strays
+    far from the labels while the others do not. Experts may join and leave at any row. With none
+    awake, the prediction is the mean of the labels so far, or 0 before the first.
+
+    Parameters
+    ----------
+    loss
+        A convex regression loss from `river.optim.losses`, or your own. The default is `Squared`.
+        Forecasts are always in the label's unit, also with `Poisson`.
+    prior
+        A positive number for each expert, in proportion to its first weight. An expert that is
+        not named has 1.
+    rule
+        `"adaptive"` mixes several memories, and follows change. It is chosen on measurements.
+        `"squint"` is Algorithm 1 of Gaillard and Wintenberger (2018): it has a proved regret
+        bound, and learns more slowly.
+    bound
+        For `"squint"`, the bound E on a row's regret, w·|slope of the loss × (prediction −
+        forecast)|. By default it is taken from the first row. A row that exceeds it restarts the
+        rule, with twice that row's regret as the bound.
+    max_experts
+        How many names to remember. Past that, those that served least and left longest ago are
+        forgotten, and are newcomers if they return. Those of the current row always stay.
+    delay
+        How many rows late the labels come, as in `progressive_val_score`: row t is learnt just
+        before row t + `delay` is predicted, so 0 and 1 both mean on time. If labels are late and
+        this is not given, `"adaptive"` trusts its short memories too much, and can do worse than
+        the plain mean. It has no effect on `"squint"`.
+
+    Attributes
+    ----------
+    weights
+        Each known expert's weight. They sum to 1.
+
+    Examples
+    --------
+    >>> from river import compose, datasets, evaluate, metrics
+    >>> from river_sparse import BOAAggregator
+
+    >>> model = compose.Discard("ordinal_date") | BOAAggregator()
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    MAE: 0.3...
+
+    >>> BOAAggregator(prior={"a": 3, "b": 1}).predict_one({"a": 10, "b": 20, "c": None})
+    12.5
+
+    """
+
+    def __init__(
+        self,
+        loss: optim.losses.RegressionLoss | None = None,
+        prior: Mapping[Any, float] | None = None,
+        rule: str = "adaptive",
+        bound: float | None = None,
+        max_experts: int = 5_000,
+        delay: int = 0,
+    ) -> None:
+        priors = {} if prior is None else read_priors(prior)
+        capacity = min(read_count("max_experts", max_experts), sys.maxsize)
+        super().__init__(loss, rule, bound, priors, capacity)
+        self.prior = None if prior is None else dict(priors)
+        self.max_experts = max_experts
+        self.delay = delay
+        # Rows have no id, so a second panel trails the first: it is the one that served the row.
+        late = read_count("delay", delay, least=0) > 1 and rule == "adaptive"
+        self._trailing = copy.copy(self._panel) if late else None
+        self._backlog: deque[tuple[Any, ...]] = deque()
+
+    @property
+    def weights(self) -> dict[Any, float]:
+        """The weights for a row on which every expert is awake, by name.
+
+        An expert shows 0 if its latest forecast had diverged, or if it slept through the last 32
+        rows. `explain_one` gives the weights of a given row.
+        """
+        return self._weights(list(self._panel.index or self._panel.priors))
+
+    def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
+        """Score the forecasts `x` against the label `y`, with sample weight `w`."""
+        self._score(x, y, w)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> float:
+        """The weighted mean of the forecasts in use."""
+        return self._panel.predict(x)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
+        batch = read_frame(X, ROLE)
+        labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
+        before = copy.copy(self._trailing), self._backlog.copy()
+        try:
+            self._learn_rows(self._score, zip(forecast_rows(batch), labels, weights, strict=True))
+        except BaseException:
+            self._trailing, self._backlog = before
+            raise
+
+    def predict_many(self, X: Any) -> Any:
+        """A series with the prediction for each row of a frame."""
+        batch = read_frame(X, ROLE)
+        return batch.series(np.array([self._panel.predict(x) for x in forecast_rows(batch)], float))
+
+    def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, Vote]:
+        row = read_mapping(x)
+        return self._votes(row | {name: None for name in self._panel.index if name not in row})
+
+    def _score(self, x: Any, y: Any, w: Any) -> None:
+        if self._trailing is None:
+            self._panel.learn(x, y, w)
+            return
+        row = dict(read_mapping(x)), y, w, self._trailing.serve(x)
+        self._panel.learn(*row)
+        if read_weight(w) > 0:
+            self._backlog.append(row)
+        if len(self._backlog) >= self.delay:
+            self._trailing.learn(*self._backlog.popleft())
+
+
+def forecast_rows(batch: Batch) -> Iterator[dict[Hashable, float]]:
+    """The 0 that a sparse column leaves out is a forecast, and not a sleeping expert."""
+    zeros: dict[Hashable, float] = {}
+    if batch.sparse.shape[1]:
+        kinds = batch.frame.to_native().dtypes.items()
+        zeros = {k: 0.0 for k, kind in kinds if as_float(getattr(kind, "fill_value", None)) == 0}
+    return (zeros | row for row in batch.rows()) if zeros else batch.rows()

@@ -1,0 +1,121 @@
+"""What the aggregator and the ensemble share: their arguments, their panel and its reports."""
+
+import abc
+import copy
+import math
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple
+
+from river import base, optim, utils
+
+from river_sparse._base.arguments import as_float, read_positive
+from river_sparse._base.saving import Saved
+from river_sparse._combining import panel, rules
+from river_sparse._mixing import losses
+from river_sparse._mixing.river_losses import compile_loss
+
+
+class Vote(NamedTuple):
+    """An expert's part in one prediction."""
+
+    forecast: float | None
+    weight: float
+    mean_loss: float | None
+
+
+class Combiner(Saved, base.MiniBatchRegressor):
+    def __init__(
+        self,
+        loss: optim.losses.RegressionLoss | None,
+        rule: str,
+        bound: float | None,
+        priors: dict[Any, float],
+        capacity: int,
+    ) -> None:
+        self._panel = panel.Panel(_rule(rule, bound), forecast_loss(loss), priors, capacity)
+        self.loss = optim.losses.Squared() if loss is None else loss
+        self.rule = rule
+        self.bound = bound
+
+    @abc.abstractmethod
+    def explain_one(self, x: Any) -> dict[Any, Vote]:
+        """Each expert's part in the prediction for `x`. Nothing is learnt or stored.
+
+        Returns
+        -------
+        A named tuple `(forecast, weight, mean_loss)` for each expert. The forecast of an expert
+        that sleeps is `None`. The weights are those of this row: 0 for an expert that sleeps or
+        has diverged. The mean loss is over the rows learnt while it was awake, or `None`.
+
+        """
+
+    def debug_one(self, x: Any, decimals: int = 5) -> str:
+        """A table of each expert's forecast, weight and mean loss, by falling weight."""
+
+        def show(value: float | None) -> str:
+            if value is None:
+                return "-"
+            plain = value == 0 or 10**-decimals <= abs(value) < 1e12
+            return f"{value:,.{decimals}f}" if plain else f"{value:.2e}"
+
+        votes = sorted(self.explain_one(x).items(), key=lambda item: -item[1].weight)
+        columns = [[str(name) for name, _ in votes]]
+        columns += [[show(vote[i]) for _, vote in votes] for i in range(3)]
+        headers = ["Expert", "Forecast", "Weight", "Mean loss"]
+        return utils.pretty.print_table(headers, columns) if votes else "No experts"
+
+    def _learn_rows(self, learn: Callable[..., None], rows: Iterable[tuple[Any, ...]]) -> None:
+        """Learn all the rows or none, since a loss can still refuse one that is well formed."""
+        before = copy.copy(self._panel)
+        try:
+            for row in rows:
+                learn(*row)
+        except BaseException:
+            self._panel = before
+            raise
+
+    def _votes(self, forecasts: Any) -> dict[Any, Vote]:
+        weights = self._panel.weigh(forecasts)
+        return {
+            name: Vote(_finite(value), weights.get(name, 0.0), self._panel.mean_loss(name))
+            for name, value in forecasts.items()
+        }
+
+    def _weights(self, names: list[Hashable]) -> dict[Any, float]:
+        # Until an expert has been scored, any equal forecasts bring out the prior.
+        weights = self._panel.standing() or self._panel.weigh(dict.fromkeys(names, 0.0))
+        return {name: weights.get(name, 0.0) for name in names}
+
+
+def forecast_loss(loss: Any) -> losses.Loss:
+    """The kernel for a `loss=` argument, on forecasts in the label's unit."""
+    kernel = compile_loss(loss)
+    if isinstance(kernel, losses.Poisson):
+        return panel.Deviance()
+    if kernel.has_link():
+        raise ValueError(
+            f"loss {type(loss).__name__} cannot be used: forecasts are in the label's unit, "
+            "so its mean_func must leave them as they are"
+        )
+    return kernel
+
+
+def read_priors(prior: Any) -> dict[Any, float]:
+    if not hasattr(prior, "items"):
+        raise TypeError(f"prior must be a dict from names to numbers, not {prior!r:.60}")
+    return {name: read_positive(f"prior[{name!r}]", value) for name, value in prior.items()}
+
+
+def _rule(rule: Any, bound: Any) -> rules.Rule:
+    if rule == "squint":
+        return rules.Squint(0.0 if bound is None else read_positive("bound", bound))
+    if rule != "adaptive":
+        raise ValueError(f"rule must be 'adaptive' or 'squint', not {rule!r}")
+    if bound is not None:
+        raise ValueError("bound is only for rule='squint': the adaptive rule needs none")
+    return rules.Adaptive()
+
+
+def _finite(value: Any) -> float | None:
+    number = as_float(value)
+    return number if number is not None and math.isfinite(number) else None

@@ -1,0 +1,35 @@
+from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._combining.fence cimport Fence
+from river_sparse._mixing.losses cimport Loss
+from river_sparse._combining.rules cimport Rule
+
+cdef class Deviance(Loss):
+    pass
+
+cpdef double read_label(y, Loss loss)
+
+cdef class Panel(Kernel):
+    cdef public Rule rule
+    cdef public Loss loss
+    cdef public Fence fence
+    cdef public dict index, priors
+    cdef public Doubles ledger
+    cdef public Py_ssize_t capacity
+    cdef public double mean, mass
+
+    cdef Py_ssize_t n_awake, n_used
+    cdef list newcomers
+    cdef Ints awake, used
+    cdef Doubles by_slot, forecasts, used_forecasts, seated_priors, losses
+    cdef double* weights
+
+    cdef void reserve(self, Py_ssize_t n)
+    cdef void read(self, x)
+    cdef double prior(self, Py_ssize_t slot)
+    cdef double combine(self)
+    cdef double loss_of(self, double y, double forecast)
+    cdef void record(self, double w)
+    cdef void evict(self)
+    cdef void retain(self, slots)
+    cdef dict named_weights(self)

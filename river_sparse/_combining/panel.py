@@ -1,0 +1,230 @@
+"""A panel of named experts: who is awake on a row, who is in use, and what each has cost."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, log
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._combining.fence import Fence
+from cython.cimports.river_sparse._combining.rules import Rule
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._rows import cells
+
+# The ledger's columns: an expert's prior, its weighted sum of losses, the sum of those weights,
+# its rows awake, the last of them, and the last on which it was in use.
+PRIOR = cython.declare(cython.const[cython.int], 0)
+COST = cython.declare(cython.const[cython.int], 1)
+MASS = cython.declare(cython.const[cython.int], 2)
+ROWS = cython.declare(cython.const[cython.int], 3)
+SEEN = cython.declare(cython.const[cython.int], 4)
+USED = cython.declare(cython.const[cython.int], 5)
+# After so many rows asleep, `standing` leaves an expert out. Fewer would make the weights flicker.
+LEAVE = cython.declare(cython.const[cython.double], 32.0)
+# Below this part of the label, the deviance goes on in a straight line. Less makes it steeper.
+KNEE = cython.declare(cython.const[cython.double], 1e-2)
+
+
+class Deviance(Loss):
+    """Poisson's loss of a mean p rather than of its logarithm: p − y + y·ln(y / p)."""
+
+    def value(self, y: float, p: float) -> float:
+        if y == 0:
+            return fabs(p)
+        knee = max(p, KNEE * y)
+        return knee - y + y * log(y / knee) + self.slope(y, p) * (p - knee)
+
+    def slope(self, y: float, p: float) -> float:
+        return 1 - y / max(p, KNEE * y) if y > 0 else (p > 0) - (p < 0)
+
+
+def read_label(y: Any, loss: Loss) -> float:
+    label = cells.read_label(y)
+    if label < 0 and isinstance(loss, Deviance):
+        raise ValueError(f"the label y must be 0 or more with the Poisson loss, not {y!r}")
+    return label
+
+
+class Panel(Kernel):
+    """`index` gives each name its slot, which is its row in `ledger` and in the rule's records.
+
+    Experts are always taken in the order of their slots, and newcomers get theirs in the order of
+    their `repr`, so that not even rounding depends on the order of a row's keys.
+    """
+
+    def __init__(self, rule: Rule, loss: Loss, priors: dict, capacity: int) -> None:
+        self.rule, self.loss, self.priors, self.capacity = rule, loss, priors, capacity
+        self.fence, self.ledger = Fence(), Doubles(0, USED + 1)
+        self.index: dict[Hashable, int] = {}
+        self.prepare()
+
+    def prepare(self) -> None:
+        # A shallow copy has arrays of its own, so it must not share the names that index them.
+        self.index, self.priors = dict(self.index), dict(self.priors)
+        self.newcomers: list[Hashable] = []
+        self.awake, self.used, self.by_slot = Ints(0), Ints(0), Doubles(0)
+        self.forecasts, self.used_forecasts = Doubles(0), Doubles(0)
+        self.seated_priors, self.losses = Doubles(0), Doubles(0)
+
+    def predict(self, x: Any) -> float:
+        self.read(x)
+        return self.combine()
+
+    def serve(self, x: Any) -> tuple:
+        """A receipt for predicting this row now, to give to `learn` with a late label."""
+        self.read(x)
+        self.combine()
+        return self.fence.rows, self.rule.lanes(self.used_forecasts.data) if self.n_used else None
+
+    def learn(self, x: Any, y: Any, w: Any, receipt: tuple | None = None) -> None:
+        label, weight = read_label(y, self.loss), cells.read_weight(w)
+        self.read(x)
+        if weight == 0:
+            return
+        p = self.combine()
+        for k in range(self.n_awake):
+            self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
+        if self.n_used:
+            served = receipt[1] if receipt is not None and receipt[0] < self.fence.rows else None
+            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served)
+        # Nothing below can be refused.
+        self.fence.learn(label, self.forecasts.data, self.n_awake)
+        self.mass += weight
+        self.mean += weight / self.mass * (label / 2 - self.mean / 2) * 2
+        self.record(weight)
+        if len(self.index) > max(self.capacity, self.n_awake):
+            self.evict()
+
+    def weigh(self, x: Any) -> dict:
+        """The weight of each expert in use on this row."""
+        self.predict(x)
+        return self.named_weights()
+
+    def standing(self) -> dict:
+        """The weights for a row with every expert that is still around and has not diverged."""
+        self.reserve(len(self.index))
+        self.newcomers, self.n_used, latest = [], 0, 0.0
+        for slot in range(len(self.index)):
+            latest = max(latest, at(self.ledger, slot)[USED])
+        for slot in range(len(self.index)):
+            entry = at(self.ledger, slot)
+            if entry[USED] == entry[SEEN] and latest - entry[SEEN] < LEAVE:
+                self.used.data[self.n_used] = slot
+                self.seated_priors.data[self.n_used] = entry[PRIOR]
+                self.n_used += 1
+        if self.n_used:
+            self.weights = self.rule.weigh(self.used.data, self.seated_priors.data, self.n_used)
+        return self.named_weights()
+
+    def mean_loss(self, name: Hashable) -> float | None:
+        if name not in self.index:
+            return None
+        entry = at(self.ledger, self.index[name])
+        return entry[COST] / entry[MASS]
+
+    def drop(self, name: Hashable) -> None:
+        self.priors.pop(name, None)
+        if name in self.index:
+            self.retain(np.delete(np.arange(len(self.index)), self.index[name]))
+
+    def reserve(self, n: int) -> None:
+        if n > self.by_slot.rows:
+            self.awake.reserve(n)
+            self.used.reserve(n)
+            self.forecasts.reserve(n)
+            self.used_forecasts.reserve(n)
+            self.seated_priors.reserve(n)
+            self.losses.reserve(n)
+            self.by_slot.reserve(n)
+
+    def read(self, x: Any) -> None:
+        """Fill `awake` and `forecasts`. Newcomers take the slots that `record` would give them."""
+        row, known, newcomers = cells.read_mapping(x), len(self.index), []
+        self.reserve(known + len(row))
+        by_slot = self.by_slot.data
+        for slot in range(known):
+            by_slot[slot] = NAN
+        for name, value in row.items():
+            forecast = cells.read_value(value, name, "the forecast of expert")
+            found = self.index.get(name)
+            if found is not None:
+                by_slot[cython.cast(cython.Py_ssize_t, found)] = forecast
+            elif isfinite(forecast):
+                newcomers.append(name)
+        if newcomers:
+            newcomers.sort(key=repr)
+            for k in range(len(newcomers)):
+                by_slot[known + k] = cells.read_value(row[newcomers[k]], None, "")
+        self.newcomers, self.n_awake = newcomers, 0
+        for slot in range(known + len(newcomers)):
+            if isfinite(by_slot[slot]):
+                self.awake.data[self.n_awake] = slot
+                self.forecasts.data[self.n_awake] = by_slot[slot]
+                self.n_awake += 1
+
+    def prior(self, slot: int) -> float:
+        if slot < len(self.index):
+            return at(self.ledger, slot)[PRIOR]
+        return self.priors.get(self.newcomers[slot - len(self.index)], 1.0)
+
+    def combine(self) -> float:
+        """Fill `used` with the experts inside the fence, and give their weighted mean."""
+        self.n_used = 0
+        if self.n_awake == 0:
+            return self.mean
+        centre, limit = self.fence.centre(), self.fence.limit(self.forecasts.data, self.n_awake)
+        for k in range(self.n_awake):
+            if fabs(self.forecasts.data[k] - centre) <= limit:
+                self.used.data[self.n_used] = self.awake.data[k]
+                self.used_forecasts.data[self.n_used] = self.forecasts.data[k]
+                self.seated_priors.data[self.n_used] = self.prior(self.awake.data[k])
+                self.n_used += 1
+        self.weights = self.rule.weigh(self.used.data, self.seated_priors.data, self.n_used)
+        p, low, high = 0.0, INFINITY, -INFINITY
+        for k in range(self.n_used):
+            forecast = self.used_forecasts.data[k]
+            p += self.weights[k] * forecast
+            low, high = min(low, forecast), max(high, forecast)
+        return max(low, min(high, p))  # the weights sum to 1 only up to rounding
+
+    def loss_of(self, y: float, forecast: float) -> float:
+        """A user's loss may overflow on a diverged forecast, which is no reason to refuse a row."""
+        try:
+            return self.loss.value(y, forecast)
+        except (ArithmeticError, ValueError):
+            return INFINITY
+
+    def record(self, w: float) -> None:
+        if self.newcomers:
+            self.ledger.reserve(len(self.index) + len(self.newcomers))
+            for name in self.newcomers:
+                at(self.ledger, len(self.index))[PRIOR] = self.priors.get(name, 1.0)
+                self.index[name] = len(self.index)
+        for k in range(self.n_awake):
+            entry = at(self.ledger, self.awake.data[k])
+            entry[COST] += w * self.losses.data[k]
+            entry[MASS] += w
+            entry[ROWS] += 1
+            entry[SEEN] = self.fence.rows
+        for k in range(self.n_used):
+            at(self.ledger, self.used.data[k])[USED] = self.fence.rows
+
+    def evict(self) -> None:
+        """Forget a quarter of the names: those away the longest, less the rows that they served."""
+        ledger = self.ledger.array[: len(self.index)]
+        claims = ledger[:, SEEN] + ledger[:, ROWS]
+        claims[self.awake.array[: self.n_awake]] = np.inf
+        count = max(self.capacity - self.capacity // 4, self.n_awake)
+        self.retain(np.sort(np.argsort(-claims, kind="stable")[:count]))
+
+    def retain(self, slots: Any) -> None:
+        names = list(self.index)
+        self.index = {names[old]: new for new, old in enumerate(slots.tolist())}
+        self.ledger.adopt(self.ledger.array[slots])
+        self.rule.retain(slots)
+
+    def named_weights(self) -> dict:
+        names = [*self.index, *self.newcomers]
+        return {names[self.used.data[k]]: self.weights[k] for k in range(self.n_used)}

@@ -1,9 +1,0 @@
-from river_sparse._core.arrays cimport Doubles
-from river_sparse._core.losses cimport Loss
-from river_sparse._core.mixture cimport Mixture
-
-cdef class Tilted(Mixture):
-    cdef public Doubles errors
-    cdef public double age, review_age, reviewed
-    cdef void learn(self, double* forecasts, double y, double w, Loss loss, double least)
-    cdef double tilt(self) noexcept

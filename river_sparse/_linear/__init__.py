@@ -1,0 +1,1 @@
+"""The linear models. `estimators` speaks River, and `model` holds the row loop."""

@@ -1,0 +1,15 @@
+from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._linear.model cimport Model
+
+cdef class Reader:
+    cdef Model model
+    cdef object batch, features
+    cdef list names
+    cdef double* dense
+    cdef Py_ssize_t width
+    cdef long long evicted
+    cdef Ints ids, starts, columns, indicators, stamps
+    cdef Doubles values
+    cdef void refresh(self)
+    cdef list read(self, Py_ssize_t t, bint learning)
+    cdef list put(self, Py_ssize_t column, double value, bint learning, list unknown)

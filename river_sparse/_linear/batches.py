@@ -1,0 +1,90 @@
+"""Runs a checked frame through the model row by row, with no dict in between."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import isfinite
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints
+from cython.cimports.river_sparse._linear.model import Model
+from cython.cimports.river_sparse._rows.features import feature, is_binary
+from cython.cimports.river_sparse._rows.row import push
+
+
+class Reader:
+    """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map."""
+
+    def __init__(self, model: Model, batch: Any) -> None:
+        self.model, self.batch, self.names = model, batch, batch.names
+        self.dense = cython.cast(
+            cython.p_double, cython.cast(cython.size_t, batch.dense.ctypes.data)
+        )
+        self.width = batch.dense.shape[1]
+        self.starts, self.columns, self.values = Ints(0), Ints(0), Doubles(0)
+        self.starts.adopt(batch.sparse.indptr)
+        self.columns.adopt(batch.sparse.indices)
+        self.values.adopt(batch.sparse.data)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """List the sparse columns that the model knows as 0 or 1, from rows with explicit zeros.
+
+        `OneHotEncoder` writes such rows, and stores no zero in its frames.
+        """
+        self.features, self.evicted = self.model.features, self.model.evicted
+        self.ids, self.stamps, indicators = Ints(len(self.names)), Ints(len(self.names)), []
+        for column in self.batch.zero_filled:
+            j = self.model.features.names.find(self.names[self.width + column])
+            if j >= 0 and is_binary(feature(self.model.features, j)):
+                indicators.append(self.width + column)
+        self.indicators = Ints(0)
+        self.indicators.adopt(indicators)
+
+    def learn(self, labels: list[float], weights: list[float]) -> None:
+        for y in labels:
+            self.model.check(y)
+        for t in range(len(labels)):
+            if weights[t] > 0:
+                self.model.take(self.model.row, self.read(t, True), labels[t], weights[t])
+
+    def predict(self) -> Any:
+        """Each row's prediction, in the label's unit."""
+        out = Doubles(len(self.batch))
+        for t in range(out.rows):
+            self.read(t, False)
+            out.data[t] = self.model.loss.mean(self.model.answer(self.model.row))
+        return out.array
+
+    def read(self, t: int, learning: bool) -> list[Any] | None:
+        model, unknown = self.model, None
+        if model.features is not self.features or model.evicted != self.evicted:
+            self.refresh()
+        start, end = self.starts.data[t], self.starts.data[t + 1]
+        model.row.clear(self.width + end - start + self.indicators.rows)
+        ids, values, row = self.ids.data, self.dense + t * self.width, model.row
+        for column in range(self.width):
+            if ids[column] and isfinite(values[column]):
+                push(row, ids[column] - 1, values[column])
+            else:
+                unknown = self.put(column, values[column], learning, unknown)
+        for i in range(start, end):
+            column = self.width + self.columns.data[i]
+            unknown = self.put(column, self.values.data[i], learning, unknown)
+            self.stamps.data[column] = t + 1
+        for i in range(self.indicators.rows):
+            if self.stamps.data[self.indicators.data[i]] != t + 1:
+                unknown = self.put(self.indicators.data[i], 0, learning, unknown)
+        return unknown
+
+    def put(
+        self, column: int, value: float, learning: bool, unknown: list[Any] | None
+    ) -> list[Any] | None:
+        if not isfinite(value):
+            return unknown
+        if not self.ids.data[column]:
+            self.ids.data[column] = self.model.features.names.find(self.names[column]) + 1
+        if self.ids.data[column]:
+            push(self.model.row, self.ids.data[column] - 1, value)
+        elif learning:
+            unknown = unknown or []
+            unknown.append((self.names[column], value))
+        return unknown

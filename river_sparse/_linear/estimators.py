@@ -1,0 +1,186 @@
+"""`SABOALinear` and `SABOAClassifier`: thin twins over one compiled model."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from river import base, optim
+
+from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.saving import Saved, public
+from river_sparse._linear import readout
+from river_sparse._linear.batches import Reader
+from river_sparse._linear.model import Model
+from river_sparse._mixing import losses
+from river_sparse._mixing.river_losses import compile_loss
+from river_sparse._rows.frames import read_frame
+
+
+class _Linear(Saved):
+    def __init__(self, loss: losses.Loss, radius: float | None, max_features: int) -> None:
+        bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
+        read_count("max_features", max_features)
+        self.radius, self.max_features = radius, max_features
+        self._model: Any = Model(loss, bound, min(max_features, 2**29))  # coordinates are C ints
+
+    @property
+    def weights(self) -> dict[Hashable, float]:
+        """The weight of every feature in the model, in the user's units. It is a copy."""
+        return readout.weights(self._model)
+
+    @property
+    def intercept(self) -> float:
+        """The score of a row whose features are all 0."""
+        return readout.intercept(self._model)
+
+    @property
+    def support(self) -> dict[Hashable, float]:
+        """The features that stand clear of chance, with their weights, largest effect first."""
+        return readout.support(self._model)
+
+    @property
+    def grid(self) -> list[readout.GridPoint]:
+        """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
+        return readout.grid(self._model)
+
+    @property
+    def n_evicted(self) -> int:
+        """How many names have left, or been turned away, because of `max_features`."""
+        return self._model.evicted
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """A table of each feature's value, weight and contribution to the score."""
+        return readout.explain(self._model, x, decimals)
+
+    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Learn from one row. Only the ratios between the weights `w` matter."""
+        self._model.learn(x, y, w)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
+        batch = read_frame(X)
+        Reader(self._model, batch).learn(batch.labels(y).tolist(), batch.weights(w).tolist())
+
+
+@public()
+class SABOALinear(_Linear, base.MiniBatchRegressor):
+    """Sparse online linear regression, with no step size, scaler or penalty to tune.
+
+    It mixes the corners of an ℓ1 ball with a grid of sparse points, by Bernstein Online
+    Aggregation. Every expert is linear, so the model is too. Give it raw features: it centres and
+    scales them itself. An absent key, `None`, NaN and ±inf all mean "not given".
+
+    Parameters
+    ----------
+    loss
+        A convex regression loss from `river.optim.losses`, or your own subclass of
+        `RegressionLoss`. The default is the squared loss.
+    radius
+        If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
+    max_features
+        The most names that the model keeps. Past it the rarest leave, never those in `support`.
+
+    Attributes
+    ----------
+    weights : dict
+        The weight of each feature. With nothing missing, the prediction is
+        `intercept + Σ weights[k]·x[k]`, passed through the loss's `mean_func`.
+    intercept : float
+    support : dict
+        The selected features and their weights, largest effect first.
+    grid : list
+        The current sparse points, each with its share of the mixture.
+    n_evicted : int
+        How many names `max_features` has pushed out.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from river_sparse import SABOALinear
+
+    >>> model = SABOALinear()
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    MAE: 0.1...
+
+    >>> model = SABOALinear()
+    >>> for i in range(100):
+    ...     model.learn_one({"a": i % 7, "b": i % 5}, 2 * (i % 7) + 10)
+    >>> {name: round(weight, 3) for name, weight in model.support.items()}
+    {'a': 2.0}
+    >>> round(model.predict_one({"a": 100, "b": 1}), 1)
+    210.0
+
+    """
+
+    def __init__(
+        self,
+        loss: optim.losses.RegressionLoss | None = None,
+        radius: float | None = None,
+        max_features: int = 1_000_000,
+    ) -> None:
+        self.loss = loss
+        kernel = compile_loss(loss)
+        kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
+        super().__init__(kernel, radius, max_features)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> float:
+        """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
+        return self._model.expect(x)
+
+    def predict_many(self, X: Any) -> Any:
+        """A series of predictions, of the frame's kind and with its index."""
+        batch = read_frame(X)
+        return batch.series(Reader(self._model, batch).predict())
+
+
+@public()
+class SABOAClassifier(_Linear, base.MiniBatchClassifier):
+    """Sparse online logistic regression: `SABOALinear`'s twin on the log loss.
+
+    Labels are booleans, or 0 and 1. For more classes, wrap it in
+    `river.multiclass.OneVsRestClassifier`.
+
+    Parameters
+    ----------
+    radius
+        If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
+    max_features
+        The most names that the model keeps. Past it the rarest leave, never those in `support`.
+
+    Attributes
+    ----------
+    weights, intercept, support, grid, n_evicted
+        As in `SABOALinear`. The score `intercept + Σ weights[k]·x[k]` is the log-odds of `True`.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from river_sparse import SABOAClassifier
+
+    >>> model = SABOAClassifier()
+    >>> evaluate.progressive_val_score(datasets.Phishing(), model, metrics.LogLoss())
+    LogLoss: 0.2...
+    >>> {"empty_server_form_handler", "popup_window", "https"} <= set(model.support)
+    True
+
+    """
+
+    def __init__(self, radius: float | None = None, max_features: int = 1_000_000) -> None:
+        super().__init__(losses.Logistic(), radius, max_features)
+
+    def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
+        """The probabilities of `False` and `True`."""
+        p = self._model.expect(x)
+        return {False: 1 - p, True: p}
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A frame with the columns `False` and `True`, of the same kind and index as X."""
+        batch = read_frame(X)
+        p = Reader(self._model, batch).predict()
+        return batch.table({False: 1 - p, True: p})
+
+    def predict_many(self, X: Any) -> Any:
+        """A series of booleans, of the frame's kind and with its index."""
+        batch = read_frame(X)
+        return batch.series(np.greater(Reader(self._model, batch).predict(), 0.5))

@@ -1,0 +1,134 @@
+"""Weighted sums of products of the working set's features and two targets."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import sqrt
+from cython.cimports.libc.string import memset
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import add_rows
+from cython.cimports.river_sparse._linear.fits.history import History
+from cython.cimports.river_sparse._linear.fits.points import Points
+from cython.cimports.river_sparse._rows.features import Features, feature
+
+BLOCK = cython.declare(cython.const[cython.int], 16)  # dense rows summed in one pass, from cache
+SPARSE = cython.declare(cython.const[cython.int], 4)  # a row is sparse below 1/4 of the columns
+ROUNDING = cython.declare(cython.const[cython.double], 1e-11)  # centred ÷ plain sum of a constant
+
+
+class Gram(Kernel):
+    """Covers the rows `start` to `end` − 1. Only the upper triangle is kept.
+
+    The columns are `size` features, two targets and the constant 1. Each is taken from a fixed
+    anchor, so that a large offset costs no digits and an absent feature is a 0.
+    """
+
+    def __init__(self) -> None:
+        self.matrix, self.anchors, self.centred = Doubles(3, 3), Doubles(3), Doubles(0)
+        self.size = self.start = self.end = 0
+        self.weight_sum = self.weight_squares = 0.0
+
+    def reset(self, points: Points, features: Features, start: int, label: float) -> None:
+        size = self.size = points.size
+        if self.matrix.rows == size + 3:
+            memset(self.matrix.data, 0, (size + 3) * (size + 3) * cython.sizeof(cython.double))
+        else:
+            self.matrix = Doubles(size + 3, size + 3)
+            self.anchors, self.centred = Doubles(size + 3), Doubles(size)
+        for i in range(size):
+            f = feature(features, points.members.data[i])
+            self.anchors.data[i], self.centred.data[i] = f.centre, f.centred
+        self.anchors.data[size] = label
+        self.start = self.end = start
+        self.weight_sum = self.weight_squares = 0.0
+
+    def keep(self, stay: Any) -> None:
+        """Drop the features that are not marked."""
+        columns = np.append(stay, [True, True, True])
+        self.matrix.adopt(self.matrix.array[np.ix_(columns, columns)])
+        self.anchors.adopt(self.anchors.array[columns])
+        self.centred.adopt(self.centred.array[stay])
+        self.size = self.centred.rows
+
+    def suits(self, points: Points, features: Features) -> bool:
+        """Whether "absent" still means for each member what it meant at the reset."""
+        for i in range(self.size):
+            if feature(features, points.members.data[i]).centred != self.centred.data[i]:
+                return False
+        return True
+
+    def absorb(self, points: Points, features: Features, history: History, rows: Doubles) -> None:
+        """Add the rows from `end` on. `rows` holds two targets and a weight for each."""
+        size, width, anchors = self.size, self.size + 3, self.anchors.data
+        block, filled = Doubles(BLOCK + 1, width), 0
+        values, columns = at(block, BLOCK), Ints(width)
+        starts = history.starts.data + (self.end - history.first)
+        for t in range(history.end - self.end):
+            targets, n = at(rows, t), 0
+            for i in range(starts[t], starts[t + 1]):
+                j = history.ids.data[i]
+                column = points.slots.data[j] - 1
+                # An older entry under this coordinate belongs to a name that has left.
+                if column >= 0 and self.end + t >= feature(features, j).born:
+                    columns.data[n], values[n] = column, history.values.data[i] - anchors[column]
+                    n += 1
+            for k in range(3):
+                columns.data[n], values[n] = size + k, targets[k] - anchors[size + k]
+                n += 1
+            values[n - 1], weight = 1.0, targets[2]
+            self.weight_squares += history.weights.data[self.end - history.first + t] ** 2
+            self.weight_sum += history.weights.data[self.end - history.first + t]
+            if n * SPARSE < width:
+                self.add_sparse(columns.data, values, n, weight)
+                continue
+            dense, root = at(block, filled), sqrt(weight)
+            memset(dense, 0, width * cython.sizeof(cython.double))
+            for i in range(n):
+                dense[columns.data[i]] = root * values[i]
+            filled += 1
+            if filled == BLOCK:
+                self.add_block(block, filled)
+                filled = 0
+        self.add_block(block, filled)
+        self.end = history.end
+
+    def add_sparse(self, columns: cython.p_int, values: cython.p_double, n: int, w: float) -> None:
+        for a in range(n):
+            for b in range(a, n):
+                i, j = min(columns[a], columns[b]), max(columns[a], columns[b])
+                at(self.matrix, i)[j] += w * (values[a] * values[b])
+
+    def add_block(self, block: Doubles, n: int) -> None:
+        column, width = cython.declare(cython.double[16]), block.width
+        for i in range(width if n else 0):
+            for t in range(n):
+                column[t] = at(block, t)[i]
+            add_rows(at(self.matrix, i) + i, block.data + i, width, column, n, width - i)
+
+    def rows(self) -> float:
+        """How many rows of equal weight would tell as much."""
+        return self.weight_sum * self.weight_sum / self.weight_squares
+
+    def total(self) -> float:
+        return at(self.matrix, self.size + 2)[self.size + 2]
+
+    def mean(self, i: int) -> float:
+        one, total = self.size + 2, self.total()
+        return self.anchors.data[i] + (at(self.matrix, i)[one] / total if total > 0 else 0.0)
+
+    def covariance(self) -> Doubles:
+        """The sums around the means, both triangles. A constant column is all zeros."""
+        one = self.size + 2
+        out, means = Doubles(one, one), Doubles(2, one)
+        total, varies = self.total(), at(means, 1)
+        for i in range(one if total > 0 else 0):
+            sums = at(self.matrix, i)
+            means.data[i] = sums[one] / total
+            varies[i] = sums[i] - sums[one] * means.data[i] > ROUNDING * sums[i]
+        for i in range(one):
+            sums = at(self.matrix, i)
+            for j in range(i, one if varies[i] else 0):
+                at(out, i)[j] = at(out, j)[i] = (sums[j] - sums[one] * means.data[j]) * varies[j]
+        return out

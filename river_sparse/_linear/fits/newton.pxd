@@ -1,0 +1,14 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._mixing.losses cimport Loss
+
+cdef class Newton(Kernel):
+    cdef public Loss loss
+    cdef public bint exact, linked, binary
+    cdef public double count, distance, slope, tilt, bend, memory
+    cdef double weight, trust
+    cdef double first_level(self, double y)
+    cdef double least_loss(self, double y)
+    cdef void observe(self, double y, double p, double w)
+    cdef double curvature(self, double y, double p, double slope)
+    cdef double residual(self, double y, double p)
+    cdef double least_noise(self) noexcept

@@ -1,0 +1,82 @@
+"""Any convex loss as weighted least squares.
+
+Near a score p with slope g and curvature h, the loss is h/2·(q − p − r)² in q, with the working
+residual r = −g/h. A loss with a link (log, Poisson) has a curvature on each row. Any other may have
+none (absolute, quantile), and takes the mean curvature of the rows observed.
+"""
+
+import cython
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared
+
+# The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.
+WIDTH = cython.declare(cython.const[cython.double], 0.2)
+LINK_WIDTH = cython.declare(cython.const[cython.double], 0.01)
+LONGEST_STEP = cython.declare(cython.const[cython.double], 4.0)  # under a link, where h vanishes
+LUCK = cython.declare(cython.const[cython.double], 0.1)  # in log loss
+
+
+class Newton(Kernel):
+    """Keeps means, over about `memory` rows, of |y − p|, |g|, g and the bend in the slope."""
+
+    def __init__(self, loss: Loss, memory: float) -> None:
+        self.loss, self.memory = loss, memory
+        self.exact, self.binary = isinstance(loss, Squared), isinstance(loss, Logistic)
+        self.linked = loss.has_link()
+        self.count = self.distance = self.slope = self.tilt = self.bend = 0.0
+
+    def first_level(self, y: float) -> float:
+        """The score to start from. Under a link it goes half way, since y may be out of reach."""
+        return self.loss.score((y + self.loss.mean(0.0)) / 2) if self.linked else y
+
+    def least_loss(self, y: float) -> float:
+        """The loss of a perfect forecast, less a margin where a run of luck can look perfect."""
+        if self.binary:
+            return -LUCK
+        return self.loss.value(y, self.loss.score(y) if self.linked else y)
+
+    def observe(self, y: float, p: float, w: float) -> None:
+        if self.exact:
+            return
+        self.count = min(self.count, self.memory) + w
+        rate, slope = w / self.count, self.loss.slope(y, p)
+        if self.linked:
+            self.bend += rate * (self.curvature(y, p, slope) - self.bend)
+            return
+        # The mean of the roots, since the losses that come here are chosen for heavy tails.
+        root = sqrt(self.distance)
+        root += rate * (sqrt(fabs(y - p)) - root)
+        self.distance = root * root
+        self.slope += rate * (fabs(slope) - self.slope)
+        self.tilt += rate * (slope - self.tilt)
+        width = WIDTH * self.distance
+        bend = (self.loss.slope(y, p + width) - self.loss.slope(y, p - width)) / (2 * WIDTH)
+        self.bend += rate * (bend - self.bend)
+
+    def curvature(self, y: float, p: float, slope: float) -> float:
+        secant = (self.loss.slope(y, p + LINK_WIDTH) - slope) / LINK_WIDTH
+        return max(secant, fabs(slope) / LONGEST_STEP)
+
+    def residual(self, y: float, p: float) -> float:
+        """The working residual. `weight` is then the row's curvature, 1 for a usual row.
+
+        `trust` is how far this label alone can place the score: one coin toss cannot.
+        """
+        self.weight = self.trust = 1.0
+        if self.exact:
+            return y - p
+        slope = self.loss.slope(y, p)
+        if self.linked:
+            curvature = self.curvature(y, p, slope)
+            usual = 0.25 if self.binary else self.bend
+            self.weight = curvature / usual if usual > 0 else 0.0
+            self.trust = curvature / (1 + curvature)
+            return -slope / curvature if curvature > 0 else 0.0
+        # Few rows near the kink must not mean a leap past the labels.
+        bend = max(self.bend, self.slope / 2, fabs(self.tilt))
+        return -slope / bend * self.distance if bend > 0 else 0.0
+
+    def least_noise(self) -> float:
+        """A floor for the variance of the working noise: separable classes are no perfect fit."""
+        return 4.0 if self.binary else 0.0

@@ -1,0 +1,107 @@
+"""A few sparse linear models that share one set of features."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._linear.fits.history import History
+from cython.cimports.river_sparse._rows.features import Features, feature
+
+WIDTH = cython.declare(cython.const[cython.int], 8)  # room for points; fixed, so that loops unroll
+
+
+class Points(Kernel):
+    """Point k forecasts `levels`[k] + Σ_i `weights`[i, k]·(x_j − centre_j), j = `members`[i].
+
+    `slots`[j] is i + 1, or 0 for a feature that is no member.
+    """
+
+    def __init__(self, n_points: int) -> None:
+        self.members, self.slots, self.size = Ints(0), Ints(0), 0
+        self.weights, self.levels = Doubles(0, WIDTH), Doubles(n_points)
+
+    def add(self, ids: cython.p_int, values: cython.p_double, n: int, out: cython.p_double) -> None:
+        sums = cython.declare(cython.double[8], [0, 0, 0, 0, 0, 0, 0, 0])
+        for i in range(n):
+            slot = self.slots.data[ids[i]]
+            if slot:
+                weights = self.weights.data + WIDTH * (slot - 1)
+                for k in range(WIDTH):
+                    sums[k] += weights[k] * values[i]
+        for k in range(self.levels.rows):
+            out[k] += sums[k]
+
+    def recentre(self, features: Features) -> None:
+        """Keep each point's forecasts as they were, now that some centres have moved."""
+        moved = features.moved
+        for i in range(moved.size):
+            slot = self.slots.data[moved.ids[i]]
+            # Its absence now means 0, which a weight fitted near its mean knows nothing of.
+            if slot and not feature(features, moved.ids[i]).centred:
+                for k in range(WIDTH):
+                    at(self.weights, slot - 1)[k] = 0
+        self.add(moved.ids, moved.raw, moved.size, self.levels.data)
+
+    def forecast(
+        self, ids: cython.p_int, centred: cython.p_double, n: int, out: cython.p_double
+    ) -> None:
+        for k in range(self.levels.rows):
+            out[k] = self.levels.data[k]
+        self.add(ids, centred, n, out)
+
+    def replay(
+        self, k: int, history: History, start: int, features: Features, out: cython.p_double
+    ) -> None:
+        """Point k's forecast on each row from number `start` on."""
+        # Weight, centre and first row by slot. Slot 0 weighs nothing, which saves a branch.
+        table = Doubles(self.size + 1, 3)
+        for i in range(self.size):
+            f, entry = feature(features, self.members.data[i]), at(table, i + 1)
+            entry[0], entry[1], entry[2] = at(self.weights, i)[k], f.centre, f.born
+        starts = history.starts.data + (start - history.first)
+        slots, ids, values = self.slots.data, history.ids.data, history.values.data
+        for t in range(history.end - start):
+            total, now = 0.0, cython.cast(cython.double, start + t)
+            for i in range(starts[t], starts[t + 1]):
+                entry = table.data + 3 * slots[ids[i]]
+                total += entry[0] * (values[i] - entry[1]) if now >= entry[2] else 0.0
+            out[t] = self.levels.data[k] + total
+
+    def enrol(self, ids: Any) -> None:
+        """Take new members. The weights are void until the next fit."""
+        for i in range(self.size):
+            self.slots.data[self.members.data[i]] = 0
+        self.members.adopt(ids)
+        self.size = self.members.rows
+        self.weights.reserve(self.size)
+        for i in range(self.size):
+            self.slots.data[self.members.data[i]] = i + 1
+
+    def become(self, other: "Points", k: int) -> None:
+        """Set every point to point k of `other`."""
+        self.enrol(other.members.array)
+        self.weights.array[: self.size] = other.weights.array[: self.size, k, None]
+        self.levels.array[:] = other.levels.data[k]
+
+    def dismiss(self, ids: list[int]) -> Any:
+        """Let these features go. Return which of the members stay."""
+        stay = np.isin(self.members.array, ids, invert=True)
+        self.weights.adopt(self.weights.array[: self.size][stay])
+        self.enrol(self.members.array[stay])
+        return stay
+
+    def weight(self, j: int, shares: cython.p_double) -> float:
+        """Feature j's weight in a mix of the points."""
+        slot, weight = self.slots.data[j], 0.0
+        for k in range(self.levels.rows if slot else 0):
+            weight += shares[k] * at(self.weights, slot - 1)[k]
+        return weight
+
+    def count(self, k: int) -> int:
+        """How many features point k uses."""
+        count = cython.declare(cython.int, 0)
+        for i in range(self.size):
+            count += at(self.weights, i)[k] != 0
+        return count

@@ -1,0 +1,13 @@
+from river_sparse._rows.features cimport Features
+from river_sparse._linear.fits.history cimport History
+from river_sparse._linear.fits.leader cimport Leader
+from river_sparse._linear.fits.points cimport Points
+from river_sparse._linear.fits.screen cimport Screen
+
+cpdef enum:
+    FRESH, CORRECTION, RECENT_RIDGE, RECENT_POINTS
+
+cdef class Recent(Leader):
+    cdef public bint corrects
+    cdef double refit(self, long long start, double noise, Points base, History history, Features features,
+                      Screen screen)

@@ -1,0 +1,18 @@
+from river_sparse._base.arrays cimport Doubles, Ints
+
+cdef class Stepwise:
+    cdef Doubles matrix, tableau, vectors
+    cdef Ints active
+    cdef int size, count, most
+    cdef double rows, noise, rss
+    cdef double* diagonal
+    cdef double* cross
+    cdef double* pivot_row
+    cdef double* factors
+    cdef double criterion(self, double rss, int count, double penalty) noexcept
+    cdef bint move(self, double penalty, bint adding) noexcept
+    cdef void sweep(self, int p) noexcept
+    cdef double fit(self, double penalty, double* out) noexcept
+
+cdef void normalise(Doubles matrix, int size, double* norms) noexcept
+cdef void ridge(Doubles matrix, int size, double* penalties, Doubles work, double* out) noexcept

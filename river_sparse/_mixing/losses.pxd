@@ -1,0 +1,31 @@
+from river_sparse._base.kernel cimport Kernel
+
+cdef class Loss(Kernel):
+    cpdef double value(self, double y, double p)
+    cpdef double slope(self, double y, double p)
+    cpdef double mean(self, double p)
+    cpdef bint has_link(self)
+    cpdef double score(self, double mean)
+    cpdef void check(self, double y, double p)
+
+cdef class Squared(Loss):
+    pass
+
+cdef class Pinball(Loss):
+    cdef public double below, above
+
+cdef class Huber(Loss):
+    cdef public double epsilon
+
+cdef class Poisson(Loss):
+    pass
+
+cdef class Logistic(Loss):
+    pass
+
+cdef class Custom(Loss):
+    cdef public object loss
+    cdef double finite(self, result, double y, double p)
+
+cdef class Extended(Custom):
+    cdef double nearer(self, double y, double p, error)

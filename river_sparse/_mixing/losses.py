@@ -1,0 +1,166 @@
+"""Convex losses of a label y and a linear score p."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import exp, fabs, isfinite, log, log1p
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import clip
+
+MAX_LOG = cython.declare(cython.const[cython.double], 280.0)  # its exp can still be squared
+
+
+class Loss(Kernel):
+    def value(self, y: float, p: float) -> float:
+        raise NotImplementedError
+
+    def slope(self, y: float, p: float) -> float:
+        """The derivative of `value` in p."""
+        raise NotImplementedError
+
+    def mean(self, p: float) -> float:
+        """The score p in the label's unit."""
+        return p
+
+    def has_link(self) -> bool:
+        """Whether scores are in another unit than labels, as logarithms or log-odds are."""
+        return self.mean(-1.0) != -1.0 or self.mean(2.0) != 2.0
+
+    def score(self, mean: float) -> float:
+        """The inverse of `mean`, by bisection, between −64 and 64."""
+        p, step = 0.0, 32.0
+        while step > 1e-4:
+            p += step if self.mean(p) < mean else -step
+            step /= 2
+        return p
+
+    def check(self, y: float, p: float) -> None:
+        """Raise if the loss cannot take this label. p is any usual score."""
+
+
+class Squared(Loss):
+    """(p − y)²"""
+
+    def value(self, y: float, p: float) -> float:
+        return (p - y) * (p - y)
+
+    def slope(self, y: float, p: float) -> float:
+        return 2 * (p - y)
+
+
+class Pinball(Loss):
+    """below·(y − p)₊ + above·(p − y)₊"""
+
+    def __init__(self, below: float, above: float) -> None:
+        self.below, self.above = below, above
+
+    def value(self, y: float, p: float) -> float:
+        return self.slope(y, p) * (p - y)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.above if p > y else -self.below if p < y else 0.0
+
+
+class Huber(Loss):
+    """(p − y)²/2 while |p − y| ≤ ε, and a straight line beyond."""
+
+    def __init__(self, epsilon: float) -> None:
+        self.epsilon = epsilon
+
+    def value(self, y: float, p: float) -> float:
+        slope = self.slope(y, p)
+        return slope * (p - y - slope / 2)
+
+    def slope(self, y: float, p: float) -> float:
+        return clip(p - y, self.epsilon)
+
+
+class Poisson(Loss):
+    """exp(p) − y·p"""
+
+    def value(self, y: float, p: float) -> float:
+        return self.mean(p) - y * clip(p, MAX_LOG)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.mean(p) - y
+
+    def mean(self, p: float) -> float:
+        return exp(clip(p, MAX_LOG))
+
+    def score(self, mean: float) -> float:
+        return clip(log(mean), MAX_LOG)
+
+    def check(self, y: float, p: float) -> None:
+        if y < 0:
+            raise ValueError(f"the Poisson loss needs a label y of 0 or more, not {y}")
+
+
+class Logistic(Loss):
+    """ln(1 + exp(p)) − y·p, for y in {0, 1}."""
+
+    def value(self, y: float, p: float) -> float:
+        return log1p(exp(-fabs(p))) + (max(p, 0.0) - y * p)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.mean(p) - y
+
+    def mean(self, p: float) -> float:
+        return 1 / (1 + exp(-clip(p, MAX_LOG)))
+
+    def check(self, y: float, p: float) -> None:
+        if y != 0 and y != 1:
+            raise ValueError(
+                f"the label y must be a boolean, 0 or 1, not {y}: "
+                "for more classes use multiclass.OneVsRestClassifier"
+            )
+
+
+class Custom(Loss):
+    """A user's own loss, called through Python."""
+
+    def __init__(self, loss: Any) -> None:
+        self.loss = loss
+
+    def value(self, y: float, p: float) -> float:
+        return self.finite(self.loss(y, p), y, p)
+
+    def slope(self, y: float, p: float) -> float:
+        return self.finite(self.loss.gradient(y, p), y, p)
+
+    def mean(self, p: float) -> float:
+        return self.loss.mean_func(p)
+
+    def check(self, y: float, p: float) -> None:
+        self.value(y, p)
+        self.slope(y, p)
+
+    def finite(self, result: Any, y: float, p: float) -> float:
+        if not isfinite(result):
+            name = type(self.loss).__name__
+            raise ValueError(f"loss {name} gave {result} for label {y} and prediction {p}")
+        return result
+
+
+class Extended(Custom):
+    """Goes on in a straight line where it overflows, as it may at a poor expert's forecast."""
+
+    def value(self, y: float, p: float) -> float:
+        try:
+            return Custom.value(self, y, p)
+        except (ArithmeticError, ValueError) as error:
+            q = self.nearer(y, p, error)
+        return self.value(y, q) + self.slope(y, q) * (p - q)
+
+    def slope(self, y: float, p: float) -> float:
+        try:
+            return Custom.slope(self, y, p)
+        except (ArithmeticError, ValueError) as error:
+            q = self.nearer(y, p, error)
+        return self.slope(y, q)
+
+    def nearer(self, y: float, p: float, error: Exception) -> float:
+        """A score much nearer to the label. If p is already there, the fault is the label's."""
+        best = self.score(y) if self.has_link() else y
+        if not fabs(p - best) > 1e-9 * (1 + fabs(best)):
+            raise error
+        return best + (p - best) / 8

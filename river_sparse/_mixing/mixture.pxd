@@ -1,0 +1,22 @@
+from river_sparse._base.arrays cimport Doubles
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._mixing.losses cimport Loss
+
+cdef double keep(Py_ssize_t lane) noexcept
+
+cdef class Mixture(Kernel):
+    cdef public Py_ssize_t n
+    cdef public double unit
+    cdef public Doubles regrets, variances, top_regrets, top_variances
+    cdef Doubles weights, rates, top_weights, blend, losses
+    cdef Doubles offsets
+    cdef list served
+    cdef double boldness, pool, favour, least
+
+    cdef double* shares(self) noexcept
+    cdef list lanes(self, double* forecasts)
+    cdef bint update(self, double* forecasts, double y, double w, Loss loss)
+    cdef void resize(self, Py_ssize_t n)
+    cdef void forget(self) noexcept
+    cdef void rescale(self, double unit) noexcept
+    cdef void reweigh(self) noexcept

@@ -1,0 +1,71 @@
+"""The mixture, with each expert's weight divided by a power of its recent mean loss.
+
+Regrets alone take hundreds of rows to rule out an expert that is a thousand times worse than the
+best, as most are on clean data or after a jump. Among experts of about equal loss the tilt is flat.
+"""
+
+import cython
+from cython.cimports.libc.math import log
+from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._mixing.mixture import Mixture
+
+# A weight is divided by (1 + ratio²)^POWER, for ratio = mean loss ÷ (SLACK × the least).
+# Less slack locks on sooner, and loses the help that weaker experts give on real streams.
+POWER = cython.declare(cython.const[cython.double], 3.0)
+SLACK = cython.declare(cython.const[cython.double], 12.0)
+# The mean loss looks back over this part of the rows since `forget`, and at most MEMORY of them.
+HASTE = cython.declare(cython.const[cython.double], 8.0)
+MEMORY = cython.declare(cython.const[cython.double], 1024.0)
+# At each doubling of the rows, a loss this many times lower than at the last one ends a cold start.
+SETTLED = cython.declare(cython.const[cython.double], 2.0)
+TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss: less is rounding
+
+
+class Tilted(Mixture):
+    """`errors` holds the recent mean losses, and `age` counts the rows since `forget`."""
+
+    def __init__(self, n_experts: int) -> None:
+        self.errors, self.age = Doubles(n_experts), 0.0
+        Mixture.__init__(self, n_experts)
+
+    def prepare(self) -> None:
+        Mixture.prepare(self)
+        self.offsets = Doubles(self.n, self.regrets.width)
+        self.tilt()
+        self.reweigh()
+
+    def forget(self) -> None:
+        self.age = self.review_age = self.reviewed = 0.0
+        Mixture.forget(self)
+
+    def learn(
+        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, least: float
+    ) -> None:
+        """`update`, given the least loss that the row allows."""
+        self.least = least
+        self.age += 1
+        rate = max(HASTE / (self.age + HASTE - 1), 1 / MEMORY)
+        for k in range(self.n):
+            error = w * max(0.0, loss.value(y, forecasts[k]) - least)
+            self.errors.data[k] += rate * (error - self.errors.data[k])
+        level = self.tilt()
+        if self.age >= self.review_age:
+            # Large early errors would fill V for good. In a smaller unit, new rows count again.
+            if SETTLED * level < self.reviewed:
+                self.unit *= max(level / self.reviewed, TIE) ** 2
+            self.reviewed, self.review_age = level, 2 * self.age
+        self.update(forecasts, y, w, loss)
+
+    def tilt(self) -> float:
+        """Write the offsets, and return the loss that they are measured against."""
+        least, most, lanes = self.errors.data[0], 0.0, self.offsets.width
+        for k in range(self.n):
+            least, most = min(least, self.errors.data[k]), max(most, self.errors.data[k])
+        unit = SLACK * least + TIE * most + 1e-300
+        for k in range(self.n):
+            ratio = self.errors.data[k] / unit
+            offset = -POWER * log(1 + ratio * ratio)
+            for m in range(lanes):
+                self.offsets.data[k * lanes + m] = offset
+        return unit

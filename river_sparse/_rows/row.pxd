@@ -1,0 +1,23 @@
+from river_sparse._base.arrays cimport Doubles, Ints
+
+cdef class Row:
+    cdef int size, n_met
+    cdef Ints id_store
+    cdef Doubles store
+    cdef int* ids
+    cdef int* met
+    cdef int* order
+    cdef int* spare
+    cdef double* raw
+    cdef double* centred
+    cdef double* scaled
+    cdef int clear(self, Py_ssize_t capacity) except -1
+    cdef bint equals(self, Row other) noexcept
+    cdef void sort(self) noexcept
+    cdef void sort_by_rank(self) noexcept
+    cdef void sort_by_byte(self, int shift) noexcept
+
+cdef inline void push(Row row, int j, double value) noexcept:
+    row.ids[row.size] = j
+    row.raw[row.size] = value
+    row.size += 1

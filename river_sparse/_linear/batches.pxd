@@ -1,7 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._linear.model cimport Model
 
-cdef class Reader:
+cdef class FrameReader:
     cdef Model model
     cdef object batch, features
     cdef list names

@@ -9,8 +9,21 @@ from cython.cimports.river_sparse._linear.model import Model
 from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import push
 
+from river_sparse._rows.frames import read_frame
 
-class Reader:
+
+def learn_many(model: Model, X: Any, y: Any, w: Any) -> None:
+    batch = read_frame(X)
+    FrameReader(model, batch).learn(batch.labels(y).tolist(), batch.weights(w).tolist())
+
+
+def predict_many(model: Model, X: Any) -> tuple[Any, Any]:
+    """The checked frame, and each row's prediction."""
+    batch = read_frame(X)
+    return batch, FrameReader(model, batch).predict()
+
+
+class FrameReader:
     """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map."""
 
     def __init__(self, model: Model, batch: Any) -> None:

@@ -1,7 +1,7 @@
 """`SABOALinear` and `SABOAClassifier`: thin twins over one compiled model."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,27 @@ from river import base, optim
 
 from river_sparse._base.arguments import read_count, read_positive
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear import readout
-from river_sparse._linear.batches import Reader
+from river_sparse._linear import batches, readout
 from river_sparse._linear.model import Model
 from river_sparse._mixing import losses
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._rows.frames import read_frame
+from river_sparse._rows.reader import Reader
 
 
 class _Linear(Saved):
-    def __init__(self, loss: losses.Loss, radius: float | None, max_features: int) -> None:
+    def __init__(
+        self,
+        loss: losses.Loss,
+        radius: float | None,
+        max_features: int,
+        categories: Collection[Hashable] | None,
+    ) -> None:
         bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
         read_count("max_features", max_features)
         self.radius, self.max_features = radius, max_features
-        self._model: Any = Model(loss, bound, min(max_features, 2**29))  # coordinates are C ints
+        self.categories = categories
+        capacity = min(max_features, 2**29)  # coordinates are C ints
+        self._model: Any = Model(loss, bound, capacity, Reader(categories))
 
     @property
     def weights(self) -> dict[Hashable, float]:
@@ -59,8 +66,7 @@ class _Linear(Saved):
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
-        batch = read_frame(X)
-        Reader(self._model, batch).learn(batch.labels(y).tolist(), batch.weights(w).tolist())
+        batches.learn_many(self._model, X, y, w)
 
 
 @public()
@@ -118,11 +124,12 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         loss: optim.losses.RegressionLoss | None = None,
         radius: float | None = None,
         max_features: int = 1_000_000,
+        categories: Collection[Hashable] | None = None,
     ) -> None:
         self.loss = loss
         kernel = compile_loss(loss)
         kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
-        super().__init__(kernel, radius, max_features)
+        super().__init__(kernel, radius, max_features, categories)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
@@ -130,8 +137,8 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
-        batch = read_frame(X)
-        return batch.series(Reader(self._model, batch).predict())
+        batch, predictions = batches.predict_many(self._model, X)
+        return batch.series(predictions)
 
 
 @public()
@@ -166,8 +173,13 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
 
     """
 
-    def __init__(self, radius: float | None = None, max_features: int = 1_000_000) -> None:
-        super().__init__(losses.Logistic(), radius, max_features)
+    def __init__(
+        self,
+        radius: float | None = None,
+        max_features: int = 1_000_000,
+        categories: Collection[Hashable] | None = None,
+    ) -> None:
+        super().__init__(losses.Logistic(), radius, max_features, categories)
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""
@@ -176,11 +188,10 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
 
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with the columns `False` and `True`, of the same kind and index as X."""
-        batch = read_frame(X)
-        p = Reader(self._model, batch).predict()
+        batch, p = batches.predict_many(self._model, X)
         return batch.table({False: 1 - p, True: p})
 
     def predict_many(self, X: Any) -> Any:
         """A series of booleans, of the frame's kind and with its index."""
-        batch = read_frame(X)
-        return batch.series(np.greater(Reader(self._model, batch).predict(), 0.5))
+        batch, p = batches.predict_many(self._model, X)
+        return batch.series(np.greater(p, 0.5))

@@ -6,6 +6,7 @@ from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.grid cimport Grid
 from river_sparse._mixing.losses cimport Loss
 from river_sparse._linear.fits.newton cimport Newton
+from river_sparse._rows.reader cimport Reader
 from river_sparse._rows.row cimport Row
 from river_sparse._linear.experts.tail cimport Tail
 from river_sparse._mixing.tilted cimport Tilted
@@ -15,6 +16,7 @@ cdef class Model(Kernel):
     cdef public Loss loss
     cdef public double radius, mean_weight, spread
     cdef public long long capacity, evicted
+    cdef public Reader reader
     cdef public Features features
     cdef public Grid grid
     cdef public Corners corners

@@ -24,6 +24,7 @@ from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._mixing.tilted import Tilted
 from cython.cimports.river_sparse._rows.cells import read_label, read_mapping, read_weight
 from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.reader import Reader
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear import eviction, opening
@@ -44,8 +45,8 @@ COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 class Model(Kernel):
     """`spread` is the corners' mean squared residual. `opening` holds the first rows, for audit."""
 
-    def __init__(self, loss: Loss, radius: float, capacity: int) -> None:
-        self.loss, self.radius, self.capacity = loss, radius, capacity
+    def __init__(self, loss: Loss, radius: float, capacity: int, reader: Reader) -> None:
+        self.loss, self.radius, self.capacity, self.reader = loss, radius, capacity, reader
         self.opening: list[Any] | None = []
         self.reset()
         self.prepare()
@@ -64,7 +65,7 @@ class Model(Kernel):
     def predict(self, x: Any) -> float:
         """The linear score."""
         self.served = False
-        self.features.read(read_mapping(x), self.asked, False)
+        self.reader.read(self.features, read_mapping(x), self.asked, False)
         self.score = self.answer(self.asked)
         self.served = True  # `learn` need not forecast this row again
         return self.score
@@ -106,7 +107,7 @@ class Model(Kernel):
     def learn(self, x: Any, y: Any, w: Any) -> None:
         label, weight = read_label(y), read_weight(w)
         self.check(label)
-        unknown = self.features.read(read_mapping(x), self.row, True)
+        unknown = self.reader.read(self.features, read_mapping(x), self.row, True)
         if weight > 0:
             self.take(self.row, unknown, label, weight)
 

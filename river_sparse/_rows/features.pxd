@@ -1,18 +1,7 @@
-from cpython.object cimport PyObject
-
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.names cimport Names
 from river_sparse._rows.row cimport Row
-
-cdef extern from "Python.h":
-    """
-    /* A finite float, under a key that is not None, which marks a vacant coordinate. */
-    #define is_usual(key, item) \
-        (key != Py_None && PyFloat_CheckExact(item) && isfinite(PyFloat_AS_DOUBLE(item)))
-    """
-    bint is_usual(PyObject* key, PyObject* item)
-    double float_of "PyFloat_AS_DOUBLE"(PyObject* item)
 
 cdef struct Feature:
     double centre   # the mean if centred, else 0
@@ -29,9 +18,7 @@ cdef class Features(Kernel):
     cdef public int n_centred
     cdef public double rows, values
     cdef public dict leeway
-    cdef Ints hints
     cdef Row moved
-    cdef list read(self, dict x, Row row, bint learning)
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
     cdef void drop_wild(self, Row row)
     cdef bint refuses(self, int j, double distance)

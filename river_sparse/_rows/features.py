@@ -10,14 +10,11 @@ from collections.abc import Hashable
 from typing import Any
 
 import cython
-from cython.cimports.cpython.dict import PyDict_Next
-from cython.cimports.cpython.object import PyObject
-from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, sqrt
+from cython.cimports.libc.math import INFINITY, exp, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip, prefetch
-from cython.cimports.river_sparse._rows.cells import read_value
-from cython.cimports.river_sparse._rows.features import Feature, feature, float_of, is_usual
+from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._rows.features import Feature, feature
 from cython.cimports.river_sparse._rows.names import Names
 from cython.cimports.river_sparse._rows.row import Row, push
 
@@ -25,7 +22,6 @@ from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "reach", "centred")
-LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do their inverses
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
@@ -52,7 +48,7 @@ class Features(Kernel):
         self.prepare()
 
     def prepare(self) -> None:
-        self.moved, self.hints = Row(), Ints(0)
+        self.moved = Row()
 
     def column(self, field: str) -> Any:
         """One field of every feature, as an array."""
@@ -60,40 +56,6 @@ class Features(Kernel):
 
     def per_row(self) -> float:
         return max(1.0, self.values / max(1.0, self.rows))
-
-    def read(self, x: dict[Any, Any], row: Row, learning: bool) -> list[Any] | None:
-        """Put the known features of x in `row`. When learning, return the others."""
-        key = cython.declare(cython.pointer[PyObject])
-        item = cython.declare(cython.pointer[PyObject])
-        position = cython.declare(cython.Py_ssize_t, 0)
-        unknown, names, size = None, self.names, len(x)
-        row.clear(size)
-        self.hints.reserve(size)
-        if names.size > max(LARGE_MAP, 2 * size):
-            names.warm(x, self.hints.data)
-            for i in range(size):
-                prefetch(feature(self, self.hints.data[i]))
-        for i in range(size):
-            more = PyDict_Next(
-                x, cython.address(position), cython.address(key), cython.address(item)
-            )
-            if not more or row.size > i:
-                raise RuntimeError("x or the model was changed by another thread during a call")
-            # Most streams repeat the same keys in the same order, with floats.
-            j = self.hints.data[i]
-            if 0 <= j < names.size and names.items[j] == key and is_usual(key, item):
-                push(row, j, float_of(item))
-                continue
-            name = cython.cast(object, key)
-            value = read_value(cython.cast(object, item), name, "feature")
-            if isfinite(value):
-                j = self.hints.data[i] = names.find(name)
-                if j >= 0 and row.size <= i:
-                    push(row, j, value)
-                elif learning:
-                    unknown = unknown or []
-                    unknown.append((name, value))
-        return unknown
 
     def admit(self, entries: list[Any], room: int, row: Row) -> None:
         """Give coordinates to new names, in an order that owes nothing to the row's."""

@@ -12,6 +12,7 @@ from typing import Any
 from river_sparse import _linear
 from river_sparse._base.kernel import KIND
 from river_sparse._base.saving import MIGRATIONS
+from river_sparse._migration import combining, linear
 
 # Where the classes of each former module are now.
 MOVED = {
@@ -25,7 +26,10 @@ MOVED = {
 
 
 def from_format_1(owner: Any, attributes: dict[str, Any]) -> dict[str, Any]:
-    return _kernels(attributes)
+    attributes = _kernels(attributes)
+    if "_model" in attributes:
+        return linear.upgrade(attributes)
+    return combining.upgrade(owner, attributes)
 
 
 def _kernels(value: Any) -> Any:

@@ -7,11 +7,13 @@ from river_sparse import _migration as _migration
 from river_sparse import geometry, optim, oracles
 from river_sparse._combining.aggregator import BOAAggregator
 from river_sparse._combining.ensemble import BOAEnsemble
+from river_sparse._combining.quantiles.estimator import BOAQuantiles
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
 
 __all__ = [
     "BOAAggregator",
     "BOAEnsemble",
+    "BOAQuantiles",
     "SABOAClassifier",
     "SABOALinear",
     "geometry",

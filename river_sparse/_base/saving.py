@@ -7,7 +7,10 @@ data before it builds anything.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from river import base
+
 from river_sparse._base.kernel import dump, load
+from river_sparse._base.parameters import Guarded, guard
 
 FORMAT = 2
 # By format: from an object and its attributes in that format, to those of the next one.
@@ -18,16 +21,21 @@ Class = TypeVar("Class", bound=type)
 
 
 def public(module: str = "river_sparse") -> Callable[[Class], Class]:
-    """Make pickles name a class by the public module that exports it, and not by its file."""
+    """Make pickles name a class by the public module that exports it, and not by its file.
+
+    The parameters of a `Saved` estimator also come under the rule of `parameters.py`.
+    """
 
     def rename(kind: Class) -> Class:
         kind.__module__ = module
+        if issubclass(kind, Saved) and issubclass(kind, base.Base):
+            guard(kind)
         return kind
 
     return rename
 
 
-class Saved:
+class Saved(Guarded):
     """Gives an estimator its `pickle` and `deepcopy` support. It goes first among the bases."""
 
     def __getstate__(self) -> dict[str, Any]:

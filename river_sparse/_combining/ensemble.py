@@ -116,6 +116,10 @@ class BOAEnsemble(Combiner, base.Ensemble):
         yield {"models": [preprocessing.StandardScaler() | kind() for kind in kinds]}
 
     @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"on_error", "row_id", "max_pending"}
+
+    @property
     def models(self) -> Any:
         """The models, as a list or as a dict by name."""
         return self._models

@@ -22,6 +22,8 @@ Point = dict[Any, float]
 BOUND_FACTOR = 4 / 3
 # A gradient this many times its bound is refused, because its square would soon overflow.
 LARGEST = 1e100
+# The attributes that are computed from the others on first use, and are not saved.
+CACHED = ("_grid", "_log_prior")
 
 
 class Gradient(NamedTuple):
@@ -67,6 +69,8 @@ class Aggregation(Saved, base.Base, abc.ABC):
         # R and V in units of E and E², so that the gradient's own unit cannot overflow them.
         self._regrets = np.zeros(0)
         self._squares = np.zeros(0)
+        for name in CACHED:  # a new parameter runs this constructor again
+            vars(self).pop(name, None)
 
     @property
     def point(self) -> Point:
@@ -102,9 +106,23 @@ class Aggregation(Saved, base.Base, abc.ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        for derived in ("_grid", "_log_prior"):
-            state["attributes"].pop(derived, None)
+        for name in CACHED:
+            state["attributes"].pop(name, None)
         return state
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"radius", "bound", "horizon"}
+
+    def _is_blank(self, blank: Any) -> bool:
+        return not self.n_iterations
+
+    def _apply_params(self, names: list[str]) -> None:
+        """The sums of regrets are of one grid and in one unit, so a new one of either ends them."""
+        if "radius" in names or "bound" in names:
+            self._restart()
+        else:
+            self._move()
 
     def _named(self, vector: Vector) -> Point:
         return dict(zip(self._index, vector.tolist(), strict=True))

@@ -46,10 +46,6 @@ class Optimizer(Aggregation, optim.base.Optimizer):
             "leave l1 at 0, and set radius"
         )
 
-    @property
-    def _mutable_attributes(self) -> set[str]:
-        return set()
-
 
 def _unmasked(w: Any) -> Any:
     """While it learns, a model hides the weights that the row lacks, but they all move."""

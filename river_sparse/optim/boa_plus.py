@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.optim._base import Aggregation, Point, as_vector, ends_session
 from river_sparse.optim._grid import Grid
-from river_sparse.optim._solver import minimize
+from river_sparse.optim._solver import minimize, project
 
 __all__ = ["BOAPlus"]
 
 Loss = Callable[[Point], tuple[float, Mapping[Any, float]]]
 
 
+@public("river_sparse.optim")
 class BOAPlus(Aggregation):
     """BOA+: BOA on the truncations of the leader, for any sequence of strongly convex losses.
 
@@ -105,6 +107,11 @@ class BOAPlus(Aggregation):
         if leader is not None:
             self._leader = leader
             self._restart()
+
+    def _apply_params(self, names: list[str]) -> None:
+        if "radius" in names:
+            self._leader = project(self._leader, self.radius)
+        super()._apply_params(names)
 
     def _build_grid(self) -> Grid:
         return Grid(truncated=self._leader, corner=2 * self.radius)

@@ -1,12 +1,13 @@
 """The mixture of SABOA and BOA+ that the paper's conclusion proposes."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from river import base
 
-from river_sparse._base.saving import Saved
+from river_sparse._base.saving import Saved, public
 from river_sparse.geometry import _check_point
 from river_sparse.optim._base import Point, as_vector
 from river_sparse.optim.boa_plus import BOAPlus, Loss, call
@@ -16,6 +17,7 @@ from river_sparse.optim.squint import Squint
 __all__ = ["Mixture"]
 
 
+@public("river_sparse.optim")
 class Mixture(Saved, base.Base):
     """`SABOA` and `BOAPlus` side by side, as the two experts of a `Squint`.
 
@@ -95,6 +97,17 @@ class Mixture(Saved, base.Base):
     def average(self) -> Point:
         """The mean of the points played so far, which is the estimate for batch use."""
         return {name: self._total.get(name, 0.0) / self.n_iterations for name in self.point}
+
+    def __copy__(self) -> Self:
+        """A mixture with parts of its own, which keep the same losses."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        for part in ("_saboa", "_boa_plus", "_squint"):
+            setattr(twin, part, copy.copy(getattr(self, part)))
+        return twin
+
+    def _is_blank(self, blank: Any) -> bool:
+        return not self.n_iterations
 
     def update(self, gradient: Mapping[Any, float], loss: Loss) -> None:
         """Learn from one round.

@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from river_sparse._base.arguments import read_count
+from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.geometry import dilated_soft_threshold
 from river_sparse.optim._base import Gradient, as_vector, ends_session, padded
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._river import Optimizer
+from river_sparse.optim._solver import project
 
 __all__ = ["SABOA"]
 
 
+@public("river_sparse.optim")
 class SABOA(Optimizer):
     """Algorithm 2: sparse acceleration of BOA, for independent and identically distributed losses.
 
@@ -90,6 +93,19 @@ class SABOA(Optimizer):
         names = list(self._index)
         drawn = self._draw()
         return names if drawn is None else [names[j] for j in drawn]
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return super()._mutable_attributes | {"n_coordinates", "seed"}
+
+    def _apply_params(self, names: list[str]) -> None:
+        if "seed" in names or self._entropy is None:
+            self._entropy = np.random.SeedSequence(self.seed).entropy
+        if "radius" in names:
+            rounds = self.n_iterations + 1 - 2**self._session
+            self._session_total = project(self._session_total, self.radius * rounds)
+            self._last_mean = project(self._last_mean, self.radius)
+        super()._apply_params(names)
 
     def _draw(self) -> NDArray[np.int64] | None:
         """A function of the round's number, so that looking at it changes nothing."""

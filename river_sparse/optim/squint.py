@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.geometry import _check_in_ball
 from river_sparse.optim._grid import Grid
@@ -15,6 +16,7 @@ from river_sparse.optim._river import Optimizer
 __all__ = ["Squint"]
 
 
+@public("river_sparse.optim")
 class Squint(Optimizer):
     """Algorithm 1: a second-order weighted mean of a fixed grid of points.
 

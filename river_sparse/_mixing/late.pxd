@@ -1,0 +1,27 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._mixing.sketch cimport Code, distance, summarise
+
+cdef class Note(Kernel):
+    cdef public object payload
+    cdef public Code fingerprint
+    cdef public double sketch[16]
+    cdef public long long made, asked, claimed
+    cdef Py_ssize_t place
+
+cdef class Notes(Kernel):
+    cdef public list queue, recent, guessed
+    cdef public Py_ssize_t capacity, cursor
+    cdef public long long learnt, age, left, misses, prompt, budget
+    cdef public Code last_left, last_learnt
+    cdef public double centre[16]
+    cdef public double spread, shift
+    cdef dict index
+    cdef Py_ssize_t size, oldest
+
+    cpdef void leave(self, x, payload)
+    cpdef object claim(self, x)
+    cdef Note equal(self, Code fingerprint)
+    cdef Note guess(self, double* sketch)
+    cdef Note nearest(self, double* sketch)
+    cdef void remove(self, Note note)
+    cdef void compact(self)

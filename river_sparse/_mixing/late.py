@@ -1,0 +1,217 @@
+"""Late labels: the `delay` argument, and the notes that wait for a label under `delay="auto"`.
+
+A model leaves a note of what it served for a row, and claims it when the row's label comes. Rows
+have no id, so a note is found by the row's content: an equal row if there is one, and otherwise the
+nearest, since a scaler in front changes a row between the two calls.
+"""
+
+from numbers import Integral
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, isfinite
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._mixing.sketch import distance, summarise
+
+# After an exact match, so many labels without one are taken for rows that were never predicted.
+# Only then is a scaler suspected. Fewer let such rows take others' notes.
+PATIENCE = cython.declare(cython.const[cython.int], 32)
+# So many different rows in a row, each learnt just after it was predicted, mean labels on time.
+PROMPT = cython.declare(cython.const[cython.int], 8)
+# A changed row is within this part of the rows' variance of its note. Two rows are 2 apart.
+NEAR = cython.declare(cython.const[cython.double], 0.25)
+# A note that is next in turn wins within this many times the usual squared distance of a match.
+SLACK = cython.declare(cython.const[cython.double], 4.0)
+# The notes compared for each label, on average. More find a label that is far out of turn sooner.
+EFFORT = cython.declare(cython.const[cython.int], 256)
+RECENT = cython.declare(cython.const[cython.int], 8)  # the guessed notes that can be claimed again
+
+
+def read_delay(delay: Any) -> int | str:
+    """A `delay=` argument: a whole number of rows, where 0 and 1 mean on time, or "auto"."""
+    whole = isinstance(delay, Integral) and not isinstance(delay, bool)
+    if whole and delay >= 0:
+        return int(delay)
+    if isinstance(delay, str) and delay == "auto":
+        return "auto"
+    error = ValueError if whole or isinstance(delay, str) else TypeError
+    raise error(f"delay must be an integer number of rows, at least 0, or 'auto', not {delay!r}")
+
+
+class Note(Kernel):
+    """What was served for a row, `asked` times over, when `made` rows had been learnt."""
+
+    def prepare(self) -> None:
+        self.place = -1  # in no queue
+
+
+class Notes(Kernel):
+    """At most `capacity` notes. Past that, the oldest is dropped.
+
+    `queue` holds them in the order they were left, with None where one has gone, and `cursor` is
+    the place after the last one claimed. `centre` and `spread` are the running mean and variance
+    of the sketches, and `shift` is the usual squared distance from a changed row to its note.
+    """
+
+    def __init__(self, capacity: int = 10_000) -> None:
+        self.capacity, self.misses = capacity, PATIENCE
+        self.learnt, self.last_learnt, self.budget = 0, 0, 0
+        self.queue: list[Any] = []
+        self.recent: list[Any] = []
+        self.guessed: list[int] = []
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.index: dict[int, list[Any]] = {}
+        self.size, self.oldest = 0, 0
+        for place in range(len(self.queue)):
+            note = cython.cast(Note, self.queue[place])
+            if note is not None:
+                note.place, self.size = place, self.size + 1
+                self.index.setdefault(note.fingerprint, []).append(note)
+
+    def __len__(self) -> int:
+        return self.size
+
+    def leave(self, x: Any, payload: Any) -> None:
+        """Keep `payload` until `x` is learnt. It must not be changed afterwards."""
+        note = cython.cast(Note, Note.__new__(Note))
+        self.last_left = note.fingerprint = summarise(x, note.sketch)
+        twins = self.index.setdefault(note.fingerprint, [])
+        if twins and cython.cast(Note, twins[-1]).made == self.learnt:
+            cython.cast(Note, twins[-1]).asked += 1  # nothing was learnt, so the answer is the same
+            return
+        note.payload, note.made, note.asked, note.place = payload, self.learnt, 1, len(self.queue)
+        twins.append(note)
+        self.queue.append(note)
+        self.size += 1
+
+        gap = distance(note.sketch, self.centre)
+        if isfinite(gap):
+            self.left += 1
+            rate = 1.0 / min(self.left, EFFORT)
+            self.spread += rate * ((1 - rate) * gap - self.spread)
+            for k in range(16):
+                self.centre[k] += rate * (note.sketch[k] - self.centre[k])
+        if self.size > self.capacity:
+            while self.queue[self.oldest] is None:
+                self.oldest += 1
+            self.remove(self.queue[self.oldest])
+
+    def claim(self, x: Any) -> Any:
+        """Count `x` as learnt, and give the payload left for it, or None.
+
+        `age` is then the number of rows learnt in between: 0 on time, and 0 without a note.
+        """
+        sketch = cython.declare(cython.double[16])
+        fingerprint = summarise(x, sketch)
+        note = cython.declare(Note, self.equal(fingerprint))
+        if note is not None:
+            if fingerprint:  # a scaler makes its first rows all zeros
+                self.misses = 0
+            note.claimed += 1
+        elif self.guessed and fingerprint in self.guessed:
+            # Its note went to another row by mistake: rows do come unchanged after all.
+            self.guessed.remove(fingerprint)
+            self.misses = 0
+        else:
+            self.misses += 1
+            if self.misses > PATIENCE and self.size:
+                note = self.guess(sketch)
+        self.learnt, self.age = self.learnt + 1, 0
+        if note is None:
+            return None
+        self.age = self.learnt - 1 - note.made
+        if note.place >= 0:
+            self.cursor = note.place + 1
+            if note.claimed == note.asked:
+                self.remove(note)
+        return note.payload
+
+    def equal(self, fingerprint: int) -> Note | None:
+        """Of the notes on equal rows, the oldest, unless the older ones look like leftovers."""
+        if fingerprint != self.last_left:
+            self.prompt = 0
+        elif fingerprint != self.last_learnt:
+            self.prompt += 1
+        self.last_learnt = fingerprint
+        twins = cython.cast(list, self.index.get(fingerprint))
+        if twins is None:
+            return None
+        if self.prompt >= PROMPT:
+            return twins[-1]
+        # A row that is asked twice each time, and learnt once, is not two rows.
+        if (
+            len(twins) > 1
+            and cython.cast(Note, twins[0]).claimed
+            and cython.cast(Note, twins[1]).asked > 1
+        ):
+            self.remove(twins[0])
+        return twins[0]
+
+    def guess(self, sketch: cython.p_double) -> Note | None:
+        """The note of a changed row. A neighbour may have taken it, so the last few stay in reach.
+
+        Otherwise one wrong guess on a smooth series would shift all the later ones by a row.
+        """
+        note = cython.declare(Note, self.nearest(sketch))
+        if note is None:
+            return None
+        least = distance(sketch, note.sketch) / SLACK
+        for item in self.recent:
+            gap = distance(sketch, cython.cast(Note, item).sketch)
+            if gap < least:
+                note, least = item, gap
+        if note.place >= 0:
+            note.claimed = note.asked
+            self.recent.append(note)
+            del self.recent[:-RECENT]
+            if len(self.guessed) < PATIENCE:
+                self.guessed.append(note.fingerprint)
+        return note
+
+    def nearest(self, sketch: cython.p_double) -> Note | None:
+        """The first note in turn that is as near as matches usually are, or else the nearest."""
+        n, turn = len(self.queue), self.cursor
+        self.budget = min(self.budget + EFFORT, n + EFFORT)
+        # Only a search of all the notes can tell how near matches are.
+        thorough, usual = self.budget >= n, min(SLACK * self.shift, NEAR * self.spread)
+        best, least, first = -1, INFINITY, -1
+        for step in range(n if thorough else min(n, EFFORT // 2)):
+            place = turn + step if turn + step < n else n - 1 - step
+            if self.queue[place] is None:
+                continue
+            gap = distance(sketch, cython.cast(Note, self.queue[place]).sketch)
+            if gap < least:
+                best, least = place, gap
+            if first < 0 and gap <= usual:
+                first = place
+                if not thorough:
+                    break
+        self.budget -= n if thorough else EFFORT // 2
+        if least > NEAR * self.spread or not (thorough or first >= 0):
+            return None
+        if thorough:
+            self.shift += (min(least, 2 * usual) - self.shift) / 8 if self.shift > 0 else least
+        return self.queue[first if first >= 0 else best]
+
+    def remove(self, note: Note) -> None:
+        twins = cython.cast(list, self.index[note.fingerprint])
+        twins.remove(note)
+        if not twins:
+            del self.index[note.fingerprint]
+        self.queue[note.place] = None
+        note.place, self.size = -1, self.size - 1
+        if len(self.queue) > 2 * self.size + PATIENCE:
+            self.compact()
+
+    def compact(self) -> None:
+        queue: list[Any] = []
+        cursor = 0
+        for item in self.queue:
+            note = cython.cast(Note, item)
+            if note is not None:
+                cursor += note.place < self.cursor
+                note.place = len(queue)
+                queue.append(note)
+        self.queue, self.cursor, self.oldest = queue, cursor, 0

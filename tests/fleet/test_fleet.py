@@ -217,7 +217,8 @@ def test_any_model(kind, model, method):
     assert predicted(result) == serial(frame, model, method)[0]
     assert {type(trained) for trained in result.models.values()} == {type(model)}
     numeric = isinstance(model, base.Regressor)
-    assert result.predictions.prediction.dtype == (float if numeric else object)
+    labels = "boolean" if kind is spread and method == "predict_one" else object
+    assert result.predictions.prediction.dtype == (float if numeric else labels)
 
 
 def test_unsupervised_model_on_chosen_features():
@@ -268,7 +269,7 @@ def test_a_model_gets_plain_values_and_no_missing_ones():
 
 
 def test_a_pandas_frame_keeps_its_order_and_index(monkeypatch):
-    monkeypatch.setattr(fleet, "_CHUNK", 7)
+    monkeypatch.setattr("river_sparse.fleet._cells.CHUNK", 7)
     frame = sales(3, 20)
     expected = frame[["shop", "day", "y"]].assign(prediction=serial(frame, SABOALinear())[0])
     frame.index = expected.index = pd.MultiIndex.from_frame(frame[["shop", "day"]])
@@ -321,4 +322,4 @@ with pytest.raises(ImportError, match=r"river_sparse\\[fleet\\]"):
 del sys.modules["pandas"]
 assert river_sparse.fleet.run and not hasattr(river_sparse, "flee")
 """
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(fleet.__file__).parents[1])
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(fleet.__file__).parents[2])

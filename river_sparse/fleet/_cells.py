@@ -1,0 +1,82 @@
+"""Columns of pandas, read by their values, whichever way they are stored."""
+
+import contextlib
+import re
+from collections.abc import Hashable, Iterator
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+CHUNK = 10_000  # rows held as Python objects at once: more use more memory, fewer call pandas more
+DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
+
+
+def missing(column: Any) -> Any:
+    """Arrow and nullable columns can hold a NaN that pandas does not count as missing."""
+    if isinstance(column.dtype, np.dtype):
+        return column.isna().to_numpy()
+    return pd.isna(column.to_numpy(object))
+
+
+def records(X: Any, names: list[Hashable]) -> Iterator[dict[Hashable, Any]]:
+    """Each row as a dict of plain values, without its missing cells: a NaN ruins most models."""
+    for start in range(0, len(X), CHUNK):
+        chunk = X.iloc[start : start + CHUNK]
+        columns = [column for _, column in chunk.items()]
+        gaps: dict[int, list[Hashable]] = {}
+        for name, column in zip(names, columns, strict=True):
+            for i in np.flatnonzero(missing(column)).tolist():
+                gaps.setdefault(i, []).append(name)
+        cells = zip(*(column.to_numpy(object).tolist() for column in columns), strict=True)
+        rows = map(dict, map(zip, repeat(names), cells if names else repeat((), len(chunk))))
+        for i, x in enumerate(rows):
+            for name in gaps.get(i, ()):
+                del x[name]
+            yield x
+
+
+def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:
+    """Each row's rank in time, and the moment of each rank, as numbers or dates if they are such.
+
+    An ordered categorical keeps its own order. Any other order of categories is an accident:
+    Parquet folders come back as 1, 10, 11, 2.
+    """
+    if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_dictionary(
+        column.dtype.pyarrow_dtype
+    ):
+        column = pa.array(column).to_pandas()
+    codes, distinct = pd.factorize(column)
+    moments = _parse(pd.Index(distinct.tolist(), tupleize_cols=False), name)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        order = distinct.codes
+    elif moments.inferred_type == "string":
+        order = pd.Index(map(_natural, moments), tupleize_cols=False)
+    else:
+        order = moments
+    ranks = pd.factorize(order, sort=True)[0]
+    return ranks[codes], moments[np.unique(ranks, return_index=True)[1]]
+
+
+def _parse(values: Any, name: Hashable) -> Any:
+    if values.inferred_type in ("date", "datetime"):
+        return pd.to_datetime(values, utc=True)
+    if values.inferred_type != "string":
+        return values
+    with contextlib.suppress(ValueError):
+        return pd.to_numeric(values)
+    for text in filter(DAY_OR_MONTH_FIRST.match, values):
+        raise ValueError(
+            f"the time column {name!r} holds {text!r}, which could start with the day or the "
+            "month: convert it with pandas.to_datetime(..., format=...)"
+        )
+    with contextlib.suppress(ValueError):
+        return pd.to_datetime(values, format="ISO8601", utc=True)
+    return values
+
+
+def _natural(text: str) -> tuple[Any, ...]:
+    """A key that sorts "week 2" before "week 10"."""
+    return tuple(int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text)))

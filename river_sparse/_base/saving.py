@@ -4,8 +4,10 @@ A pickle names only public classes, so a later release can read the number first
 data before it builds anything.
 """
 
+import copy
+from collections import OrderedDict, deque
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from river import base
 
@@ -36,7 +38,18 @@ def public(module: str = "river_sparse") -> Callable[[Class], Class]:
 
 
 class Saved(Guarded):
-    """Gives an estimator its `pickle` and `deepcopy` support. It goes first among the bases."""
+    """Gives an estimator its `pickle` and `copy` support. It goes first among the bases."""
+
+    def __copy__(self) -> Self:
+        """A copy that learns without touching this one. It shares only such things as losses."""
+        if any(isinstance(value, base.Estimator) for value in vars(self).values()):
+            return copy.deepcopy(self)
+        twin = object.__new__(type(self))
+        twin.__setstate__(self.__getstate__())
+        for name, value in vars(twin).items():
+            if isinstance(value, Saved | OrderedDict | deque | set):
+                vars(twin)[name] = copy.copy(value)
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": FORMAT, "attributes": dump(vars(self))}

@@ -1,9 +1,13 @@
-"""Algorithm 1 on named coordinates. The algorithms differ in their grids, and in restarting it."""
+"""What `Squint`, `SABOA` and `BOAPlus` share: the paper's Algorithm 1, on named coordinates.
+
+It plays a weighted mean of a grid of points, and moves weight to those that would have done
+better. The three differ only in their grids, and in when they restart.
+"""
 
 import abc
 import functools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,9 +133,7 @@ class Aggregation(Saved, base.Base, abc.ABC):
 
     def _read(self, gradient: Mapping[Any, float]) -> Gradient:
         _check_dict("gradient", gradient)
-        fresh = [name for name in gradient if name not in self._index] if self._grid.corner else []
-        # A fixed order (x2 before x10), so that no tie or rounding depends on that of the keys.
-        fresh.sort(key=lambda name: (len(repr(name)), repr(name)))
+        fresh = in_order(n for n in gradient if n not in self._index) if self._grid.corner else []
         values = self._known_values(gradient)
         if fresh:
             values = np.concatenate([values, as_vector(gradient, fresh)])
@@ -193,6 +195,11 @@ class Aggregation(Saved, base.Base, abc.ABC):
 
     def _move(self) -> None:
         self._theta = self._grid.mean(self._weights(), len(self._index))
+
+
+def in_order(names: Iterable[Hashable]) -> list[Hashable]:
+    """A fixed order (x2 before x10), so that no tie or rounding depends on that of the keys."""
+    return sorted(names, key=lambda name: (len(repr(name)), repr(name)))
 
 
 def padded(vector: Vector, length: int) -> Vector:

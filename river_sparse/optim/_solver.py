@@ -1,7 +1,12 @@
-"""Minimizing a convex function over the ℓ1 ball, from its values and gradients."""
+"""Minimizing a convex function over the ℓ1 ball, from its values and gradients.
+
+`BOAPlus` finds its leader with it. Projected gradient steps come first, and subgradient steps
+follow if the function turns out to have kinks.
+"""
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +23,14 @@ SOLVED, SMOOTH = 1e-13, 1e-7
 WINDOW = 10
 # Subgradient steps shrink from the radius to this share of it. Less is finer, but may stop short.
 LAST_STEP = 1e-7
+
+
+class Visit(NamedTuple):
+    """A point, with the objective's value and gradient there."""
+
+    x: Vector
+    value: float
+    gradient: Vector
 
 
 def project(vector: Vector, radius: float) -> Vector:
@@ -38,7 +51,7 @@ def minimize(objective: Objective, d: int, radius: float) -> Vector:
     if not first_gap:
         return x
     recent = deque([value], maxlen=WINDOW)
-    best = value, x, gradient
+    best = Visit(x, value, gradient)
     step = radius / np.abs(gradient).max()
     for _ in range(CALLS):
         trial = project(x - step * gradient, radius)
@@ -55,14 +68,14 @@ def minimize(objective: Objective, d: int, radius: float) -> Vector:
         curvature = (new_gradient - gradient) @ move
         x, gradient = trial, new_gradient
         recent.append(value)
-        if value <= best[0]:
-            best = value, x, gradient
+        if value <= best.value:
+            best = Visit(x, value, gradient)
         # A far longer step would leave the projection no digits to work with.
         longest = 1e6 * radius / np.abs(gradient).max()
         step = move @ move / max(curvature, move @ move / longest) if move @ move else step
     if _gap(x, gradient, radius) <= SMOOTH * first_gap:
         return x
-    return _descend_kinks(objective, *best, radius)
+    return _descend_kinks(objective, best, radius)
 
 
 def _gap(x: Vector, gradient: Vector, radius: float) -> float:
@@ -70,17 +83,15 @@ def _gap(x: Vector, gradient: Vector, radius: float) -> float:
     return float(gradient @ x + radius * np.abs(gradient).max(initial=0))
 
 
-def _descend_kinks(
-    objective: Objective, least: float, best: Vector, gradient: Vector, radius: float
-) -> Vector:
+def _descend_kinks(objective: Objective, best: Visit, radius: float) -> Vector:
     """The best point met by projected subgradient steps of shrinking length."""
-    x = best
+    x, gradient = best.x, best.gradient
     for length in np.geomspace(radius, radius * LAST_STEP, CALLS):
         if not gradient.any():
             break
         direction = gradient / np.abs(gradient).max()
         x = project(x - length * direction / np.linalg.norm(direction), radius)
         value, gradient = objective(x)
-        if value < least:
-            least, best = value, x
-    return best
+        if value < best.value:
+            best = Visit(x, value, gradient)
+    return best.x

@@ -1,21 +1,32 @@
-"""BOA+, of section 3.3."""
+"""BOA+, of the paper's section 3.3, for losses that an adversary may choose.
+
+It keeps the losses, so that at each restart it can find the leader: the point with the least total
+loss so far. The leader's truncations then join the grid.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
-from river_sparse.optim._base import Aggregation, Point, as_vector, ends_session
+from river_sparse.optim._base import Aggregation, Point, as_vector, ends_session, in_order
 from river_sparse.optim._grid import Grid
 from river_sparse.optim._solver import minimize, project
 
 __all__ = ["BOAPlus"]
 
 Loss = Callable[[Point], tuple[float, Mapping[Any, float]]]
+
+
+class Evaluation(NamedTuple):
+    """What a loss gives at a point."""
+
+    value: float
+    gradient: Mapping[Any, float]
 
 
 @public("river_sparse.optim")
@@ -92,7 +103,8 @@ class BOAPlus(Aggregation):
         """
         checked = self._read(gradient)
         # A broken loss must be refused now: once kept, it would fail at every restart.
-        evaluate(loss, self.point, self._index)
+        own = call(loss, self.point).gradient
+        as_vector(own, own)
         last = self._losses[-1] if self._losses else None
         if type(last) is type(loss) and hasattr(loss, "__add__"):
             kept, newest = len(self._losses) - 1, self._losses[-1] + loss
@@ -105,7 +117,8 @@ class BOAPlus(Aggregation):
         self._losses[kept:] = [newest]
         self._learn(checked)
         if leader is not None:
-            self._leader = leader
+            self._add([name for name in leader if name not in self._index])
+            self._leader = as_vector(leader, self._index)
             self._restart()
 
     def _apply_params(self, names: list[str]) -> None:
@@ -117,7 +130,7 @@ class BOAPlus(Aggregation):
         return Grid(truncated=self._leader, corner=2 * self.radius)
 
 
-def call(loss: Loss, point: Point) -> tuple[float, Mapping[Any, float]]:
+def call(loss: Loss, point: Point) -> Evaluation:
     """The value and the gradient of a user's loss, checked for their form."""
     if not callable(loss):
         raise TypeError(f"loss must be a function of a point, not {loss!r}")
@@ -125,23 +138,27 @@ def call(loss: Loss, point: Point) -> tuple[float, Mapping[Any, float]]:
         case (Real() as value, Mapping() as gradient):
             if not math.isfinite(value):
                 raise ValueError(f"loss must have a finite value, not {value!r}")
-            return float(value), gradient
+            return Evaluation(float(value), gradient)
     raise TypeError(f"loss must return a number and a gradient dict, not {result!r:.80}")
 
 
-def evaluate(loss: Loss, point: Point, names: Any) -> tuple[float, Vector]:
-    value, gradient = call(loss, point)
-    return value, as_vector(gradient, names)
+def _find_leader(losses: list[Loss], names: list[Hashable], radius: float) -> Point:
+    """A gradient may leave out its zeros, so the search goes on until it meets no new name."""
+    known, met = set(names), set()
 
-
-def _find_leader(losses: list[Loss], names: list[Hashable], radius: float) -> Vector:
     def objective(theta: Vector) -> tuple[float, Vector]:
         point = dict(zip(names, theta.tolist(), strict=True))
         total, slope = 0.0, np.zeros(len(names))
         for loss in losses:
-            value, gradient = evaluate(loss, point, names)
+            value, gradient = call(loss, point)
             total += value
-            slope += gradient
+            slope += as_vector(gradient, names)
+            met.update(name for name in gradient.keys() - known if gradient[name])
         return total, slope
 
-    return minimize(objective, len(names), radius)
+    leader = minimize(objective, len(names), radius)
+    while fresh := in_order(met - known):
+        names = [*names, *fresh]
+        known.update(fresh)
+        leader = minimize(objective, len(names), radius)
+    return dict(zip(names, leader.tolist(), strict=True))

@@ -1,8 +1,10 @@
-"""The mixture of SABOA and BOA+ that the paper's conclusion proposes."""
+"""The mixture of SABOA and BOA+ that the paper's conclusion proposes.
 
-import copy
+It serves when it is not known whether the losses are independent or adversarial.
+"""
+
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from river import base
@@ -98,14 +100,6 @@ class Mixture(Saved, base.Base):
         """The mean of the points played so far, which is the estimate for batch use."""
         return {name: self._total.get(name, 0.0) / self.n_iterations for name in self.point}
 
-    def __copy__(self) -> Self:
-        """A mixture with parts of its own, which keep the same losses."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        for part in ("_saboa", "_boa_plus", "_squint"):
-            setattr(twin, part, copy.copy(getattr(self, part)))
-        return twin
-
     def _is_blank(self, blank: Any) -> bool:
         return not self.n_iterations
 
@@ -121,14 +115,16 @@ class Mixture(Saved, base.Base):
 
         """
         _check_point("gradient", gradient)
-        point, points = self.point, [self._saboa.point, self._boa_plus.point]
+        point, of_saboa, of_boa_plus = self.point, self._saboa.point, self._boa_plus.point
         # Centring changes no regret, and lets the bound follow the gap between the two.
-        slopes = np.array([as_vector(gradient, p) @ list(p.values()) for p in points])
+        slopes = np.array(
+            [as_vector(gradient, p) @ list(p.values()) for p in (of_saboa, of_boa_plus)]
+        )
         slopes -= slopes @ self._squint.weights
         for_squint = self._squint._read(dict(zip(self.weights, slopes, strict=True)))
-        for_saboa = self._saboa._read(call(loss, points[0])[1])
+        for_saboa = self._saboa._read(call(loss, of_saboa).gradient)
         # The last step that can fail is the first that changes anything.
-        self._boa_plus.update(call(loss, points[1])[1], loss)
+        self._boa_plus.update(call(loss, of_boa_plus).gradient, loss)
         self._saboa._learn(for_saboa)
         self._squint._learn(for_squint)
         self._total = {name: self._total.get(name, 0.0) + value for name, value in point.items()}

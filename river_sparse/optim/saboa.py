@@ -1,4 +1,8 @@
-"""Algorithm 2."""
+"""SABOA, the paper's Algorithm 2, for independent and identically distributed losses.
+
+Its rounds come in sessions that double in length. Each session's grid holds sparse versions of the
+mean point of the session before.
+"""
 
 from collections.abc import Hashable, Mapping
 from typing import Any

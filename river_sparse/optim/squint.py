@@ -1,4 +1,7 @@
-"""Algorithm 1."""
+"""Squint, the paper's Algorithm 1, on a grid that never changes.
+
+The grid is the user's, or the corners of the ℓ1 ball. The update itself is in `_base.py`.
+"""
 
 import functools
 from collections.abc import Iterable, Mapping

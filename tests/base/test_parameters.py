@@ -81,6 +81,11 @@ def linear(x):
     return lambda point: (sum(x[name] * point.get(name, 0.0) for name in x), x)
 
 
+def wraps_models(model):
+    """These may refuse every new parameter in a clone that keeps its attributes."""
+    return hasattr(model, "model") or hasattr(model, "models")
+
+
 def assign(model, name, value):
     setattr(model, name, value)
     return model
@@ -107,7 +112,7 @@ def test_before_the_first_row_it_is_as_if_given_to_the_constructor(kind, name, c
     try:
         model = change(model, name, value)
     except ValueError:
-        assert isinstance(model, base.Ensemble) and change is clone
+        assert change is clone and wraps_models(model)
         return
     assert repr(model) == repr(expected)
     assert play(model) == play(expected)
@@ -122,7 +127,7 @@ def test_after_it_only_mutable_parameters_change(kind, name, change):
     try:
         changed = change(model, name, value)
     except (ValueError, AttributeError) as error:
-        if not (isinstance(model, base.Ensemble) and change is clone):
+        if not (change is clone and wraps_models(model)):
             assert name in str(error) and name not in model._mutable_attributes
         assert repr(model) == repr(untouched)
         assert play(model, range(40, 50)) == play(untouched, range(40, 50))
@@ -153,6 +158,16 @@ def test_an_equal_value_is_no_change(kind):
         if not isinstance(getattr(kind, name), property):
             setattr(model, name, copy.deepcopy(getattr(model, name)))
     assert play(model, range(40, 50)) == play(untouched, range(40, 50))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_shallow_copy_leaves_the_original_whole(kind):
+    params = next(kind._unit_test_params())
+    model = kind(**params | ({"delay": 5} if "delay" in inspect.signature(kind).parameters else {}))
+    play(model)
+    expected = play(copy.deepcopy(model), range(40, 70))
+    play(copy.copy(model), range(100, 133))
+    assert play(model, range(40, 70)) == expected
 
 
 @pytest.mark.parametrize("kind", [optim.Squint, optim.SABOA, optim.BOAPlus])

@@ -129,6 +129,32 @@ def test_a_saved_copy_goes_on_alike(model, n):
 
 
 @each(OPTIMIZERS + NEED_THE_LOSS)
+def test_a_shallow_copy_and_its_original_learn_apart(model):
+    stream = list(rows(70))
+    model = train(model.clone(), stream[:30])
+    before = pickle.dumps(model)
+    twin = train(copy.copy(model), stream[30:])
+    assert pickle.dumps(model) == before
+    assert train(model, stream[30:]).point == twin.point
+
+
+@each(NEED_THE_LOSS)
+def test_the_leader_finds_names_that_no_gradient_has_held(model):
+    def chain(point):
+        """(a − 0.4)² + (a − b)² + (b − c)², with the zeros of its gradient left out."""
+        a, b, c = (point.get(name, 0) for name in "abc")
+        gradient = {"a": 4 * a - 0.8 - 2 * b, "b": 4 * b - 2 * a - 2 * c, "c": 2 * (c - b)}
+        value = (a - 0.4) ** 2 + (a - b) ** 2 + (b - c) ** 2
+        return value, {name: slope for name, slope in gradient.items() if slope}
+
+    model = model.clone()
+    model.update(chain(model.point)[1], chain)
+    assert getattr(model, "_boa_plus", model).leader == pytest.approx(dict.fromkeys("abc", 0.4))
+    assert model.average == dict.fromkeys("abc", 0)
+    model.update(chain(model.point)[1], chain)
+
+
+@each(OPTIMIZERS + NEED_THE_LOSS)
 def test_the_order_of_the_keys_changes_nothing(model):
     stream = [(x | {"twin": x.get(0, 0)}, y) for x, y in rows(50)]
     backwards = [(dict(reversed(x.items())), y) for x, y in stream]
@@ -182,6 +208,7 @@ def test_a_bad_gradient_is_refused_and_changes_nothing(model, gradient, error, m
         (lambda point: 0.5, TypeError, "a number and a gradient dict"),
         (lambda point: (math.nan, {}), ValueError, "finite value"),
         (lambda point: (0.5, {0: math.nan}), ValueError, "must be finite"),
+        (lambda point: (0.5, {"unseen": math.nan}), ValueError, "must be finite"),
         # This one fails only in the search for the leader, which starts from 0.
         (lambda point: (1 / sum(point.values()), {}), ZeroDivisionError, "by zero"),
     ],

@@ -9,11 +9,13 @@ from river_sparse._combining.aggregator import BOAAggregator
 from river_sparse._combining.ensemble import BOAEnsemble
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
+from river_sparse._rows.derived import Derived
 
 __all__ = [
     "BOAAggregator",
     "BOAEnsemble",
     "BOAQuantiles",
+    "Derived",
     "SABOAClassifier",
     "SABOALinear",
     "geometry",

@@ -232,7 +232,7 @@ def test_any_kind_of_table(oracle):
         (lambda: oracles.uniform([], []), ValueError, "empty"),
         (lambda: oracles.uniform([1, 2], [1, 2]), TypeError, "2-D"),
         (lambda: oracles.uniform([[1], [2]], [1]), ValueError, "2 rows, but y has 1"),
-        (lambda: oracles.uniform([{"a": "1"}], [1]), TypeError, "'a'"),
+        (lambda: oracles.uniform([{"a": "x"}], [1]), TypeError, "'a'"),
         (lambda: oracles.uniform([[1]], [None]), ValueError, "label"),
         (lambda: oracles.uniform([[1]], [-1], loss=losses.Poisson()), ValueError, "label"),
         (lambda: oracles.uniform([[1]], [1], w=0), ValueError, "weight"),

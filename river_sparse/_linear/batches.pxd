@@ -4,7 +4,8 @@ from river_sparse._linear.model cimport Model
 cdef class FrameReader:
     cdef Model model
     cdef object batch, features
-    cdef list names
+    cdef list names, derived
+    cdef set one_hot
     cdef double* dense
     cdef Py_ssize_t width
     cdef long long evicted

@@ -9,25 +9,31 @@ from cython.cimports.river_sparse._linear.model import Model
 from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import push
 
-from river_sparse._rows.frames import read_frame
+from river_sparse._rows.frames import each_row
+from river_sparse._rows.tables import Table, read_table
 
 
 def learn_many(model: Model, X: Any, y: Any, w: Any) -> None:
-    batch = read_frame(X)
-    FrameReader(model, batch).learn(batch.labels(y).tolist(), batch.weights(w).tolist())
+    table = read_table(X, model.reader, model.features)
+    labels, weights = table.batch.labels(y).tolist(), table.batch.weights(w).tolist()
+    each_row(table.batch.frame, cython.cast(object, model).check, labels)
+    if any(weights):
+        table.teach(model.reader)
+        FrameReader(model, table).learn(labels, weights)
 
 
 def predict_many(model: Model, X: Any) -> tuple[Any, Any]:
     """The checked frame, and each row's prediction."""
-    batch = read_frame(X)
-    return batch, FrameReader(model, batch).predict()
+    table = read_table(X, model.reader, model.features)
+    return table.batch, FrameReader(model, table).predict()
 
 
 class FrameReader:
     """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map."""
 
-    def __init__(self, model: Model, batch: Any) -> None:
-        self.model, self.batch, self.names = model, batch, batch.names
+    def __init__(self, model: Model, table: Table) -> None:
+        batch, self.one_hot = table.batch, set(table.one_hot)
+        self.model, self.batch, self.names, self.derived = model, batch, batch.names, batch.derived
         self.dense = cython.cast(
             cython.p_double, cython.cast(cython.size_t, batch.dense.ctypes.data)
         )
@@ -47,14 +53,15 @@ class FrameReader:
         self.ids, self.stamps, indicators = Ints(len(self.names)), Ints(len(self.names)), []
         for column in self.batch.zero_filled:
             j = self.model.features.names.find(self.names[self.width + column])
-            if j >= 0 and is_binary(feature(self.model.features, j)):
+            if j < 0:
+                continue
+            known = feature(self.model.features, j)
+            if is_binary(known) or (known.centred and column in self.one_hot):
                 indicators.append(self.width + column)
         self.indicators = Ints(0)
         self.indicators.adopt(indicators)
 
     def learn(self, labels: list[float], weights: list[float]) -> None:
-        for y in labels:
-            self.model.check(y)
         for t in range(len(labels)):
             if weights[t] > 0:
                 self.model.take(self.model.row, self.read(t, True), labels[t], weights[t])
@@ -72,7 +79,8 @@ class FrameReader:
         if model.features is not self.features or model.evicted != self.evicted:
             self.refresh()
         start, end = self.starts.data[t], self.starts.data[t + 1]
-        model.row.clear(self.width + end - start + self.indicators.rows)
+        derived = () if self.derived is None else self.derived[t]
+        model.row.clear(self.width + end - start + self.indicators.rows + len(derived))
         ids, values, row = self.ids.data, self.dense + t * self.width, model.row
         for column in range(self.width):
             if ids[column] and isfinite(values[column]):
@@ -86,6 +94,8 @@ class FrameReader:
         for i in range(self.indicators.rows):
             if self.stamps.data[self.indicators.data[i]] != t + 1:
                 unknown = self.put(self.indicators.data[i], 0, learning, unknown)
+        if derived:
+            return model.reader.place(model.features, derived, row, learning, unknown)
         return unknown
 
     def put(

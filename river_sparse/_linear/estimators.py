@@ -75,7 +75,8 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
 
     It mixes the corners of an ℓ1 ball with a grid of sparse points, by Bernstein Online
     Aggregation. Every expert is linear, so the model is too. Give it raw features: it centres and
-    scales them itself. An absent key, `None`, NaN and ±inf all mean "not given".
+    scales them itself, and reads numeric text, categories and dates as a file holds them. An
+    absent key, `None`, NaN, ±inf, `""` and `"NA"` all mean "not given".
 
     Parameters
     ----------
@@ -86,6 +87,8 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
+    categories
+        The names whose values are codes, even if they look like numbers, such as a postcode.
 
     Attributes
     ----------
@@ -145,8 +148,7 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
 class SABOAClassifier(_Linear, base.MiniBatchClassifier):
     """Sparse online logistic regression: `SABOALinear`'s twin on the log loss.
 
-    Labels are booleans, or 0 and 1. For more classes, wrap it in
-    `river.multiclass.OneVsRestClassifier`.
+    Labels are booleans, 0 and 1, or those as text. For other labels, use `SABOAMulticlass`.
 
     Parameters
     ----------
@@ -154,6 +156,8 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
+    categories
+        The names whose values are codes, even if they look like numbers, such as a postcode.
 
     Attributes
     ----------

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import utils
 
-from river_sparse._base.arguments import as_float
 from river_sparse._linear.experts import roster
 from river_sparse._linear.fits.lasting import STRICT
 
@@ -70,8 +69,7 @@ def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
     """A table whose contributions sum to the score, with a line for each mean that stands in."""
     model.predict(x)  # refuses what a prediction would refuse
     features = model.features
-    values = {name: as_float(value) for name, value in x.items()}
-    given = {name: v for name, v in values.items() if v is not None and math.isfinite(v)}
+    given = model.reader.values(features, x)
     lines = []
     for name, value in given.items():
         j = features.names.find(name)

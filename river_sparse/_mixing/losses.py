@@ -111,7 +111,7 @@ class Logistic(Loss):
         if y != 0 and y != 1:
             raise ValueError(
                 f"the label y must be a boolean, 0 or 1, not {y}: "
-                "for more classes use multiclass.OneVsRestClassifier"
+                "for more classes use SABOAMulticlass"
             )
 
 

@@ -1,6 +1,9 @@
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
 
+cpdef object read_cell(value, name, str role, bint strict=*)
 cdef double convert(value, name, str role)
+cpdef object read_feature(value, name)
+cpdef object read_code(value, name)
 cpdef double read_label(y)
 cpdef double read_weight(w)
 cpdef dict read_mapping(x)

@@ -1,8 +1,12 @@
 """Data frames, read into the rows that the kernels take and written back with their index."""
 
-from collections.abc import Hashable, Iterator, Sequence
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -10,9 +14,17 @@ from numpy.typing import NDArray
 from river.utils import dataframe
 from scipy import sparse
 
-from river_sparse._rows.cells import read_column, read_label, read_weight
+from river_sparse._base.arguments import as_float
+from river_sparse._rows.cells import read_label, read_number, read_weight
+from river_sparse._rows.derived import derive
 
 Floats = NDArray[np.float64]
+Entries = list[tuple[Hashable, float]]
+T = TypeVar("T")
+
+# Columns of these types turn into one matrix with no loss.
+PLAIN = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt8)
+NGRAM = re.compile(r"""\((('[^'\\\0\n\r]*'|"[^"\\\0\n\r]*")(, (?!\))|(?=\)$))){2,}\)""")
 
 
 @dataclass
@@ -27,6 +39,12 @@ class Batch:
     dense: Floats
     sparse: sparse.csr_array
     zero_filled: Sequence[int] = ()  # the columns of `sparse` whose fill value is 0
+    derived: list[Entries] | None = None  # for each row, what its categories and dates give
+
+    @classmethod
+    def unread(cls, frame: nw.DataFrame[Any]) -> "Batch":
+        """A batch that serves only for its labels and its index."""
+        return cls(frame, [], np.empty((len(frame), 0)), sparse.csr_array((len(frame), 0)))
 
     def __len__(self) -> int:
         return len(self.dense)
@@ -40,12 +58,20 @@ class Batch:
             yield row
 
     def labels(self, y: Any) -> Floats:
-        return self._per_row(y, "y", read_label, -np.inf)
+        return self._numbers(y, "y", read_label, -np.inf)
 
     def weights(self, w: Any) -> Floats:
         if np.ndim(w) == 0:
             return np.full(len(self), read_weight(w))
-        return self._per_row(w, "w", read_weight, 0.0)
+        return self._numbers(w, "w", read_weight, 0.0)
+
+    def classes(self, y: Any, read: Callable[[Any], T]) -> list[T]:
+        """`read` of each label, for labels that need not be numbers."""
+        series = nw.from_native(y, series_only=True, pass_through=True)
+        values = series.to_list() if isinstance(series, nw.Series) else y
+        values = values.tolist() if isinstance(values, np.ndarray) else list(values)
+        self._check_pairing(y, "y", (len(values),))
+        return each_row(self.frame, read, values)
 
     def series(self, values: Any) -> Any:
         return dataframe.to_native_series(values, name=None, like=self.frame)
@@ -53,13 +79,37 @@ class Batch:
     def table(self, columns: dict[Any, Any]) -> Any:
         return dataframe.to_native_frame(columns, like=self.frame)
 
-    def _per_row(self, column: Any, name: str, read: Any, least: float) -> Floats:
+    def _numbers(self, column: Any, name: str, read: Any, least: float) -> Floats:
         values = np.asarray(column)
-        if values.shape != (len(self),):
-            raise ValueError(f"X has {len(self)} rows, but {name} has shape {values.shape}")
+        self._check_pairing(column, name, values.shape)
         if values.dtype.kind in "biuf" and np.all(np.isfinite(values) & (values >= least)):
             return np.ascontiguousarray(values, float)
-        return np.array([read(value) for value in column], float)
+        cells = values if values.dtype.kind in "mM" else values.tolist()
+        return np.array(each_row(self.frame, read, cells), float)
+
+    def _check_pairing(self, column: Any, name: str, shape: tuple[int, ...]) -> None:
+        if shape != (len(self),):
+            raise ValueError(f"X has {len(self)} rows, but {name} has shape {shape}")
+        ours, theirs = nw.maybe_get_index(self.frame), getattr(column, "index", None)
+        if ours is None or not hasattr(theirs, "equals") or ours.equals(theirs):
+            return
+        if set(ours) == set(theirs):  # type: ignore[arg-type]
+            title = ", ".join(repr(level) for level in ours.names if level is not None)
+            warnings.warn(
+                f"X and {name} hold the same index{f' ({title})' if title else ''} in a different "
+                f"order, and rows are paired by position: pass {name}.loc[X.index] to pair them "
+                "by index",
+                stacklevel=2,
+            )
+
+
+class Column(NamedTuple):
+    """`cells` is an array of numbers or a list. If `rows` is given, the other rows hold `fill`."""
+
+    name: Hashable
+    cells: Any
+    rows: Any = None
+    fill: float = math.nan
 
 
 def as_frame(X: Any) -> nw.DataFrame[Any]:
@@ -69,48 +119,123 @@ def as_frame(X: Any) -> nw.DataFrame[Any]:
         raise TypeError(f"X must be a pandas or polars frame, not a {type(X).__name__}") from None
 
 
-def read_frame(X: Any, role: str = "feature") -> Batch:
-    """Check a whole frame, so that a bad cell is refused before any row is learnt."""
-    frame = as_frame(X)
-    native, n = frame.to_native(), len(frame)
-    names: list[Hashable] = list(frame.columns)
+def column_names(frame: nw.DataFrame[Any]) -> list[Hashable]:
+    """Outside pandas, River's text encoders must write an n-gram's tuple as a string."""
+    if frame.implementation.is_pandas_like():
+        return list(frame.columns)
+    return [ast.literal_eval(name) if NGRAM.fullmatch(name) else name for name in frame.columns]
+
+
+def column_types(frame: nw.DataFrame[Any]) -> list[Any]:
+    """The types of pandas for its own frames, and those of narwhals for the others."""
+    is_pandas = frame.implementation.is_pandas_like()
+    return list(frame.to_native().dtypes if is_pandas else frame.schema.values())
+
+
+def categorical_columns(frame: nw.DataFrame[Any]) -> list[Hashable]:
+    kinds = column_types(frame)
+    coded = {k for k in set(kinds) if str(k).lower().startswith(("categor", "enum", "dictionary"))}
+    pairs = zip(column_names(frame), kinds, strict=True) if coded else ()
+    return [name for name, kind in pairs if kind in coded]
+
+
+def columns(frame: nw.DataFrame[Any], as_lists: Container[Hashable] = ()) -> Iterator[Column]:
+    """Each column in its cheapest form, or as a list if its name is in `as_lists`."""
     if not frame.implementation.is_pandas_like():
-        plain = all(kind.is_float() or kind.is_integer() for kind in frame.schema.values())
-        columns = ((name, frame[name].to_list()) for name in frame.columns)
-    else:
-        plain = all(isinstance(k, np.dtype) and k.kind in "biuf" for k in set(native.dtypes))
-        columns = ((name, column.array) for name, column in native.items())
-    if plain and names:
+        for name, series in zip(column_names(frame), frame.iter_columns(), strict=True):
+            plain = series.dtype in PLAIN and name not in as_lists
+            yield Column(name, series.to_numpy() if plain else series.to_list())
+        return
+    for name, series in frame.to_native().items():
+        array, numeric = series.array, series.dtype.kind in "biuf" and name not in as_lists
+        fill = as_float(array.fill_value) if numeric and hasattr(array, "sp_values") else None
+        # Only a fill of 0 or "missing" can stand for an absent key.
+        if fill is not None and not abs(fill) > 0:
+            yield Column(name, array.sp_values, array.sp_index.indices, fill)
+        elif numeric and (values := np.asarray(array)).dtype.kind in "biuf":
+            yield Column(name, values)
+        else:
+            yield Column(name, series.tolist())
+
+
+def each_row(frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable[Any]) -> list[T]:
+    """`read` of each row's cell. A refusal names the row, counted from 0."""
+    done: list[T] = []
+    try:
+        for cell in cells:
+            done.append(read(cell))
+    except (TypeError, ValueError) as error:
+        if type(error) not in (TypeError, ValueError):  # from a user's code
+            raise
+        t, index = len(done), nw.maybe_get_index(frame)
+        [label] = [t] if index is None else index[t : t + 1].tolist()
+        place = "" if type(label) is int and label == t else f" (index {label!r:.40})"
+        raise type(error)(f"row {t}{place}: {error}") from None
+    return done
+
+
+def read_frame(X: Any, role: str = "feature") -> Batch:
+    """Check a whole frame of numbers, so that a bad cell is refused before any row is learnt."""
+    return read_cells(as_frame(X), lambda name, value: read_number(value, name, role), ())
+
+
+def read_cells(
+    frame: nw.DataFrame[Any], read: Callable[[Hashable, Any], Any], codes: Container[Hashable]
+) -> Batch:
+    """`read` says what a cell holds. It is spared the numbers outside the columns in `codes`."""
+    n, names = len(frame), column_names(frame)
+    kinds = set(column_types(frame))
+    plain = all(k.kind in "biuf" if isinstance(k, np.dtype) else _is_plain(k) for k in kinds)
+    if plain and names and not any(name in codes for name in names):
         dense = np.ascontiguousarray(frame.to_numpy() if n else np.empty((0, len(names))), float)
         return Batch(frame, names, dense, sparse.csr_array((n, 0)))
 
-    full, zero_filled = {}, []
-    stored: dict[Hashable, tuple[Floats, Any]] = {}
-    for name, column in columns:
-        is_sparse = hasattr(column, "sp_values")
-        fill = _floats([column.fill_value], name, role)[0] if is_sparse else None
-        # Only a fill of 0 or "missing" can stand for an absent key.
-        if fill is not None and not abs(fill) > 0:
-            if fill == 0:
-                zero_filled.append(len(stored))
-            stored[name] = (_floats(column.sp_values, name, role), column.sp_index.indices)
+    full, stored = {}, []
+    derived: list[Entries] | None = None
+    for column in columns(frame, codes):
+        if column.rows is not None:
+            stored.append(column)
+        elif isinstance(column.cells, np.ndarray):
+            full[column.name] = column.cells
         else:
-            full[name] = _floats(column, name, role)
-    dense = np.column_stack(list(full.values())) if full else np.empty((n, 0))
-    return Batch(frame, [*full, *stored], dense, _by_row(list(stored.values()), n), zero_filled)
+            full[column.name] = numbers = np.full(n, np.nan)
+            for t, entries in enumerate(_derive_all(frame, column, read)):
+                if entries[0][0] is column.name:
+                    numbers[t] = entries[0][1]
+                else:
+                    derived = derived or [[] for _ in range(n)]
+                    derived[t] += entries
+    if derived and (own := {name for name in names if type(name) is not str}):
+        derived = [[entry for entry in row if entry[0] not in own] for row in derived]
+    dense = np.empty((n, len(full)))
+    for j, values in enumerate(full.values()):
+        dense[:, j] = values
+    zero_filled = [j for j, column in enumerate(stored) if column.fill == 0]
+    names = [*full, *(column.name for column in stored)]
+    return Batch(frame, names, dense, _by_row(stored, n), zero_filled, derived)
 
 
-def _floats(column: Any, name: Hashable, role: str) -> Floats:
-    values = np.asarray(column) if hasattr(column, "dtype") else None
-    if values is not None and values.dtype.kind in "biuf":
-        return values.astype(float)
-    return np.array(read_column(column, name, role), float)
+def _is_plain(kind: Any) -> bool:
+    return isinstance(kind, nw.dtypes.DType) and kind in PLAIN
 
 
-def _by_row(columns: list[tuple[Floats, Any]], n: int) -> sparse.csr_array:
-    if not columns:
+def _derive_all(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
+    known: dict[str, Any] = {}  # most texts repeat
+
+    def entries(value: Any) -> Any:
+        if type(value) is not str:
+            return derive(column.name, read(column.name, value))
+        if value not in known:
+            known[value] = derive(column.name, read(column.name, value))
+        return known[value]
+
+    return each_row(frame, entries, column.cells)
+
+
+def _by_row(stored: list[Column], n: int) -> sparse.csr_array:
+    if not stored:
         return sparse.csr_array((n, 0))
-    values, rows = zip(*columns, strict=True)
-    starts = np.cumsum([0, *map(len, rows)])
-    parts = (np.concatenate(values), np.concatenate(rows), starts)
-    return sparse.csc_array(parts, shape=(n, len(columns))).tocsr()
+    values = np.concatenate([column.cells for column in stored], dtype=float)
+    rows = np.concatenate([column.rows for column in stored])
+    starts = np.cumsum([0, *(len(column.rows) for column in stored)])
+    return sparse.csc_array((values, rows, starts), shape=(n, len(stored))).tocsr()

@@ -4,6 +4,7 @@ from river_sparse._base.arrays cimport Ints
 from river_sparse._base.kernel cimport Kernel
 
 cdef int scramble(name) except -1
+cdef bint is_same(known, name) except -1
 
 cdef class Names(Kernel):
     cdef public list names

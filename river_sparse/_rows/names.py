@@ -4,12 +4,15 @@ from collections.abc import Hashable
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.cpython.object import Py_EQ, PyObject, PyObject_RichCompareBool
 from cython.cimports.cpython.sequence import PySequence_Fast_ITEMS
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
+
+from river_sparse._rows.derived import Derived
 
 GOLDEN = cython.declare(cython.const[cython.ulonglong], 0x61C8864680B583EB)  # 2⁶⁴ ÷ golden ratio²
 
@@ -18,6 +21,10 @@ def canonical(name: Hashable) -> str:
     """A sort key for any name, the same in every process."""
     if type(name) is str:
         return "'" + name
+    if isinstance(name, (np.integer, np.str_)):  # a frame's names for those of a dict
+        return canonical(name.item())
+    if isinstance(name, Derived):
+        return f"<{canonical(name.column)!r} {name.kind} {name.value}"
     if isinstance(name, tuple):
         return repr([canonical(part) for part in name])
     if isinstance(name, frozenset):
@@ -29,6 +36,13 @@ def scramble(name: Hashable) -> int:
     # Integers hash to themselves, and would crowd together.
     bits = cython.cast(cython.ulonglong, hash(name)) * GOLDEN
     return cython.cast(cython.int, bits >> 33)
+
+
+def is_same(known: Hashable, name: Hashable) -> bool:
+    """As in a dict, only names of one hash are compared: NumPy's `==` can fail on the others."""
+    return known is name or (
+        hash(known) == hash(name) and PyObject_RichCompareBool(known, name, Py_EQ)
+    )
 
 
 class Names(Kernel):
@@ -60,9 +74,7 @@ class Names(Kernel):
         while table[2 * i + 1]:
             j = table[2 * i + 1] - 1
             known = self.items[j]
-            if table[2 * i] == code and PyObject_RichCompareBool(
-                cython.cast(object, known), name, Py_EQ
-            ):
+            if table[2 * i] == code and is_same(cython.cast(object, known), name):
                 return j
             i = (i + 1) & mask
         return -1

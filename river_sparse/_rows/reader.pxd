@@ -15,6 +15,13 @@ cdef extern from "Python.h":
     double float_of "PyFloat_AS_DOUBLE"(PyObject* item)
 
 cdef class Reader(Kernel):
-    cdef public object categories
+    cdef public dict codes, warned
+    cdef public bint reads_text
     cdef Ints hints
+    cdef dict novelty
+    cpdef object cell(self, Features features, name, value)
     cdef list read(self, Features features, dict x, Row row, bint learning)
+    cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
+    cdef void count_category(self, column, bint new)
+
+cdef bint is_plain_date(Features features, name)

@@ -1,5 +1,7 @@
 """Turns a user's dict into a row of coordinates and numbers."""
 
+import warnings
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import cython
@@ -9,23 +11,63 @@ from cython.cimports.libc.math import isfinite
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
-from cython.cimports.river_sparse._rows.cells import read_value
+from cython.cimports.river_sparse._rows.cells import (
+    read_cell,
+    read_code,
+    read_feature,
+    read_mapping,
+)
+from cython.cimports.river_sparse._rows.derived import Key, derive
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.reader import float_of, is_usual
 from cython.cimports.river_sparse._rows.row import Row, push
 
+from river_sparse._rows.derived import Derived
+
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
+# A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.
+MANY_NEW = 500
 
 
 class Reader(Kernel):
-    """`hints` holds the coordinate that was last found at each position of a dict."""
+    """`codes` names the columns that hold categories, whatever their cells look like.
 
-    def __init__(self, categories: Any) -> None:
-        self.categories = categories
+    `warned` names those that were reported as ids. `reads_text` says that the last frame learnt
+    came from a text encoder. `hints` holds the coordinate last found at each position of a dict.
+    """
+
+    def __init__(self, categories: Collection[Hashable] | None) -> None:
+        if isinstance(categories, (str, bytes)) or not isinstance(categories, Collection | None):
+            raise TypeError(f"categories must be a list of names, not {categories!r:.60}")
+        try:
+            self.codes = {} if categories is None else dict.fromkeys(categories)
+        except TypeError:
+            raise TypeError(f"categories must hold hashable names: {categories!r:.60}") from None
+        self.warned, self.reads_text = {}, False
         self.prepare()
 
     def prepare(self) -> None:
-        self.hints = Ints(0)
+        self.hints, self.novelty = Ints(0), {}
+
+    def cell(self, features: Features, name: Hashable, value: Any) -> Any:
+        """What a cell holds, as `derive` takes it."""
+        if self.codes and name in self.codes:
+            return read_code(value, name)
+        # An IntEnum stays a number where the model has learnt numbers.
+        if isinstance(value, int) and (
+            type(value) in (int, bool) or features.names.find(name) >= 0
+        ):
+            return read_cell(value, name, "feature")
+        return read_feature(value, name)
+
+    def values(self, features: Features, x: Any) -> dict[Hashable, float]:
+        """The features that x gives, by name, whether the model knows them or not."""
+        cells = [
+            derive(name, self.cell(features, name, value))
+            for name, value in read_mapping(x).items()
+        ]
+        given = {name: value for entries in cells for name, value in entries if isfinite(value)}
+        return {name: value for name, value in given.items() if not is_plain_date(features, name)}
 
     def read(
         self, features: Features, x: dict[Any, Any], row: Row, learning: bool
@@ -34,7 +76,7 @@ class Reader(Kernel):
         key = cython.declare(cython.pointer[PyObject])
         item = cython.declare(cython.pointer[PyObject])
         position = cython.declare(cython.Py_ssize_t, 0)
-        unknown, names, size = None, features.names, len(x)
+        unknown, derived, names, size = None, None, features.names, len(x)
         row.clear(size)
         self.hints.reserve(size)
         if names.size > max(LARGE_MAP, 2 * size):
@@ -52,13 +94,70 @@ class Reader(Kernel):
             if 0 <= j < names.size and names.items[j] == key and is_usual(key, item):
                 push(row, j, float_of(item))
                 continue
-            name = cython.cast(object, key)
-            value = read_value(cython.cast(object, item), name, "feature")
+            name, cell = cython.cast(object, key), cython.cast(object, item)
+            if type(cell) is not float or self.codes:
+                cell = self.cell(features, name, cell)
+            if type(cell) is not float:
+                derived = derived or []
+                derived += [entry for entry in derive(name, cell) if entry[0] not in x]
+                continue
+            value = float_of(cython.cast(cython.pointer[PyObject], cell))
             if isfinite(value):
                 j = self.hints.data[i] = names.find(name)
                 if j >= 0 and row.size <= i:
                     push(row, j, value)
                 elif learning:
                     unknown = unknown or []
-                    unknown.append((name, value))
+                    unknown.append((name, cell))
+        if derived is None:
+            return unknown
+        if row.size + len(derived) > row.id_store.rows // 4:  # a date gives several features
+            row.clear(size + len(derived))
+            return self.read(features, x, row, learning)
+        return self.place(features, derived, row, learning, unknown)
+
+    def place(
+        self, features: Features, entries: list[Any], row: Row, learning: bool, unknown: Any
+    ) -> list[Any] | None:
+        """Put the known derived features in `row`. When learning, add the others to `unknown`."""
+        for entry in entries:
+            name = cython.cast(Key, entry[0], typecheck=True)
+            j = features.names.find(name)
+            if j >= 0 and row.size < row.id_store.rows // 4:
+                push(row, j, entry[1])
+            elif learning and not is_plain_date(features, name):
+                unknown = unknown or []
+                unknown.append(entry)
+            if learning and (j < 0 or self.novelty) and name.kind == "category":
+                self.count_category(name.column, j < 0)
         return unknown
+
+    def count_category(self, column: Hashable, new: bool) -> None:
+        """`novelty` holds how far each column's new values have lately outnumbered the known."""
+        lead = self.novelty.pop(column, 0) + (1 if new else -1)
+        if lead <= 0 or column in self.warned:
+            return
+        if lead < MANY_NEW:
+            if len(self.novelty) < LARGE_MAP:  # the columns themselves may never repeat
+                self.novelty[column] = lead
+            return
+        self.warned[column] = None
+        warnings.warn(
+            f"most values of {column!r} are new, as in a column of ids or free text, and each gets "
+            "a weight: drop it with compose.Discard, or count its words with "
+            "feature_extraction.BagOfWords",
+            stacklevel=2,
+        )
+
+
+def is_plain_date(features: Features, name: Hashable) -> bool:
+    """Whether it is hour 0 of a column that has shown no hour yet.
+
+    A frame holds a plain date as midnight, and a column of those should not gain a constant.
+    """
+    if not isinstance(name, Key) or name.kind != "hour" or name.value != 0:
+        return False
+    for hour in range(24):  # noqa: SIM110
+        if features.names.find(Derived(name.column, "hour", hour)) >= 0:
+            return False
+    return True

@@ -1,41 +1,44 @@
 """Data frames read as they are, for models that take text and categories as well as numbers."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from river_sparse._base.arguments import as_float
-from river_sparse._rows.frames import Batch, as_frame
+from river_sparse._rows.encoded import one_hot_columns, word_columns
+from river_sparse._rows.frames import Batch, as_frame, column_names, column_types, columns
+
+CHANCE = 0.002  # of taking a table's zeros for absent words; lower misses smaller vocabularies
 
 
 def read_records(X: Any) -> tuple[Batch, list[dict[Hashable, Any]], bool]:
     """A batch for the labels and the index, each row as a dict, and whether all are numbers.
 
     A missing cell, or one that a sparse column does not store, is left out of its row: River's
-    models cope with an absent key, and one NaN ruins most of them.
+    models cope with an absent key, and one NaN ruins most of them. The columns of River's
+    encoders give the dicts that the encoder itself would.
     """
     frame = as_frame(X)
-    native, n = frame.to_native(), len(frame)
-    rows: list[dict[Hashable, Any]] = [{} for _ in range(n)]
+    words = set(word_columns(frame, CHANCE) or ())
+    rows: list[dict[Hashable, Any]] = [{} for _ in range(len(frame))]
     numeric = True
-    for name in frame.columns:
-        if frame.implementation.is_pandas_like():
-            cells = _stored(native[name].array)
-        else:
-            cells = enumerate(frame[name].to_list())
-        for i, value in cells:
-            if value is not None and value == value:
-                rows[i][name] = value
+    # As lists, one-hot columns get their zeros back, and integers with gaps stay integers.
+    kinds = zip(column_names(frame), column_types(frame), strict=True)
+    dense = {name for name, kind in kinds if not hasattr(kind, "fill_value")}
+    for name, cells, places, _ in columns(frame, {*dense, *one_hot_columns(frame)} - words):
+        if name in words:
+            places = np.flatnonzero(cells)
+            cells = cells[places]
+        values = cells if isinstance(cells, list) else cells.tolist()
+        for t, value in zip(range(len(rows)) if places is None else places, values, strict=True):
+            if not _is_missing(value):
+                rows[t][name] = value
                 numeric = numeric and isinstance(value, (int, float))
-    return Batch(frame, [], np.empty((n, 0)), sparse.csr_array((n, 0))), rows, numeric
+    return Batch.unread(frame), rows, numeric
 
 
-def _stored(column: Any) -> Iterable[tuple[int, Any]]:
-    """The rows and the plain Python values of the cells that a pandas column holds."""
-    fill = as_float(column.fill_value) if hasattr(column, "sp_values") else None
-    if fill is not None and not abs(fill) > 0:
-        return zip(column.sp_index.indices.tolist(), column.sp_values.tolist(), strict=True)
-    given = np.flatnonzero(~column.isna())
-    return zip(given.tolist(), column[given].tolist(), strict=True)
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, (float, np.floating, Decimal)):
+        return bool(value != value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")  # pandas is optional

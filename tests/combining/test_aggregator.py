@@ -348,13 +348,13 @@ def test_any_number_and_any_mapping():
 @pytest.mark.parametrize(
     ("x", "y", "w", "error", "match"),
     [
-        ({"new": 1, "late": "2.5"}, 1, 1, TypeError, "'late'.*float"),
+        ({"new": 1, "late": "high"}, 1, 1, TypeError, "'late'.*number"),
         ({0: 1, "day": datetime.date.min}, 1, 1, TypeError, "'day'"),
         ({0: [1]}, 1, 0, TypeError, "list"),
         ([1, 2], 1, 1, TypeError, "mapping"),
         ({"new": 1}, math.nan, 1, ValueError, "label"),
         ({"new": 1}, None, 1, ValueError, "label"),
-        ({"new": 1}, "1", 1, ValueError, "label"),
+        ({"new": 1}, "one", 1, ValueError, "label"),
         ({"new": 1}, 1, -1, ValueError, "weight"),
         ({0: 99, 1: 101, "new": 100}, 1e150, 1, OverflowError, None),
     ],
@@ -482,7 +482,7 @@ def test_the_index_is_kept_and_a_sparse_zero_is_a_forecast():
 
 
 @pytest.mark.parametrize(
-    ("cell", "y", "w"), [("1", 1, 1), (1, np.nan, 1), (1, 1, -1), (1, 1e150, 1)]
+    ("cell", "y", "w"), [("one", 1, 1), (1, np.nan, 1), (1, 1, -1), (1, 1e150, 1)]
 )
 def test_a_refused_batch_changes_nothing(cell, y, w):
     model, twin = trained(loss=Quartic()), trained(loss=Quartic())

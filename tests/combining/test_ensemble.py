@@ -172,7 +172,7 @@ def test_on_error_warn_lets_the_model_sleep():
 
 @pytest.mark.parametrize(
     ("x", "y", "w", "match"),
-    [({"gallup": "2.5"}, 1, 1, "expert 0"), ({}, math.inf, 1, "label"), ({}, 1, -1, "weight")],
+    [({"gallup": "2,5"}, 1, 1, "expert 0"), ({}, math.inf, 1, "label"), ({}, 1, -1, "weight")],
 )
 def test_a_refusal_changes_nothing(x, y, w, match):
     model = BOAEnsemble([Lookup("gallup"), LastValue()])

@@ -92,7 +92,7 @@ def test_sparse_columns_are_never_made_dense():
 @pytest.mark.parametrize(
     "a, y, w, error",
     [
-        ([1, 2, "3"], [1, 0, 1], 1, TypeError),
+        ([1, 2, "3,5"], [1, 0, 1], 1, ValueError),
         ([1, 2, 3], [1, 0, np.nan], 1, ValueError),
         ([1, 2, 3], [1, 0, 2], 1, ValueError),
         ([1, 2, 3], [1, 0], 1, ValueError),

@@ -1,7 +1,6 @@
 """Bad input, and streams that misbehave."""
 
 import collections
-import datetime
 import decimal
 import fractions
 import pickle
@@ -41,14 +40,13 @@ def test_a_sensor_that_drops_out_stands_at_its_mean(hole):
 @pytest.mark.parametrize(
     "x, y, w, error, message",
     [
-        ({"new": 1, "price": "2.5"}, 1, 1, TypeError, r"'price' is a str.*float\(\)"),
-        ({"new": 1, "day": datetime.date(2020, 1, 1)}, 1, 1, TypeError, "'day'.*timestamp"),
+        ({"new": 1, "price": "2,5"}, 1, 1, ValueError, "'price' is '2,5'.*converters"),
         ({"new": 1, "lags": [1, 2]}, 1, 1, TypeError, "'lags' is a list.*name of its own"),
         ([1, 2], 1, 1, TypeError, "x must be a mapping"),
         ({"new": 1}, np.nan, 1, ValueError, "label"),
         ({"new": 1}, np.inf, 1, ValueError, "label"),
         ({"new": 1}, None, 1, ValueError, "label"),
-        ({"new": 1}, "1", 1, ValueError, "label"),
+        ({"new": 1}, "one", 1, ValueError, "label"),
         ({"new": 1}, 1, -1, ValueError, "weight"),
         ({"new": 1}, 1, np.nan, ValueError, "weight"),
     ],

@@ -1,10 +1,11 @@
 """The speed-up of `fleet.run` on 2 worker processes, over a plain loop on the same 1,000 keys.
 
-    OPENBLAS_NUM_THREADS=1 python benchmarks/fleet_speedup.py [rows per key]
+    OPENBLAS_NUM_THREADS=1 python benchmarks/fleet_speedup.py [rows per key] [repeats]
 
 It needs two idle cores. Both sides start from a shuffled frame and end with the predictions in this
 process. The cluster is started beforehand, as it would be in use. The plain loop in two
-processes, on half of the keys each, shows the most that this machine can give.
+processes, on half of the keys each, shows the most that this machine can give. The CPU
+seconds of this process, which also holds the scheduler, and of the workers show where time goes.
 """
 
 import multiprocessing
@@ -19,7 +20,7 @@ from distributed import Client, LocalCluster
 
 from river_sparse import SABOALinear, fleet
 
-KEYS, FEATURES, REPEATS = 1000, [f"x{j}" for j in range(10)], 2
+KEYS, FEATURES = 1000, [f"x{j}" for j in range(10)]
 
 
 def make_frame(rows_per_key):
@@ -48,7 +49,7 @@ def run(frame, client):
     return column if isinstance(column, pd.Series) else column.compute(scheduler=client)
 
 
-def main(rows_per_key=500):
+def main(rows_per_key=1000, repeats=2):
     warnings.filterwarnings("ignore", "Sending large graph")  # the frame starts on the client
     frame = make_frame(rows_per_key)
     halves = [frame[frame.key % 2 == i] for i in range(2)]
@@ -68,17 +69,24 @@ def main(rows_per_key=500):
             "pandas frame, 2 workers": lambda: run(frame, client),
             "Dask frame, 2 workers": lambda: run(spread, client),
         }
-        best, expected = dict.fromkeys(ways, np.inf), None
+
+        def clocks():
+            workers = sum(client.run(time.process_time).values())
+            return np.array([time.perf_counter(), time.process_time(), workers])
+
+        best, expected = dict.fromkeys(ways, (np.inf,)), None
         # Taking turns, and the best of each, keeps other work on the machine out of the ratios.
-        for name, way in [*ways.items()] * REPEATS:
-            start = time.perf_counter()
-            predictions = way().sort_index().to_numpy()
-            best[name] = min(best[name], time.perf_counter() - start)
+        for name, way in [*ways.items()] * repeats:
+            start, predictions = clocks(), way()
+            best[name] = min(best[name], tuple(clocks() - start))
+            predictions = predictions.sort_index().to_numpy()
             expected = predictions if expected is None else expected
             np.testing.assert_array_equal(predictions, expected)
-    print(f"{KEYS:,} keys of {rows_per_key:,} rows\n{'':26}{'seconds':>8}{'speed-up':>10}")
-    for name, seconds in best.items():
-        print(f"{name:26}{seconds:8.1f}{best['plain loop'] / seconds:10.2f}")
+    print(f"{KEYS:,} keys of {rows_per_key:,} rows")
+    print(f"{'':26}{'seconds':>8}{'speed-up':>10}{'CPU here':>10}{'CPU of Dask workers':>21}")
+    for name, (seconds, here, workers) in best.items():
+        ratio = best["plain loop"][0] / seconds
+        print(f"{name:26}{seconds:8.1f}{ratio:10.2f}{here:10.1f}{workers:21.1f}")
 
 
 if __name__ == "__main__":

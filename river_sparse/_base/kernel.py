@@ -5,6 +5,7 @@ files. It can also be migrated before anything is built from it.
 """
 
 import copy
+import functools
 from types import GetSetDescriptorType
 from typing import Any
 
@@ -62,13 +63,19 @@ def load(value: Any) -> Any:
         array: Any = Ints(0) if value[KIND] == "ints" else Doubles(0)
         array.adopt(value["array"])
         return array
-    [kind] = [kind for kind in kinds(Kernel) if kind.__name__ == value[KIND]]
+    kind = kind_named(value[KIND])
     kernel = kind.__new__(kind)
     for field, item in value.items():
         if field != KIND:
             setattr(kernel, field, load(item))
     kernel.prepare()
     return kernel
+
+
+@functools.cache  # the search would take most of the time of loading a model
+def kind_named(name: str) -> Any:
+    [kind] = [kind for kind in kinds(Kernel) if kind.__name__ == name]
+    return kind
 
 
 def kinds(root: Any) -> list[Any]:

@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from river_sparse import _migration as _migration
 from river_sparse import geometry, optim, oracles
 from river_sparse._combining.aggregator import BOAAggregator
-from river_sparse._combining.ensemble import BOAEnsemble
+from river_sparse._combining.classifier import BOAClassifier
+from river_sparse._combining.combiner import Vote
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
+from river_sparse._combining.regressor import BOAEnsemble
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
 from river_sparse._rows.derived import Derived
 
 __all__ = [
     "BOAAggregator",
+    "BOAClassifier",
     "BOAEnsemble",
     "BOAQuantiles",
     "Derived",
     "SABOAClassifier",
     "SABOALinear",
+    "Vote",
     "geometry",
     "optim",
     "oracles",

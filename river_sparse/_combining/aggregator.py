@@ -1,17 +1,18 @@
 """Combine forecasts that were made elsewhere."""
 
-import copy
 import sys
-from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from river import optim
+from river import base, optim
 
 from river_sparse._base.arguments import as_float, read_count
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import Combiner, Vote, read_priors
+from river_sparse._combining.combiner import Combiner, Vote, forecast_loss, naming_row, read_priors
+from river_sparse._combining.panel import read_label
+from river_sparse._combining.served import Lesson
+from river_sparse._mixing.losses import Custom
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, read_frame
 
@@ -19,7 +20,7 @@ ROLE = "the forecast of expert"
 
 
 @public()
-class BOAAggregator(Combiner):
+class BOAAggregator(Combiner, base.MiniBatchRegressor):
     """A weighted mean of experts' forecasts, with weights learnt online and nothing to tune.
 
     Each `x` is `{expert name: forecast}`. An expert whose forecast is absent, `None`, NaN or
@@ -47,10 +48,9 @@ class BOAAggregator(Combiner):
         How many names to remember. Past that, those that served least and left longest ago are
         forgotten, and are newcomers if they return. Those of the current row always stay.
     delay
-        How many rows late the labels come, as in `progressive_val_score`: row t is learnt just
-        before row t + `delay` is predicted, so 0 and 1 both mean on time. If labels are late and
-        this is not given, `"adaptive"` trusts its short memories too much, and can do worse than
-        the plain mean. It has no effect on `"squint"`.
+        How late the labels come: `"auto"` to work it out from the calls, or a number of rows as in
+        `progressive_val_score`, where 0 and 1 both mean on time. If labels are late and this is not
+        given, `"adaptive"` trusts its short memories too much, and warns. `"squint"` ignores it.
 
     Attributes
     ----------
@@ -78,18 +78,22 @@ class BOAAggregator(Combiner):
         rule: str = "adaptive",
         bound: float | None = None,
         max_experts: int = 5_000,
-        delay: int = 0,
+        delay: int | str = 0,
     ) -> None:
         priors = {} if prior is None else read_priors(prior)
         capacity = min(read_count("max_experts", max_experts), sys.maxsize)
-        super().__init__(loss, rule, bound, priors, capacity)
+        super().__init__(forecast_loss(loss), rule, bound, delay, priors, capacity)
+        self.loss = optim.losses.Squared() if loss is None else loss
         self.prior = None if prior is None else dict(priors)
         self.max_experts = max_experts
-        self.delay = delay
-        # Rows have no id, so a second panel trails the first: it is the one that served the row.
-        late = read_count("delay", delay, least=0) > 1 and rule == "adaptive"
-        self._trailing = copy.copy(self._panel) if late else None
-        self._backlog: deque[tuple[Any, ...]] = deque()
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"delay"}
+
+    @property
+    def _minds_delay(self) -> bool:
+        return self.rule == "adaptive"
 
     @property
     def weights(self) -> dict[Any, float]:
@@ -106,38 +110,50 @@ class BOAAggregator(Combiner):
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
-        return self._panel.predict(x)
+        return self._serve(x)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
         batch = read_frame(X, ROLE)
-        labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
-        before = copy.copy(self._trailing), self._backlog.copy()
-        try:
-            self._learn_rows(self._score, zip(forecast_rows(batch), labels, weights, strict=True))
-        except BaseException:
-            self._trailing, self._backlog = before
-            raise
+        labels = naming_row(lambda y: read_label(y, self._panel.loss), batch.labels(y).tolist())
+        rows = zip(forecast_rows(batch), labels, batch.weights(w).tolist(), strict=True)
+        # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
+        fallible = ("_notes", "_replay") if isinstance(self._panel.loss, Custom) else ()
+        with self._all_or_nothing(*fallible):
+            naming_row(lambda row: self._score(*row), rows)
 
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch = read_frame(X, ROLE)
-        return batch.series(np.array([self._panel.predict(x) for x in forecast_rows(batch)], float))
+        return batch.series(np.array([self._serve(x) for x in forecast_rows(batch)], float))
 
     def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, Vote]:
         row = read_mapping(x)
         return self._votes(row | {name: None for name in self._panel.index if name not in row})
 
+    def _serve(self, x: Any) -> float:
+        prediction = self._panel.predict(x)
+        if self._watcher is not None:
+            self._watcher.predicted(x)
+        elif self._notes is not None:
+            self._notes.leave(x, self._panel.serve(x))
+        return prediction
+
     def _score(self, x: Any, y: Any, w: Any) -> None:
-        if self._trailing is None:
+        if self._replay is not None:
+            receipt = self._replay.panel.serve(x)
+            self._panel.learn(x, y, w, receipt)
+            if read_weight(w) > 0:
+                lesson = Lesson(x=dict(read_mapping(x)), y=y, w=w, receipt=receipt)
+                self._replay.advance(self.delay, lesson)
+        elif self._notes is not None:
+            self._panel.learn(x, y, w, self._notes.peek(x))
+            if read_weight(w) > 0:
+                self._notes.claim(x)
+        else:
+            if self._watcher is not None:
+                self._watcher.learnt(x)
             self._panel.learn(x, y, w)
-            return
-        row = dict(read_mapping(x)), y, w, self._trailing.serve(x)
-        self._panel.learn(*row)
-        if read_weight(w) > 0:
-            self._backlog.append(row)
-        if len(self._backlog) >= self.delay:
-            self._trailing.learn(*self._backlog.popleft())
 
 
 def forecast_rows(batch: Batch) -> Iterator[dict[Hashable, float]]:

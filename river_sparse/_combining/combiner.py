@@ -1,41 +1,64 @@
-"""What the aggregator and the ensemble share: their arguments, their panel and its reports."""
+"""What the aggregator and the ensembles share: their arguments, their panel and its reports."""
 
 import abc
+import contextlib
 import copy
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from river import base, optim, utils
+from river import base, utils
 
 from river_sparse._base.arguments import as_float, read_positive
-from river_sparse._base.saving import Saved
+from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
+from river_sparse._combining.fence import Fence
+from river_sparse._combining.served import Replay
 from river_sparse._mixing import losses
+from river_sparse._mixing.late import Notes, read_delay
+from river_sparse._mixing.lateness import LateWatcher
 from river_sparse._mixing.river_losses import compile_loss
 
 
+@public()
 class Vote(NamedTuple):
-    """An expert's part in one prediction."""
+    """An expert's part in one prediction. A classifier's forecast is a dict of probabilities."""
 
-    forecast: float | None
+    forecast: Any
     weight: float
     mean_loss: float | None
 
 
-class Combiner(Saved, base.MiniBatchRegressor):
+class Combiner(Saved, base.Estimator):
+    """`delay` picks one of `_notes`, `_replay` and `_watcher`, and the others are None."""
+
     def __init__(
         self,
-        loss: optim.losses.RegressionLoss | None,
+        loss: losses.Loss,
         rule: str,
         bound: float | None,
+        delay: Any,
         priors: dict[Any, float],
         capacity: int,
+        fence: Fence | None = None,
     ) -> None:
-        self._panel = panel.Panel(_rule(rule, bound), forecast_loss(loss), priors, capacity)
-        self.loss = optim.losses.Squared() if loss is None else loss
+        self._panel = panel.Panel(_rule(rule, bound), loss, fence or Fence(), priors, capacity)
         self.rule = rule
         self.bound = bound
+        self.delay: Any = read_delay(delay)
+        self._replay: Any = None
+        self._apply_params(["delay"])
+
+    @property
+    def _minds_delay(self) -> bool:
+        return True
+
+    def _apply_params(self, names: list[str]) -> None:
+        if "delay" in names:
+            delay = self.delay if self._minds_delay else 1
+            self._notes = Notes() if delay == "auto" else None
+            self._watcher = LateWatcher() if delay == 0 else None
+            self._replay = None if delay in ("auto", 0, 1) else self._replay or Replay(self._panel)
 
     @abc.abstractmethod
     def explain_one(self, x: Any) -> dict[Any, Vote]:
@@ -52,9 +75,12 @@ class Combiner(Saved, base.MiniBatchRegressor):
     def debug_one(self, x: Any, decimals: int = 5) -> str:
         """A table of each expert's forecast, weight and mean loss, by falling weight."""
 
-        def show(value: float | None) -> str:
+        def show(value: Any) -> str:
             if value is None:
                 return "-"
+            if isinstance(value, dict):
+                likeliest = max(value, key=value.__getitem__)
+                return f"{likeliest}: {value[likeliest]:.{decimals}f}"
             plain = value == 0 or 10**-decimals <= abs(value) < 1e12
             return f"{value:,.{decimals}f}" if plain else f"{value:.2e}"
 
@@ -64,14 +90,14 @@ class Combiner(Saved, base.MiniBatchRegressor):
         headers = ["Expert", "Forecast", "Weight", "Mean loss"]
         return utils.pretty.print_table(headers, columns) if votes else "No experts"
 
-    def _learn_rows(self, learn: Callable[..., None], rows: Iterable[tuple[Any, ...]]) -> None:
-        """Learn all the rows or none, since a loss can still refuse one that is well formed."""
-        before = copy.copy(self._panel)
+    @contextlib.contextmanager
+    def _all_or_nothing(self, *more: str) -> Iterator[None]:
+        """Put the panel and these other attributes back if a row of a batch is refused."""
+        before = {name: copy.copy(getattr(self, name)) for name in ("_panel", *more)}
         try:
-            for row in rows:
-                learn(*row)
+            yield
         except BaseException:
-            self._panel = before
+            vars(self).update(before)
             raise
 
     def _votes(self, forecasts: Any) -> dict[Any, Vote]:
@@ -85,6 +111,27 @@ class Combiner(Saved, base.MiniBatchRegressor):
         # Until an expert has been scored, any equal forecasts bring out the prior.
         weights = self._panel.standing() or self._panel.weigh(dict.fromkeys(names, 0.0))
         return {name: weights.get(name, 0.0) for name in names}
+
+
+def add_context(error: Exception, context: str) -> Exception:
+    """The error keeps its type. Its arguments may be data, unless they are just its message."""
+    if error.args in ((), (str(error),)) and context not in str(error):
+        error.args = (f"{context}: {error}",)
+    if context not in str(error):
+        error.add_note(context)
+    return error
+
+
+def naming_row(step: Callable[[Any], Any], rows: Iterable[Any]) -> list[Any]:
+    """`step` of each row of a batch. An error says which row it was, counting from 0."""
+    results: list[Any] = []
+    try:
+        for row in rows:
+            results.append(step(row))
+    except Exception as error:
+        add_context(error, f"row {len(results)}")
+        raise
+    return results
 
 
 def forecast_loss(loss: Any) -> losses.Loss:

@@ -8,6 +8,9 @@ cdef class Fence(Kernel):
     cdef Doubles distances
 
     cdef double centre(self) noexcept
-    cdef double reach(self) noexcept
+    cdef double radius(self) noexcept
     cdef double limit(self, double* forecasts, Py_ssize_t n)
     cdef void learn(self, double y, double* forecasts, Py_ssize_t n) noexcept
+
+cdef class NoFence(Fence):
+    pass

@@ -7,6 +7,16 @@ from river_sparse._combining.rules cimport Rule
 cdef class Deviance(Loss):
     pass
 
+cdef class Surprisal(Loss):
+    pass
+
+cdef struct Entry:
+    double prior
+    double cost, mass    # the weighted sum of its losses, and the sum of those weights
+    double rows          # on which it was awake
+    double last_awake, last_used
+    double longest_gap   # between two rows on which it was in use
+
 cpdef double read_label(y, Loss loss)
 
 cdef class Panel(Kernel):
@@ -21,15 +31,17 @@ cdef class Panel(Kernel):
     cdef Py_ssize_t n_awake, n_used
     cdef list newcomers
     cdef Ints awake, used
-    cdef Doubles by_slot, forecasts, used_forecasts, seated_priors, losses
+    cdef Doubles by_slot, forecasts, used_forecasts, used_priors, losses
     cdef double* weights
 
+    cdef Entry* entry(self, Py_ssize_t slot) noexcept
     cdef void reserve(self, Py_ssize_t n)
     cdef void read(self, x)
     cdef double prior(self, Py_ssize_t slot)
     cdef double combine(self)
     cdef double loss_of(self, double y, double forecast)
     cdef void record(self, double w)
+    cdef void lapse(self)
     cdef void evict(self)
     cdef void retain(self, slots)
     cdef dict named_weights(self)

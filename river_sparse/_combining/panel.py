@@ -6,23 +6,20 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, log
-from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._combining.fence import Fence
 from cython.cimports.river_sparse._combining.rules import Rule
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows import cells
 
-# The ledger's columns: an expert's prior, its weighted sum of losses, the sum of those weights,
-# its rows awake, the last of them, and the last on which it was in use.
-PRIOR = cython.declare(cython.const[cython.int], 0)
-COST = cython.declare(cython.const[cython.int], 1)
-MASS = cython.declare(cython.const[cython.int], 2)
-ROWS = cython.declare(cython.const[cython.int], 3)
-SEEN = cython.declare(cython.const[cython.int], 4)
-USED = cython.declare(cython.const[cython.int], 5)
+ENTRY = cython.declare(cython.const[cython.int], 7)  # the numbers in an `Entry` of the ledger
 # After so many rows asleep, `standing` leaves an expert out. Fewer would make the weights flicker.
-LEAVE = cython.declare(cython.const[cython.double], 32.0)
+DORMANT = cython.declare(cython.const[cython.double], 32.0)
+# An expert's record lapses after twice its longest absence so far, within these bounds in rows.
+# Less gives a poor expert a new chance more often; more keeps down one that has improved.
+SHORT_GAP = cython.declare(cython.const[cython.double], 64.0)
+LONG_GAP = cython.declare(cython.const[cython.double], 512.0)
 # Below this part of the label, the deviance goes on in a straight line. Less makes it steeper.
 KNEE = cython.declare(cython.const[cython.double], 1e-2)
 
@@ -40,6 +37,16 @@ class Deviance(Loss):
         return 1 - y / max(p, KNEE * y) if y > 0 else (p > 0) - (p < 0)
 
 
+class Surprisal(Loss):
+    """The log loss −ln p, of the probability p that was given to the true class."""
+
+    def value(self, y: float, p: float) -> float:
+        return -log(p)
+
+    def slope(self, y: float, p: float) -> float:
+        return -1 / p
+
+
 def read_label(y: Any, loss: Loss) -> float:
     label = cells.read_label(y)
     if label < 0 and isinstance(loss, Deviance):
@@ -54,9 +61,9 @@ class Panel(Kernel):
     their `repr`, so that not even rounding depends on the order of a row's keys.
     """
 
-    def __init__(self, rule: Rule, loss: Loss, priors: dict, capacity: int) -> None:
+    def __init__(self, rule: Rule, loss: Loss, fence: Fence, priors: dict, capacity: int) -> None:
         self.rule, self.loss, self.priors, self.capacity = rule, loss, priors, capacity
-        self.fence, self.ledger = Fence(), Doubles(0, USED + 1)
+        self.fence, self.ledger = fence, Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
         self.prepare()
 
@@ -66,19 +73,20 @@ class Panel(Kernel):
         self.newcomers: list[Hashable] = []
         self.awake, self.used, self.by_slot = Ints(0), Ints(0), Doubles(0)
         self.forecasts, self.used_forecasts = Doubles(0), Doubles(0)
-        self.seated_priors, self.losses = Doubles(0), Doubles(0)
+        self.used_priors, self.losses = Doubles(0), Doubles(0)
 
     def predict(self, x: Any) -> float:
         self.read(x)
         return self.combine()
 
-    def serve(self, x: Any) -> tuple:
-        """A receipt for predicting this row now, to give to `learn` with a late label."""
+    def serve(self, x: Any) -> dict:
+        """A receipt for `learn` with a late label: the rows learnt, and the lanes' forecasts."""
         self.read(x)
         self.combine()
-        return self.fence.rows, self.rule.lanes(self.used_forecasts.data) if self.n_used else None
+        lanes = self.rule.lanes(self.used_forecasts.data) if self.n_used else None
+        return {"rows": self.fence.rows, "lanes": lanes}
 
-    def learn(self, x: Any, y: Any, w: Any, receipt: tuple | None = None) -> None:
+    def learn(self, x: Any, y: Any, w: Any, receipt: dict | None = None) -> None:
         label, weight = read_label(y, self.loss), cells.read_weight(w)
         self.read(x)
         if weight == 0:
@@ -87,13 +95,16 @@ class Panel(Kernel):
         for k in range(self.n_awake):
             self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
         if self.n_used:
-            served = receipt[1] if receipt is not None and receipt[0] < self.fence.rows else None
+            late = receipt is not None and receipt["rows"] < self.fence.rows
+            served = receipt["lanes"] if receipt is not None and late else None
             self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served)
         # Nothing below can be refused.
         self.fence.learn(label, self.forecasts.data, self.n_awake)
         self.mass += weight
         self.mean += weight / self.mass * (label / 2 - self.mean / 2) * 2
         self.record(weight)
+        if self.n_used < len(self.index):
+            self.lapse()
         if len(self.index) > max(self.capacity, self.n_awake):
             self.evict()
 
@@ -107,27 +118,30 @@ class Panel(Kernel):
         self.reserve(len(self.index))
         self.newcomers, self.n_used, latest = [], 0, 0.0
         for slot in range(len(self.index)):
-            latest = max(latest, at(self.ledger, slot)[USED])
+            latest = max(latest, self.entry(slot).last_used)
         for slot in range(len(self.index)):
-            entry = at(self.ledger, slot)
-            if entry[USED] == entry[SEEN] and latest - entry[SEEN] < LEAVE:
+            entry = self.entry(slot)
+            if entry.last_used == entry.last_awake and latest - entry.last_awake < DORMANT:
                 self.used.data[self.n_used] = slot
-                self.seated_priors.data[self.n_used] = entry[PRIOR]
+                self.used_priors.data[self.n_used] = entry.prior
                 self.n_used += 1
         if self.n_used:
-            self.weights = self.rule.weigh(self.used.data, self.seated_priors.data, self.n_used)
+            self.weights = self.rule.weigh(self.used.data, self.used_priors.data, self.n_used)
         return self.named_weights()
 
     def mean_loss(self, name: Hashable) -> float | None:
         if name not in self.index:
             return None
-        entry = at(self.ledger, self.index[name])
-        return entry[COST] / entry[MASS]
+        entry = self.entry(self.index[name])
+        return entry.cost / entry.mass
 
     def drop(self, name: Hashable) -> None:
         self.priors.pop(name, None)
         if name in self.index:
             self.retain(np.delete(np.arange(len(self.index)), self.index[name]))
+
+    def entry(self, slot: int) -> Any:
+        return cython.cast("Entry*", self.ledger.data + slot * ENTRY)
 
     def reserve(self, n: int) -> None:
         if n > self.by_slot.rows:
@@ -135,7 +149,7 @@ class Panel(Kernel):
             self.used.reserve(n)
             self.forecasts.reserve(n)
             self.used_forecasts.reserve(n)
-            self.seated_priors.reserve(n)
+            self.used_priors.reserve(n)
             self.losses.reserve(n)
             self.by_slot.reserve(n)
 
@@ -166,7 +180,7 @@ class Panel(Kernel):
 
     def prior(self, slot: int) -> float:
         if slot < len(self.index):
-            return at(self.ledger, slot)[PRIOR]
+            return self.entry(slot).prior
         return self.priors.get(self.newcomers[slot - len(self.index)], 1.0)
 
     def combine(self) -> float:
@@ -179,9 +193,9 @@ class Panel(Kernel):
             if fabs(self.forecasts.data[k] - centre) <= limit:
                 self.used.data[self.n_used] = self.awake.data[k]
                 self.used_forecasts.data[self.n_used] = self.forecasts.data[k]
-                self.seated_priors.data[self.n_used] = self.prior(self.awake.data[k])
+                self.used_priors.data[self.n_used] = self.prior(self.awake.data[k])
                 self.n_used += 1
-        self.weights = self.rule.weigh(self.used.data, self.seated_priors.data, self.n_used)
+        self.weights = self.rule.weigh(self.used.data, self.used_priors.data, self.n_used)
         p, low, high = 0.0, INFINITY, -INFINITY
         for k in range(self.n_used):
             forecast = self.used_forecasts.data[k]
@@ -200,21 +214,33 @@ class Panel(Kernel):
         if self.newcomers:
             self.ledger.reserve(len(self.index) + len(self.newcomers))
             for name in self.newcomers:
-                at(self.ledger, len(self.index))[PRIOR] = self.priors.get(name, 1.0)
+                self.entry(len(self.index)).prior = self.priors.get(name, 1.0)
                 self.index[name] = len(self.index)
         for k in range(self.n_awake):
-            entry = at(self.ledger, self.awake.data[k])
-            entry[COST] += w * self.losses.data[k]
-            entry[MASS] += w
-            entry[ROWS] += 1
-            entry[SEEN] = self.fence.rows
+            entry = self.entry(self.awake.data[k])
+            entry.cost += w * self.losses.data[k]
+            entry.mass += w
+            entry.rows += 1
+            entry.last_awake = self.fence.rows
         for k in range(self.n_used):
-            at(self.ledger, self.used.data[k])[USED] = self.fence.rows
+            entry = self.entry(self.used.data[k])
+            if entry.last_used > 0:
+                entry.longest_gap = max(entry.longest_gap, self.fence.rows - entry.last_used)
+            entry.last_used = self.fence.rows
+
+    def lapse(self) -> None:
+        """Let an expert that is away for unusually long come back as a newcomer."""
+        for slot in range(len(self.index)):
+            entry = self.entry(slot)
+            gap = self.fence.rows - entry.last_used
+            if gap >= SHORT_GAP and gap >= min(2 * entry.longest_gap, LONG_GAP):
+                self.rule.forget(slot)
 
     def evict(self) -> None:
         """Forget a quarter of the names: those away the longest, less the rows that they served."""
-        ledger = self.ledger.array[: len(self.index)]
-        claims = ledger[:, SEEN] + ledger[:, ROWS]
+        claims = np.empty(len(self.index))
+        for slot in range(len(self.index)):
+            claims[slot] = self.entry(slot).last_awake + self.entry(slot).rows
         claims[self.awake.array[: self.n_awake]] = np.inf
         count = max(self.capacity - self.capacity // 4, self.n_awake)
         self.retain(np.sort(np.argsort(-claims, kind="stable")[:count]))

@@ -18,7 +18,7 @@ from river_sparse._migration import combining, linear
 MOVED = {
     "_aggregator": "_combining.aggregator",
     "_combiner": "_combining.combiner",
-    "_ensemble": "_combining.ensemble",
+    "_ensemble": "_combining.regressor",
     "_linear": "_linear.estimators",
     "_readout": "_linear.readout",
     "_recorder": "plot._recorder",

@@ -19,9 +19,11 @@ cdef class Notes(Kernel):
     cdef Py_ssize_t size, oldest
 
     cpdef void leave(self, x, payload)
+    cpdef object peek(self, x)
     cpdef object claim(self, x)
-    cdef Note equal(self, Code fingerprint)
-    cdef Note guess(self, double* sketch)
+    cdef object find(self, x, bint take)
+    cdef Note equal(self, Code fingerprint, bint take)
+    cdef Note guess(self, double* sketch, bint take)
     cdef Note nearest(self, double* sketch)
     cdef void remove(self, Note note)
     cdef void compact(self)

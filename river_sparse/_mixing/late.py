@@ -56,6 +56,7 @@ class Notes(Kernel):
     def __init__(self, capacity: int = 10_000) -> None:
         self.capacity, self.misses = capacity, PATIENCE
         self.learnt, self.last_learnt, self.budget = 0, 0, 0
+        self.prompt, self.shift = 0, 0.0
         self.queue: list[Any] = []
         self.recent: list[Any] = []
         self.guessed: list[int] = []
@@ -93,68 +94,72 @@ class Notes(Kernel):
             self.spread += rate * ((1 - rate) * gap - self.spread)
             for k in range(16):
                 self.centre[k] += rate * (note.sketch[k] - self.centre[k])
-        if self.size > self.capacity:
+        while self.size > self.capacity:
             while self.queue[self.oldest] is None:
                 self.oldest += 1
             self.remove(self.queue[self.oldest])
+
+    def peek(self, x: Any) -> Any:
+        """The payload that `claim` would give, for a caller that may yet refuse the row."""
+        return self.find(x, False)
 
     def claim(self, x: Any) -> Any:
         """Count `x` as learnt, and give the payload left for it, or None.
 
         `age` is then the number of rows learnt in between: 0 on time, and 0 without a note.
         """
+        return self.find(x, True)
+
+    def find(self, x: Any, take: bool) -> Any:
         sketch = cython.declare(cython.double[16])
         fingerprint = summarise(x, sketch)
-        note = cython.declare(Note, self.equal(fingerprint))
-        if note is not None:
-            if fingerprint:  # a scaler makes its first rows all zeros
-                self.misses = 0
-            note.claimed += 1
-        elif self.guessed and fingerprint in self.guessed:
-            # Its note went to another row by mistake: rows do come unchanged after all.
-            self.guessed.remove(fingerprint)
-            self.misses = 0
-        else:
-            self.misses += 1
-            if self.misses > PATIENCE and self.size:
-                note = self.guess(sketch)
-        self.learnt, self.age = self.learnt + 1, 0
-        if note is None:
-            return None
-        self.age = self.learnt - 1 - note.made
-        if note.place >= 0:
-            self.cursor = note.place + 1
-            if note.claimed == note.asked:
-                self.remove(note)
-        return note.payload
+        note = cython.declare(Note, self.equal(fingerprint, take))
+        # If this row's note went to another by a wrong guess, rows do come unchanged after all.
+        unchanged = note is not None or (len(self.guessed) > 0 and fingerprint in self.guessed)
+        if not unchanged and self.misses >= PATIENCE and self.size:
+            note = self.guess(sketch, take)
+        if take:
+            if unchanged and note is None:
+                self.guessed.remove(fingerprint)
+            # A scaler makes its first rows all zeros, so an empty row proves nothing.
+            self.misses = 0 if unchanged and fingerprint else self.misses + 1
+            self.age = 0 if note is None else self.learnt - note.made
+            self.learnt += 1
+            if note is not None and note.place >= 0:
+                self.cursor, note.claimed = note.place + 1, note.claimed + 1
+                if note.claimed == note.asked or not unchanged or self.prompt >= PROMPT:
+                    self.remove(note)
+        return None if note is None else note.payload
 
-    def equal(self, fingerprint: int) -> Note | None:
+    def equal(self, fingerprint: int, take: bool) -> Note | None:
         """Of the notes on equal rows, the oldest, unless the older ones look like leftovers."""
+        prompt = self.prompt + (fingerprint != self.last_learnt)
         if fingerprint != self.last_left:
-            self.prompt = 0
-        elif fingerprint != self.last_learnt:
-            self.prompt += 1
-        self.last_learnt = fingerprint
+            prompt = 0
+        if take:
+            self.prompt, self.last_learnt = prompt, fingerprint
         twins = cython.cast(list, self.index.get(fingerprint))
         if twins is None:
             return None
-        if self.prompt >= PROMPT:
+        if prompt >= PROMPT or len(twins) == 1:
             return twins[-1]
+        first, second = cython.cast(Note, twins[0]), cython.cast(Note, twins[1])
+        if not (first.claimed and second.asked > 1):
+            return first
         # A row that is asked twice each time, and learnt once, is not two rows.
-        if (
-            len(twins) > 1
-            and cython.cast(Note, twins[0]).claimed
-            and cython.cast(Note, twins[1]).asked > 1
-        ):
-            self.remove(twins[0])
-        return twins[0]
+        if take:
+            self.remove(first)
+        return second
 
-    def guess(self, sketch: cython.p_double) -> Note | None:
+    def guess(self, sketch: cython.p_double, take: bool) -> Note | None:
         """The note of a changed row. A neighbour may have taken it, so the last few stay in reach.
 
         Otherwise one wrong guess on a smooth series would shift all the later ones by a row.
         """
+        budget, shift = self.budget, self.shift
         note = cython.declare(Note, self.nearest(sketch))
+        if not take:
+            self.budget, self.shift = budget, shift
         if note is None:
             return None
         least = distance(sketch, note.sketch) / SLACK
@@ -162,8 +167,7 @@ class Notes(Kernel):
             gap = distance(sketch, cython.cast(Note, item).sketch)
             if gap < least:
                 note, least = item, gap
-        if note.place >= 0:
-            note.claimed = note.asked
+        if take and note.place >= 0:
             self.recent.append(note)
             del self.recent[:-RECENT]
             if len(self.guessed) < PATIENCE:

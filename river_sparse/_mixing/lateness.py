@@ -22,8 +22,9 @@ MARKS = cython.declare(cython.const[cython.int], 1024)
 EVIDENCE = cython.declare(cython.const[cython.int], 48)
 ROUNDS = cython.declare(cython.const[cython.int], 3)
 MESSAGE = (
-    "rows keep being learnt after later rows were predicted, so their labels come late. The model "
-    "takes them to be on time, which can make it much less accurate: build it with delay='auto'"
+    "rows keep being learnt after later rows were predicted, so their labels come late. A model "
+    "that takes them to be on time can be much less accurate: build it with delay='auto', also if "
+    "it is inside an ensemble or a wrapper"
 )
 
 

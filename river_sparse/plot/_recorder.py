@@ -13,7 +13,7 @@ from river_sparse._base.arguments import read_count
 from river_sparse._base.extras import needs_extra
 from river_sparse._base.saving import Saved
 from river_sparse._combining.combiner import Combiner, Vote, forecast_loss
-from river_sparse._combining.ensemble import _takes_weight
+from river_sparse._combining.members import takes_weight
 from river_sparse._rows.frames import Floats
 
 with needs_extra("plot"):
@@ -91,7 +91,7 @@ class Recorder:
             raise ValueError(f"{type(metric).__name__} metric is not compatible with {model}")
         proba = isinstance(model, base.Classifier) and not getattr(metric, "requires_labels", True)
         predict = model.predict_proba_one if proba else model.predict_one
-        weighted = _takes_weight(model)
+        weighted = takes_weight(model)
         total = len(dataset) if hasattr(dataset, "__len__") else getattr(dataset, "n_samples", None)
         # A point costs a pass over all the weights, so take none that is sure to be dropped.
         self._thin(self.n_rows + (total or 0))

@@ -6,7 +6,7 @@ from typing import Any
 from river_sparse._base.arguments import as_float
 from river_sparse._base.kernel import Kernel
 from river_sparse._combining.combiner import Combiner
-from river_sparse._combining.ensemble import _takes_weight
+from river_sparse._combining.members import takes_weight
 from river_sparse._combining.quantiles.calibration import Calibration
 from river_sparse._combining.quantiles.sizes import Sizes
 
@@ -24,7 +24,7 @@ class Band(Kernel):
 class Bands(Kernel):
     def __init__(self, model: Any, levels: tuple[float, ...]) -> None:
         self.model = model
-        self.weighted = _takes_weight(model)
+        self.weighted = takes_weight(model)
         self.sizes, self.calibration = Sizes(), Calibration(levels)
         self.clock = 0  # labels learnt
         self.last_label = self.mean_weight = 0.0

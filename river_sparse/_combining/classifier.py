@@ -1,0 +1,204 @@
+"""Train several classifiers, and mix their probabilities under the log loss.
+
+That loss reads only the probability of the true class. So the panel is given each model's
+probability of that class as its forecast, and the same weights then mix all the classes.
+"""
+
+import contextlib
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from river import base, linear_model, naive_bayes, preprocessing
+
+from river_sparse._base.arguments import as_float
+from river_sparse._base.saving import public
+from river_sparse._combining.combiner import Vote, naming_row
+from river_sparse._combining.ensemble import Ensemble
+from river_sparse._combining.fence import NoFence
+from river_sparse._combining.members import Forecasts, Members
+from river_sparse._combining.panel import Surprisal
+from river_sparse._combining.served import Lesson
+from river_sparse._rows.frames import Batch
+
+Probabilities = dict[Any, float]
+# After n rows, SMOOTHING / (n + 1) of each model's probability is spread evenly over the classes.
+# More softens a model that is sure and wrong; less costs one that is sure and right less.
+SMOOTHING = 0.25
+
+
+@public()
+class BOAClassifier(Ensemble, base.MiniBatchClassifier):
+    """Trains classifiers side by side, and predicts a weighted mean of their probabilities.
+
+    It is `BOAEnsemble` under the log loss, for two classes or many. A model that gives no
+    probabilities counts as a vote for the class that it predicts, and one that predicts nothing
+    sits the row out. No class that has been seen ever gets a probability of 0.
+
+    Parameters
+    ----------
+    models
+        Classifiers or pipelines: a list, or a dict by name. They are trained in place.
+    prior
+        A positive number for each model, in proportion to its first weight: a list for a list of
+        models, and a dict for a dict.
+    rule
+        `"adaptive"`, or `"squint"` for a proved regret bound. See `BOAAggregator`.
+    bound
+        For `"squint"`, the bound E on a row's regret. See `BOAAggregator`.
+    on_error
+        With `"warn"`, a model's error becomes a warning, and the model sleeps on that row.
+    row_id
+        The field of `x` that identifies a row whose label comes late. See `BOAEnsemble`.
+    max_pending
+        How many rows may wait for their label under `row_id` or `delay="auto"`.
+    delay
+        How late the labels come: a number of rows, or `"auto"`. See `BOAEnsemble`.
+
+    Attributes
+    ----------
+    weights
+        Each model's weight, as a list or a dict like `models`. They sum to 1.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, linear_model, metrics, naive_bayes, tree
+    >>> from river_sparse import BOAClassifier
+
+    >>> model = BOAClassifier([
+    ...     linear_model.LogisticRegression(),
+    ...     tree.HoeffdingTreeClassifier(),
+    ...     naive_bayes.GaussianNB(),
+    ... ])
+    >>> evaluate.progressive_val_score(datasets.Phishing(), model, metrics.Accuracy())
+    Accuracy: 8...%
+
+    """
+
+    _role = "classifier"
+
+    def __init__(
+        self,
+        models: Iterable[Any] | Mapping[Any, Any],
+        prior: Iterable[float] | Mapping[Any, float] | None = None,
+        rule: str = "adaptive",
+        bound: float | None = None,
+        on_error: str = "raise",
+        row_id: Hashable | None = None,
+        max_pending: int = 10_000,
+        delay: int | str = 0,
+    ) -> None:
+        mixing = {"loss": Surprisal(), "rule": rule, "bound": bound, "delay": delay}
+        super().__init__(models, prior, on_error, row_id, max_pending, fence=NoFence(), **mixing)
+        self._classes: dict[Hashable, float] = {}  # the total weight of each label seen
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        for kind in linear_model.LogisticRegression, linear_model.SoftmaxRegression:
+            yield {"models": [preprocessing.StandardScaler() | kind(), naive_bayes.GaussianNB()]}
+
+    @property
+    def _multiclass(self) -> bool:
+        return all(getattr(model, "_multiclass", True) for model in self)
+
+    def predict_proba_one(self, x: Any) -> Probabilities:
+        """The weighted mean of the models' probabilities, or the classes' shares if all sleep."""
+        return self._mix(self._serve(x))
+
+    def predict_one(self, x: Any) -> Any:
+        """The most probable class, or None if no class is known yet."""
+        return _likeliest(self.predict_proba_one(x))
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A frame with a row for each row of `X`, and a column for each class."""
+        batch, asked = self._serve_many(X)
+        rows = [self._mix(forecasts) for forecasts in asked]
+        classes = self._known(rows)
+        return batch.table({c: np.array([row.get(c, 0.0) for row in rows]) for c in classes})
+
+    def predict_many(self, X: Any) -> Any:
+        """A series with the most probable class for each row of a frame."""
+        batch, asked = self._serve_many(X)
+        return batch.series([_likeliest(self._mix(forecasts)) for forecasts in asked])
+
+    def _mix(self, forecasts: Forecasts) -> Probabilities:
+        mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
+        weights = self._panel.weigh(_column(forecasts, None))
+        for key, weight in weights.items():
+            for label, p in forecasts[key].items():
+                mixed[label] += weight * p
+        if not weights:
+            mixed = _normalised(self._classes) or {}
+        return {label: self._smooth(p, len(mixed)) for label, p in mixed.items()}
+
+    def _known(self, forecasts: Iterable[Probabilities | None]) -> list[Hashable]:
+        """The classes seen, then any others that these forecasts name."""
+        classes = dict(self._classes)
+        for probabilities in forecasts:
+            classes.update(probabilities or ())
+        return list(classes)
+
+    def _smooth(self, p: float, n_classes: int) -> float:
+        return min(p + SMOOTHING / (self._panel.fence.rows + 1) * (1 / n_classes - p), 1.0)
+
+    def _votes(self, forecasts: Any) -> dict[Any, Vote]:
+        votes = super()._votes(_column(forecasts, None))
+        return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
+
+    def _ask(self, members: Members, x: Any) -> Forecasts:
+        return members.ask(x, predict_proba_one, self._report)
+
+    def _read_label(self, y: Any) -> Any:
+        number = as_float(y)
+        if not isinstance(y, Hashable) or (number is not None and math.isnan(number)) or y != y:
+            raise ValueError(
+                f"the label y must be a class, such as a text, not {y!r:.40}"
+            )
+        return y
+
+    def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
+        lister = next((name for name in ("to_pylist", "to_list", "tolist") if hasattr(y, name)), "")
+        labels = getattr(y, lister)() if lister else list(y)
+        if len(labels) != len(batch):
+            raise ValueError(f"X has {len(batch)} rows, but y has {len(labels)}")
+        return naming_row(self._read_label, labels)
+
+    def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
+        return {c: panel.serve(_column(forecasts, c)) for c in self._known(forecasts.values())}
+
+    def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
+        self._classes[y] = self._classes.get(y, 0.0) + w
+        n = len(self._known(forecasts.values()))
+        receipt = receipt and receipt.get(y)
+        if receipt and receipt["lanes"]:
+            receipt = receipt | {"lanes": [self._smooth(p, n) for p in receipt["lanes"]]}
+        chances = {
+            k: p if p is None else self._smooth(p, n) for k, p in _column(forecasts, y).items()
+        }
+        return {"x": chances, "y": 1.0, "w": w, "receipt": receipt or None}
+
+
+def predict_proba_one(model: Any, x: Any) -> Probabilities | None:
+    """A model's probabilities, summing to 1, or None if it has none to give."""
+    if hasattr(getattr(model, "_last_step", model), "predict_proba_one"):
+        with contextlib.suppress(NotImplementedError):
+            return _normalised(model.predict_proba_one(x) or {})
+    label = model.predict_one(x)
+    return None if label is None else {label: 1.0}
+
+
+def _normalised(scores: Mapping[Any, float]) -> Probabilities | None:
+    total = sum(scores.values())
+    if not 0 < total < math.inf or min(scores.values()) < 0:
+        return None
+    return {label: float(score / total) for label, score in scores.items()}
+
+
+def _column(forecasts: Forecasts, label: Hashable) -> dict[int, float | None]:
+    """Each model's probability of one class, or None if it sleeps."""
+    return {key: None if f is None else f.get(label, 0.0) for key, f in forecasts.items()}
+
+
+def _likeliest(probabilities: Probabilities) -> Any:
+    return max(probabilities, key=probabilities.__getitem__, default=None)

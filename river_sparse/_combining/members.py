@@ -1,0 +1,86 @@
+"""Calls an ensemble's models: asks each for its forecast, and trains each."""
+
+import inspect
+import operator
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+from river import compose
+
+from river_sparse._base.kernel import Kernel
+
+Forecasts = dict[int, Any]
+# It is told of a model's error, with the model's key and the method's name, and may raise it.
+Handler = Callable[[Exception, int, str], None]
+
+
+class Members(Kernel):
+    """`models` holds each model under a key, which follows it when its place or name changes."""
+
+    def __init__(self) -> None:
+        self.models: dict[int, Any] = {}
+        self.weighted: dict[int, bool] = {}
+        self.next_key = 0
+
+    def are(self, models: Collection[Any]) -> bool:
+        known = self.models.values()
+        return len(models) == len(known) and all(map(operator.is_, models, known))
+
+    def become(self, models: Collection[Any]) -> list[int]:
+        """Take these models in this order, and give the keys of those that have left."""
+        keys = {id(model): key for key, model in self.models.items()}
+        self.models = {}
+        for model in models:
+            if (key := keys.pop(id(model), None)) is None:
+                key, self.next_key = self.next_key, self.next_key + 1
+                self.weighted[key] = takes_weight(model)
+            self.models[key] = model
+        self.weighted = {key: self.weighted[key] for key in self.models}
+        return list(keys.values())
+
+    def ask(self, x: Any, forecast: Callable[[Any, Any], Any], handle: Handler) -> Forecasts:
+        """`forecast(model, x)` for each model, or None for one that fails."""
+        forecasts = {}
+        for key, model in self.models.items():
+            try:
+                forecasts[key] = forecast(model, x)
+            except Exception as error:
+                handle(error, key, forecast.__name__)
+                forecasts[key] = None
+        return forecasts
+
+    def train(self, x: Any, y: Any, w: float, handle: Handler, only: Any = None) -> None:
+        for key, model in self.models.items():
+            if only is not None and key not in only:
+                continue
+            try:
+                if w != 1 and self.weighted[key]:
+                    model.learn_one(x, y, w=w)
+                else:
+                    model.learn_one(x, y)
+            except Exception as error:
+                handle(error, key, "learn_one")
+
+
+def takes_weight(model: Any) -> bool:
+    """Whether `learn_one` accepts `w`. With `**kwargs`, that depends on the models it wraps."""
+    if isinstance(model, compose.Pipeline):
+        # It hands `w` to the steps that name it, and to those that take any keyword.
+        return all(takes_weight(step) for step in model.steps.values() if _takes_any(step))
+    if "w" in inspect.signature(model.learn_one).parameters:
+        return True
+    return _takes_any(model) and all(map(takes_weight, _wrapped(model)))
+
+
+def _takes_any(model: Any) -> bool:
+    parameters = inspect.signature(model.learn_one).parameters.values()
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+
+
+def _wrapped(model: Any) -> Iterator[Any]:
+    for value in getattr(model, "__dict__", {}).values():
+        several = value.values() if type(value) is dict else value if type(value) is list else None
+        for item in [value] if several is None else several:
+            learner = hasattr(item, "learn_one") and hasattr(item, "predict_one")
+            if learner and item is not model and not isinstance(item, type):
+                yield item

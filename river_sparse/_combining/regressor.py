@@ -1,0 +1,138 @@
+"""Train several regressors, and combine their forecasts."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from river import base, linear_model, optim, preprocessing
+
+from river_sparse._base.saving import public
+from river_sparse._combining.combiner import forecast_loss, naming_row
+from river_sparse._combining.ensemble import Ensemble
+from river_sparse._combining.members import Forecasts, Members
+from river_sparse._combining.panel import read_label
+from river_sparse._combining.served import Lesson
+from river_sparse._rows.cells import read_column, read_weight
+from river_sparse._rows.frames import Batch
+
+
+@public()
+class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
+    """Trains regressors side by side, and predicts a weighted mean of their forecasts.
+
+    The weights are those of `BOAAggregator`, and need no learning rate. A model that predicts
+    `None`, NaN or infinity, or that diverges, sits the row out and goes on learning.
+
+    The ensemble is also the list, or the dict, of its models. Add, remove or reorder them at any
+    row: each keeps its own record, and a new one starts as a newcomer.
+
+    Parameters
+    ----------
+    models
+        Regressors or pipelines: a list, or a dict by name. They are trained in place.
+    loss
+        A convex regression loss from `river.optim.losses`, or your own. The default is `Squared`.
+        It scores the models, each of which trains on its own loss.
+    prior
+        A positive number for each model, in proportion to its first weight: a list for a list of
+        models, and a dict for a dict. A model without one has 1.
+    rule
+        `"adaptive"`, or `"squint"` for a proved regret bound. See `BOAAggregator`.
+    bound
+        For `"squint"`, the bound E on a row's regret. See `BOAAggregator`.
+    on_error
+        With `"raise"`, a model's error comes through with the model's name, and the weights stay
+        as they were. With `"warn"`, it becomes a warning, and the model sleeps on that row.
+    row_id
+        The field of `x` that identifies a row whose label comes late, if rows have one. It does
+        the job of `delay="auto"` with no guessing. The models do not see this field.
+    max_pending
+        How many rows may wait for their label under `row_id` or `delay="auto"`. Past that, the
+        oldest is dropped.
+    delay
+        How late the labels come. With `"auto"`, a label scores the forecasts that were served for
+        its row. With a number of rows, it scores copies of the models that lag by so many, which
+        doubles the work. By default the models are asked again just before they learn.
+
+    Attributes
+    ----------
+    weights
+        Each model's weight, as a list or a dict like `models`. They sum to 1.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, linear_model, metrics, optim, preprocessing
+    >>> from river_sparse import BOAEnsemble
+
+    >>> model = preprocessing.StandardScaler() | BOAEnsemble([
+    ...     linear_model.LinearRegression(optimizer, intercept_lr=0.1)
+    ...     for optimizer in [optim.SGD(0.01), optim.RMSProp(), optim.AdaGrad()]
+    ... ])
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    MAE: 0.430...
+
+    """
+
+    _role = "regressor"
+
+    def __init__(
+        self,
+        models: Iterable[Any] | Mapping[Any, Any],
+        loss: optim.losses.RegressionLoss | None = None,
+        prior: Iterable[float] | Mapping[Any, float] | None = None,
+        rule: str = "adaptive",
+        bound: float | None = None,
+        on_error: str = "raise",
+        row_id: Hashable | None = None,
+        max_pending: int = 10_000,
+        delay: int | str = 0,
+    ) -> None:
+        mixing = {"loss": forecast_loss(loss), "rule": rule, "bound": bound, "delay": delay}
+        super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
+        self.loss = optim.losses.Squared() if loss is None else loss
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        kinds = linear_model.LinearRegression, linear_model.PARegressor
+        yield {"models": [preprocessing.StandardScaler() | kind() for kind in kinds]}
+
+    def predict_one(self, x: Any) -> float:
+        """The weighted mean of the models' forecasts."""
+        return self._panel.predict(self._serve(x))
+
+    def predict_many(self, X: Any) -> Any:
+        """A series with the prediction for each row of a frame."""
+        batch, asked = self._serve_many(X)
+        return batch.series(np.array([self._panel.predict(f) for f in asked], float))
+
+    def learn_predict_one(self, x: Any, y: float, w: float = 1.0) -> float:
+        """Learn a row, and return the prediction from before it. Each model is asked once."""
+        self._sync()
+        label, weight = self._read_label(y), read_weight(w)
+        row, features = self._split(x)
+        forecasts, receipt = self._recall(row, features)
+        prediction = self._panel.predict(forecasts)
+        self._learn(row, features, label, weight, forecasts, receipt)
+        return prediction
+
+    def _ask(self, members: Members, x: Any) -> Forecasts:
+        return members.ask(x, predict_one, self._report)
+
+    def _read_label(self, y: Any) -> float:
+        return read_label(y, self._panel.loss)
+
+    def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
+        return naming_row(self._read_label, batch.labels(y).tolist())
+
+    def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
+        return panel.serve(forecasts)
+
+    def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
+        return {"x": forecasts, "y": y, "w": w, "receipt": receipt}
+
+
+def predict_one(model: Any, x: Any) -> float:
+    forecast = model.predict_one(x)
+    if type(forecast) is float:
+        return forecast
+    return read_column([forecast], type(model).__name__, "the forecast of")[0]

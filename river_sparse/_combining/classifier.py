@@ -102,11 +102,11 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _multiclass(self) -> bool:
         return all(getattr(model, "_multiclass", True) for model in self)
 
-    def predict_proba_one(self, x: Any) -> Probabilities:
+    def predict_proba_one(self, x: Any) -> Probabilities:  # type: ignore[override]
         """The weighted mean of the models' probabilities, or the classes' shares if all sleep."""
         return self._mix(self._serve(x))
 
-    def predict_one(self, x: Any) -> Any:
+    def predict_one(self, x: Any) -> Any:  # type: ignore[override]
         """The most probable class, or None if no class is known yet."""
         return _likeliest(self.predict_proba_one(x))
 

@@ -32,6 +32,8 @@ class Vote(NamedTuple):
 class Combiner(Saved, base.Estimator):
     """`delay` picks one of `_notes`, `_replay` and `_watcher`, and the others are None."""
 
+    loss: Any  # only a regressor has one
+
     def __init__(
         self,
         loss: losses.Loss,

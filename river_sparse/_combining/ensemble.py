@@ -170,7 +170,8 @@ class Ensemble(Combiner, ModelList):
 
         def learn(i: int) -> None:
             if weights[i] > 0:
-                self._learn(*rows[i], labels[i], weights[i], *self._recall(*rows[i]))
+                row, x = rows[i]
+                self._learn(row, x, labels[i], weights[i], *self._recall(row, x))
 
         with self._all_or_nothing():
             naming_row(learn, range(len(rows)))

@@ -61,7 +61,7 @@ class Recorder:
         self.n_rows = 0
         last = model[-1] if isinstance(model, compose.Pipeline) else model
         self._track: Experts | Coefficients
-        if isinstance(last, Combiner):
+        if isinstance(last, Combiner) and isinstance(last, base.Regressor):
             self._track = Experts(last, self.max_values)
         elif isinstance(last, base.Estimator) and hasattr(getattr(last, "weights", None), "items"):
             self._track = Coefficients(last)

@@ -39,7 +39,7 @@ class SABOA(Optimizer):
         The radius of the ℓ1 ball, which holds every point played.
     bound
         The paper's E. The guarantee needs at least 4/3 × G × `radius`, where G bounds every
-        coordinate of every gradient. By default G is found by doubling.
+        coordinate of every gradient, and at least 1. By default G is found by doubling.
     horizon
         The paper's T, which only sets the number of rates, ln(E T²). By default each session
         uses its own length.

@@ -162,6 +162,18 @@ def test_boa_plus_is_section_3_3(radius, horizon):
     assert_plays(optim.BOAPlus(radius, 8.0, horizon), centres, expected)
 
 
+@pytest.mark.parametrize("d", [1, 5, 8, 100])
+def test_the_sizes_of_the_grids(d):
+    saboa, boa_plus = optim.SABOA(), optim.BOAPlus()
+    gradient = dict.fromkeys(range(d), 1.0)
+    for t in range(2, 65):
+        saboa.update(gradient)
+        boa_plus.update(gradient, lambda point: (sum(point.values()), gradient))
+        session = int(math.log2(t))
+        assert len(saboa._weights()) == session * (1 + math.ceil(math.log2(d))) + 3 * d
+        assert len(boa_plus._weights()) == 3 * d
+
+
 def test_mixture_is_algorithm_1_on_the_two():
     centres, E = make_centres(), 3.0
     gradient = rescaled(centres, 1)

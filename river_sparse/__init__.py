@@ -11,6 +11,7 @@ from river_sparse._combining.combiner import Vote
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
 from river_sparse._combining.regressor import BOAEnsemble
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
+from river_sparse._linear.formula.formula import Formula
 from river_sparse._rows.derived import Derived
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "BOAEnsemble",
     "BOAQuantiles",
     "Derived",
+    "Formula",
     "SABOAClassifier",
     "SABOALinear",
     "Vote",

@@ -10,6 +10,8 @@ from river import base, optim
 from river_sparse._base.arguments import read_count, read_positive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, readout
+from river_sparse._linear.formula.fit import link_of
+from river_sparse._linear.formula.formula import Formula, freeze
 from river_sparse._linear.model import Model
 from river_sparse._mixing import losses
 from river_sparse._mixing.river_losses import compile_loss
@@ -55,6 +57,11 @@ class _Linear(Saved):
     def n_evicted(self) -> int:
         """How many names have left, or been turned away, because of `max_features`."""
         return self._model.evicted
+
+    def formula(self) -> Formula:
+        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
+        link = "logistic" if isinstance(self, base.Classifier) else link_of(self._model.loss)
+        return freeze(readout.support_fit(self._model), link, self._model.reader.codes)
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of each feature's value, weight and contribution to the score."""

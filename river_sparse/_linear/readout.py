@@ -46,6 +46,27 @@ def support(model: Any) -> dict[Hashable, float]:
     return weights(model, ids[np.argsort(-effects, kind="stable")])
 
 
+class SupportFit(NamedTuple):
+    """The fit on the support alone, in the user's units."""
+
+    intercept: float
+    intercept_error: float
+    weights: dict[Hashable, float]
+    errors: dict[Hashable, float]
+    fills: dict[Hashable, float]
+
+
+def support_fit(model: Any) -> SupportFit:
+    """The strict leader. It keeps no standard errors, so they are NaN."""
+    features, points = model.features, model.grid.lasting.points
+    strict = dict(zip(points.members.array, points.weights.array[:, STRICT], strict=False))
+    ids = {name: features.names.find(name) for name in support(model)}
+    weights = {name: strict[j] for name, j in ids.items()}
+    fills = {name: features.column("centre")[j] for name, j in ids.items()}
+    level = points.levels.array[STRICT] - sum(weights[name] * fills[name] for name in ids)
+    return SupportFit(level, math.nan, weights, dict.fromkeys(ids, math.nan), fills)
+
+
 def grid(model: Any) -> list[GridPoint]:
     """An expert counts towards the point that it is built on."""
     names, shares = model.features.names.names, model.shares()

@@ -139,14 +139,22 @@ def categorical_columns(frame: nw.DataFrame[Any]) -> list[Hashable]:
     return [name for name, kind in pairs if kind in coded]
 
 
-def columns(frame: nw.DataFrame[Any], as_lists: Container[Hashable] = ()) -> Iterator[Column]:
+def columns(
+    frame: nw.DataFrame[Any], as_lists: Container[Hashable], only: Container[Hashable] | None = None
+) -> Iterator[Column]:
     """Each column in its cheapest form, or as a list if its name is in `as_lists`."""
-    if not frame.implementation.is_pandas_like():
-        for name, series in zip(column_names(frame), frame.iter_columns(), strict=True):
+    is_pandas = frame.implementation.is_pandas_like()
+    if is_pandas:
+        pairs = frame.to_native().items()
+    else:
+        pairs = zip(column_names(frame), frame.iter_columns(), strict=True)
+    for name, series in pairs:
+        if only is not None and name not in only:
+            continue
+        if not is_pandas:
             plain = series.dtype in PLAIN and name not in as_lists
             yield Column(name, series.to_numpy() if plain else series.to_list())
-        return
-    for name, series in frame.to_native().items():
+            continue
         array, numeric = series.array, series.dtype.kind in "biuf" and name not in as_lists
         fill = as_float(array.fill_value) if numeric and hasattr(array, "sp_values") else None
         # Only a fill of 0 or "missing" can stand for an absent key.
@@ -199,7 +207,7 @@ def read_cells(
             full[column.name] = column.cells
         else:
             full[column.name] = numbers = np.full(n, np.nan)
-            for t, entries in enumerate(_derive_all(frame, column, read)):
+            for t, entries in enumerate(derive_column(frame, column, read)):
                 if entries[0][0] is column.name:
                     numbers[t] = entries[0][1]
                 else:
@@ -219,7 +227,8 @@ def _is_plain(kind: Any) -> bool:
     return isinstance(kind, nw.dtypes.DType) and kind in PLAIN
 
 
-def _derive_all(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
+def derive_column(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
+    """For each cell of a list, its features with their values."""
     known: dict[str, Any] = {}  # most texts repeat
 
     def entries(value: Any) -> Any:

@@ -1,0 +1,132 @@
+"""A formula as JSON, and back. Nothing in the text is trusted: it ends up in tables and in SQL."""
+
+import json
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from river_sparse._base.arguments import as_float
+from river_sparse._linear.formula.fit import LINKS, Fit, Score
+from river_sparse._rows.derived import CALENDAR, Derived
+
+FORMAT = 1
+
+
+def dumps(fit: Fit) -> str:
+    document = {
+        "format": FORMAT,
+        "link": fit.link,
+        **_write_score(fit.score),
+        "fills": [{"name": _write_name(name), "fill": fill} for name, fill in fit.fills.items()],
+        "categories": [_write_name(name) for name in fit.codes],
+    }
+    return json.dumps(document, allow_nan=False)
+
+
+def loads(text: str | bytes) -> Fit:
+    if not isinstance(text, str | bytes | bytearray):
+        raise TypeError(f"from_json takes the text that to_json gave, not a {type(text).__name__}")
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        number = _field(document, "format", int)
+        if number <= FORMAT:
+            return _read_fit(document, number)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"the text is not a formula's JSON: {error}") from None
+    raise ValueError(
+        f"this formula is in format {number}, from a newer river_sparse, and this one reads "
+        f"formats up to {FORMAT}: upgrade river_sparse"
+    )
+
+
+def _write_score(score: Score) -> dict[str, Any]:
+    def known(error: float) -> float | None:
+        return error if math.isfinite(error) else None
+
+    return {
+        "intercept": score.intercept,
+        "intercept_error": known(score.intercept_error),
+        "weights": [
+            {"name": _write_name(name), "weight": weight, "error": known(score.errors[name])}
+            for name, weight in score.weights.items()
+        ],
+    }
+
+
+def _write_name(name: Hashable) -> Any:
+    name = name.item() if isinstance(name, np.number | np.bool_) else name
+    if isinstance(name, Derived):
+        return {"column": _write_name(name.column), "kind": name.kind, "value": name.value}
+    if isinstance(name, tuple):
+        return [_write_name(part) for part in name]
+    if name is None or isinstance(name, str | int | float):
+        return name
+    raise TypeError(
+        f"JSON cannot hold the name {name!r:.60}: use strings, numbers and tuples of those as "
+        "names, or pickle the formula"
+    )
+
+
+def _read_fit(document: Any, number: int) -> Fit:
+    if number < 1:
+        raise ValueError(f"there is no format {number}")
+    link = _field(document, "link", str)
+    if link not in LINKS:
+        raise ValueError(f"'link' must be one of {list(LINKS)}, not {link!r:.40}")
+    fills = {name: _number(item, "fill") for name, item in _by_name(document, "fills").items()}
+    codes = tuple(map(_read_name, _field(document, "categories", list)))
+    return Fit(link, _read_score(document, fills), fills, codes)
+
+
+def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:
+    items = _by_name(document, "weights")
+    for name in items.keys() - fills.keys():
+        raise ValueError(f"{name!r:.60} has a weight, but is not in 'fills'")
+    return Score(
+        _number(document, "intercept"),
+        _error(document, "intercept_error"),
+        {name: _number(item, "weight") for name, item in items.items()},
+        {name: _error(item, "error") for name, item in items.items()},
+    )
+
+
+def _by_name(document: Any, key: str) -> dict[Hashable, Any]:
+    items = _field(document, key, list)
+    named = {_read_name(_field(item, "name")): item for item in items}
+    if len(named) < len(items):
+        raise ValueError(f"{key!r} holds a name twice")
+    return named
+
+
+def _read_name(name: Any) -> Hashable:
+    if isinstance(name, list):
+        return tuple(map(_read_name, name))
+    if not isinstance(name, dict):
+        return name
+    kind, value = _field(name, "kind", str), _field(name, "value")
+    is_part = any(type(value) is type(part) and value == part for part in CALENDAR.get(kind, ()))
+    if not is_part and not (kind == "category" and isinstance(value, str)):
+        raise ValueError(f"no feature has the kind {kind!r:.40} and the value {value!r:.40}")
+    return Derived(_read_name(_field(name, "column")), kind, value)
+
+
+def _field(item: Any, key: str, kind: type | None = None) -> Any:
+    if not isinstance(item, dict) or key not in item:
+        raise ValueError(f"{key!r} is missing")
+    if kind is not None and type(item[key]) is not kind:
+        raise ValueError(f"{key!r} must be of type {kind.__name__}, not {item[key]!r:.40}")
+    return item[key]
+
+
+def _number(item: Any, key: str) -> float:
+    value = _field(item, key)
+    number = None if isinstance(value, bool) else as_float(value)
+    if number is None or not math.isfinite(number):
+        raise ValueError(f"{key!r} must be a finite number, not {value!r:.40}")
+    return number
+
+
+def _error(item: Any, key: str) -> float:
+    return math.nan if _field(item, key) is None else _number(item, key)

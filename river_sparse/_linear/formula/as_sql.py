@@ -1,0 +1,165 @@
+"""A formula as one SQL expression. A dialect says how to read a number or a date from a column."""
+
+import datetime
+from collections.abc import Hashable
+
+from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
+from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
+from river_sparse._rows.text import read_text
+
+GROUP = 64  # terms in one pair of brackets, since databases refuse a sum that is 1,000 deep
+
+
+class Standard:
+    """For columns of the right types. Each method returns SQL, which is NULL for "not given"."""
+
+    quote = '"'
+
+    def column(self, name: Hashable) -> str:
+        return quoted(str(name), self.quote)
+
+    def text(self, column: str) -> str:
+        return f"TRIM(CAST({column} AS VARCHAR))"
+
+    def number(self, column: str) -> str:
+        return f"CAST({column} AS DOUBLE PRECISION)"
+
+    def is_code(self, column: str, code: str) -> str:
+        """Whether the cell is this number. A cast would fail on the codes that are not numbers."""
+        digits = code.lstrip("0")
+        if not digits:
+            return f"{self.text(column)} IN ('0', '00', '000', '0.0', 'false')"
+        spellings = [digits, f"{digits}.0", *(["true"] if code == "1" else [])]
+        return f"LTRIM({self.text(column)}, '0') IN ({', '.join(map(quoted, spellings))})"
+
+    def date_part(self, column: str, kind: str) -> str:
+        """Days since 1970, the weekday from 0 for Sunday, the month from 1, or the hour."""
+        raise ValueError(
+            f"the formula reads a date from {column}, which each database does in its own way: "
+            "pass dialect='sqlite' or dialect='duckdb'"
+        )
+
+
+class Lenient(Standard):
+    """Also reads numbers from columns of text, where "NA" or "" is not given."""
+
+    def truth(self, column: str) -> str:
+        return f"CASE LOWER({self.text(column)}) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END"
+
+    def is_code(self, column: str, code: str) -> str:
+        if abs(float(code)) >= 2**53:  # a float would confuse it with its neighbours
+            return super().is_code(column, code)
+        return f"{self.number(column)} = {literal(float(code))}"
+
+
+class SQLite(Lenient):
+    quote = "`"  # a misspelt name in double quotes would pass for a string
+
+    def number(self, column: str) -> str:
+        # The comparison turns text into a number only if all of it is one.
+        cast = f"CAST({column} AS REAL)"
+        is_number = f"CAST({column} AS NUMERIC) = {column} AND ABS({cast}) < 9e999"
+        return f"CASE WHEN {is_number} THEN {cast} ELSE {self.truth(column)} END"
+
+    def date_part(self, column: str, kind: str) -> str:
+        text = self.text(column)
+        zone = f"LTRIM(SUBSTR({text}, 11), 'T 0123456789:.')"
+        clock = f"SUBSTR({text}, 1, LENGTH({text}) - LENGTH({zone}))"
+        moment = f"CASE WHEN {text} LIKE '____-__' THEN {text} || '-01' ELSE {clock} END"
+        if kind == "trend":
+            return f"JULIANDAY({moment}) - 2440587.5"
+        letter = {"weekday": "w", "month": "m", "hour": "H"}[kind]
+        return f"CAST(STRFTIME('%{letter}', {moment}) AS INTEGER)"
+
+
+class DuckDB(Lenient):
+    def number(self, column: str) -> str:
+        cast = f"TRY_CAST({column} AS DOUBLE)"
+        seconds = f"EPOCH(TRY_CAST({self.text(column)} AS INTERVAL))"
+        cases = (
+            f"WHEN ISFINITE({cast}) THEN {cast} WHEN TYPEOF({column}) = 'INTERVAL' THEN {seconds}"
+        )
+        return f"CASE {cases} ELSE {self.truth(column)} END"
+
+    def date_part(self, column: str, kind: str) -> str:
+        text = self.text(column)
+        clock = rf"REGEXP_EXTRACT({text} || '-01', '^\d+-\d\d-\d\d([T ][\d:.]+)?')"
+        moment = f"TRY_CAST({clock} AS TIMESTAMP)"
+        if kind == "hour":
+            return f"COALESCE(HOUR({moment}), HOUR(TRY_CAST({text} AS TIME)))"
+        forms = {"trend": "EPOCH({}) / 86400", "weekday": "DAYOFWEEK({})", "month": "MONTH({})"}
+        return forms[kind].format(moment)
+
+
+DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB()}
+
+
+def expression(fit: Fit, dialect: str | None) -> str:
+    if dialect not in list(DIALECTS):
+        raise ValueError(f"dialect must be one of {list(DIALECTS)}, not {dialect!r:.40}")
+    _check_columns(fit)
+    features = {name: _feature(DIALECTS[dialect], name, fill) for name, fill in fit.fills.items()}
+    return LINKS[fit.link].sql.format(_score(fit.score, features))
+
+
+def quoted(text: str, mark: str = "'") -> str:
+    if "\0" in text:
+        raise ValueError(f"SQL cannot hold {text!r:.60}, which has a NUL character")
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+def literal(number: float) -> str:
+    """With an exponent, a database reads it as a float, and not as a decimal that may overflow."""
+    text = repr(float(number))
+    return text if "e" in text else f"{text}e0"
+
+
+def _score(score: Score, features: dict[Hashable, str]) -> str:
+    terms = [f"{literal(weight)} * {features[name]}" for name, weight in score.weights.items()]
+    return _sum([literal(score.intercept), *terms])
+
+
+def _sum(terms: list[str]) -> str:
+    if len(terms) > GROUP:
+        return _sum([_sum(terms[i : i + GROUP]) for i in range(0, len(terms), GROUP)])
+    return "(" + "\n + ".join(terms) + ")"
+
+
+def _feature(sql: Standard, name: Hashable, fill: float) -> str:
+    column = sql.column(column_of(name))
+    if not isinstance(name, Derived):
+        return f"COALESCE({sql.number(column)}, {literal(fill)})"
+    if name.kind == "trend":
+        return f"COALESCE({sql.date_part(column, name.kind)}, {literal(fill)})"
+    if name.kind == "category":
+        test = _is_category(sql, column, name.value)
+    else:
+        test = f"{sql.date_part(column, name.kind)} = {_place(name)}"
+    return f"CASE WHEN {test} THEN 1 ELSE {literal(fill) if fill else 0} END"
+
+
+def _place(name: Derived) -> int:
+    if name.kind == "weekday":
+        return (WEEKDAYS.index(name.value) + 1) % 7
+    return MONTHS.index(name.value) + 1 if name.kind == "month" else int(name.value)
+
+
+def _is_category(sql: Standard, column: str, value: str) -> str:
+    cell = read_text(value, column, "a category of", False)
+    if isinstance(cell, float):
+        return sql.is_code(column, value)
+    spellings = {value}
+    if isinstance(cell, datetime.datetime):
+        spellings |= {cell.isoformat(), cell.isoformat(" ")}
+        spellings |= {value[:7]} if value[7:] == "-01" else set()
+    return f"{sql.text(column)} IN ({', '.join(map(quoted, sorted(spellings)))})"
+
+
+def _check_columns(fit: Fit) -> None:
+    seen: dict[bytes, Hashable] = {}
+    for name in dict.fromkeys(map(column_of, fit.fills)):
+        other = seen.setdefault(str(name).encode().lower(), name)  # databases fold only A to Z
+        if other is not name:
+            raise ValueError(
+                f"SQL cannot tell the columns {other!r} and {name!r} apart: rename one"
+            )

@@ -1,0 +1,62 @@
+"""What a formula consists of, and its arithmetic, which serves floats and arrays alike."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from river_sparse._rows.derived import Derived
+
+MAX_LOG = 700.0  # the exponential of this is still finite
+
+
+class Link(NamedTuple):
+    """How a score turns into a prediction. `sql` has a place for the score."""
+
+    mean: Callable[[Any], Any]
+    title: str
+    sql: str
+
+
+LINKS = {
+    "identity": Link(lambda score: score, "prediction", "{}"),
+    "log": Link(lambda score: np.exp(np.minimum(score, MAX_LOG)), "ln(prediction)", "EXP({})"),
+    "logistic": Link(expit, "log-odds of True", "(1 / (1 + EXP(-{})))"),
+}
+
+
+class Score(NamedTuple):
+    """intercept + Σ weight × feature, with the standard errors."""
+
+    intercept: float
+    intercept_error: float
+    weights: dict[Hashable, float]
+    errors: dict[Hashable, float]
+
+    def value(self, features: Mapping[Hashable, Any]) -> Any:
+        return self.intercept + sum(w * features[name] for name, w in self.weights.items())
+
+
+class Fit(NamedTuple):
+    """`fills` names every feature that is read. `codes` names the columns that hold codes."""
+
+    link: str
+    score: Score
+    fills: dict[Hashable, float]
+    codes: tuple[Hashable, ...]
+
+
+def column_of(name: Hashable) -> Hashable:
+    return name.column if isinstance(name, Derived) else name
+
+
+def link_of(loss: Any) -> str:
+    """The link that a regression loss's kernel follows."""
+    for name in ("identity", "log"):
+        if all(math.isclose(loss.mean(p), LINKS[name].mean(p)) for p in (-5.0, -0.5, 2.0, 9.0)):
+            return name
+    raise ValueError(
+        "a formula cannot hold this loss's mean_func: it must be the identity or the exponential"
+    )

@@ -9,12 +9,12 @@ from river import base, optim
 
 from river_sparse._base.arguments import as_float, read_count
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import Combiner, Vote, forecast_loss, naming_row, read_priors
+from river_sparse._combining.combiner import Combiner, Vote, forecast_loss, read_priors
 from river_sparse._combining.panel import read_label
 from river_sparse._combining.served import Lesson
 from river_sparse._mixing.losses import Custom
 from river_sparse._rows.cells import read_mapping, read_weight
-from river_sparse._rows.frames import Batch, read_frame
+from river_sparse._rows.frames import Batch, each_row, read_frame
 
 ROLE = "the forecast of expert"
 
@@ -115,12 +115,14 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
         batch = read_frame(X, ROLE)
-        labels = naming_row(lambda y: read_label(y, self._panel.loss), batch.labels(y).tolist())
+        labels = each_row(
+            batch.frame, lambda y: read_label(y, self._panel.loss), batch.labels(y).tolist()
+        )
         rows = zip(forecast_rows(batch), labels, batch.weights(w).tolist(), strict=True)
         # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
         fallible = ("_notes", "_replay") if isinstance(self._panel.loss, Custom) else ()
         with self._all_or_nothing(*fallible):
-            naming_row(lambda row: self._score(*row), rows)
+            each_row(batch.frame, lambda row: self._score(*row), rows)
 
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""

@@ -14,7 +14,7 @@ from river import base, linear_model, naive_bayes, preprocessing
 
 from river_sparse._base.arguments import as_float
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import Vote, naming_row
+from river_sparse._combining.combiner import Vote
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.fence import NoFence
 from river_sparse._combining.members import Forecasts, Members
@@ -152,17 +152,11 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _read_label(self, y: Any) -> Any:
         number = as_float(y)
         if not isinstance(y, Hashable) or (number is not None and math.isnan(number)) or y != y:
-            raise ValueError(
-                f"the label y must be a class, such as a text, not {y!r:.40}"
-            )
+            raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
         return y
 
     def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
-        lister = next((name for name in ("to_pylist", "to_list", "tolist") if hasattr(y, name)), "")
-        labels = getattr(y, lister)() if lister else list(y)
-        if len(labels) != len(batch):
-            raise ValueError(f"X has {len(batch)} rows, but y has {len(labels)}")
-        return naming_row(self._read_label, labels)
+        return batch.classes(y, self._read_label)
 
     def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
         return {c: panel.serve(_column(forecasts, c)) for c in self._known(forecasts.values())}

@@ -4,7 +4,7 @@ import abc
 import contextlib
 import copy
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 from river import base, utils
@@ -113,27 +113,6 @@ class Combiner(Saved, base.Estimator):
         # Until an expert has been scored, any equal forecasts bring out the prior.
         weights = self._panel.standing() or self._panel.weigh(dict.fromkeys(names, 0.0))
         return {name: weights.get(name, 0.0) for name in names}
-
-
-def add_context(error: Exception, context: str) -> Exception:
-    """The error keeps its type. Its arguments may be data, unless they are just its message."""
-    if error.args in ((), (str(error),)) and context not in str(error):
-        error.args = (f"{context}: {error}",)
-    if context not in str(error):
-        error.add_note(context)
-    return error
-
-
-def naming_row(step: Callable[[Any], Any], rows: Iterable[Any]) -> list[Any]:
-    """`step` of each row of a batch. An error says which row it was, counting from 0."""
-    results: list[Any] = []
-    try:
-        for row in rows:
-            results.append(step(row))
-    except Exception as error:
-        add_context(error, f"row {len(results)}")
-        raise
-    return results
 
 
 def forecast_loss(loss: Any) -> losses.Loss:

@@ -14,12 +14,12 @@ from typing import Any, Self
 from river import base
 
 from river_sparse._base.arguments import read_count
-from river_sparse._combining.combiner import Combiner, Vote, add_context, naming_row
+from river_sparse._combining.combiner import Combiner, Vote
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
 from river_sparse._combining.served import Lesson, Pending, Served
 from river_sparse._rows.cells import read_mapping, read_weight
-from river_sparse._rows.frames import Batch
+from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
 
 
@@ -129,8 +129,8 @@ class Ensemble(Combiner, ModelList):
     def _serve_many(self, X: Any) -> tuple[Batch, list[Forecasts]]:
         self._sync()
         batch, records, _ = read_records(X)
-        rows = naming_row(self._split, records)
-        asked = naming_row(lambda row: self._ask(self._members, row[1]), rows)
+        rows = each_row(batch.frame, self._split, records)
+        asked = each_row(batch.frame, lambda row: self._ask(self._members, row[1]), rows)
         for (row, features), forecasts in zip(rows, asked, strict=True):
             self._remember(row, features, forecasts)
         return batch, asked
@@ -163,10 +163,10 @@ class Ensemble(Combiner, ModelList):
         self._sync()
         batch, records, numeric = read_records(X)
         labels, weights = self._read_labels(batch, y), batch.weights(w).tolist()
-        rows = naming_row(self._split, records)
+        rows = each_row(batch.frame, self._split, records)
         if not numeric and self.on_error == "raise":
             # A model cannot unlearn, so let it refuse a bad cell before it learns the first row.
-            naming_row(lambda row: self._recall(*row), rows)
+            each_row(batch.frame, lambda row: self._recall(*row), rows)
 
         def learn(i: int) -> None:
             if weights[i] > 0:
@@ -174,7 +174,7 @@ class Ensemble(Combiner, ModelList):
                 self._learn(row, x, labels[i], weights[i], *self._recall(row, x))
 
         with self._all_or_nothing():
-            naming_row(learn, range(len(rows)))
+            each_row(batch.frame, learn, range(len(rows)))
 
     def _recall(self, row: Hashable | None, x: Any) -> tuple[Forecasts, Any]:
         """The forecasts served for a row and their receipt, or failing that those of now."""
@@ -242,5 +242,10 @@ class Ensemble(Combiner, ModelList):
         culprit = f"expert {name!r} ({models[key]!s:.80}) failed in {method}"
         if self.on_error == "warn":
             warnings.warn(f"{culprit}, which is skipped: {error!r}", stacklevel=5)
-        else:
-            raise add_context(error, culprit)
+            return
+        # The error keeps its type. Its arguments may be data, unless they are just its message.
+        if error.args in ((), (str(error),)) and culprit not in str(error):
+            error.args = (f"{culprit}: {error}",)
+        if culprit not in str(error):
+            error.add_note(culprit)
+        raise error

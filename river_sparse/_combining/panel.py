@@ -95,9 +95,9 @@ class Panel(Kernel):
         for k in range(self.n_awake):
             self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
         if self.n_used:
-            late = receipt is not None and receipt["rows"] < self.fence.rows
-            served = receipt["lanes"] if receipt is not None and late else None
-            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served)
+            age = 0.0 if receipt is None else self.fence.rows - receipt["rows"]
+            served = receipt["lanes"] if receipt is not None and age > 0 else None
+            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served, age)
         # Nothing below can be refused.
         self.fence.learn(label, self.forecasts.data, self.n_awake)
         self.mass += weight

@@ -7,13 +7,13 @@ import numpy as np
 from river import base, linear_model, optim, preprocessing
 
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import forecast_loss, naming_row
+from river_sparse._combining.combiner import forecast_loss
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import read_label
 from river_sparse._combining.served import Lesson
 from river_sparse._rows.cells import read_column, read_weight
-from river_sparse._rows.frames import Batch
+from river_sparse._rows.frames import Batch, each_row
 
 
 @public()
@@ -122,7 +122,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         return read_label(y, self._panel.loss)
 
     def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
-        return naming_row(self._read_label, batch.labels(y).tolist())
+        return each_row(batch.frame, self._read_label, batch.labels(y).tolist())
 
     def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
         return panel.serve(forecasts)

@@ -23,12 +23,13 @@ cdef class Rule(Kernel):
     cdef void load(self)
     cdef double* shares(self) noexcept
     cdef list lanes(self, double* forecasts)
-    cdef void update(self, double* forecasts, double p, double y, double w, Loss loss, list served)
+    cdef void update(self, double* forecasts, double p, double y, double w, Loss loss, list served,
+                     double age)
     cdef void forget(self, Py_ssize_t slot) noexcept
     cdef void retain(self, slots)
 
 cdef class Adaptive(Rule):
-    cdef public double unit, rows, level, peak, recent_peak, next_review
+    cdef public double unit, rows, lag, level, peak, recent_peak, next_review
     cdef public Doubles top_regrets, top_variances
     cdef Mixture mixture
     cdef Doubles penalties, log_priors

@@ -26,6 +26,8 @@ LONG_MEMORY_PRIOR = cython.declare(cython.const[cython.double], 4.0)
 PSEUDO_ROWS = cython.declare(cython.const[cython.double], 16.0)
 # The rows over which the typical loss is taken. Fewer follow change; more are steadier.
 LEVEL_ROWS = cython.declare(cython.const[cython.double], 32.0)
+# The rows over which the labels' mean lateness is taken. Fewer weigh a block's rows unevenly.
+LAG_ROWS = cython.declare(cython.const[cython.double], 256.0)
 # An error counts as at most this many times the largest so far. More lets a few bad labels fill V;
 # less takes longer to believe rare spikes.
 WINSOR_LIMIT = cython.declare(cython.const[cython.double], 4.0)
@@ -89,8 +91,12 @@ class Rule(Kernel):
         w: float,
         loss: Loss,
         served: list | None,
+        age: float,
     ) -> None:
-        """Score the loaded experts, whose mean was p. If the loss raises, nothing has changed."""
+        """Score the loaded experts, whose mean is p. If the loss raises, nothing has changed.
+
+        `age` is the number of rows that were learnt since this one was predicted.
+        """
         raise NotImplementedError
 
     def forget(self, slot: int) -> None:
@@ -109,6 +115,7 @@ class Adaptive(Rule):
         start = Mixture(1)
         self.records = Doubles(0, RECORD)
         self.peak, self.recent_peak, self.next_review = 0.0, 0.0, 8.0
+        self.rows, self.lag = 0.0, 0.0
         self.top_regrets, self.top_variances = start.top_regrets, start.top_variances
         self.prepare()
 
@@ -206,6 +213,7 @@ class Adaptive(Rule):
         w: float,
         loss: Loss,
         served: list | None,
+        age: float,
     ) -> None:
         error = fabs(p - y)
         if error > WINSOR_LIMIT * self.peak > 0:
@@ -220,12 +228,15 @@ class Adaptive(Rule):
             for k in range(self.n):
                 at(self.penalties, k)[m] *= fading
         self.set_offsets()
-        self.mixture.served = served
+        # A slope acts `lag` more times before its effect is seen. As usual under delayed feedback,
+        # the rate falls by the square root of that.
+        lag = self.lag + (age - self.lag) / min(self.rows + 1, LAG_ROWS)
+        self.mixture.served, self.mixture.pace = served, 1 / sqrt(1 + lag)
         # An expert on its own has nobody to be compared with.
         if self.n > 1 and self.mixture.update(forecasts, y, w, loss):
             self.store()
             self.loaded = True
-        self.rows += 1
+        self.rows, self.lag = self.rows + 1, lag
         self.level += (cost - self.level) / min(self.rows, LEVEL_ROWS)
         self.peak, self.recent_peak = max(self.peak, error), max(self.recent_peak, error)
         if self.rows == self.next_review:
@@ -290,6 +301,7 @@ class Squint(Rule):
         w: float,
         loss: Loss,
         served: list | None,
+        age: float,
     ) -> None:
         slope, largest = w * loss.slope(y, p), 0.0
         for k in range(self.n):

@@ -37,6 +37,7 @@ class Mixture(Kernel):
     η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
     `least` is the lowest loss that the next row allows, where that is far from 0.
     `served` is what `lanes` gave for the next row when it was predicted, if its label is late.
+    `pace` is the part of the next row's slope regrets that enters R. Late labels call for less.
     """
 
     def __init__(self, n_experts: int) -> None:
@@ -47,7 +48,7 @@ class Mixture(Kernel):
         self.forget()
 
     def prepare(self) -> None:
-        self.boldness, self.pool, self.favour = 1.0, POOL, 0.0
+        self.boldness, self.pool, self.favour, self.pace = 1.0, POOL, 0.0, 1.0
         self.weights, self.rates = Doubles(self.n, LANES), Doubles(self.n + 1, LANES)
         self.top_weights, self.blend, self.losses = Doubles(LANES), Doubles(self.n), Doubles(self.n)
         self.reweigh()
@@ -94,6 +95,7 @@ class Mixture(Kernel):
         tie = cython.declare(cython.double[8])
         r = cython.declare(cython.double[8])
         lead = cython.declare(cython.double[8])
+        pace = cython.declare(cython.double[8])
         weights, losses, first = self.weights.data, self.losses.data, forecasts[0]
         size, spread, top, pool = 0.0, 0.0, 0.0, self.pool
         for m in range(LANES):
@@ -128,13 +130,15 @@ class Mixture(Kernel):
         w /= self.unit
         for m in range(LANES):
             tie[m] = (TIE * w * (value[m] - self.least)) ** 2 + TINY * TINY
+            pace[m] = self.pace if m < SLOPED else 1.0
         regrets, variances = self.regrets.data, self.variances.data
         for k in range(self.n):
             for m in range(SLOPED):
                 r[m] = w * (slope[m] * (p[m] - (forecasts[k] - first)))
                 r[m + SLOPED] = w * (value[m + SLOPED] - losses[k])
             for m in range(LANES):
-                regrets[k * LANES + m] = KEEP[m] * regrets[k * LANES + m] + (r[m] + TINY * TINY)
+                step = pace[m] * r[m] + TINY * TINY
+                regrets[k * LANES + m] = KEEP[m] * regrets[k * LANES + m] + step
             for m in range(LANES):
                 square = r[m] * r[m]
                 variances[k * LANES + m] = KEEP[m] * KEEP[m] * variances[k * LANES + m] + square
@@ -145,7 +149,7 @@ class Mixture(Kernel):
         top_tie = TIE * w * (top_value - self.least)
         for m in range(LANES):
             regret = w * (top_slope * lead[m])
-            self.top_regrets.data[m] += regret
+            self.top_regrets.data[m] += self.pace * regret
             self.top_variances.data[m] += regret * regret + top_tie * top_tie
         self.reweigh()
         return True

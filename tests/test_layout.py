@@ -23,7 +23,6 @@ FLOORS = [
     "_linear.fits",
     "_linear.experts",
     "_linear",
-    "_combining.quantiles",  # it forecasts the size of errors with the linear model
     "optim",
     "oracles",
     "fleet",

@@ -1,5 +1,5 @@
-"""Quantiles around any regressor: forecast + size × a quantile of the standardised errors.
+"""Quantiles around any regressor: a centre, plus a size times a quantile of standardised errors.
 
-`sizes` forecasts how large a row's error will be, `calibration` keeps the quantiles of the errors
-over their sizes, and `bands` joins both to the wrapped model. `estimator` is the public class.
+`terms` reads a row, `regression` forecasts the model's bias and the size of its error from it, and
+`calibration` keeps the quantiles. `bands` joins the three, and `estimator` is the public class.
 """

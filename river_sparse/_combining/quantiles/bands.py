@@ -1,62 +1,145 @@
-"""The wrapped model with its bands: what is served for a row, and what a label then teaches."""
+"""What is served for a row, and what its label then teaches.
+
+quantile = forecast + bias + size × a quantile of the standardised errors. BOA mixes the bias from
+none at all, the gap to the experts' plain mean, and a regression's forecasts of the error. It mixes
+the logarithm of the size from a second regression's. Every part is judged on what it served.
+"""
 
 import math
+import sys
 from typing import Any
 
-from river_sparse._base.arguments import as_float
+from river import optim
+
 from river_sparse._base.kernel import Kernel
-from river_sparse._combining.combiner import Combiner
-from river_sparse._combining.members import takes_weight
+from river_sparse._combining import rules
+from river_sparse._combining.combiner import forecast_loss
+from river_sparse._combining.fence import Fence
+from river_sparse._combining.panel import Panel
 from river_sparse._combining.quantiles.calibration import Calibration
-from river_sparse._combining.quantiles.sizes import Sizes
+from river_sparse._combining.quantiles.regression import MEMORIES, Regression
+from river_sparse._combining.quantiles.terms import Terms
+
+CUSHION = 0.2  # this part of the size joins each error, whose logarithm would be wild near 0
+HUBER = 3.0  # in sizes. The bias gives less weight to an error beyond it.
+WILD = 1000.0  # in sizes. Errors are winsorised there, so that a glitch is soon forgotten.
+SPAN = 1e30  # how far the size may go from the unit of the bias before that starts again
+LOG_LARGEST = 690.0  # keeps sizes, and WILD times them, finite
+LARGEST = sys.float_info.max
+
+
+class Mixed(Kernel):
+    """A mixture's forecast, with what it needs to learn from a late label."""
+
+    def __init__(self, panel: Panel, forecasts: dict) -> None:
+        self.forecasts = forecasts
+        self.value = panel.predict(forecasts)
+        self.receipt = panel.serve(forecasts)
+
+    def teach(self, panel: Panel, target: float, w: float) -> None:
+        panel.learn(self.forecasts, target, w, self.receipt)
 
 
 class Band(Kernel):
-    """What was served for one row. `centre` is `forecast`, unless that is no finite number."""
+    """What was served for one row. Until the model has made an error, `size` is 0."""
 
-    def __init__(
-        self, forecast: Any, centre: float, row: dict, size: float, quantiles: list, clock: int
-    ) -> None:
-        self.forecast, self.centre, self.row, self.size = forecast, centre, row, size
-        self.quantiles, self.clock = quantiles, clock
+    forecast: float
+    own: dict[str, float]
+    bias: Mixed
+    log_size: Mixed
+    size: float
+    quantiles: list[float]
+    clock: int
 
 
 class Bands(Kernel):
-    def __init__(self, model: Any, levels: tuple[float, ...]) -> None:
-        self.model = model
-        self.weighted = takes_weight(model)
-        self.sizes, self.calibration = Sizes(), Calibration(levels)
-        self.clock = 0  # labels learnt
-        self.last_label = self.mean_weight = 0.0
+    """The regression of the bias works in multiples of `unit`, so that its sums cannot overflow."""
 
-    def serve(self, x: Any, options: dict[str, Any]) -> Band:
-        forecast = self.model.predict_one(x, **options)
-        centre = as_float(forecast)
-        if centre is None or not math.isfinite(centre):
-            centre = self.last_label
-        row = self.sizes.describe(x, centre, disagreement(self.model, x, centre))
-        size = self.sizes.predict(row)
-        quantiles = [centre + size * q for q in self.calibration.quantiles()]
-        return Band(forecast, centre, row, size, quantiles, self.clock)
+    def __init__(self, levels: tuple[float, ...]) -> None:
+        self.terms, self.calibration = Terms(), Calibration(levels)
+        self.biases, self.bias_panel = Regression(), mixture(optim.losses.Absolute())
+        self.sizes, self.size_panel = Regression(), mixture(optim.losses.Squared())
+        self.clock = 0  # the labels learnt
+        self.unit = self.last_label = self.mean_weight = 0.0
 
-    def learn(self, x: Any, y: float, w: float, options: dict[str, Any], served: Band) -> None:
-        # The model goes first, since it alone can refuse the row.
-        self.model.learn_one(x, y, **options, **({"w": w} if self.weighted and w != 1 else {}))
-        error = y - served.centre
-        self.mean_weight += (w - self.mean_weight) / (self.clock + 1)
-        if served.size:
-            self.calibration.add(error / served.size, w)
-            lateness = self.clock - served.clock
-            self.calibration.track(served.quantiles, y, w / self.mean_weight, lateness)
-        self.sizes.learn(served.row, served.size, error, w)
-        self.clock, self.last_label = self.clock + 1, y
+    def serve(self, x: Any, forecast: float | None, experts: list[float]) -> Band:
+        """`experts` are the forecasts that the model combined. The last label stands in for it."""
+        band = Band()
+        if forecast is None or not math.isfinite(forecast):
+            forecast = self.last_label
+        band.forecast, band.clock = forecast, self.clock
+        gaps = [(expert - forecast) / len(experts) for expert in experts]
+        band.own = self.describe(forecast, sum(map(abs, gaps)))
+        self.terms.read(x, band.own, False)
+        biases: dict[Any, float] = {"none": 0.0}
+        biases |= {k: self.unit * bias for k, bias in self.biases.forecasts(self.terms).items()}
+        if experts:
+            biases["mean"] = sum(gaps)
+        band.bias = Mixed(self.bias_panel, biases)
+        band.log_size = Mixed(self.size_panel, self.sizes.forecasts(self.terms))
+        band.size = bounded_exp(band.log_size.value) if self.unit else 0.0
+        band.quantiles = [
+            clip(forecast + clip(band.bias.value + band.size * q, LARGEST), LARGEST)
+            for q in self.calibration.quantiles
+        ]
+        return band
+
+    def describe(self, forecast: float, disagreement: float) -> dict[str, float]:
+        """What may tell of a row's error, besides its features."""
+        if not self.unit:
+            return {}
+        usual = bounded_exp(float(self.sizes.means.array[0]))
+        own = {"forecast": forecast, "leap": math.log1p(abs(forecast - self.last_label) / usual)}
+        if disagreement:
+            own["disagreement"] = math.log(disagreement + CUSHION * usual)
+        return own
+
+    def learn(self, x: Any, y: float, w: float, band: Band) -> None:
+        self.clock += 1
+        self.mean_weight += (w - self.mean_weight) / min(self.clock, MEMORIES[0])
+        w = max(w / self.mean_weight, 1 / SPAN)
+        self.terms.read(x, band.own, True)
+        if band.size:
+            error = clip(y - band.forecast - band.bias.value, WILD * band.size)
+            self.calibration.track(band.quantiles, y, w, self.clock - band.clock)
+            self.calibration.add(error / band.size, w)
+            self.learn_bias(band, error, w)
+            # Exact forecasts are left to the calibration: a run of them would drive the size to 0.
+            if y != band.forecast:
+                target = math.log(abs(error) + CUSHION * band.size)
+                self.sizes.learn(self.terms, target, w)
+                band.log_size.teach(self.size_panel, target, w)
+        elif y != band.forecast:
+            self.unit = bounded_exp(math.log(abs(y - band.forecast)))
+            self.sizes.learn(self.terms, math.log(self.unit), w)
+        self.last_label = y
+        if self.terms.crowded():
+            self.evict()
+
+    def learn_bias(self, band: Band, error: float, w: float) -> None:
+        if not 1 / SPAN < band.size / self.unit < SPAN:
+            self.unit, self.biases = band.size, Regression()
+            self.bias_panel = mixture(optim.losses.Absolute())
+            return
+        target = clip(band.bias.value + error, LARGEST)
+        precision = (self.unit / max(band.size, abs(error) / HUBER)) ** 2
+        self.biases.learn(self.terms, clip(target / self.unit, SPAN * WILD), w * precision)
+        band.bias.teach(self.bias_panel, target, w * self.unit / band.size)
+
+    def evict(self) -> None:
+        n = len(self.terms.index)
+        kept = self.terms.evict(self.sizes.in_use(n) | self.biases.in_use(n))
+        self.sizes.keep(kept)
+        self.biases.keep(kept)
 
 
-def disagreement(model: Any, x: Any, centre: float) -> float:
-    """The mean distance of a combiner's experts from its forecast. It is 0 for other models."""
-    if not isinstance(getattr(model, "_last_step", model), Combiner):
-        return 0.0
-    while hasattr(model, "_last_step"):
-        x, model = model._transform_one(x)
-    votes = [vote for vote in model.explain_one(x).values() if vote.weight > 0]
-    return math.fsum(abs(vote.forecast - centre) for vote in votes) / max(len(votes), 1)
+def mixture(loss: optim.losses.RegressionLoss) -> Panel:
+    return Panel(rules.Adaptive(), forecast_loss(loss), Fence(), {}, sys.maxsize)
+
+
+def clip(value: float, limit: float) -> float:
+    return limit if value > limit else -limit if value < -limit else value
+
+
+def bounded_exp(value: float) -> float:
+    return math.exp(clip(value, LOG_LARGEST))

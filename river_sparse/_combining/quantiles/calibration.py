@@ -1,18 +1,20 @@
-"""The quantiles of recent standardised errors, each corrected until it covers as it should.
+"""The quantiles of recent standardised errors, each read at the rank that makes it cover.
 
-The correction is quantile tracking, a form of adaptive conformal inference. After each label,
-level α's offset moves by step × (α − 1[label < the quantile that was served]). So the offset is
-step × the number of labels by which the coverage has fallen short.
+This is adaptive conformal inference, on the logit of the rank. After each label, level α's logit
+moves by a step × (α − 1[label < the quantile that was served]).
 """
 
+import math
+
 import numpy as np
+from scipy.special import logit
 
 from river_sparse._base.kernel import Kernel
 
 WINDOW = 2048  # errors kept. More give steadier tails; fewer follow a change of shape sooner.
-REFRESH = 32  # the quantiles are taken again once 1/REFRESH of the window is new
-STEP = 0.01  # in sizes. More restores the coverage sooner; less keeps the quantiles steadier.
-PATIENCE = 32  # labels later than this take a smaller step, or the offsets would swing
+REFRESH = 64  # the quantiles are taken again once 1/REFRESH of the window is new
+STEP = 0.002  # more restores the coverage sooner; less keeps the quantiles steadier
+PATIENCE = 100  # labels later than this take a smaller step, or the ranks would swing
 
 
 class Calibration(Kernel):
@@ -20,12 +22,14 @@ class Calibration(Kernel):
         self.levels = levels
         self.errors, self.weights = np.zeros(WINDOW), np.zeros(WINDOW)
         self.count = self.due = 0
-        self.empirical = [0.0] * len(levels)
-        self.offsets = [0.0] * len(levels)
+        self.logits = logit(levels).tolist()
+        self.quantiles = list(self.logits)
 
-    def quantiles(self) -> list[float]:
-        """One for each level. Sorting them never raises their total pinball loss."""
-        return sorted(q + offset for q, offset in zip(self.empirical, self.offsets, strict=True))
+    def track(self, served: list[float], y: float, w: float, lateness: int) -> None:
+        step = w * STEP * PATIENCE / max(lateness, PATIENCE)
+        for k, (level, quantile) in enumerate(zip(self.levels, served, strict=True)):
+            if y != quantile:
+                self.logits[k] += step * (level - (y < quantile)) / math.sqrt(level * (1 - level))
 
     def add(self, error: float, w: float) -> None:
         place = self.count % WINDOW
@@ -33,21 +37,18 @@ class Calibration(Kernel):
         self.count += 1
         if self.count >= self.due:
             n = min(self.count, WINDOW)
-            self.empirical = weighted_quantiles(self.errors[:n], self.weights[:n], self.levels)
+            # Sorting the levels' ranks keeps the quantiles from crossing.
+            self.quantiles = at_logits(self.errors[:n], self.weights[:n], np.sort(self.logits))
             self.due = self.count + n // REFRESH
 
-    def track(self, served: list[float], y: float, w: float, lateness: int) -> None:
-        step = w * STEP * PATIENCE / max(lateness, PATIENCE)
-        for k, (level, quantile) in enumerate(zip(self.levels, served, strict=True)):
-            if y != quantile:
-                self.offsets[k] += step * (level - (y < quantile))
 
+def at_logits(values: np.ndarray, weights: np.ndarray, logits: np.ndarray) -> list[float]:
+    """Weighted quantiles, by the logits of their ranks. Past the extremes, tails are exponential.
 
-def weighted_quantiles(
-    values: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]
-) -> list[float]:
-    """With equal weights the i-th of n values is at i / (n + 1), as in conformal prediction."""
-    order = np.argsort(values, kind="stable")
-    ordered, mean = weights[order], weights.mean()
-    ranks = (np.cumsum(ordered) + (mean - ordered) / 2) / (ordered.sum() + mean)
-    return np.interp(levels, ranks, values[order]).tolist()
+    With equal weights the i-th of n values has the rank i / (n + 1), as in conformal prediction.
+    """
+    order = np.argsort(values)
+    shares = weights[order] / weights.mean()
+    known = logit((np.cumsum(shares) + (1 - shares) / 2) / (len(values) + 1))
+    beyond = logits - np.clip(logits, known[0], known[-1])
+    return np.maximum.accumulate(np.interp(logits, known, values[order]) + beyond).tolist()

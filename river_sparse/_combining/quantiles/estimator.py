@@ -5,13 +5,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
-from river import base, linear_model, preprocessing
+from river import base, compose, linear_model, preprocessing
 from river.conf.interval import Interval
 
-from river_sparse._base.arguments import as_float, read_count
+from river_sparse._base.arguments import as_float
 from river_sparse._base.saving import Saved, public
-from river_sparse._combining.quantiles.bands import Bands
+from river_sparse._combining.combiner import Combiner
+from river_sparse._combining.members import takes_weight
+from river_sparse._combining.quantiles.bands import Band, Bands
+from river_sparse._mixing.late import Notes, read_delay
+from river_sparse._mixing.lateness import LateWatcher
 from river_sparse._rows.cells import read_label, read_weight
+from river_sparse._rows.frames import each_row
 from river_sparse._rows.records import read_records
 
 
@@ -60,90 +65,129 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         methods = hasattr(last, "learn_one") and hasattr(last, "predict_one")
         if not methods or isinstance(last, (type, base.Classifier)):
             raise TypeError(f"model must be a regressor, not {model!s:.60}")
-        self._bands = Bands(model, read_levels(levels))
-        self._delay = delay if delay == "auto" else read_count("delay", delay, least=0)
-        late = self._delay != "auto" and self._delay > 1
-        self._trailing = copy.deepcopy(self._bands) if late else None
-        self._backlog: list[Any] = []
+        self.model = model
+        self.levels = read_levels(levels)
+        self.delay = read_delay(delay)
+        self._weighted = takes_weight(model)
+        self._bands = Bands(self.levels)
+        self._notes = Notes() if self.delay == "auto" else None
+        self._watcher = LateWatcher() if self.delay == 0 else None
+        # Rows have no id, so copies trail behind the model and the bands: they served the row.
+        self._trailing: list[Any] = []
+        self._backlog: list[list[Any]] = []
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"model": preprocessing.StandardScaler() | linear_model.LinearRegression()}
 
     @property
-    def model(self) -> Any:
-        """The wrapped model."""
-        return self._bands.model
-
-    _wrapped_model = model
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        """The levels, in rising order."""
-        return self._bands.calibration.levels
-
-    @property
-    def delay(self) -> int | str:
-        return self._delay
+    def _wrapped_model(self) -> Any:
+        return self.model
 
     def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:
-        """Score the quantiles for `x` against `y`, then train the model.
+        """Score the quantiles for `x` against `y`, and train the model.
 
         The sample weight `w` also goes to the model if it takes one. So do other keywords.
         """
         label, weight = read_label(y), read_weight(w)
         if weight == 0:
             return
-        served = (self._trailing or self._bands).serve(x, {})
-        self._bands.learn(x, label, weight, kwargs, served)
-        if self._trailing is not None:
-            self._backlog.append([copy.copy(x), label, weight, kwargs, served])
-            if len(self._backlog) >= self._delay:
-                self._trailing.learn(*self._backlog.pop(0))
+        options = self._options(weight, kwargs)
+        if self.delay not in ("auto", 0, 1):
+            self._learn_trailed(x, label, weight, options)
+            return
+        if self._watcher is not None:
+            self._watcher.learnt(x)
+        band = None if self._notes is None else self._notes.peek(x)
+        band = band or serve(self.model, self._bands, x)
+        self.model.learn_one(x, label, **options)
+        self._bands.learn(x, label, weight, band)
+        if self._notes is not None:
+            self._notes.claim(x)
 
     def predict_one(self, x: Any, with_interval: bool = False, **kwargs: Any) -> Any:
         """The model's own forecast, or the `Interval` from the lowest level to the highest."""
-        if not with_interval:
-            return self.model.predict_one(x, **kwargs)
-        quantiles = self._bands.serve(x, kwargs).quantiles
-        return Interval(quantiles[0], quantiles[-1])
+        forecast = self.model.predict_one(x, **kwargs)
+        if with_interval:
+            quantiles = self._serve(x, forecast)
+            return Interval(quantiles[0], quantiles[-1])
+        if self._notes is not None:
+            self._serve(x, forecast)
+        elif self._watcher is not None:
+            self._watcher.predicted(x)
+        return forecast
 
     def predict_quantiles_one(self, x: Any, **kwargs: Any) -> dict[float, float]:
         """`{level: quantile}`, in rising order of both."""
-        return dict(zip(self.levels, self._bands.serve(x, kwargs).quantiles, strict=True))
+        quantiles = self._serve(x, self.model.predict_one(x, **kwargs))
+        return dict(zip(self.levels, quantiles, strict=True))
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0, **kwargs: Any) -> None:
-        """Learn each row of a frame in order, as `learn_one` would."""
+        """Learn each row of a frame in order, as `learn_one` would. It is all or nothing."""
         batch, rows, _ = read_records(X)
         labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
-        for row in zip(rows, labels, weights, strict=True):
-            self.learn_one(*row, **kwargs)
+        table = list(zip(rows, labels, weights, strict=True))
+        if len(table) > 1:
+            # A model cannot unlearn, so a copy of it has the first chance to refuse a row.
+            twin = copy.deepcopy(self.model)
+            each_row(batch.frame, lambda row: self._rehearse(twin, *row, kwargs), table)
+        each_row(batch.frame, lambda row: self.learn_one(*row, **kwargs), table)
 
     def predict_many(self, X: Any, **kwargs: Any) -> Any:
         """A series with the model's own forecast for each row of a frame."""
         batch, rows, _ = read_records(X)
-        return batch.series(np.array([self.predict_one(x, **kwargs) for x in rows], float))
+        forecasts = each_row(batch.frame, lambda x: self.predict_one(x, False, **kwargs), rows)
+        return batch.series(np.array(forecasts, float))
 
     def predict_quantiles_many(self, X: Any, **kwargs: Any) -> Any:
         """A frame with a column for each level. Outside pandas, its name is `str(level)`."""
         batch, rows, _ = read_records(X)
-        table = np.empty((len(rows), len(self.levels)))
-        for i, x in enumerate(rows):
-            table[i] = list(self.predict_quantiles_one(x, **kwargs).values())
-        return batch.table(dict(zip(self.levels, table.T, strict=True)))
+        bands = each_row(batch.frame, lambda x: self.predict_quantiles_one(x, **kwargs), rows)
+        return batch.table({k: np.array([band[k] for band in bands], float) for k in self.levels})
 
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """New bands with the same parameters, around an untrained clone of the model."""
-        if not include_attributes:
-            return super().clone(new_params)
-        if new_params:
-            raise ValueError("bands cannot keep what they learnt under new parameters")
-        return copy.deepcopy(self)
+    def _options(self, w: float, kwargs: dict[str, Any]) -> dict[str, Any]:
+        return kwargs | {"w": w} if self._weighted and w != 1 else kwargs
+
+    def _rehearse(self, twin: Any, x: Any, y: float, w: float, kwargs: dict[str, Any]) -> None:
+        if w > 0:
+            twin.predict_one(x)
+            twin.learn_one(x, y, **self._options(w, kwargs))
+
+    def _serve(self, x: Any, forecast: Any) -> list[float]:
+        band = self._bands.serve(x, as_float(forecast), experts(self.model, x))
+        if self._notes is not None:
+            self._notes.leave(x, band)
+        elif self._watcher is not None:
+            self._watcher.predicted(x)
+        return band.quantiles
+
+    def _learn_trailed(self, x: Any, y: float, w: float, options: dict[str, Any]) -> None:
+        model, bands = self._trailing or copy.deepcopy([self.model, self._bands])
+        band = serve(model, bands, x)
+        self.model.learn_one(x, y, **options)
+        self._bands.learn(x, y, w, band)
+        self._trailing = [model, bands]
+        self._backlog.append([copy.copy(x), y, w, options, band])
+        if len(self._backlog) == self.delay:
+            x, y, w, options, band = self._backlog.pop(0)
+            model.learn_one(x, y, **options)
+            bands.learn(x, y, w, band)
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
+
+
+def serve(model: Any, bands: Bands, x: Any) -> Band:
+    return bands.serve(x, as_float(model.predict_one(x)), experts(model, x))
+
+
+def experts(model: Any, x: Any) -> list[float]:
+    """The forecasts that an aggregator or an ensemble combines, also at the end of a pipeline."""
+    if not isinstance(getattr(model, "_last_step", model), Combiner):
+        return []
+    if isinstance(model, compose.Pipeline):
+        x, model = model._transform_one(x)
+    return [vote.forecast for vote in model.explain_one(x).values() if vote.weight > 0]
 
 
 def read_levels(levels: Any) -> tuple[float, ...]:

@@ -24,6 +24,7 @@ An expert that sometimes sleeps is kept, and every oracle is scored on all the r
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -260,6 +261,13 @@ def _best(table: _Table, solve: Callable[[_Table, _Field], _Fit]) -> Oracle:
     weights[field.kept], predictions = _winsorised(table, lambda table: solve(table, field))
     named = dict(zip(table.names, weights.tolist(), strict=True))
     return Oracle(table.mean_loss(predictions), named)
+
+
+def _mixes(forecasts: Any, y: Any, loss: Any, w: Any) -> list[Floats]:
+    """What `best_convex` and `best_linear` predict on each row that counts, for the pictures."""
+    table = _read(forecasts, y, loss, w)
+    solvers = (partial(solve, field=_Field(table)) for solve in (_convex_mix, _linear_mix))
+    return [_winsorised(table, solve).predictions for solve in solvers]
 
 
 def _winsorised(table: _Table, solve: Callable[[_Table], _Fit]) -> _Fit:

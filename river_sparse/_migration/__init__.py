@@ -21,7 +21,7 @@ MOVED = {
     "_ensemble": "_combining.regressor",
     "_linear": "_linear.estimators",
     "_readout": "_linear.readout",
-    "_recorder": "plot._recorder",
+    "_recorder": "_migration.plot",
 }
 
 

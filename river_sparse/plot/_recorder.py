@@ -1,40 +1,49 @@
-"""What a model did during progressive validation, in memory that does not grow with the stream."""
+"""Runs River's progressive validation, and hands each row to the tracks that suit the model."""
 
-import heapq
-import math
-import random
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+import contextlib
+import datetime
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, TypeVar
 
-import numpy as np
 from river import base, compose, stream
 
 from river_sparse._base.arguments import read_count
 from river_sparse._base.extras import needs_extra
-from river_sparse._base.saving import Saved
-from river_sparse._combining.combiner import Combiner, Vote, forecast_loss
+from river_sparse._base.saving import Saved, public
+from river_sparse._combining.combiner import Combiner
 from river_sparse._combining.members import takes_weight
-from river_sparse._rows.frames import Floats
+from river_sparse._combining.quantiles.estimator import BOAQuantiles
+from river_sparse._rows.cells import read_feature
+from river_sparse.plot._tracks import BandTrack, ExpertTrack, Outcome, Track, WeightTrack
 
 with needs_extra("plot"):
     from tqdm import tqdm
 
-KEPT = 100  # features kept at a point, and departed experts: more only crowd the picture
-ROW_COST = 32  # what a sampled row takes besides its forecasts, counted in floats
+T = TypeVar("T", bound=Track)
+# What each track records, and the pictures that it serves.
+USES = {
+    WeightTrack: ("coefficients", "coefficient_paths"),
+    ExpertTrack: ("experts", "expert_weights or cumulative_loss"),
+    BandTrack: ("quantiles", "fan_chart"),
+}
 
 
-class Recorder:
+@public("river_sparse.plot")
+class Recorder(Saved):
     """Follows a model through progressive validation, for the pictures of `river_sparse.plot`.
 
     Parameters
     ----------
     model
-        `BOAAggregator`, `BOAEnsemble`, or a model whose `weights` is a dict, such as `SABOALinear`
-        or River's `LinearRegression`. It may end a pipeline. It is trained in place.
+        `BOAAggregator`, `BOAEnsemble`, `BOAClassifier`, `BOAQuantiles`, or a model whose `weights`
+        is a dict, such as `SABOALinear` or River's `LinearRegression`. It may end a pipeline. It is
+        trained in place.
     max_points
         The most points kept along the stream. When they are used up, every other one goes.
     max_values
-        How many floats to keep for the oracles. Past that they see a random sample of the rows.
+        How many floats of the rows to keep. Past that the oracles and the effects see a random
+        sample of the rows, and the fan chart sees the latest ones.
 
     Attributes
     ----------
@@ -59,19 +68,13 @@ class Recorder:
         self.max_points = read_count("max_points", max_points, least=2)
         self.max_values = read_count("max_values", max_values)
         self.n_rows = 0
-        last = model[-1] if isinstance(model, compose.Pipeline) else model
-        self._track: Experts | Coefficients
-        if isinstance(last, Combiner) and isinstance(last, base.Regressor):
-            self._track = Experts(last, self.max_values)
-        elif isinstance(last, base.Estimator) and hasattr(getattr(last, "weights", None), "items"):
-            self._track = Coefficients(last)
-        else:
+        self._tracks = list(_tracks(model, self.max_values))
+        if not self._tracks:
             raise TypeError(
-                "model must be a BOAAggregator, a BOAEnsemble or a model with a dict of weights, "
+                "model must be one of the BOA models or a model with a dict of weights, "
                 f"or a pipeline that ends in one, not {model!s:.60}"
             )
-        self._stride = 1
-        self._points: dict[int, Any] = {}
+        self._stride, self._clock = 1, Clock()
 
     def run(
         self,
@@ -84,9 +87,10 @@ class Recorder:
         """Predict, score and learn as `river.evaluate.progressive_val_score` does, and record.
 
         It takes that function's `dataset`, `metric`, `moment` and `delay`, and returns the metric,
-        which is optional here. `progress` shows a progress bar. Another call carries on.
+        which is optional here. With a `moment`, the pictures show time on their horizontal axis.
+        `progress` shows a progress bar. Another call carries on.
         """
-        model, track = self.model, self._track
+        model, tracks = self.model, self._tracks
         if metric is not None and not metric.works_with(model):
             raise ValueError(f"{type(metric).__name__} metric is not compatible with {model}")
         proba = isinstance(model, base.Classifier) and not getattr(metric, "requires_labels", True)
@@ -96,154 +100,114 @@ class Recorder:
         # A point costs a pass over all the weights, so take none that is sure to be dropped.
         self._thin(self.n_rows + (total or 0))
 
-        served: dict[int, tuple[Any, Any]] = {}
+        served: dict[int, tuple[Any, ...]] = {}
         with tqdm(total=total, unit=" rows", disable=not progress) as bar:
             for i, x, y, *extra in stream.simulate_qa(dataset, moment, delay, delay is not None):
                 fields = dict(*extra)
                 w = fields.pop("w", None)
                 if i not in served:
-                    served[i] = predict(x, **fields), self._votes(x)
+                    now, prediction = self._clock.read(moment, x), predict(x, **fields)
+                    notes = [track.ask(partial(_reach, model, track.model, x)) for track in tracks]
+                    served[i] = now, prediction, notes
                     continue
-                prediction, votes = served.pop(i)
+                now, prediction, notes = served.pop(i)
                 model.learn_one(x, y, **fields, **({"w": w} if weighted and w is not None else {}))
                 if metric is not None and prediction is not None and prediction != {}:
                     metric.update(y_true=y, y_pred=prediction)
-                self.n_rows += 1
-                if isinstance(track, Experts):
-                    track.add(self.n_rows, votes, prediction, float(y), 1.0 if w is None else w)
-                self._thin(self.n_rows)
-                if self.n_rows % self._stride == 0:
-                    self._points[self.n_rows] = track.point()
+                self._add(
+                    notes, Outcome(self.n_rows + 1, prediction, y, 1.0 if w is None else w, now)
+                )
                 if bar.update() and metric is not None:
                     bar.set_postfix_str(repr(metric))
             bar.set_postfix_str("" if metric is None else repr(metric))
         return metric
 
-    def _votes(self, x: Any) -> Any:
-        if not isinstance(self._track, Experts):
-            return None
-        if isinstance(self.model, compose.Pipeline):
-            x = self.model.transform_one(x)
-        return self._track.model.explain_one(x)
+    def _add(self, notes: list[Any], outcome: Outcome) -> None:
+        self.n_rows = outcome.t
+        self._thin(self.n_rows)
+        for track, note in zip([self._clock, *self._tracks], [None, *notes], strict=True):
+            track.add(note, outcome)
+            if self.n_rows % self._stride == 0:
+                track.mark(self.n_rows)
 
     def _thin(self, n_rows: int) -> None:
         while n_rows > self._stride * self.max_points:
             self._stride *= 2
-            self._points = {t: p for t, p in self._points.items() if t % self._stride == 0}
-
-    def _history(self) -> tuple[Floats, list[Any]]:
-        """The rows of the points, and the points, ending with the present."""
-        if not self.n_rows:
-            raise ValueError("the recorder has seen no row: call its run(dataset) first")
-        points = self._points | {self.n_rows: self._track.point()}
-        return np.array(list(points), float), list(points.values())
+            for track in self._clock, *self._tracks:
+                track.thin(self._stride)
 
 
-class Weights(NamedTuple):
-    """The weights worth drawing, and the model's support if it has one."""
+class Clock(Track):
+    """The latest moment learnt at each point. `name` is None if the rows have no usable moments.
 
-    values: dict[Hashable, float]
-    support: tuple[Hashable, ...] | None
-    n_support: int
-    n_features: int
+    Moments are usable if every row has one, and they never go back.
+    """
 
+    def __init__(self) -> None:
+        super().__init__(None)
+        self.name: str | None = "Time"
+        self.first: Any = None
+        self.asked: Any = None
+        self.learnt: Any = None
 
-class Coefficients:
-    """Follows the support, the features lately in it, and the largest other weights."""
+    def read(self, moment: Any, x: Any) -> Any:
+        """The row's moment, as a number or a datetime."""
+        now = None
+        if moment is not None and self.name is not None:
+            with contextlib.suppress(KeyError, TypeError, ValueError):
+                value = _as_moment(moment(x) if callable(moment) else x[moment])
+                now = value if value >= (value if self.asked is None else self.asked) else None
+        self.name = None if now is None else "Time" if callable(moment) else str(moment)
+        self.first, self.asked = now if self.first is None else self.first, now
+        return now
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self.followed: list[Hashable] = []
+    def add(self, note: None, outcome: Outcome) -> None:
+        if self.name is not None:  # labels can overtake each other
+            self.learnt = (
+                outcome.moment if self.learnt is None else max(self.learnt, outcome.moment)
+            )
 
-    def point(self) -> Weights:
-        weights, support = dict(self.model.weights.items()), getattr(self.model, "support", None)
-        chosen = list(support or ())[:KEPT]
-        self.followed = list(dict.fromkeys(chosen + self.followed))[: 2 * KEPT]
-        names, sizes = list(weights), np.abs(np.fromiter(weights.values(), float))
-        largest = np.argpartition(-sizes, KEPT)[:KEPT] if len(names) > KEPT else range(len(names))
-        kept = self.followed + [names[j] for j in largest]
-        values = {name: float(weights.get(name, 0.0)) for name in kept}
-        marked = None if support is None else tuple(chosen)
-        return Weights(values, marked, len(support or ()), len(names))
-
-
-class Tally(NamedTuple):
-    """An expert's sums over its waking rows. `excess` is its loss less the model's."""
-
-    weight: float = 0.0
-    excess: float = 0.0
-    rows: int = 0
+    def mark(self, t: int) -> None:
+        self.points[t] = self.learnt
 
 
-class Totals(NamedTuple):
-    """Sums so far: the model's loss, the plain mean's, all the weight given, and the tallies."""
-
-    loss: float
-    uniform: float
-    weight: float
-    experts: dict[Hashable, Tally]
-
-
-class Row(NamedTuple):
-    """A sampled row, with the model's loss on it. The lowest `lot` leaves the sample first."""
-
-    lot: float
-    t: int
-    names: tuple[Hashable, ...]
-    values: Floats
-    y: float
-    w: float
-    loss: float
-
-    @property
-    def forecasts(self) -> dict[Hashable, float]:
-        return dict(zip(self.names, self.values.tolist(), strict=True))
+def find(recorder: Any, kind: type[T]) -> T:
+    """The recorder's track of that kind, for a picture."""
+    if not isinstance(recorder, Recorder):
+        raise TypeError(f"recorder must be a plot.Recorder, not a {type(recorder).__name__}")
+    found = [track for track in recorder._tracks if isinstance(track, kind)]
+    if not found:
+        fits = " or ".join(USES[type(track)][1] for track in recorder._tracks)
+        raise TypeError(f"{recorder.model!s:.60} has no {USES[kind][0]}: use {fits}")
+    if not recorder.n_rows:
+        raise ValueError("the recorder has seen no row: call its run(dataset) first")
+    return found[0]
 
 
-class Experts(Saved):
-    """Exact running sums, and a uniform sample of the rows for the oracles that need a table."""
+def _tracks(model: Any, max_values: int) -> Iterator[Track]:
+    if isinstance(model, compose.Pipeline):
+        yield from _tracks(model[-1], max_values)
+    elif isinstance(model, BOAQuantiles):
+        yield BandTrack(model, max_values)
+        yield from _tracks(model.model, max_values)
+    elif isinstance(model, Combiner):
+        yield ExpertTrack(model, max_values)
+    elif isinstance(model, base.Estimator) and hasattr(getattr(model, "weights", None), "items"):
+        yield WeightTrack(model, max_values)
 
-    def __init__(self, model: Combiner, max_values: int) -> None:
-        self.model, self.room = model, max_values
-        self._kernel = forecast_loss(model.loss)
-        self.loss = self.uniform = self.weight = 0.0
-        self.tallies: dict[Hashable, Tally] = {}
-        self.sample: list[Row] = []
-        self._names: tuple[Hashable, ...] = ()
-        self._lots, self._cut = random.Random(0), 0.0
 
-    def add(self, t: int, votes: Mapping[Any, Vote], prediction: float, y: float, w: float) -> None:
-        awake = {name: vote.forecast for name, vote in votes.items() if vote.forecast is not None}
-        mean = sum(awake.values()) / len(awake) if awake else prediction
-        own, uniform, *costs = self.costs(y, w, [prediction, mean, *awake.values()])
-        self.loss += own
-        self.uniform += uniform
-        self.weight += bool(awake)
-        for name, cost in zip(awake, costs, strict=True):
-            weight, excess, rows = self.tallies.get(name) or Tally()
-            self.tallies[name] = Tally(weight + votes[name].weight, excess + cost - own, rows + 1)
-        if len(self.tallies) > 2 * (len(votes) + KEPT):  # the model itself has let many names go
-            heavy = heapq.nlargest(KEPT, self.tallies, key=lambda name: self.tallies[name].weight)
-            self.tallies = {k: self.tallies[k] for k in [*heavy, *votes] if k in self.tallies}
+def _reach(model: Any, goal: Any, x: Any) -> Any:
+    """The row as `goal` gets it, inside `model`."""
+    while model is not goal:
+        if isinstance(model, compose.Pipeline):
+            x, model = model.transform_one(x), model[-1]
+        else:
+            model = model.model
+    return x
 
-        if (lot := self._lots.random()) > self._cut:
-            if tuple(awake) != self._names:  # otherwise rows share one tuple
-                self._names = tuple(awake)
-            values = np.array(list(awake.values()))
-            heapq.heappush(self.sample, Row(lot, t, self._names, values, y, w, own))
-            self.room -= len(values) + ROW_COST
-            while self.room < 0:
-                dropped = heapq.heappop(self.sample)
-                self.room, self._cut = self.room + len(dropped.values) + ROW_COST, dropped.lot
 
-    def costs(self, y: float, w: float, forecasts: Iterable[float]) -> list[float]:
-        costs = []
-        for forecast in forecasts:
-            try:
-                costs.append(w and w * self._kernel.value(y, forecast))
-            except (ArithmeticError, ValueError):  # a user's loss, on a diverged forecast
-                costs.append(math.inf)
-        return costs
-
-    def point(self) -> Totals:
-        return Totals(self.loss, self.uniform, self.weight, dict(self.tallies))
+def _as_moment(value: Any) -> Any:
+    value = read_feature(value, "moment")
+    if not isinstance(value, (float, datetime.datetime)):
+        raise TypeError("neither a number nor a date")
+    return value

@@ -1,15 +1,39 @@
+import datetime as dt
+import gzip
 import pickle
+import pickletools
+import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from matplotlib import dates, pyplot
 from matplotlib.figure import Figure
-from river import datasets, dummy, evaluate, linear_model, metrics, optim, preprocessing, stats
+from river import (
+    compose,
+    datasets,
+    dummy,
+    evaluate,
+    linear_model,
+    metrics,
+    optim,
+    preprocessing,
+    stats,
+)
 
-from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear, oracles, plot
+from river_sparse import (
+    BOAAggregator,
+    BOAClassifier,
+    BOAEnsemble,
+    BOAQuantiles,
+    SABOAClassifier,
+    SABOALinear,
+    oracles,
+    plot,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -133,11 +157,67 @@ def test_a_sleeping_expert_is_charged_the_models_loss():
     recorder = record(BOAAggregator(), rows)
     for relative in False, True:
         found = curves(draw(plot.cumulative_loss, recorder, relative=relative))
-        t = found["e0"][:, 0].astype(int)
-        for label, costs in ("e0", sleeper), ("BOAAggregator", own):
+        t = found["e0 (best expert)"][:, 0].astype(int)
+        for label, costs in ("e0 (best expert)", sleeper), ("BOAAggregator", own):
             expected = np.cumsum(costs) - relative * np.cumsum(own)
             assert found[label][:, 1] == pytest.approx(expected[t])
-        assert "e1 (best expert)" in found
+    assert "e0 (best expert), awake 66%" in legend(draw(plot.cumulative_loss, recorder))
+
+
+@pytest.mark.parametrize("first", [1e3, 1e30])
+def test_a_cold_start_is_left_out_and_costs_no_digits(first):
+    rows = panel(200)
+    rows[0] = dict.fromkeys(rows[0][0], first), rows[0][1]
+    recorder = record(BOAAggregator(), rows)
+    ax = draw(plot.cumulative_loss, recorder)
+    assert ax.get_xlim() == (20, 200) and "after row 20" in ax.get_ylabel()
+    table, y = zip(*rows[20:], strict=True)
+    for label, oracle in ("uniform", oracles.uniform), ("best convex", oracles.best_convex):
+        assert curves(ax)[label][-1, 1] == pytest.approx(180 * oracle(table, y).loss)
+    assert ax.get_ylim()[1] < 1000
+    assert draw(plot.cumulative_loss, recorder, skip=0).get_ylim()[1] > 1e5
+    assert draw(plot.cumulative_loss, recorder, skip=50).get_xlim() == (50, 200)
+    with pytest.raises(ValueError, match="skip must be below"):
+        draw(plot.cumulative_loss, recorder, skip=200)
+
+
+def test_an_expert_that_starts_cold_is_judged_once_it_has_settled():
+    rows = panel()
+    for x, _ in rows[:10]:
+        x["e0"] = 0.0
+    assert "e0 (best expert)" in legend(draw(plot.cumulative_loss, record(BOAAggregator(), rows)))
+
+
+def test_sums_stay_exact_when_points_are_thinned_on_the_way():
+    rows = panel(333)
+    recorder = record(BOAAggregator(), iter(rows), max_points=5)
+    found = curves(draw(plot.cumulative_loss, recorder))["e1"]
+    assert found[:, 0].tolist() == [0, 128, 256, 333]
+    expected = np.cumsum([0, *((x["e1"] - y) ** 2 for x, y in rows)])
+    assert found[:, 1] == pytest.approx(expected[[0, 128, 256, 333]])
+
+
+def test_the_oracles_use_experts_that_sleep():
+    rows = [
+        ({k: f for k, f in x.items() if k != f"e{t % 5}"}, y) for t, (x, y) in enumerate(panel())
+    ]
+    rows[100] = rows[100][0] | {"lucky": rows[100][1]}, rows[100][1]
+    found = curves(draw(plot.cumulative_loss, record(BOAAggregator(), rows)))
+    assert "e0 (best expert)" in found
+    for label, oracle in ("best convex", oracles.best_convex), ("best linear", oracles.best_linear):
+        assert found[label][-1, 1] == pytest.approx(300 * oracle(*zip(*rows, strict=True)).loss)
+
+
+def test_classifiers_are_compared_on_the_log_loss():
+    members = {"prior": dummy.PriorClassifier(), "linear": SABOAClassifier()}
+    recorder = plot.Recorder(BOAClassifier(members))
+    rows = list(datasets.Phishing().take(200))
+    recorder.run(rows[:20])
+    mean = recorder.run(rows[20:], metrics.LogLoss()).get()
+    found = curves(draw(plot.cumulative_loss, recorder, skip=20))
+    assert found["BOAClassifier"][-1, 1] == pytest.approx(180 * mean)
+    assert found["linear (best expert)"][-1, 1] < found["prior"][-1, 1]
+    assert legend(draw(plot.expert_weights, recorder)) == ["prior", "linear"]
 
 
 def test_oracles_on_a_sample_are_marked_and_close():
@@ -173,6 +253,134 @@ def test_weights_in_far_apart_units_get_a_log_axis():
     assert draw(plot.coefficient_paths, record(SABOALinear(), rows)).get_yscale() == "linear"
     rows = [(x | {"x0": x["x0"] * 1e4}, y) for x, y in rows]
     assert draw(plot.coefficient_paths, record(SABOALinear(), rows)).get_yscale() == "symlog"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [SABOALinear(), preprocessing.StandardScaler() | linear_model.LinearRegression()],
+    ids=str,
+)
+def test_effects_do_not_depend_on_units(model):
+    rows = [(x | {"x0": x["x0"] * 1e4 + 1e5}, y) for x, y in regression(1000, 5)]
+    ax = draw(plot.coefficient_paths, record(model.clone(), rows), effects=True, top=2)
+    assert legend(ax)[:2] == ["x0", "x1"] and ax.get_yscale() == "linear"
+    assert [curves(ax)[name][-1, 1] for name in ("x0", "x1")] == pytest.approx([2, -1], abs=0.15)
+
+
+def test_effects_of_categories_and_of_features_with_gaps():
+    rows = []
+    for t, (x, _) in enumerate(regression(1000, 2)):
+        gap, city = t % 7 == 0, "Nice" if t % 10 == 0 else f"town{t % 9}"
+        row = {"size": None if gap else 1000 + x["x0"], "city": city}
+        rows.append((row, (not gap) * x["x0"] + 10 * (city == "Nice")))
+    found = curves(draw(plot.coefficient_paths, record(SABOALinear(), rows), effects=True))
+    assert [found[name][-1, 1] for name in ("size", "city=Nice")] == pytest.approx([1, 3], rel=0.1)
+
+
+def test_weights_by_class_are_named_by_class():
+    rows = [({"a": float(t % 3 == 0), "b": float(t % 3 == 1)}, "uvw"[t % 3]) for t in range(90)]
+    recorder = record(linear_model.SoftmaxRegression(), rows)
+    names = legend(draw(plot.coefficient_paths, recorder, top=2, effects=True))
+    assert set(names[:2]) == {"a → u", "b → v"}
+
+
+START = dt.datetime(2024, 3, 1)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "delay", "limits"),
+    [
+        (lambda t: START + dt.timedelta(t), dt.timedelta(3), ["2024-03-01", "2024-06-08"]),
+        (lambda t: START.date() + dt.timedelta(t), None, ["2024-03-01", "2024-06-08"]),
+        (lambda t: str(START + dt.timedelta(t)), None, ["2024-03-01", "2024-06-08"]),
+        (lambda t: 1900 + t, lambda x, y: int(y * 1000) % 20, [1900, 1999]),
+    ],
+)
+def test_the_axis_shows_time(stamp, delay, limits):
+    rows = [(x | {"when": stamp(t)}, y) for t, (x, y) in enumerate(panel(100))]
+    limits = dates.datestr2num(limits) if isinstance(limits[0], str) else limits
+    for model, pictures in [
+        (BOAQuantiles(BOAAggregator()), [plot.expert_weights, plot.fan_chart]),
+        (BOAAggregator(), [plot.cumulative_loss]),
+        (SABOALinear(), [plot.coefficient_paths]),
+    ]:
+        recorder = plot.Recorder(compose.Discard("when") | model)
+        with warnings.catch_warnings(action="ignore"):  # the models are not told of the delay
+            recorder.run(rows, moment="when", delay=delay)
+        for ax in (draw(picture, recorder) for picture in pictures):
+            assert ax.get_xlabel() == "when" and ax.get_xlim() == pytest.approx(limits, abs=1e-6)
+
+
+@pytest.mark.parametrize("later", [None, "e0", lambda x: -1, lambda x: START, lambda x: "spring"])
+def test_the_axis_shows_rows_if_the_moments_are_no_timeline(later):
+    recorder = plot.Recorder(BOAAggregator())
+    recorder.run(panel(20), moment=lambda x: 0)
+    recorder.run(panel(80), moment=later)
+    ax = draw(plot.expert_weights, recorder)
+    assert (ax.get_xlabel(), ax.get_xlim()) == ("Rows learnt", (0, 100))
+
+
+@pytest.mark.parametrize("levels", [(0.1, 0.9), (0.05, 0.25, 0.5, 0.75, 0.95)])
+def test_the_fan_is_the_quantiles_that_were_served(levels):
+    rows, served = regression(200, 3), []
+    model = BOAQuantiles(SABOALinear(), levels)
+    recorder = record(model.clone(), rows)
+    for x, y in rows:
+        served.append(list(model.predict_quantiles_one(x).values()))
+        model.learn_one(x, y)
+    q, y = np.transpose(served), np.array([y for _, y in rows])
+    ax = draw(plot.fan_chart, recorder, last=50)
+    assert len(ax.collections) == len(levels) // 2
+    for i, band in enumerate(ax.collections):
+        assert set(band.get_paths()[0].vertices[:, 1]) == {*q[i, -50:], *q[-1 - i, -50:]}
+        assert f"held {np.mean((q[i] <= y) & (y <= q[-1 - i])):.0%}" in legend(ax)[i]
+    missed = [[t + 1, y[t]] for t in range(150, 200) if not q[0, t] <= y[t] <= q[-1, t]]
+    assert curves(ax)["label outside"].tolist() == missed != []
+    assert len(curves(ax)["label"]) == 50 - len(missed)
+    assert "x0" in legend(draw(plot.coefficient_paths, recorder))
+
+
+def test_a_fan_of_one_level_and_one_row():
+    ax = draw(plot.fan_chart, record(BOAQuantiles(SABOALinear(), [0.9]), panel(1)))
+    assert legend(ax) == ["90% quantile", "forecast", "label"]
+
+
+@pytest.mark.parametrize(
+    ("model", "picture"),
+    [
+        (BOAAggregator(), plot.cumulative_loss),
+        (SABOALinear(), plot.coefficient_paths),
+        (BOAQuantiles(ensemble()), plot.fan_chart),
+    ],
+    ids=["experts", "weights", "bands"],
+)
+def test_a_pickle_names_only_public_paths_and_resumes(model, picture):
+    rows = panel(100)
+    recorder = record(model.clone(), rows[:45], max_points=8)
+    saved = pickle.dumps(recorder)
+    words = [word for _, word, _ in pickletools.genops(saved) if type(word) is str]
+    assert [word for word in words if re.match(r"river_sparse.*\._", word)] == []
+    found = []
+    for twin in recorder, pickle.loads(saved):
+        twin.run(rows[45:])
+        found.append(list(curves(draw(picture, twin)).values()))
+    np.testing.assert_equal(*found)
+
+
+def test_recorders_of_format_1_open_and_carry_on():
+    saved = pickle.loads(
+        gzip.decompress(Path(__file__).with_name("format1.pickle.gz").read_bytes())
+    )
+    for picture, recorder, expected in saved:
+        assert type(recorder) is plot.Recorder
+        options = {"skip": 0} if picture == "cumulative_loss" else {"effects": False}
+        found = curves(draw(getattr(plot, picture), recorder, **options))
+        for label, curve in expected.items():
+            np.testing.assert_allclose(found[label][:-1], curve[:-1], rtol=1e-6, atol=1e-9)
+        recorder.run(panel(50))
+        again = pickle.loads(pickle.dumps(recorder))
+        ax = draw(getattr(plot, picture), again, **options)
+        assert ax.get_xlim() == (0, 125)
 
 
 def test_200_experts_with_one_diverged_stay_readable():
@@ -222,11 +430,16 @@ def test_odd_streams_draw(rows):
     combined, linear = record(BOAAggregator(), rows), record(SABOALinear(), rows)
     for ax in (
         draw(plot.expert_weights, combined),
-        draw(plot.cumulative_loss, combined),
+        draw(plot.cumulative_loss, combined, skip=0),
         draw(plot.coefficient_paths, linear),
     ):
         assert ax.get_xlim() == (0, len(rows)) and np.isfinite(ax.get_ylim()).all()
         assert ax.get_position().width > 0.5
+    for ax in (
+        draw(plot.cumulative_loss, combined),
+        draw(plot.coefficient_paths, linear, effects=True),
+    ):
+        assert np.isfinite(ax.get_ylim()).all()
 
 
 def test_makes_a_figure_when_given_none():

@@ -416,6 +416,7 @@ def _descend(
 
 def _read(forecasts: Any, y: Any, loss: Any, w: Any) -> _Table:
     kernel = forecast_loss(loss)
+    names: list[Hashable]
     if hasattr(forecasts, "columns"):
         batch = read_frame(forecasts, ROLE)
         rows, names = list(forecast_rows(batch)), list(batch.frame.columns)

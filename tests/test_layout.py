@@ -103,3 +103,10 @@ def test_pickles_name_only_public_paths(model):
     words = [word for _, word, _ in pickletools.genops(pickle.dumps(model)) if type(word) is str]
     assert "river_sparse" in words
     assert [word for word in words if re.match(r"river_sparse.*\._", word)] == []
+
+
+def test_a_grid_point_pickles_by_its_public_path_and_opens_from_its_former_one():
+    point = river_sparse.GridPoint("lasso", 0.5, {"a": 1.0})
+    saved = pickle.dumps(point, protocol=0)
+    assert b"criver_sparse\nGridPoint" in saved
+    assert pickle.loads(saved.replace(b"criver_sparse", b"criver_sparse._readout")) == point

@@ -212,6 +212,12 @@ def test_an_expert_that_is_seldom_awake_gets_no_weight(oracle):
     assert (found.loss, found.weights[3]) == (pytest.approx(expected.loss), 0)
 
 
+def test_labels_with_a_shuffled_index_are_warned_of():
+    forecasts, y, _ = table()
+    with pytest.warns(UserWarning, match="index"):
+        oracles.uniform(pd.DataFrame(forecasts), pd.Series(y).sort_values())
+
+
 @pytest.mark.parametrize("oracle", FIXED)
 def test_any_kind_of_table(oracle):
     forecasts, y, _ = table()

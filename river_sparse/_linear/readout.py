@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import utils
 
+from river_sparse._base.saving import public
 from river_sparse._linear.experts import roster
 from river_sparse._linear.fits.lasting import STRICT
 
 STATISTICS = ("count", "squares", "mean", "centre")
 
 
+@public()
 class GridPoint(NamedTuple):
     """A sparse point of the grid, with its share of the mixture."""
 

@@ -144,7 +144,8 @@ def call(loss: Loss, point: Point) -> Evaluation:
 
 def _find_leader(losses: list[Loss], names: list[Hashable], radius: float) -> Point:
     """A gradient may leave out its zeros, so the search goes on until it meets no new name."""
-    known, met = set(names), set()
+    known = set(names)
+    met: set[Hashable] = set()
 
     def objective(theta: Vector) -> tuple[float, Vector]:
         point = dict(zip(names, theta.tolist(), strict=True))

@@ -138,7 +138,7 @@ def test_after_it_only_mutable_parameters_change(kind, name, change):
         assert play(changed, range(40, 70)) != play(untouched, range(40, 70))
 
 
-@pytest.mark.parametrize(("kind", "name"), [a for a in ARGUMENTS if a[1] != "categories"])
+@every_argument
 @pytest.mark.parametrize("rows", [0, 20])
 def test_a_bad_value_is_refused_as_by_the_constructor(kind, name, rows):
     model, _ = case(kind, name)

@@ -13,6 +13,7 @@ from river_sparse._combining.regressor import BOAEnsemble
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
 from river_sparse._linear.formula.formula import Formula
 from river_sparse._linear.readout import GridPoint
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.derived import Derived
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "GridPoint",
     "SABOAClassifier",
     "SABOALinear",
+    "Term",
     "Vote",
     "geometry",
     "optim",

@@ -1,0 +1,1 @@
+"""What `expand=True` adds: hinges and products, the search that finds them, and their values."""

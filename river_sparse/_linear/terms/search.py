@@ -1,0 +1,201 @@
+"""The search for terms, on a table of rows with a target and weights.
+
+The dictionary of hinges and products is never built. A round screens it against the residual, and
+offers the best few to a stepwise fit that always holds the plain features.
+"""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from river_sparse._linear.terms.bins import Bins
+from river_sparse._linear.terms.stepwise import Stepwise
+from river_sparse._linear.terms.term import Factor, Term
+
+MOST_TERMS = 64
+# More of each of these six finds terms sooner, and takes more time.
+ROUNDS = 3
+OFFERED = 40  # candidates a round
+PARENTS = 16  # factors of chosen terms a round, and as many plain ones
+MOVED = 4  # terms a round whose knot may move
+KNOTS = 16
+SCREENED = 64  # features that may enter a term
+FEWEST_ROWS = 8  # on which a term is not 0
+LEAST_BAR = 6.0  # on n·ln(RSS)
+PRODUCT_COST = 1.1  # a product must gain this many times more than a lone hinge
+HEAD_START = 3.0  # for a lone hinge in the screen, where those in the fit hide most of its gain
+MARGIN = 0.5  # in a product, a feature goes at most this many ranges beyond the range seen
+OFFSET = 3.0  # a feature whose mean is more spreads than this from 0 is shifted in a product
+GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the knots of successive searches evenly
+OPPOSITE = {"above": "below", "below": "above"}
+
+Product = tuple[Any, ...]  # a term as sorted factors, whose features are rows of the table
+
+
+class Search:
+    """`columns` has a row for each of `names`, the most promising first. NaN means not given.
+
+    The fills are written over the NaNs. `turn` counts the searches so far, so that each tries
+    other knots and other parents.
+    """
+
+    def __init__(self, names: list[Hashable], columns: Any, fills: Any, turn: int) -> None:
+        self.names, self.columns, self.fills = names, columns, fills.tolist()
+        self.missing = np.isnan(columns)
+        np.copyto(columns, fills[:, None], where=self.missing)
+        lows, highs = columns.min(axis=1), columns.max(axis=1)
+        self.lows, self.highs, self.ranges = lows.tolist(), highs.tolist(), (highs - lows).tolist()
+        self.random = np.random.default_rng(turn)
+        self.cache: dict[Factor, Any] = {}
+
+        raised = np.count_nonzero(columns > lows[:, None], axis=1)
+        screened = np.flatnonzero(raised >= FEWEST_ROWS)[:SCREENED]
+        some = columns[screened[:, None], self.random.permutation(columns.shape[1])[: 32 * KNOTS]]
+        knots = round_knots(np.sort(some, axis=1), (0.5 + turn * GOLDEN) % 1)
+        self.knots = dict(zip(screened.tolist(), knots.tolist(), strict=True))
+        self.bins = Bins(columns, screened, lows, highs, knots, raised[screened].sum())
+        inner = (lows[screened, None] < knots) & (knots < highs[screened, None])
+        self.dictionary = max(1, len(screened) * (len(screened) + np.count_nonzero(inner)))
+        far = (np.abs(some.mean(axis=1)) > OFFSET * some.std(axis=1)) & (lows[screened] != 0)
+        origins = np.where(far, knots[:, KNOTS // 2], 0.0)
+        self.lines = [Factor(j, "line", tidy(x)) for j, x in zip(self.knots, origins, strict=True)]
+        # The line of an indicator already says where it is absent.
+        self.gaps = [
+            Factor(j, "missing")
+            for j in self.knots
+            if self.missing[j].any() and np.ptp(columns[j][~self.missing[j]]) > 0
+        ]
+
+    def run(self, target: Any, weights: Any, terms: list[Term]) -> list[Term]:
+        """The terms that earn a place, starting from these."""
+        index = {name: j for j, name in enumerate(self.names)}
+        held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
+        fit = Stepwise(
+            target,
+            weights / weights.mean(),
+            self.columns,
+            {factors: self.column(factors) for factors in held},
+            room=MOST_TERMS + OFFERED,
+        )
+        for _ in range(ROUNDS):
+            before = set(fit.names)
+            offered = dict(itertools.islice(self.candidates(fit), OFFERED))
+            costs = [PRODUCT_COST ** (len(factors) - 1) for factors in [*fit.names, *offered]]
+            fit.offer(offered, costs, self.bar(len(before)), MOST_TERMS)
+            if before.issuperset(fit.names):
+                break
+        return [self.term(factors) for factors in self.turned(fit.names, fit.slopes())]
+
+    def turned(self, held: list[Product], slopes: Any) -> Iterator[Product]:
+        """Beside its line, a hinge may face either way. Turn it if that flattens the line."""
+        for factors, slope in zip(held, list(slopes[len(self.names) :]), strict=True):
+            j, kind, knot, *_ = factors[0]
+            if len(factors) == 1 and kind in OPPOSITE and self.ranges[j] > 0:
+                other = (Factor(j, OPPOSITE[kind], knot),)
+                line = slopes[j] + (slope if kind == "above" else -slope) / self.ranges[j]
+                if abs(line) < abs(slopes[j]) / 4 and other not in held:
+                    factors, slopes[j] = other, line
+            yield factors
+
+    def bar(self, terms: int) -> float:
+        """Chance lifts the best of m candidates to about 2·ln m. Each find lowers the bar."""
+        return max(LEAST_BAR, 2 * math.log(self.dictionary / (1 + terms**2)) + 2)
+
+    def candidates(self, fit: Stepwise) -> Iterator[tuple[Product, Any]]:
+        """The terms to offer next, with their columns."""
+        seen = set(fit.names)
+        for factors in itertools.chain(self.neighbours(fit.names), self.ranked(fit)):
+            if factors not in seen:
+                seen.add(factors)
+                column = self.column(factors)
+                if np.count_nonzero(column != 0) >= FEWEST_ROWS:
+                    yield factors, column
+
+    def neighbours(self, held: list[Product]) -> Iterator[Product]:
+        """Terms that the screen cannot see: a gap alone, or a held term slightly changed."""
+        yield from ((gap,) for gap in self.some(self.gaps, MOVED))
+        for factors in self.some(held, MOVED):
+            factor, *others = self.some(factors, 2)
+            if factor.kind in OPPOSITE and factor.feature in self.knots:
+                knots = [tidy(knot) for knot in self.knots[factor.feature]]
+                lower = [k for k in knots if self.lows[factor.feature] < k < factor.knot]
+                higher = [k for k in knots if factor.knot < k < self.highs[factor.feature]]
+                line = self.lines[list(self.knots).index(factor.feature)]
+                yield from [(factor,), product(line, *others)] if others else []
+                for knot in lower[-1:] + higher[:1]:
+                    yield product(factor._replace(knot=knot), *others)
+
+    def ranked(self, fit: Stepwise) -> Iterator[Product]:
+        """Terms in the order of the screen. Each pair of features comes at most twice."""
+        used = dict.fromkeys(itertools.chain(*fit.names))
+        plain = [factor for factor in self.lines + self.gaps if factor not in used]
+        parents = [(), *((f,) for f in self.some(list(used), PARENTS) + self.some(plain, PARENTS))]
+        residuals = fit.errors / fit.roots
+        screens = [self.bins.screen(self.column(p), residuals, fit.weights) for p in parents]
+        gains = np.array([gain for gain, _ in screens])
+        gains[0] *= HEAD_START
+        pairs: Counter[Any] = Counter()
+        for place in np.argsort(-gains, axis=None, kind="stable")[: np.count_nonzero(gains)]:
+            p, k = divmod(int(place), len(self.lines))
+            parent, j = parents[p], self.lines[k].feature
+            pair = (parent and parent[0].feature, j)
+            pairs[pair] += 1
+            if pairs[pair] > 2:
+                continue
+            if parent:
+                yield product(*parent, self.lines[k])
+            knot = tidy(self.knots[j][screens[p][1][k]])
+            if self.lows[j] < knot < self.highs[j]:
+                yield product(*parent, Factor(j, "above", knot))
+                yield product(*parent, Factor(j, "below", knot))
+
+    def some(self, items: Sequence[Any], count: int) -> list[Any]:
+        return [items[i] for i in self.random.permutation(len(items))[:count].tolist()]
+
+    def column(self, factors: Product) -> Any:
+        columns = [self.factor(factor) for factor in factors] or [np.ones(self.columns.shape[1])]
+        return columns[0] * columns[1] if len(columns) > 1 else columns[0]
+
+    def factor(self, factor: Any) -> Any:
+        """A factor's column, in ranges of its feature so that no product overflows."""
+        if (column := self.cache.get(factor)) is None:
+            if factor.kind == "missing":
+                column = self.missing[factor.feature] * 1.0
+            else:
+                column = factor.shape(self.columns[factor.feature])
+                column /= self.ranges[factor.feature] or math.inf
+            self.cache[factor] = column
+        return column
+
+    def term(self, factors: Product) -> Term:
+        """The term with today's fills. A product also gets bounds, or it would grow as a square."""
+        named = []
+        for j, kind, knot, *_ in factors:
+            margin = MARGIN * self.ranges[j] if len(factors) > 1 else math.inf
+            low, high = self.lows[j] - margin, self.highs[j] + margin
+            named.append(Factor(self.names[j], kind, knot, self.fills[j], low, high))
+        return Term(*named)
+
+
+def product(*factors: Any) -> Product:
+    return tuple(sorted(factors))
+
+
+def round_knots(ordered: Any, offset: float) -> Any:
+    """Quantiles of each sorted row, with no more digits than it takes to tell them apart."""
+    rows = ordered.shape[1]
+    places = ((np.arange(KNOTS) + offset) * rows / KNOTS).astype(int)
+    knots = ordered[:, np.r_[0, np.clip(places, FEWEST_ROWS - 1, rows - FEWEST_ROWS), rows - 1]]
+    gaps = np.diff(knots, axis=1)
+    gaps, knots = np.minimum(gaps[:, :-1], gaps[:, 1:]), knots[:, 1:-1]
+    units = 10 ** np.floor(np.log10(gaps, out=np.zeros_like(gaps), where=gaps > 0))
+    return np.sort(np.where(gaps > 0, np.round(knots / units) * units, knots), axis=1)
+
+
+def tidy(number: float) -> float:
+    """The number as it prints, so that a term is what its name says."""
+    return float(f"{number:.12g}") + 0.0

@@ -1,0 +1,133 @@
+"""Stepwise ridge regression by the sweep operator, on columns that arrive a few at a time."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas
+
+RIDGE = 3.0  # in rows, when the fit explains nothing; it fades as the noise does
+ROUNDING = 1e-8  # the least ridge for each row, which keeps the sweeps accurate
+STAY = 0.85  # a column leaves below this share of the bar at which one enters
+SWAP = 0.4  # a column takes another's place if that gains this share of the bar
+PRECISION = 1e-3  # no gain counts that is small beside this share of the opening residual
+
+
+class Stepwise:
+    """A fit of `target` on the `fixed` columns, which always stay, and on some named ones.
+
+    Each column is a row of an array. `swept` is their Gram matrix, with the target first, swept on
+    the columns in the fit. Its first row then holds the residual sum of squares and the weights.
+    """
+
+    def __init__(
+        self, target: Any, weights: Any, fixed: Any, named: dict[Any, Any], room: int
+    ) -> None:
+        self.weights, self.roots = weights, np.sqrt(weights)
+        self.first, self.names = 1 + len(fixed), list(named)
+        self.columns = np.empty((self.first + max(len(named), room), len(target)))
+        self.scales = np.empty(len(self.columns))
+        columns = self.put(0, [target, *fixed, *named.values()])
+        gram, rows = columns @ columns.T, len(target)
+        inner, cross, eye = gram[1:, 1:], gram[0, 1:], np.eye(len(gram) - 1)
+        unexplained = 1 - cross @ np.linalg.solve(inner + ROUNDING * rows * eye, cross) / rows
+        self.ridge = RIDGE * unexplained * rows / max(1, rows - len(gram)) + ROUNDING * rows
+        inverse = np.linalg.inv(inner + self.ridge * eye)
+        self.swept = np.empty_like(gram)
+        self.swept[0, 1:] = self.swept[1:, 0] = inverse @ cross
+        self.swept[0, 0] = gram[0, 0] - cross @ self.swept[0, 1:]
+        self.swept[1:, 1:] = -inverse
+        self.floor = max(PRECISION * self.swept[0, 0], ROUNDING * rows * rows)
+        self.errors = self.residuals()
+
+    def put(self, start: int, columns: list[Any]) -> Any:
+        """Store the columns centred, weighted, and with a mean square of 1."""
+        block = np.stack(columns, out=self.columns[start : start + len(columns)])
+        means = block @ self.weights / len(self.weights)
+        block -= means[:, None]
+        block *= self.roots
+        spreads = np.sqrt(np.einsum("ij,ij->i", block, block) / len(self.weights))
+        varies = spreads > 1e-12 * np.abs(means)
+        scales = np.divide(1, spreads, out=np.zeros(len(block)), where=varies)
+        block *= scales[:, None]
+        self.scales[start : start + len(block)] = scales
+        return block
+
+    def slopes(self) -> Any:
+        """The weights of the fixed columns and then of the named ones, up to one common factor."""
+        return self.swept[0, 1:] * self.scales[1 : len(self.swept)]
+
+    def residuals(self) -> Any:
+        """The residuals times the roots of the weights, scaled to a mean square of 1."""
+        errors = self.columns[0] - self.swept[0, 1:] @ self.columns[1 : len(self.swept)]
+        return errors / np.sqrt(np.mean(errors**2) + 1e-300)
+
+    def offer(self, named: dict[Any, Any], costs: Any, bar: float, most: int) -> None:
+        """Add and drop columns until each one in the fit lowers n·ln(RSS) by about `bar`.
+
+        `costs` raises the bar for each column, those in the fit first. At most `most` stay.
+        """
+        size = len(self.swept)
+        swept = self.bordered(self.put(size, list(named.values()))) if named else self.swept
+        swept, names = np.asfortranarray(swept), self.names + list(named)
+        free = self.columns[self.first : len(swept)]
+        # Where a column meets large residuals, chance gives it large gains: the sandwich estimate.
+        chance = np.maximum(1, np.einsum("ij,ij,j->i", free, free, self.errors**2) / free.shape[1])
+        chance *= costs
+        inside = np.arange(len(names)) < len(self.names)
+        for _ in range(2 * len(names)):
+            step = self.next_step(swept, inside, chance, bar, most)
+            if not step:
+                break
+            for k in step:
+                swept = sweep(swept, self.first + k)
+                inside[k] ^= True
+        kept = np.r_[: self.first, self.first + np.flatnonzero(inside)]
+        for place in np.flatnonzero(kept != np.arange(len(kept))):
+            self.columns[place] = self.columns[kept[place]]
+        self.scales[: len(kept)] = self.scales[kept]
+        self.names = [name for name, stays in zip(names, inside, strict=True) if stays]
+        self.swept = swept[np.ix_(kept, kept)]
+        self.errors = self.residuals()
+
+    def bordered(self, new: Any) -> Any:
+        """`swept`, with more columns that are not in the fit."""
+        size = len(self.swept)
+        cross = self.columns[: size + len(new)] @ new.T
+        border = -self.swept[:, 1:] @ cross[1:size]
+        border[0] += cross[0]
+        corner = cross[size:] - cross[1:size].T @ border[1:] + self.ridge * np.eye(len(new))
+        return np.block([[self.swept, border], [border.T, corner]])
+
+    def next_step(self, swept: Any, inside: Any, costs: Any, bar: float, most: int) -> list[Any]:
+        """The column that should leave, or else one that should enter, or else two to exchange."""
+        scores, pivots = swept[0, self.first :], np.abs(swept.diagonal()[self.first :])
+        gains = scores**2 / (pivots * costs)
+        held, offered = np.flatnonzero(inside), np.flatnonzero(~inside)
+        spare = max(1, len(self.weights) - self.first - len(held))
+        least = max(swept[0, 0], self.floor) * np.expm1(bar / spare)
+        if len(held) and gains[weakest := held[gains[held].argmin()]] < STAY * least:
+            return [weakest]
+        offered = offered[gains[offered] > SWAP * least]
+        if not len(offered):
+            return []
+        if len(held) < most and gains[strongest := offered[gains[offered].argmax()]] > least:
+            return [strongest]
+        if not len(held):
+            return []
+        # What each held column would still gain, once each offered one had entered.
+        links = swept[self.first + held[:, None], self.first + offered]
+        shifts = links / pivots[offered]
+        left = (scores[held, None] - shifts * scores[offered]) ** 2
+        left /= pivots[held, None] + shifts * links
+        profits = gains[offered] - left / np.minimum(costs[held, None], costs[offered])
+        i, j = np.unravel_index(profits.argmax(), profits.shape)
+        return [offered[j], held[i]] if profits[i, j] > SWAP * least else []
+
+
+def sweep(matrix: Any, k: int) -> Any:
+    """Move column k into the fit, or out of it. A Fortran-ordered matrix is changed in place."""
+    pivot, column = matrix[k, k], matrix[:, k].copy()
+    matrix = blas.dger(-1 / pivot, column, column, a=matrix, overwrite_a=True)
+    matrix[:, k] = matrix[k, :] = column / abs(pivot)
+    matrix[k, k] = -1 / pivot
+    return matrix

@@ -9,6 +9,7 @@ import numpy as np
 
 from river_sparse._base.arguments import as_float
 from river_sparse._linear.formula.fit import LINKS, Fit, Score
+from river_sparse._linear.terms.term import KINDS, Factor, Term
 from river_sparse._rows.derived import CALENDAR, Derived
 
 FORMAT = 1
@@ -59,6 +60,8 @@ def _write_name(name: Hashable) -> Any:
     name = name.item() if isinstance(name, np.number | np.bool_) else name
     if isinstance(name, Derived):
         return {"column": _write_name(name.column), "kind": name.kind, "value": name.value}
+    if isinstance(name, Term):
+        return {"factors": [_write_factor(factor) for factor in name.factors]}
     if isinstance(name, tuple):
         return [_write_name(part) for part in name]
     if name is None or isinstance(name, str | int | float):
@@ -67,6 +70,21 @@ def _write_name(name: Hashable) -> Any:
         f"JSON cannot hold the name {name!r:.60}: use strings, numbers and tuples of those as "
         "names, or pickle the formula"
     )
+
+
+def _write_factor(factor: Factor) -> dict[str, Any]:
+    bounds = {key: getattr(factor, key) for key in ("low", "high")}
+    fields = {"feature": _write_name(factor.feature), "kind": factor.kind, "knot": factor.knot}
+    return fields | {key: bound for key, bound in bounds.items() if math.isfinite(bound)}
+
+
+def _read_factor(item: Any) -> Factor:
+    feature, kind = _read_name(_field(item, "feature")), _field(item, "kind", str)
+    bounds = {key: _number(item, key) for key in ("low", "high") if key in item}
+    factor = Factor(feature, kind, _number(item, "knot"), **bounds)
+    if isinstance(feature, Term) or kind not in KINDS or factor.low > factor.high:
+        raise ValueError(f"{item!r:.80} is no factor of a term")
+    return factor
 
 
 def _read_fit(document: Any, number: int) -> Fit:
@@ -82,8 +100,10 @@ def _read_fit(document: Any, number: int) -> Fit:
 
 def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:
     items = _by_name(document, "weights")
-    for name in items.keys() - fills.keys():
+    read = {f for name in items for f in (name.features if isinstance(name, Term) else [name])}
+    for name in read - fills.keys():
         raise ValueError(f"{name!r:.60} has a weight, but is not in 'fills'")
+    items = {n._filled(fills) if isinstance(n, Term) else n: item for n, item in items.items()}
     return Score(
         _number(document, "intercept"),
         _error(document, "intercept_error"),
@@ -105,6 +125,8 @@ def _read_name(name: Any) -> Hashable:
         return tuple(map(_read_name, name))
     if not isinstance(name, dict):
         return name
+    if "factors" in name:
+        return Term(*map(_read_factor, _field(name, "factors", list)))
     kind, value = _field(name, "kind", str), _field(name, "value")
     is_part = any(type(value) is type(part) and value == part for part in CALENDAR.get(kind, ()))
     if not is_part and not (kind == "category" and isinstance(value, str)):

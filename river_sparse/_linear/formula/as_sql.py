@@ -1,9 +1,11 @@
 """A formula as one SQL expression. A dialect says how to read a number or a date from a column."""
 
 import datetime
+import math
 from collections.abc import Hashable
 
 from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
+from river_sparse._linear.terms.term import Factor, Term
 from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
 from river_sparse._rows.text import read_text
 
@@ -99,6 +101,9 @@ def expression(fit: Fit, dialect: str | None) -> str:
         raise ValueError(f"dialect must be one of {list(DIALECTS)}, not {dialect!r:.40}")
     _check_columns(fit)
     features = {name: _feature(DIALECTS[dialect], name, fill) for name, fill in fit.fills.items()}
+    for term in fit.score.weights:
+        if isinstance(term, Term):
+            features[term] = " * ".join(_factor(DIALECTS[dialect], f) for f in term.factors)
     return LINKS[fit.link].sql.format(_score(fit.score, features))
 
 
@@ -125,17 +130,33 @@ def _sum(terms: list[str]) -> str:
     return "(" + "\n + ".join(terms) + ")"
 
 
-def _feature(sql: Standard, name: Hashable, fill: float) -> str:
+def _factor(sql: Standard, factor: Factor) -> str:
+    if factor.kind == "missing":
+        return f"CASE WHEN {_feature(sql, factor.feature, None)} IS NULL THEN 1 ELSE 0 END"
+    x, knot = _feature(sql, factor.feature, factor.fill), literal(factor.knot)
+    value = f"({knot} - {x})" if factor.kind == "below" else f"({x} - {knot})" if factor.knot else x
+    # One CASE holds the hinge and the bounds, since databases differ on MAX and GREATEST.
+    cases = [
+        f"WHEN {value} {sign} {literal(end)} THEN {literal(end)}"
+        for sign, end in zip("<>", factor.ends(), strict=True)
+        if math.isfinite(end)
+    ]
+    return f"CASE {' '.join(cases)} ELSE {value} END" if cases else value
+
+
+def _feature(sql: Standard, name: Hashable, fill: float | None) -> str:
+    """With no `fill`, it is NULL where the feature is not given."""
+    missing = "NULL" if fill is None else literal(fill)
     column = sql.column(column_of(name))
     if not isinstance(name, Derived):
-        return f"COALESCE({sql.number(column)}, {literal(fill)})"
+        return f"COALESCE({sql.number(column)}, {missing})"
     if name.kind == "trend":
-        return f"COALESCE({sql.date_part(column, name.kind)}, {literal(fill)})"
+        return f"COALESCE({sql.date_part(column, name.kind)}, {missing})"
     if name.kind == "category":
         test = _is_category(sql, column, name.value)
     else:
         test = f"{sql.date_part(column, name.kind)} = {_place(name)}"
-    return f"CASE WHEN {test} THEN 1 ELSE {literal(fill) if fill else 0} END"
+    return f"CASE WHEN {test} THEN 1 ELSE {0 if fill == 0 else missing} END"
 
 
 def _place(name: Derived) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear.formula import as_json, as_sql, inputs, report
 from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.frames import Batch, Floats, as_frame
 
 
@@ -135,6 +136,8 @@ class Formula(Saved):
             return NotImplemented
         fields = ("link", "intercept", "weights", "fills")
         same = all(getattr(self, field) == getattr(other, field) for field in fields)
+        factors = [{n.factors for n in f.weights if isinstance(n, Term)} for f in (self, other)]
+        same = same and factors[0] == factors[1]
         return same and set(self._fit.codes) == set(other._fit.codes)
 
     def _mean_one(self, x: Any) -> float:
@@ -156,10 +159,13 @@ class Formula(Saved):
 
 def freeze(support: Any, link: str, codes: Collection[Hashable]) -> Formula:
     """The formula of a `readout.SupportFit`, for a model that reads `codes` as categories."""
-    weights = {name: float(weight) for name, weight in support.weights.items()}
+    terms = [name for name in support.weights if isinstance(name, Term)]
+    fills = {factor.feature: factor.fill for term in terms for factor in term.factors}
+    fills |= {n: float(support.fills.get(n, 0.0)) for n in support.weights if n not in terms}
+    # A feature has one fill, alone and in terms.
+    weights = {n._filled(fills) if n in terms else n: float(w) for n, w in support.weights.items()}
     errors = {name: float(support.errors[name]) for name in weights}
     score = Score(float(support.intercept), float(support.intercept_error), weights, errors)
-    fills = {name: float(support.fills.get(name, 0.0)) for name in weights}
     coded = [column for column in dict.fromkeys(map(column_of, fills)) if column in codes]
     return Formula(Fit(link, score, fills, tuple(coded)))
 
@@ -169,5 +175,5 @@ def _mean(fit: Fit, features: Mapping[Hashable, Any]) -> Any:
     with np.errstate(over="ignore", invalid="ignore"):
         score = fit.score.value(features)
     if not np.isfinite(score).all():
-        score = np.where(np.isfinite(score), score, fit.score.value(fit.fills))
+        score = np.where(np.isfinite(score), score, fit.score.value(inputs.from_row(fit, {})))
     return LINKS[fit.link].mean(score)

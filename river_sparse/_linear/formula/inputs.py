@@ -9,18 +9,20 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._linear.formula.fit import Fit, column_of
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
 from river_sparse._rows.derived import derive
 from river_sparse._rows.frames import Floats, columns, derive_column
 
 
 def from_row(fit: Fit, x: Any) -> dict[Hashable, float]:
-    row, features = read_mapping(x), dict(fit.fills)
+    row, features = read_mapping(x), dict.fromkeys(fit.fills, math.nan)
     for column in dict.fromkeys(map(column_of, fit.fills)):
         for name, value in derive(column, _cell(fit, column, row.get(column))):
             if name in features and math.isfinite(value):
                 features[name] = value
-    return features
+    filled = {name: fit.fills[name] if math.isnan(v) else v for name, v in features.items()}
+    return filled | terms(fit, features)
 
 
 def from_frame(fit: Fit, frame: nw.DataFrame[Any]) -> dict[Hashable, Floats]:
@@ -38,7 +40,14 @@ def from_frame(fit: Fit, frame: nw.DataFrame[Any]) -> dict[Hashable, Floats]:
             if column.fill == 0 and fit.fills[column.name] < 1 and (column.cells == 1).all():
                 features[column.name][:] = 0
             features[column.name][... if column.rows is None else column.rows] = column.cells
-    return {name: np.where(np.isfinite(v), v, fit.fills[name]) for name, v in features.items()}
+    filled = {name: np.where(np.isfinite(v), v, fit.fills[name]) for name, v in features.items()}
+    return filled | terms(fit, features)
+
+
+def terms(fit: Fit, given: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    """The values of the grown terms, which tell a missing feature from its fill."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return {name: name.value(given) for name in fit.score.weights if isinstance(name, Term)}
 
 
 def _cell(fit: Fit, column: Hashable, value: Any) -> Any:

@@ -38,11 +38,15 @@ class Factor(NamedTuple):
         return f"({self.feature}{shift})" if shift else str(self.feature)
 
     def values(self, x: Any) -> Any:
-        """The factor at each value of an array, in which NaN means not given."""
-        missing = np.isnan(x)
+        """The factor at each value of an array, in which NaN and ±inf mean not given."""
+        missing = ~np.isfinite(x)
         if self.kind == "missing":
             return missing * 1.0
         return self.shape(np.clip(np.where(missing, self.fill, x), self.low, self.high))
+
+    def ends(self) -> list[float]:
+        """The least and the greatest value of the line or the hinge."""
+        return sorted([float(self.shape(self.low)), float(self.shape(self.high))])
 
     def shape(self, x: Any) -> Any:
         """The line or the hinge, at values that are given and within bounds."""
@@ -101,6 +105,9 @@ class Term:
             for factor in self.factors
         )
         return product if np.ndim(product) else float(product)
+
+    def _filled(self, fills: Mapping[Hashable, float]) -> "Term":
+        return Term(*(factor._replace(fill=fills[factor.feature]) for factor in self.factors))
 
     def __str__(self) -> str:
         return " × ".join(map(str, self.factors))

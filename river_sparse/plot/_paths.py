@@ -66,7 +66,7 @@ def coefficient_paths(
         ranked.sort(key=lambda name: (not inside[name][-1], -size[name]))
     named = split(ranked, top)[0]
 
-    label = "Effect: weight × the feature's standard deviation" if effects else "Weight"
+    label = "Effect\n(weight × standard deviation)" if effects else "Weight"
     ax, x = along(recorder, ax, [0, *rows], label)
     x, entries = x[1:], []
     ax.axhline(0, color="0.5", lw=0.5, zorder=1)

@@ -152,7 +152,9 @@ def _shape(
     kinds = {type(value) for value, _ in cells}
     if kinds == {float} or all(issubclass(kind, datetime.datetime) for kind in kinds):
         ordered = sorted(value for value, _ in cells)
-        counts = Counter(ordered[round(i)] for i in np.linspace(0, len(ordered) - 1, VALUES))
+        counts = Counter(ordered)
+        if len(counts) > VALUES:  # the middle of each slice, so that no outlier sets the scale
+            counts = Counter(ordered[int((i + 0.5) * len(cells) / VALUES)] for i in range(VALUES))
     else:
         cells = [(str(value), raw) for value, raw in cells]
         counts = Counter(dict(Counter(value for value, _ in cells).most_common(CATEGORIES)))

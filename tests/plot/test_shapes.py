@@ -42,7 +42,7 @@ def test_a_known_shape_is_drawn_and_an_interaction_counts(kind):
     found = shapes(Known(), kind(people()), top=3)
     assert list(found) == ["age", "sign", "city"]  # the mean does not depend on the city
     age, mean = found["age"].lines[0].get_data()
-    assert (age[0], age[-1]) == (0, 99) and mean == pytest.approx(np.maximum(0, age - 42))
+    assert (age[0], age[-1]) == (1, 98) and mean == pytest.approx(np.maximum(0, age - 42))
     steps = {round(line[1, 1] - line[0, 1]) for line in found["city"].collections[0].get_segments()}
     assert steps == {-2, 2}
 
@@ -60,7 +60,7 @@ def test_text_dates_codes_and_gaps_are_read_as_the_model_reads_them():
     assert [text.get_text() for text in found["zip"].get_xticklabels()] == ["75", "13", "59"]
     assert np.diff(found["zip"].lines[0].get_ydata()) == pytest.approx([10, 10], rel=0.05)
     assert found["size"].lines[0].get_xdata().tolist() == [0, 1, 2, 3, 4]
-    assert found["day"].lines[0].get_xdata()[0] == dates.date2num(days[0])
+    assert found["day"].lines[0].get_xdata()[0] == dates.date2num(days[2])
 
 
 def test_a_classifier_shows_a_probability():

@@ -84,6 +84,8 @@ def _between(start: Totals, end: Totals) -> tracks.Stretch:
     experts = {}
     for name, tally in end.experts.items():
         before = start.experts.get(name, Tally())
-        experts[name] = tracks.Tally(*(b - a for a, b in zip(before, tally, strict=True)))
+        experts[name] = tracks.Tally(
+            tally.weight - before.weight, tally.excess - before.excess, tally.rows - before.rows
+        )
     sums = end.loss - start.loss, end.uniform - start.uniform, end.weight - start.weight
     return tracks.Stretch(*sums, experts)

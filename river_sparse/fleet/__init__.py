@@ -17,6 +17,7 @@ with needs_extra("fleet"):
     import pandas as pd
     import pyarrow as pa
 
+from river_sparse.fleet._cells import is_categorical
 from river_sparse.fleet._loop import Loop
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
@@ -136,7 +137,9 @@ def run(
     )
     if foreign and method == "predict_proba_one":  # these frames cannot hold dicts
         method = "predict_one"
-    step = Step(model, method, None if target is None else rows.dtypes.iloc[len(roles.shown) - 1])
+    dtypes: dict[Any, Any] = dict(zip(roles.names, rows.dtypes, strict=True))
+    codes = [roles.names[column] for column in roles.features if is_categorical(dtypes[column])]
+    step = Step(model, method, dtypes.get(roles.target), codes)
     loop = Loop(step, roles, rows.columns[: len(roles.shown)])
     n = max(_PARTITIONS, frame.npartitions if lazy else 1)
     n = n if npartitions is None else read_count("npartitions", npartitions)

@@ -3,12 +3,14 @@
 import contextlib
 import re
 from collections.abc import Hashable, Iterator
-from itertools import repeat
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+from river_sparse.fleet._stream import MISSING, dicts
 
 CHUNK = 10_000  # rows held as Python objects at once: more use more memory, fewer call pandas more
 DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
@@ -21,21 +23,25 @@ def missing(column: Any) -> Any:
     return pd.isna(column.to_numpy(object))
 
 
+def is_categorical(dtype: Any) -> bool:
+    if isinstance(dtype, pd.ArrowDtype):
+        return pa.types.is_dictionary(dtype.pyarrow_dtype)
+    return isinstance(dtype, pd.CategoricalDtype)
+
+
+def cells(column: Any) -> Any:
+    """An array of plain values, with `MISSING` for the missing ones: a NaN ruins most models."""
+    values, gaps = column.to_numpy(object), missing(column)
+    return np.where(gaps, MISSING, values) if gaps.any() else values
+
+
 def records(X: Any, names: list[Hashable]) -> Iterator[dict[Hashable, Any]]:
-    """Each row as a dict of plain values, without its missing cells: a NaN ruins most models."""
-    for start in range(0, len(X), CHUNK):
-        chunk = X.iloc[start : start + CHUNK]
-        columns = [column for _, column in chunk.items()]
-        gaps: dict[int, list[Hashable]] = {}
-        for name, column in zip(names, columns, strict=True):
-            for i in np.flatnonzero(missing(column)).tolist():
-                gaps.setdefault(i, []).append(name)
-        cells = zip(*(column.to_numpy(object).tolist() for column in columns), strict=True)
-        rows = map(dict, map(zip, repeat(names), cells if names else repeat((), len(chunk))))
-        for i, x in enumerate(rows):
-            for name in gaps.get(i, ()):
-                del x[name]
-            yield x
+    """Each row as a dict."""
+    chunks = (X.iloc[start : start + CHUNK] for start in range(0, len(X), CHUNK))
+    return chain.from_iterable(
+        dicts(names, [cells(column).tolist() for _, column in chunk.items()], len(chunk))
+        for chunk in chunks
+    )
 
 
 def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:
@@ -44,9 +50,7 @@ def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:
     An ordered categorical keeps its own order. Any other order of categories is an accident:
     Parquet folders come back as 1, 10, 11, 2.
     """
-    if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_dictionary(
-        column.dtype.pyarrow_dtype
-    ):
+    if isinstance(column.dtype, pd.ArrowDtype) and is_categorical(column.dtype):
         column = pa.array(column).to_pandas()
     codes, distinct = pd.factorize(column)
     moments = _parse(pd.Index(distinct.tolist(), tupleize_cols=False), name)

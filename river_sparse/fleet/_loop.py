@@ -2,25 +2,20 @@
 
 import contextlib
 import copy
-import heapq
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from river_sparse.fleet._answers import Answers
-from river_sparse.fleet._cells import missing, read_times, records
+from river_sparse.fleet._cells import cells, missing, read_times, records
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
+from river_sparse.fleet._stream import RowError, progress
 
 ORDER = "order"  # a column for the row's place in the frame, to break ties in time
-
-
-class RowError(Exception):
-    """A model failed on the row at this place among its key's rows. The cause is its own error."""
 
 
 @dataclass
@@ -38,8 +33,8 @@ class Loop:
                 raise ValueError(f"the key column {roles.names[column]!r} has a missing cell")
             codes = pd.factorize(codes * len(distinct) + own)[0]
         firsts = pd.Series(codes).drop_duplicates().index
-        cells = [rows[column].iloc[firsts].tolist() for column in roles.keys]
-        names = list(zip(*cells, strict=True)) if roles.compound else cells[0]
+        parts = [rows[column].iloc[firsts].tolist() for column in roles.keys]
+        names = list(zip(*parts, strict=True)) if roles.compound else parts[0]
         for code in codes[missing(rows[roles.time])]:
             time = roles.names[roles.time]
             raise ValueError(f"{roles.describe(names[code])} has a row with no {time!r}")
@@ -62,9 +57,9 @@ class Loop:
         answers: list[Any] = []
         for name, start, end in zip(names, (ends - sizes).tolist(), ends.tolist(), strict=True):
             model = copy.deepcopy(models[name]) if name in models else self.step.model.clone()
-            columns = (column[start:end].tolist() for column in (labels, known, clock, due))
+            columns = (column[start:end].tolist() for column in (labels, clock, due))
             try:
-                answers += self._stream(model, zip(islice(xs, end - start), *columns, strict=True))
+                answers += progress(self.step.predictor(model), self._learner(model), xs, *columns)
             except RowError as failure:
                 error, moment = failure.__cause__, rows[roles.time].iloc[start + failure.args[0]]
                 where = f"{roles.describe(name)}, {roles.names[roles.time]}={moment}"
@@ -74,38 +69,15 @@ class Loop:
         shown = rows[roles.shown].set_axis(self.header, axis="columns")
         return Answers(shown, answers, self.step), models
 
-    def _stream(self, model: Any, rows: Iterable[Any]) -> list[Any]:
-        """One key's answers. A label waits for the first later row whose clock reaches `due`."""
-        predict, learn = self.step.predictor(model), model.learn_one
-        if self.roles.target is None:
-            learn = lambda x, _: model.learn_one(x)  # noqa: E731
-        answers: list[Any] = []
-        waiting: list[Any] = []
-        at = 0
-        try:
-            for i, (x, y, known, clock, due) in enumerate(rows):
-                while waiting and waiting[0][0] <= clock:
-                    _, at, late_x, late_y = heapq.heappop(waiting)
-                    learn(late_x, late_y)
-                at = i
-                answers.append(predict(x))
-                if known and due <= clock:
-                    learn(x, y)
-                elif known:
-                    heapq.heappush(waiting, (due, i, x, y))
-            while waiting:
-                _, at, late_x, late_y = heapq.heappop(waiting)
-                learn(late_x, late_y)
-        except Exception as error:
-            raise RowError(at) from error
-        return answers
+    def _learner(self, model: Any) -> Callable[[Any, Any], None]:
+        return model.learn_one if self.roles.target is not None else lambda x, _: model.learn_one(x)
 
     def _labels(self, rows: Any) -> tuple[Any, Any]:
         """Each row's label, and whether the row is to be learnt."""
         if self.roles.target is None:
             return np.zeros(len(rows)), np.ones(len(rows), bool)
         column = rows[self.roles.target]
-        return column.to_numpy(object), ~missing(column)
+        return cells(column), ~missing(column)
 
     def _schedule(self, rows: Any, ranks: Any, moments: Any, known: Any) -> tuple[Any, Any]:
         """Two numbers for each row: when it is predicted, and when its label comes."""

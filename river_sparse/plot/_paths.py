@@ -64,7 +64,7 @@ def coefficient_paths(
         ranked = [name for name, when in inside.items() if when[-1] or when.sum() > 1]
         size = {k: np.nan_to_num(abs(paths[k][-1])) if effects else inside[k].sum() for k in ranked}
         ranked.sort(key=lambda name: (not inside[name][-1], -size[name]))
-    named = split(ranked, top)[0]
+    named: list[Any] = split(ranked, top)[0]
 
     label = "Effect\n(weight × standard deviation)" if effects else "Weight"
     ax, x = along(recorder, ax, [0, *rows], label)
@@ -77,7 +77,7 @@ def coefficient_paths(
         entries.append((ax.plot(x, bold, color=colour_of(i), lw=2, label=label)[0], label))
     unnamed = [name for name in last.support or () if name not in named]
     if unnamed:
-        label = f"{last.n_support - len(last.support) + len(unnamed):,} more in the support"
+        label = f"{last.n_support - len(last.support or ()) + len(unnamed):,} more in the support"
         entries += crowd(ax, x, [paths[name] for name in unnamed], label, "0.55")
     shown = {*named, *unnamed}
     rest = [path for name, path in paths.items() if name not in shown]

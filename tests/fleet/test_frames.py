@@ -69,6 +69,21 @@ def test_polars_cells_arrive_as_plain_values():
     assert fleet.run(frame, Spy(), **COLUMNS).models[1].rows == [(x, 2), ({}, 2)]
 
 
+@pytest.mark.parametrize("kind", [pd.DataFrame, spread, pl.DataFrame])
+def test_text_dates_and_categoricals_give_the_model_of_learn_many(kind):
+    frame = sales().sort_values("day").assign(shop="Nice")
+    frame = frame.assign(
+        day=pd.to_datetime(frame.day, unit="D"),
+        sky=np.where(frame.a > 0, "sun", None),
+        item=frame.item.astype(str).astype("category"),
+    )
+    features, expected = ["day", "sky", "item", "a"], SABOALinear()
+    expected.learn_many(frame[features], frame.y)
+    found = fleet.run(kind(frame), SABOALinear(), **COLUMNS, features=features).models["Nice"]
+    assert found.weights == pytest.approx(expected.weights)
+    assert {"day: Sunday", "sky=sun", "item=2"} <= set(map(str, found.weights))
+
+
 def test_a_lazy_polars_frame_is_refused_with_the_cure():
     with pytest.raises(TypeError, match=r"collect\(\)"):
         fleet.run(pl.DataFrame(sales()).lazy(), LAST, **COLUMNS)

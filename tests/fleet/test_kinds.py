@@ -19,7 +19,7 @@ from river import (
     tree,
 )
 
-from river_sparse import SABOAClassifier, SABOALinear, fleet
+from river_sparse import BOAClassifier, BOAQuantiles, SABOAClassifier, SABOALinear, fleet
 
 COLUMNS = {"key": "shop", "time": "day", "target": "y", "npartitions": 3}
 VOTERS = ensemble.VotingClassifier([naive_bayes.GaussianNB(), tree.HoeffdingTreeClassifier()])
@@ -58,6 +58,7 @@ def through_parquet(table, folder):
         (SABOAClassifier(), [False, True, True], bool),
         (SCALER | SABOAClassifier(), [0, 1, 1], int),
         (naive_bayes.GaussianNB(), ["low", "mid", "top"], str),
+        (BOAClassifier([naive_bayes.GaussianNB(), VOTERS]), ["low", "mid", "top"], str),
         (naive_bayes.GaussianNB(), [2, 10, 30], "category"),
     ],
     ids=str,
@@ -72,6 +73,23 @@ def test_labels_and_probabilities_go_to_parquet(kind, model, labels, dtype, tmp_
     assert list(table.columns[4:]) == [f"probability_{label}" for label in classes]
     expected = [[p.get(label, 0.0 if p else np.nan) for label in classes] for p in answers]
     np.testing.assert_array_equal(table.iloc[:, 4:], expected)
+
+
+@kinds
+@pytest.mark.parametrize("method", ["predict_one", "predict_quantiles_one"])
+@pytest.mark.parametrize("piped", [False, True])
+def test_quantiles_go_to_parquet(kind, method, piped, tmp_path):
+    frame, bands = sales().eval("y = a + day % 4"), BOAQuantiles(SABOALinear(), (0.1, 0.975))
+    model = SCALER | bands if piped else bands
+    table = through_parquet(fleet.run(kind(frame), model, **COLUMNS, method=method)[0], tmp_path)
+
+    def answer(model, x):
+        x, model = (model.transform_one(x), model[-1]) if piped else (x, model)
+        return [model.predict_one(x), *model.predict_quantiles_one(x).values()]
+
+    assert list(table.columns[3:]) == ["prediction", "quantile_0.1", "quantile_0.975"]
+    assert table.iloc[:, 3:].to_numpy().tolist() == serial(frame, model, answer)
+    assert (table["quantile_0.1"] < table["quantile_0.975"]).iloc[-20:].all()
 
 
 @kinds

@@ -1,0 +1,61 @@
+"""One key's rows through its model. It is compiled, so that the model takes most of the time."""
+
+import heapq
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+MISSING: Any = object()  # stands for a missing cell
+
+
+class RowError(Exception):
+    """A model failed on the row at this place among its key's rows. The cause is its own error."""
+
+
+def row_at(blank: dict[Any, Any], names: list[Any], columns: list[Any], i: int) -> dict[Any, Any]:
+    """Row i without its missing cells. `blank` has all the names: copying it saves hashing them."""
+    x = blank.copy()
+    for j in range(len(names)):
+        column = columns[j]
+        if column[i] is MISSING:
+            del x[names[j]]
+        else:
+            x[names[j]] = column[i]
+    return x
+
+
+def dicts(names: list[Hashable], columns: list[list[Any]], n: int) -> Iterator[dict[Any, Any]]:
+    blank = dict.fromkeys(names)
+    for i in range(n):
+        yield row_at(blank, names, columns, i)
+
+
+def progress(
+    predict: Callable[[Any], Any],
+    learn: Callable[[Any, Any], None],
+    rows: Iterator[Any],
+    labels: list[Any],
+    clock: list[int],
+    due: list[int],
+) -> list[Any]:
+    """Predict each row, and learn it before the first later row whose clock reaches `due`."""
+    answers: list[Any] = []
+    waiting: list[Any] = []
+    at = 0
+    try:
+        for i in range(len(labels)):
+            while waiting and waiting[0][0] <= clock[i]:
+                _, at, x = heapq.heappop(waiting)
+                learn(x, labels[at])
+            at, x = i, next(rows)
+            answers.append(predict(x))
+            if labels[i] is MISSING:
+                continue
+            if due[i] <= clock[i]:
+                learn(x, labels[i])
+            else:
+                heapq.heappush(waiting, (due[i], i, x))
+        for _, at, x in sorted(waiting):
+            learn(x, labels[at])
+    except Exception as error:
+        raise RowError(at) from error
+    return answers

@@ -146,7 +146,7 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
             receipt = self._replay.panel.serve(x)
             self._panel.learn(x, y, w, receipt)
             if read_weight(w) > 0:
-                lesson = Lesson(x=dict(read_mapping(x)), y=y, w=w, receipt=receipt)
+                lesson = Lesson(kind=0, x=dict(read_mapping(x)), y=y, w=w, receipt=receipt)
                 self._replay.advance(self.delay, lesson)
         elif self._notes is not None:
             self._panel.learn(x, y, w, self._notes.peek(x))

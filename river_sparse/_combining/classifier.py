@@ -2,6 +2,9 @@
 
 That loss reads only the probability of the true class. So the panel is given each model's
 probability of that class as its forecast, and the same weights then mix all the classes.
+
+There are two sets of weights. Where the models agree on the class, the surest one is usually the
+best. Where they differ, it is the one that is most often right.
 """
 
 import contextlib
@@ -14,11 +17,12 @@ from river import base, linear_model, naive_bayes, preprocessing
 
 from river_sparse._base.arguments import as_float
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import Vote
+from river_sparse._combining.combiner import Vote, read_rule
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.fence import NoFence
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import Surprisal
+from river_sparse._combining.rules import Cautious, Rule
 from river_sparse._combining.served import Lesson
 from river_sparse._rows.frames import Batch
 
@@ -26,6 +30,7 @@ Probabilities = dict[Any, float]
 # After n rows, SMOOTHING / (n + 1) of each model's probability is spread evenly over the classes.
 # More softens a model that is sure and wrong; less costs one that is sure and right less.
 SMOOTHING = 0.25
+AGREED, DISPUTED = 0, 1  # the kinds of row
 
 
 @public()
@@ -59,7 +64,9 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     Attributes
     ----------
     weights
-        Each model's weight, as a list or a dict like `models`. They sum to 1.
+        Each model's weight, as a list or a dict like `models`. They sum to 1. They are the weights
+        for a row on which the models predict different classes. Rows on which they agree have
+        weights of their own, which `explain_one` shows.
 
     Examples
     --------
@@ -77,6 +84,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     """
 
     _role = "classifier"
+    _fence = NoFence
 
     def __init__(
         self,
@@ -90,7 +98,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         delay: int | str = 0,
     ) -> None:
         mixing = {"loss": Surprisal(), "rule": rule, "bound": bound, "delay": delay}
-        super().__init__(models, prior, on_error, row_id, max_pending, fence=NoFence(), **mixing)
+        super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
         self._classes: dict[Hashable, float] = {}  # the total weight of each label seen
 
     @classmethod
@@ -124,6 +132,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _mix(self, forecasts: Forecasts) -> Probabilities:
         mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
+        self._panel.select(_kind(forecasts))
         weights = self._panel.weigh(_column(forecasts, None))
         for key, weight in weights.items():
             for label, p in forecasts[key].items():
@@ -142,7 +151,15 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _smooth(self, p: float, n_classes: int) -> float:
         return min(p + SMOOTHING / (self._panel.fence.rows + 1) * (1 / n_classes - p), 1.0)
 
+    def _new_rules(self, rule: str, bound: float | None) -> list[Rule]:
+        return [read_rule(rule, bound, Cautious) for _ in (AGREED, DISPUTED)]
+
+    def _weights(self, names: list[Hashable]) -> dict[Any, float]:
+        self._panel.select(DISPUTED if self._panel.rules[DISPUTED].records.rows else AGREED)
+        return super()._weights(names)
+
     def _votes(self, forecasts: Any) -> dict[Any, Vote]:
+        self._panel.select(_kind(forecasts))
         votes = super()._votes(_column(forecasts, None))
         return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
 
@@ -159,6 +176,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         return batch.classes(y, self._read_label)
 
     def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
+        panel.select(_kind(forecasts))
         return {c: panel.serve(_column(forecasts, c)) for c in self._known(forecasts.values())}
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
@@ -167,10 +185,8 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         receipt = receipt and receipt.get(y)
         if receipt and receipt["lanes"]:
             receipt = receipt | {"lanes": [self._smooth(p, n) for p in receipt["lanes"]]}
-        chances = {
-            k: p if p is None else self._smooth(p, n) for k, p in _column(forecasts, y).items()
-        }
-        return {"x": chances, "y": 1.0, "w": w, "receipt": receipt or None}
+        x = {k: p if p is None else self._smooth(p, n) for k, p in _column(forecasts, y).items()}
+        return {"kind": _kind(forecasts), "x": x, "y": 1.0, "w": w, "receipt": receipt or None}
 
 
 def predict_proba_one(model: Any, x: Any) -> Probabilities | None:
@@ -192,6 +208,13 @@ def _normalised(scores: Mapping[Any, float]) -> Probabilities | None:
 def _column(forecasts: Forecasts, label: Hashable) -> dict[int, float | None]:
     """Each model's probability of one class, or None if it sleeps."""
     return {key: None if f is None else f.get(label, 0.0) for key, f in forecasts.items()}
+
+
+def _kind(forecasts: Forecasts) -> int:
+    """The models agree if some class is the likeliest, or tied for it, for each of them."""
+    awake = [(f, max(f.values())) for f in forecasts.values() if f is not None]
+    agreed = any(all(f.get(c) == top for f, top in awake) for c in awake[0][0]) if awake else True
+    return AGREED if agreed else DISPUTED
 
 
 def _likeliest(probabilities: Probabilities) -> Any:

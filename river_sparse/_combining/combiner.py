@@ -33,6 +33,7 @@ class Combiner(Saved, base.Estimator):
     """`delay` picks one of `_notes`, `_replay` and `_watcher`, and the others are None."""
 
     loss: Any  # only a regressor has one
+    _fence = Fence
 
     def __init__(
         self,
@@ -42,14 +43,18 @@ class Combiner(Saved, base.Estimator):
         delay: Any,
         priors: dict[Any, float],
         capacity: int,
-        fence: Fence | None = None,
     ) -> None:
-        self._panel = panel.Panel(_rule(rule, bound), loss, fence or Fence(), priors, capacity)
+        self._panel = panel.Panel(
+            self._new_rules(rule, bound), loss, self._fence(), priors, capacity
+        )
         self.rule = rule
         self.bound = bound
         self.delay: Any = read_delay(delay)
         self._replay: Any = None
         self._apply_params(["delay"])
+
+    def _new_rules(self, rule: str, bound: float | None) -> list[rules.Rule]:
+        return [read_rule(rule, bound, rules.Adaptive)]
 
     @property
     def _minds_delay(self) -> bool:
@@ -134,14 +139,14 @@ def read_priors(prior: Any) -> dict[Any, float]:
     return {name: read_positive(f"prior[{name!r}]", value) for name, value in prior.items()}
 
 
-def _rule(rule: Any, bound: Any) -> rules.Rule:
+def read_rule(rule: Any, bound: Any, adaptive: type[rules.Rule]) -> rules.Rule:
     if rule == "squint":
         return rules.Squint(0.0 if bound is None else read_positive("bound", bound))
     if rule != "adaptive":
         raise ValueError(f"rule must be 'adaptive' or 'squint', not {rule!r}")
     if bound is not None:
         raise ValueError("bound is only for rule='squint': the adaptive rule needs none")
-    return rules.Adaptive()
+    return adaptive()
 
 
 def _finite(value: Any) -> float | None:

@@ -17,7 +17,7 @@ from river_sparse._base.arguments import read_count
 from river_sparse._combining.combiner import Combiner, Vote
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
-from river_sparse._combining.served import Lesson, Pending, Served
+from river_sparse._combining.served import Lesson, Pending, Served, teach
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
@@ -206,7 +206,7 @@ class Ensemble(Combiner, ModelList):
             self._watcher.learnt(x)
         self._members.train(x, y, w, self._report)
         lesson = self._lesson(forecasts, y, w, receipt)
-        self._panel.learn(**lesson)
+        teach(self._panel, lesson)
         if row is not None:
             self._pending.rows.pop(row, None)
         elif self._notes is not None:

@@ -20,7 +20,7 @@ cdef struct Entry:
 cpdef double read_label(y, Loss loss)
 
 cdef class Panel(Kernel):
-    cdef public Rule rule
+    cdef public list rules
     cdef public Loss loss
     cdef public Fence fence
     cdef public dict index, priors
@@ -28,6 +28,7 @@ cdef class Panel(Kernel):
     cdef public Py_ssize_t capacity
     cdef public double mean, mass
 
+    cdef Rule rule
     cdef Py_ssize_t n_awake, n_used
     cdef list newcomers
     cdef Ints awake, used

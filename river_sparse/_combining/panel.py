@@ -58,11 +58,12 @@ class Panel(Kernel):
     """`index` gives each name its slot, which is its row in `ledger` and in the rule's records.
 
     Experts are always taken in the order of their slots, and newcomers get theirs in the order of
-    their `repr`, so that not even rounding depends on the order of a row's keys.
+    their `repr`, so that not even rounding depends on the order of a row's keys. There is a rule,
+    and so a set of weights, for each kind of row that the owner tells apart. Most have one.
     """
 
-    def __init__(self, rule: Rule, loss: Loss, fence: Fence, priors: dict, capacity: int) -> None:
-        self.rule, self.loss, self.priors, self.capacity = rule, loss, priors, capacity
+    def __init__(self, rules: list, loss: Loss, fence: Fence, priors: dict, capacity: int) -> None:
+        self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity
         self.fence, self.ledger = fence, Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
         self.prepare()
@@ -70,10 +71,15 @@ class Panel(Kernel):
     def prepare(self) -> None:
         # A shallow copy has arrays of its own, so it must not share the names that index them.
         self.index, self.priors = dict(self.index), dict(self.priors)
+        self.rule = self.rules[0]
         self.newcomers: list[Hashable] = []
         self.awake, self.used, self.by_slot = Ints(0), Ints(0), Doubles(0)
         self.forecasts, self.used_forecasts = Doubles(0), Doubles(0)
         self.used_priors, self.losses = Doubles(0), Doubles(0)
+
+    def select(self, kind: int) -> None:
+        """Use the rule for this kind of row in the calls that follow."""
+        self.rule = self.rules[kind]
 
     def predict(self, x: Any) -> float:
         self.read(x)
@@ -234,7 +240,8 @@ class Panel(Kernel):
             entry = self.entry(slot)
             gap = self.fence.rows - entry.last_used
             if gap >= SHORT_GAP and gap >= min(2 * entry.longest_gap, LONG_GAP):
-                self.rule.forget(slot)
+                for rule in self.rules:
+                    cython.cast(Rule, rule).forget(slot)
 
     def evict(self) -> None:
         """Forget a quarter of the names: those away the longest, less the rows that they served."""
@@ -249,7 +256,8 @@ class Panel(Kernel):
         names = list(self.index)
         self.index = {names[old]: new for new, old in enumerate(slots.tolist())}
         self.ledger.adopt(self.ledger.array[slots])
-        self.rule.retain(slots)
+        for rule in self.rules:
+            cython.cast(Rule, rule).retain(slots)
 
     def named_weights(self) -> dict:
         names = [*self.index, *self.newcomers]

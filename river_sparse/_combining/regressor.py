@@ -128,7 +128,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         return panel.serve(forecasts)
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
-        return {"x": forecasts, "y": y, "w": w, "receipt": receipt}
+        return {"kind": 0, "x": forecasts, "y": y, "w": w, "receipt": receipt}
 
 
 def predict_one(model: Any, x: Any) -> float:

@@ -32,6 +32,7 @@ cdef class Adaptive(Rule):
     cdef public double unit, rows, lag, level, peak, recent_peak, next_review
     cdef public Doubles top_regrets, top_variances
     cdef Mixture mixture
+    cdef double pace
     cdef Doubles penalties, log_priors
 
     cdef Record* record(self, Py_ssize_t slot) noexcept
@@ -40,6 +41,9 @@ cdef class Adaptive(Rule):
     cdef void set_offsets(self) noexcept
     cdef void discount_cold_start(self)
     cdef void store(self)
+
+cdef class Cautious(Adaptive):
+    pass
 
 cdef class Squint(Rule):
     cdef public double bound

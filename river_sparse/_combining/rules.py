@@ -22,6 +22,10 @@ POOL = cython.declare(cython.const[cython.double], 0.5)
 # The prior of the lane that never forgets, over the others'. Short memories are biased when the
 # noise is skewed, which takes long to show in their regret. More delays their use.
 LONG_MEMORY_PRIOR = cython.declare(cython.const[cython.double], 4.0)
+# For probabilities: the slope lanes' rate over the usual one, and the prior above. A lower rate or
+# a higher prior stays nearer the plain mean, and takes longer to find a single best model.
+CAUTIOUS_PACE = cython.declare(cython.const[cython.double], 0.5)
+CAUTIOUS_PRIOR = cython.declare(cython.const[cython.double], 32.0)
 # A newcomer's V is that of so many typical rows. Less lets its first rows decide; more slows it.
 PSEUDO_ROWS = cython.declare(cython.const[cython.double], 16.0)
 # The rows over which the typical loss is taken. Fewer follow change; more are steadier.
@@ -125,6 +129,7 @@ class Adaptive(Rule):
         self.mixture.top_regrets, self.mixture.top_variances = self.top_regrets, self.top_variances
         self.mixture.offsets, self.mixture.boldness = Doubles(0, LANES), RATE_FACTOR
         self.mixture.pool, self.mixture.favour = POOL, log(LONG_MEMORY_PRIOR)
+        self.pace = 1.0
 
     def shares(self) -> cython.p_double:
         return self.mixture.shares()
@@ -231,7 +236,7 @@ class Adaptive(Rule):
         # A slope acts `lag` more times before its effect is seen. As usual under delayed feedback,
         # the rate falls by the square root of that.
         lag = self.lag + (age - self.lag) / min(self.rows + 1, LAG_ROWS)
-        self.mixture.served, self.mixture.pace = served, 1 / sqrt(1 + lag)
+        self.mixture.served, self.mixture.pace = served, self.pace / sqrt(1 + lag)
         # An expert on its own has nobody to be compared with.
         if self.n > 1 and self.mixture.update(forecasts, y, w, loss):
             self.store()
@@ -266,6 +271,14 @@ class Adaptive(Rule):
             memcpy(record.variances, at(self.mixture.variances, k), size)
             memcpy(record.penalties, at(self.penalties, k), size)
             record.unit = self.unit
+
+
+class Cautious(Adaptive):
+    """For the log loss, whose slope is so spiky that the weights would chase single rows."""
+
+    def prepare(self) -> None:
+        Adaptive.prepare(self)
+        self.pace, self.mixture.favour = CAUTIOUS_PACE, log(CAUTIOUS_PRIOR)
 
 
 class Squint(Rule):

@@ -21,12 +21,18 @@ class Served(TypedDict):
 
 
 class Lesson(TypedDict):
-    """The arguments of `Panel.learn`."""
+    """A row as a panel learns it. `kind` picks the panel's rule."""
 
+    kind: int
     x: Any
     y: float
     w: float
     receipt: Any
+
+
+def teach(panel: Any, lesson: Lesson) -> None:
+    panel.select(lesson["kind"])
+    panel.learn(lesson["x"], lesson["y"], lesson["w"], lesson["receipt"])
 
 
 class Pending(Kernel):
@@ -75,7 +81,7 @@ class Replay(Kernel):
         while len(self.backlog) >= delay:
             due = self.backlog.popleft()
             lesson = due["lesson"]
-            self.panel.learn(**lesson)
+            teach(self.panel, lesson)
             if due["example"] is not None:
                 self.members.train(**due["example"], w=lesson["w"], handle=_skip, only=lesson["x"])
 

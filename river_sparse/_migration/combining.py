@@ -24,8 +24,9 @@ def upgrade(owner: Any, attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _panel(panel: dict[str, Any]) -> dict[str, Any]:
-    """The ledger gains a column: each expert's longest absence."""
+    """The ledger gains a column: each expert's longest absence. The rule is one of a list."""
     panel["ledger"]["array"] = np.pad(panel["ledger"]["array"], ((0, 0), (0, 1)))
+    panel["rules"] = [panel.pop("rule")]
     return panel
 
 
@@ -38,7 +39,9 @@ def _aggregator(attributes: dict[str, Any]) -> None:
     trailing, backlog = attributes.pop("_trailing", None), attributes.pop("_backlog", ())
     attributes.setdefault("delay", 0)
     if trailing is not None:
-        lessons = [{"x": x, "y": y, "w": w, "receipt": _receipt(r)} for x, y, w, r in backlog]
+        lessons = [
+            {"kind": 0, "x": x, "y": y, "w": w, "receipt": _receipt(r)} for x, y, w, r in backlog
+        ]
         attributes["_replay"] = {
             KIND: "Replay",
             "panel": _panel(trailing),

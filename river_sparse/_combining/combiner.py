@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from river import base, utils
 
-from river_sparse._base.arguments import as_float, read_positive
+from river_sparse._base.arguments import read_positive
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
 from river_sparse._combining.fence import Fence
@@ -18,6 +18,7 @@ from river_sparse._mixing import losses
 from river_sparse._mixing.late import Notes, read_delay
 from river_sparse._mixing.lateness import LateWatcher
 from river_sparse._mixing.river_losses import compile_loss
+from river_sparse._rows.cells import read_number
 
 
 @public()
@@ -110,7 +111,7 @@ class Combiner(Saved, base.Estimator):
     def _votes(self, forecasts: Any) -> dict[Any, Vote]:
         weights = self._panel.weigh(forecasts)
         return {
-            name: Vote(_finite(value), weights.get(name, 0.0), self._panel.mean_loss(name))
+            name: Vote(_finite(value, name), weights.get(name, 0.0), self._panel.mean_loss(name))
             for name, value in forecasts.items()
         }
 
@@ -149,6 +150,6 @@ def read_rule(rule: Any, bound: Any, adaptive: type[rules.Rule]) -> rules.Rule:
     return adaptive()
 
 
-def _finite(value: Any) -> float | None:
-    number = as_float(value)
-    return number if number is not None and math.isfinite(number) else None
+def _finite(value: Any, name: Hashable) -> float | None:
+    number = read_number(value, name, "the forecast of expert")
+    return number if math.isfinite(number) else None

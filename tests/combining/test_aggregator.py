@@ -192,6 +192,26 @@ def test_a_good_newcomer_leads_within_50_rows(spreads):
     assert leader(model) == len(spreads)
 
 
+@pytest.mark.parametrize("away", [100, 3000])
+@pytest.mark.parametrize("then", [0.05, 1, 8])
+@pytest.mark.parametrize("spreads", [(1,), (0.5, 5), (2,) * 20])
+def test_a_good_expert_that_returns_leads_within_50_rows(spreads, then, away):
+    forecasts, y = panel(3050 + away, spreads=(*spreads, 0.05), noise=0.1)
+    forecasts[:3000, -1] += then * np.random.default_rng(1).standard_normal(3000)
+    forecasts[3000:-50, -1] = np.nan
+    model = BOAAggregator()
+    run(model, forecasts, y)
+    assert leader(model) == len(spreads)
+
+
+def test_an_expert_that_is_regularly_away_keeps_its_record():
+    forecasts, y = panel(168 * 10, spreads=(1, 1, 1, 8))
+    forecasts[np.arange(len(y)) % 168 >= 48, -1] = np.nan
+    model = BOAAggregator()
+    run(model, forecasts, y)
+    assert model.explain_one(dict.fromkeys(range(4), 100))[3].weight < 0.05
+
+
 def test_a_bad_newcomer_costs_little():
     forecasts, y = panel(5200, spreads=(1, 1, 1, 1, 5))
     forecasts[:5000, -1] = np.nan
@@ -336,6 +356,16 @@ def test_squint_restarts_when_its_bound_is_exceeded():
 # Input
 
 
+def test_numbers_and_gaps_may_be_text():
+    one, other = BOAAggregator(), BOAAggregator()
+    one.learn_one({"a": " 1.5", "b": "3e0", "c": "NA", "d": ""}, "2")
+    other.learn_one({"a": 1.5, "b": 3.0}, 2.0)
+    x = {"a": "1", "b": "2", "c": "n/a"}
+    assert one.predict_one(x) == other.predict_one({"a": 1, "b": 2}) < 1.5
+    assert one.predict_many(pd.DataFrame([x]))[0] == one.predict_one(x)
+    assert [vote.forecast for vote in one.explain_one(x).values()] == [1, 2, None]
+
+
 def test_any_number_and_any_mapping():
     x = {0: True, 1: np.float32(2), 2: decimal.Decimal(3), 3: fractions.Fraction(4), 4: np.int8(5)}
     one, other = BOAAggregator(), BOAAggregator()
@@ -423,7 +453,7 @@ def test_delay_keeps_short_memories_from_chasing_old_errors():
     forecasts = np.tile([-2.0, -1.0, 0.0, 1.0, 2.0], (len(y), 1))
     untold, told = (
         np.mean((run_late(BOAAggregator(delay=delay), forecasts, y, 48) - y) ** 2) / np.mean(y**2)
-        for delay in (0, 48)
+        for delay in (1, 48)
     )
     assert told < 1.15 and untold > 1.5
 
@@ -433,7 +463,7 @@ def test_delay_keeps_a_quantile_near_its_level():
     forecasts = np.tile([-1.0, 0.0, 1.0, 2.0, 3.0], (len(y), 1))
     untold, told = (
         np.mean(y < run_late(BOAAggregator(losses.Quantile(0.9), delay=delay), forecasts, y, 48))
-        for delay in (0, 48)
+        for delay in (1, 48)
     )
     assert 0.8 < told < 0.95 and untold < 0.75
 

@@ -220,7 +220,9 @@ def random_walk(n):
 
 
 def test_row_id_unmasks_an_expert_that_is_good_only_when_asked_late():
-    asked, served = (BOAEnsemble([LastValue(), Lookup("sensor")], row_id=i) for i in (None, "id"))
+    asked, served = (
+        BOAEnsemble([LastValue(), Lookup("sensor")], row_id=i, delay=1) for i in (None, "id")
+    )
     errors = [mae(model, random_walk(2000), delay=50) for model in (asked, served)]
     assert asked.weights[0] > 0.6 and served.weights[0] < 0.2
     assert errors[1] < errors[0] / 2
@@ -398,6 +400,10 @@ def test_nested_and_after_a_union():
     assert mae(model) < min(mae(expert.clone()) for expert in model) * 1.1
     assert "Mean loss" in polls.debug_one(TRUMP[0][0])
     assert run(model.clone())[0] < 20
+
+
+def test_a_vote_is_pickled_by_its_public_name():
+    assert b"_combining" not in pickle.dumps(lookups().explain_one(TRUMP[0][0]))
 
 
 def test_pipeline_batches():

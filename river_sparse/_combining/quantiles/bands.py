@@ -134,7 +134,7 @@ class Bands(Kernel):
 
 
 def mixture(loss: optim.losses.RegressionLoss) -> Panel:
-    return Panel(rules.Adaptive(), forecast_loss(loss), Fence(), {}, sys.maxsize)
+    return Panel([rules.Adaptive()], forecast_loss(loss), Fence(), {}, sys.maxsize)
 
 
 def clip(value: float, limit: float) -> float:

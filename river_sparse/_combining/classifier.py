@@ -3,8 +3,9 @@
 That loss reads only the probability of the true class. So the panel is given each model's
 probability of that class as its forecast, and the same weights then mix all the classes.
 
-There are two sets of weights. Where the models agree on the class, the surest one is usually the
-best. Where they differ, it is the one that is most often right.
+Rows on which the models disagree have one set of weights, which goes to the model that is most
+often right. Rows on which they all favour one class have a set for that class, which goes to the
+model that is as sure of it as the labels bear out.
 """
 
 import contextlib
@@ -30,7 +31,9 @@ Probabilities = dict[Any, float]
 # After n rows, SMOOTHING / (n + 1) of each model's probability is spread evenly over the classes.
 # More softens a model that is sure and wrong; less costs one that is sure and right less.
 SMOOTHING = 0.25
-AGREED, DISPUTED = 0, 1  # the kinds of row
+# The sets of weights for rows of agreement. Further classes share them, which bounds the memory.
+SETS = 8
+DISPUTED = 0
 
 
 @public()
@@ -66,7 +69,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     weights
         Each model's weight, as a list or a dict like `models`. They sum to 1. They are the weights
         for a row on which the models predict different classes. Rows on which they agree have
-        weights of their own, which `explain_one` shows.
+        weights of their own for each class, which `explain_one` shows.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         mixing = {"loss": Surprisal(), "rule": rule, "bound": bound, "delay": delay}
         super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
         self._classes: dict[Hashable, float] = {}  # the total weight of each label seen
+        self._unit = 0.0  # the first row's weight: only the ratios to it matter
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -132,7 +136,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _mix(self, forecasts: Forecasts) -> Probabilities:
         mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
-        self._panel.select(_kind(forecasts))
+        self._panel.select(self._kind(forecasts))
         weights = self._panel.weigh(_column(forecasts, None))
         for key, weight in weights.items():
             for label, p in forecasts[key].items():
@@ -140,6 +144,17 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         if not weights:
             mixed = _normalised(self._classes) or {}
         return {label: self._smooth(p, len(mixed)) for label, p in mixed.items()}
+
+    def _kind(self, forecasts: Forecasts) -> int:
+        """The models agree on a class if it is the likeliest for each, or tied for that."""
+        awake = [(f, max(f.values())) for f in forecasts.values() if f is not None]
+        for place, label in enumerate(self._classes):
+            for probabilities, highest in awake:
+                if probabilities.get(label) != highest:
+                    break
+            else:
+                return 1 + place % SETS
+        return DISPUTED
 
     def _known(self, forecasts: Iterable[Probabilities | None]) -> list[Hashable]:
         """The classes seen, then any others that these forecasts name."""
@@ -152,14 +167,15 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         return min(p + SMOOTHING / (self._panel.fence.rows + 1) * (1 / n_classes - p), 1.0)
 
     def _new_rules(self, rule: str, bound: float | None) -> list[Rule]:
-        return [read_rule(rule, bound, Cautious) for _ in (AGREED, DISPUTED)]
+        return [read_rule(rule, bound, Cautious) for _ in range(1 + SETS)]
 
     def _weights(self, names: list[Hashable]) -> dict[Any, float]:
-        self._panel.select(DISPUTED if self._panel.rules[DISPUTED].records.rows else AGREED)
+        used = [kind for kind, rule in enumerate(self._panel.rules) if rule.records.rows]
+        self._panel.select(min(used, default=DISPUTED))
         return super()._weights(names)
 
     def _votes(self, forecasts: Any) -> dict[Any, Vote]:
-        self._panel.select(_kind(forecasts))
+        self._panel.select(self._kind(forecasts))
         votes = super()._votes(_column(forecasts, None))
         return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
 
@@ -176,17 +192,24 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         return batch.classes(y, self._read_label)
 
     def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
-        panel.select(_kind(forecasts))
+        panel.select(self._kind(forecasts))
         return {c: panel.serve(_column(forecasts, c)) for c in self._known(forecasts.values())}
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
         self._classes[y] = self._classes.get(y, 0.0) + w
+        self._unit = self._unit or w
         n = len(self._known(forecasts.values()))
         receipt = receipt and receipt.get(y)
         if receipt and receipt["lanes"]:
             receipt = receipt | {"lanes": [self._smooth(p, n) for p in receipt["lanes"]]}
         x = {k: p if p is None else self._smooth(p, n) for k, p in _column(forecasts, y).items()}
-        return {"kind": _kind(forecasts), "x": x, "y": 1.0, "w": w, "receipt": receipt or None}
+        return {
+            "kind": self._kind(forecasts),
+            "x": x,
+            "y": 1.0,
+            "w": w / self._unit,
+            "receipt": receipt or None,
+        }
 
 
 def predict_proba_one(model: Any, x: Any) -> Probabilities | None:
@@ -208,13 +231,6 @@ def _normalised(scores: Mapping[Any, float]) -> Probabilities | None:
 def _column(forecasts: Forecasts, label: Hashable) -> dict[int, float | None]:
     """Each model's probability of one class, or None if it sleeps."""
     return {key: None if f is None else f.get(label, 0.0) for key, f in forecasts.items()}
-
-
-def _kind(forecasts: Forecasts) -> int:
-    """The models agree if some class is the likeliest, or tied for it, for each of them."""
-    awake = [(f, max(f.values())) for f in forecasts.values() if f is not None]
-    agreed = any(all(f.get(c) == top for f, top in awake) for c in awake[0][0]) if awake else True
-    return AGREED if agreed else DISPUTED
 
 
 def _likeliest(probabilities: Probabilities) -> Any:

@@ -32,7 +32,7 @@ cdef class Adaptive(Rule):
     cdef public double unit, rows, lag, level, peak, recent_peak, next_review
     cdef public Doubles top_regrets, top_variances
     cdef Mixture mixture
-    cdef double pace
+    cdef double pace, first_variance
     cdef Doubles penalties, log_priors
 
     cdef Record* record(self, Py_ssize_t slot) noexcept

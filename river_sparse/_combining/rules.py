@@ -22,10 +22,11 @@ POOL = cython.declare(cython.const[cython.double], 0.5)
 # The prior of the lane that never forgets, over the others'. Short memories are biased when the
 # noise is skewed, which takes long to show in their regret. More delays their use.
 LONG_MEMORY_PRIOR = cython.declare(cython.const[cython.double], 4.0)
-# For probabilities: the slope lanes' rate over the usual one, and the prior above. A lower rate or
-# a higher prior stays nearer the plain mean, and takes longer to find a single best model.
+# For probabilities: the slope lanes' rate over the usual one, the prior above, and the first V.
+# Each keeps the weights nearer the plain mean, and so takes longer to find a single best model.
 CAUTIOUS_PACE = cython.declare(cython.const[cython.double], 0.5)
 CAUTIOUS_PRIOR = cython.declare(cython.const[cython.double], 32.0)
+CAUTIOUS_VARIANCE = cython.declare(cython.const[cython.double], 10.0)
 # A newcomer's V is that of so many typical rows. Less lets its first rows decide; more slows it.
 PSEUDO_ROWS = cython.declare(cython.const[cython.double], 16.0)
 # The rows over which the typical loss is taken. Fewer follow change; more are steadier.
@@ -129,7 +130,7 @@ class Adaptive(Rule):
         self.mixture.top_regrets, self.mixture.top_variances = self.top_regrets, self.top_variances
         self.mixture.offsets, self.mixture.boldness = Doubles(0, LANES), RATE_FACTOR
         self.mixture.pool, self.mixture.favour = POOL, log(LONG_MEMORY_PRIOR)
-        self.pace = 1.0
+        self.pace, self.first_variance = 1.0, 0.0
 
     def shares(self) -> cython.p_double:
         return self.mixture.shares()
@@ -169,10 +170,11 @@ class Adaptive(Rule):
             else:
                 newcomers += 1
                 typical = min(self.level / self.unit, 1.0) if self.unit > 0 else 0.0
+                least = self.first_variance / self.unit**2 if self.first_variance else 0.0
                 for m in range(LANES):
                     rows = 1 / max(1 / PSEUDO_ROWS, 1 - keep(m) * keep(m))
                     regrets[m], penalties[m] = 0.0, 0.0
-                    variances[m] = rows * typical * typical + LEAST_VARIANCE
+                    variances[m] = rows * typical * typical + least + LEAST_VARIANCE
         if 0 < newcomers < self.n:
             self.penalise_newcomers()
         self.set_offsets()
@@ -276,9 +278,16 @@ class Adaptive(Rule):
 class Cautious(Adaptive):
     """For the log loss, whose slope is so spiky that the weights would chase single rows."""
 
+    def __init__(self) -> None:
+        Adaptive.__init__(self)
+        self.unit = 1.0  # the log loss has its own unit, so the first rows need not set the rate
+        self.top_variances.array[:] = 1.0
+        self.mixture.reweigh()
+
     def prepare(self) -> None:
         Adaptive.prepare(self)
         self.pace, self.mixture.favour = CAUTIOUS_PACE, log(CAUTIOUS_PRIOR)
+        self.first_variance = CAUTIOUS_VARIANCE
 
 
 class Squint(Rule):

@@ -143,6 +143,14 @@ def test_a_leader_that_is_once_sure_and_wrong_leads_on():
     assert log_loss(dirty[701:]) < 1.03 * log_loss(clean[701:])
 
 
+def test_only_the_ratios_of_sample_weights_matter():
+    models = [BOAClassifier([Lookup("good"), Lookup("flat")]) for _ in range(2)]
+    for t, (x, y) in enumerate(truthful(100)):
+        for model, unit in zip(models, (1, 1e-6), strict=True):
+            model.learn_one(x | {"flat": {"a": 0.4, "b": 0.3, "c": 0.3}}, y, w=unit * (1 + t % 3))
+    assert models[0].weights == pytest.approx(models[1].weights) and models[0].weights[0] > 0.6
+
+
 def test_members_without_probabilities_vote():
     model = BOAClassifier([Voter(k) for k in "abc"], prior=[1, 1, 3])
     assert model.predict_one({"a": "x", "b": "x", "c": "y"}) == "y"

@@ -6,7 +6,7 @@ frame. A model that learnt those zeros would take a document's absent words for 
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -14,6 +14,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from river_sparse._rows.frames import column_names, column_types
+
+# Stands for a one-hot frame's zeros in a dict. The frame does not say whether the encoder's own
+# dicts drop them, so a linear model, which knows this object, counts it only where it needs to.
+IMPLIED_ZERO = float("0")
+TEXT_TYPES = {"counts": nw.Int64, "TF-IDF": nw.Float64}
 
 
 def one_hot_columns(frame: nw.DataFrame[Any]) -> list[Hashable]:
@@ -27,17 +32,19 @@ def one_hot_columns(frame: nw.DataFrame[Any]) -> list[Hashable]:
     return [name for name in names if is_pandas or np.isin(frame[name].to_numpy(), (0, 1)).all()]
 
 
-def word_columns(frame: nw.DataFrame[Any], chance: float) -> list[Hashable] | None:
-    """The dense columns that hold words and zeros, or None if the frame has no such columns.
+def word_columns(
+    frame: nw.DataFrame[Any], chance: float, expected: Container[str] = ()
+) -> dict[str, list[Hashable]]:
+    """For each type of column that a text encoder wrote, the dense columns that hold a zero.
 
-    A text encoder adds a column when it meets a word, so the first value of each column lies no
-    higher than that of the one before. `chance` is how often the columns of an ordinary table may
-    be allowed to fall in that order by luck. With 1, a frame that holds no zero passes too.
+    A text encoder adds a column when it meets a word, so no column's first value comes before that
+    of the column to its left. `chance` bounds how often an ordinary table's columns may fall in
+    that order by luck. For the types in `expected`, the order is enough.
     """
     if frame.implementation.is_pandas_like() or not len(frame):
-        return None
-    names, kinds, words = column_names(frame), column_types(frame), None
-    for kind in (nw.Int64, nw.Float64):  # of counts, and of TF-IDF
+        return {}
+    names, kinds, words = column_names(frame), column_types(frame), {}
+    for title, kind in TEXT_TYPES.items():
         places = np.flatnonzero([other == kind for other in kinds])
         if not len(places):
             continue
@@ -48,6 +55,7 @@ def word_columns(frame: nw.DataFrame[Any], chance: float) -> list[Hashable] | No
         if not given.any(axis=0).all() or (np.diff(firsts) < 0).any():
             continue
         ties = np.unique(firsts, return_counts=True)[1]
-        if chance == 1 or gammaln(ties + 1).sum() - gammaln(len(firsts) + 1) < math.log(chance):
-            words = [*(words or ()), *(names[j] for j in places[with_zeros])]
+        log_luck = gammaln(ties + 1).sum() - gammaln(len(firsts) + 1)
+        if title in expected or log_luck < math.log(chance):
+            words[title] = [names[j] for j in places[with_zeros]]
     return words

@@ -40,6 +40,8 @@ def scramble(name: Hashable) -> int:
 
 def is_same(known: Hashable, name: Hashable) -> bool:
     """As in a dict, only names of one hash are compared: NumPy's `==` can fail on the others."""
+    if type(known) is str and type(name) is str:
+        return cython.cast(str, known) == cython.cast(str, name)
     return known is name or (
         hash(known) == hash(name) and PyObject_RichCompareBool(known, name, Py_EQ)
     )

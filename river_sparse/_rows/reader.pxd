@@ -7,19 +7,27 @@ from river_sparse._rows.row cimport Row
 
 cdef extern from "Python.h":
     """
-    /* A finite float, under a key that is not None, which marks a vacant coordinate. */
-    #define is_usual(key, item) \
-        (key != Py_None && PyFloat_CheckExact(item) && isfinite(PyFloat_AS_DOUBLE(item)))
+    /* The value of a float, a bool or a machine int. NaN stands for any other cell too. */
+    static inline double plain_number(PyObject* item, PyObject* numpy_float) {
+        int overflow;
+        if (PyFloat_CheckExact(item) || (PyObject*) Py_TYPE(item) == numpy_float)
+            return PyFloat_AS_DOUBLE(item);
+        if (PyBool_Check(item)) return item == Py_True;
+        if (!PyLong_CheckExact(item)) return Py_NAN;
+        long long number = PyLong_AsLongLongAndOverflow(item, &overflow);
+        return overflow ? Py_NAN : (double) number;
+    }
     """
-    bint is_usual(PyObject* key, PyObject* item)
-    double float_of "PyFloat_AS_DOUBLE"(PyObject* item)
+    double plain_number(PyObject* item, object numpy_float)
+    PyObject* Py_None
 
 cdef class Reader(Kernel):
     cdef public dict codes, warned
-    cdef public bint reads_text
+    cdef public list text_types
     cdef Ints hints
     cdef dict novelty
     cpdef object cell(self, Features features, name, value)
+    cdef object features_of(self, Features features, name, value)
     cdef list read(self, Features features, dict x, Row row, bint learning)
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
     cdef void count_category(self, column, bint new)

@@ -1,10 +1,12 @@
 """Turns a user's dict into a row of coordinates and numbers."""
 
+import functools
 import warnings
 from collections.abc import Collection, Hashable
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.cpython.object import PyObject
 from cython.cimports.libc.math import isfinite
@@ -19,21 +21,27 @@ from cython.cimports.river_sparse._rows.cells import (
 )
 from cython.cimports.river_sparse._rows.derived import Key, derive
 from cython.cimports.river_sparse._rows.features import Features, feature
-from cython.cimports.river_sparse._rows.reader import float_of, is_usual
+from cython.cimports.river_sparse._rows.names import is_same
+from cython.cimports.river_sparse._rows.reader import Py_None, plain_number
 from cython.cimports.river_sparse._rows.row import Row, push
+from cython.cimports.river_sparse._rows.text import is_number
 
 from river_sparse._rows.derived import Derived
+from river_sparse._rows.encoded import IMPLIED_ZERO
 
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 # A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.
 MANY_NEW = 500
+SHORT = cython.declare(cython.const[cython.int], 64)  # characters; longer text rarely repeats
+NUMPY_FLOAT = cython.declare(object, np.float64)
+IMPLIED = cython.declare(object, IMPLIED_ZERO)
 
 
 class Reader(Kernel):
     """`codes` names the columns that hold categories, whatever their cells look like.
 
-    `warned` names those that were reported as ids. `reads_text` says that the last frame learnt
-    came from a text encoder. `hints` holds the coordinate last found at each position of a dict.
+    `warned` names those that were reported as ids. `text_types` says which text encoders wrote
+    the last frame learnt. `hints` holds the coordinate last found at each position of a dict.
     """
 
     def __init__(self, categories: Collection[Hashable] | None) -> None:
@@ -43,22 +51,31 @@ class Reader(Kernel):
             self.codes = {} if categories is None else dict.fromkeys(categories)
         except TypeError:
             raise TypeError(f"categories must hold hashable names: {categories!r:.60}") from None
-        self.warned, self.reads_text = {}, False
+        self.warned: dict[Hashable, None] = {}
+        self.text_types: list[str] = []
         self.prepare()
 
     def prepare(self) -> None:
-        self.hints, self.novelty = Ints(0), {}
+        self.hints = Ints(0)
+        self.novelty: dict[Hashable, int] = {}
 
     def cell(self, features: Features, name: Hashable, value: Any) -> Any:
         """What a cell holds, as `derive` takes it."""
         if self.codes and name in self.codes:
             return read_code(value, name)
         # An IntEnum stays a number where the model has learnt numbers.
-        if isinstance(value, int) and (
-            type(value) in (int, bool) or features.names.find(name) >= 0
-        ):
+        if isinstance(value, int) and features.names.find(name) >= 0:
             return read_cell(value, name, "feature")
         return read_feature(value, name)
+
+    def features_of(self, features: Features, name: Hashable, value: Any) -> Any:
+        """A cell's number, or else its derived features."""
+        if type(value) is str and len(value) <= SHORT:
+            if self.codes and name in self.codes:
+                return recall(name, value, True)
+            return float(value) if is_number(value) else recall(name, value, False)
+        cell = self.cell(features, name, value)
+        return cell if type(cell) is float else derive(name, cell)
 
     def values(self, features: Features, x: Any) -> dict[Hashable, float]:
         """The features that x gives, by name, whether the model knows them or not."""
@@ -76,6 +93,8 @@ class Reader(Kernel):
         key = cython.declare(cython.pointer[PyObject])
         item = cython.declare(cython.pointer[PyObject])
         position = cython.declare(cython.Py_ssize_t, 0)
+        value = cython.declare(cython.double)
+        implied = cython.cast(cython.pointer[PyObject], IMPLIED)
         unknown, derived, names, size = None, None, features.names, len(x)
         row.clear(size)
         self.hints.reserve(size)
@@ -89,26 +108,36 @@ class Reader(Kernel):
             )
             if not more or row.size > i:
                 raise RuntimeError("x or the model was changed by another thread during a call")
-            # Most streams repeat the same keys in the same order, with floats.
-            j = self.hints.data[i]
-            if 0 <= j < names.size and names.items[j] == key and is_usual(key, item):
-                push(row, j, float_of(item))
+            # Most streams repeat the same keys in the same order, with numbers. None marks a
+            # vacant coordinate.
+            j, value = self.hints.data[i], plain_number(item, NUMPY_FLOAT)
+            hinted = cython.declare(cython.bint, 0 <= j < names.size and key != Py_None)
+            usual = cython.declare(cython.bint, isfinite(value) and item != implied)
+            if usual and hinted and names.items[j] == key:
+                push(row, j, value)
                 continue
             name, cell = cython.cast(object, key), cython.cast(object, item)
-            if type(cell) is not float or self.codes:
-                cell = self.cell(features, name, cell)
-            if type(cell) is not float:
-                derived = derived or []
-                derived += [entry for entry in derive(name, cell) if entry[0] not in x]
-                continue
-            value = float_of(cython.cast(cython.pointer[PyObject], cell))
-            if isfinite(value):
+            if not isfinite(value) or (self.codes and name in self.codes):
+                cell = self.features_of(features, name, cell)
+                if type(cell) is not float:
+                    derived = derived or []
+                    for entry in cell:
+                        if entry[0] not in x:  # x may also give a derived feature by its name
+                            derived.append(entry)
+                    continue
+                value = cell
+                if not isfinite(value):
+                    continue
+            hinted = hinted and j < names.size and type(name) is str
+            if not (hinted and is_same(cython.cast(object, names.items[j]), name)):
                 j = self.hints.data[i] = names.find(name)
-                if j >= 0 and row.size <= i:
-                    push(row, j, value)
-                elif learning:
-                    unknown = unknown or []
-                    unknown.append((name, cell))
+            if item == implied and (j < 0 or not feature(features, j).centred):
+                continue
+            if j >= 0 and row.size <= i:
+                push(row, j, value)
+            elif learning:
+                unknown = unknown or []
+                unknown.append((name, value))
         if derived is None:
             return unknown
         if row.size + len(derived) > row.id_store.rows // 4:  # a date gives several features
@@ -148,6 +177,13 @@ class Reader(Kernel):
             "feature_extraction.BagOfWords",
             stacklevel=2,
         )
+
+
+@functools.lru_cache(4096, typed=True)
+def recall(name: Hashable, text: str, is_code: bool) -> Any:
+    """Most texts come again, if only when the row that was predicted is learnt."""
+    cell = read_code(text, name) if is_code else read_feature(text, name)
+    return cell if type(cell) is float else derive(name, cell)
 
 
 def is_plain_date(features: Features, name: Hashable) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._rows.encoded import one_hot_columns, word_columns
+from river_sparse._rows.encoded import IMPLIED_ZERO, one_hot_columns, word_columns
 from river_sparse._rows.frames import Batch, as_frame, column_names, column_types, columns
 
 CHANCE = 0.002  # of taking a table's zeros for absent words; lower misses smaller vocabularies
@@ -20,17 +20,19 @@ def read_records(X: Any) -> tuple[Batch, list[dict[Hashable, Any]], bool]:
     encoders give the dicts that the encoder itself would.
     """
     frame = as_frame(X)
-    words = set(word_columns(frame, CHANCE) or ())
+    words, one_hot = set().union(*word_columns(frame, CHANCE).values()), set(one_hot_columns(frame))
     rows: list[dict[Hashable, Any]] = [{} for _ in range(len(frame))]
     numeric = True
     # As lists, one-hot columns get their zeros back, and integers with gaps stay integers.
     kinds = zip(column_names(frame), column_types(frame), strict=True)
     dense = {name for name, kind in kinds if not hasattr(kind, "fill_value")}
-    for name, cells, places, _ in columns(frame, {*dense, *one_hot_columns(frame)} - words):
+    for name, cells, places, _ in columns(frame, (dense | one_hot) - words):
         if name in words:
             places = np.flatnonzero(cells)
             cells = cells[places]
         values = cells if isinstance(cells, list) else cells.tolist()
+        if name in one_hot:
+            values = [value or IMPLIED_ZERO for value in values]
         for t, value in zip(range(len(rows)) if places is None else places, values, strict=True):
             if not _is_missing(value):
                 rows[t][name] = value

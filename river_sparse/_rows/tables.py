@@ -13,7 +13,7 @@ from river_sparse._rows.frames import Batch, as_frame, categorical_columns, read
 
 # The chance of taking a table for a text encoder's frame. A model with no centred feature loses
 # little by that mistake, and learns nothing from text without it. Any other must be sure.
-AT_FIRST, LATER = 0.05, 1e-9
+AT_FIRST, LATER = 0.05, 1e-5
 
 
 class Table(NamedTuple):
@@ -22,11 +22,11 @@ class Table(NamedTuple):
     batch: Batch
     one_hot: list[int]  # the columns of `batch.sparse` that were dense and hold only 0 and 1
     codes: list[Hashable]
-    is_text: bool
+    text_types: list[str]
 
     def teach(self, reader: Any) -> None:
         reader.codes.update(dict.fromkeys(self.codes))
-        reader.reads_text = self.is_text
+        reader.text_types = self.text_types
 
 
 def read_table(X: Any, reader: Any, features: Any) -> Table:
@@ -39,15 +39,14 @@ def read_table(X: Any, reader: Any, features: Any) -> Table:
         return read_code(value, name) if name in coded else reader.cell(features, name, value)
 
     batch = read_cells(frame, read, coded)
-    chance = 1 if reader.reads_text else LATER if features.n_centred else AT_FIRST
-    words = word_columns(frame, chance)
     if frame.implementation.is_pandas_like():
-        return Table(batch, [], codes, False)
+        return Table(batch, [], codes, [])
+    words = word_columns(frame, LATER if features.n_centred else AT_FIRST, reader.text_types)
     indicators = set(one_hot_columns(frame))
-    batch = _without_zeros(batch, {*indicators, *(words or ())} - coded)
+    batch = _without_zeros(batch, indicators.union(*words.values()) - coded)
     stored = batch.names[batch.dense.shape[1] :]
     one_hot = [j for j, name in enumerate(stored) if name in indicators]
-    return Table(batch, one_hot, codes, words is not None)
+    return Table(batch, one_hot, codes, list(words))
 
 
 def _without_zeros(batch: Batch, names: set[Hashable]) -> Batch:

@@ -46,7 +46,7 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
         return float(bare)
     if len(bare) <= 9 and (number := WORDS.get(bare.lower())) is not None:
         return number
-    if bare[0].isalpha() and " " not in bare:  # most categories need no pattern
+    if is_wordy(bare):
         return text.strip(" ")
     if ISO_TIME.fullmatch(bare):
         return datetime.time.fromisoformat(bare)
@@ -69,6 +69,14 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
         f"{role} {name!r} is {text!r:.60}, which looks like a {kind} but is ambiguous: {cure}. "
         "If it is a code, a linear model takes the column's name in categories="
     )
+
+
+def is_wordy(text: str) -> bool:
+    """Whether it has too few digits for any of the patterns. "May 1 2025" has five."""
+    digits = 0
+    for letter in text:
+        digits += letter.isdigit()
+    return digits == 0 or (digits < 5 and text[0].isalpha())
 
 
 def is_number(text: str) -> bool:

@@ -53,7 +53,7 @@ class Formula(Saved):
         if not isinstance(fit, Fit):
             raise TypeError("a Formula comes from model.formula() or Formula.from_json(text)")
         # Plain data, so that a pickle names no private class.
-        self._parts = fit._asdict() | {"score": fit.score._asdict()}
+        self._parts: dict[str, Any] = fit._asdict() | {"score": fit.score._asdict()}
 
     @property
     def _fit(self) -> Fit:

@@ -4,6 +4,7 @@ python benchmarks/soak.py [rows]
 """
 
 import sys
+import warnings
 
 import numpy as np
 
@@ -14,7 +15,7 @@ PARTS = 10
 
 
 def block(rng, start):
-    """Sensors with holes, a timestamp, a category, a new name on each row, and one glitch."""
+    """Sensors with holes, a timestamp, text cells, a new name on each row, and one glitch."""
     X, shops = rng.standard_normal((BLOCK, 8)), rng.integers(50, size=BLOCK)
     signal = 2 * X[:, 0] - X[:, 1] + np.sin(shops)
     labels = signal + rng.standard_normal(BLOCK)
@@ -22,11 +23,13 @@ def block(rng, start):
     X[:, 2:][rng.random((BLOCK, 6)) < 0.05] = np.nan
     for t, (values, shop) in enumerate(zip((X + 290).tolist(), shops.tolist(), strict=True)):
         x = dict(enumerate(values))
-        x["time"], x["shop", shop], x["visit", start + t] = 1.7e9 + 60 * (start + t), 1, 1
+        x["time"], x["shop"], x["visit"] = 1.7e9 + 60 * (start + t), f"s{shop}", f"v{start + t}"
+        x[0], x["date"] = f"{x[0]:.4f}", str(np.datetime64(int(x["time"]), "s"))
         yield x, labels[t], signal[t]
 
 
 def main(rows):
+    warnings.filterwarnings("ignore", "most values of .visit. are new")
     rng, model = np.random.default_rng(0), SABOALinear(max_features=10_000)
     risks, sizes = [], []
     for part in np.array_split(np.arange(0, rows, BLOCK), PARTS):

@@ -15,7 +15,7 @@ from river_sparse._linear.formula.formula import Formula, freeze
 from river_sparse._linear.model import Model
 from river_sparse._mixing import losses
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._rows.reader import Reader
+from river_sparse._rows.reader import Reader, read_categories
 
 
 class _Linear(Saved):
@@ -29,7 +29,7 @@ class _Linear(Saved):
         bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
         read_count("max_features", max_features)
         self.radius, self.max_features = radius, max_features
-        self.categories = categories
+        self.categories = read_categories(categories)
         capacity = min(max_features, 2**29)  # coordinates are C ints
         self._model: Any = Model(loss, bound, capacity, Reader(categories))
 

@@ -3,6 +3,7 @@
 import datetime
 import enum
 import math
+import uuid
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -65,6 +66,10 @@ def read_feature(value: Any, name: Hashable) -> Any:
         return cell.total_seconds()
     if isinstance(cell, np.timedelta64) and np.datetime_data(cell.dtype)[0] not in ("Y", "M"):
         return float(cell / SECOND)
+    if isinstance(cell, uuid.UUID):
+        return str(cell)
+    if type(cell).__name__ == "Period":  # by name, since pandas is optional
+        return cell.start_time
     raise TypeError(
         f"feature {name!r} is a {type(value).__name__} ({value!r:.40}), not a number, a text or "
         "a date: convert it to one, or give each of its parts a name of its own"

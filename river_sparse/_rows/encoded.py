@@ -18,6 +18,7 @@ from river_sparse._rows.frames import column_names, column_types
 # Stands for a one-hot frame's zeros in a dict. The frame does not say whether the encoder's own
 # dicts drop them, so a linear model, which knows this object, counts it only where it needs to.
 IMPLIED_ZERO = float("0")
+SURE = 1e-5  # a chance of error that can be run on every batch
 TEXT_TYPES = {"counts": nw.Int64, "TF-IDF": nw.Float64}
 
 
@@ -50,12 +51,20 @@ def word_columns(
             continue
         values = (frame if len(places) == len(names) else frame[:, places.tolist()]).to_numpy()
         with_zeros = values.min(axis=0) == 0  # which also rules out NaN and negative values
-        given = values[:, with_zeros] > 0
-        firsts = given.argmax(axis=0)
-        if not given.any(axis=0).all() or (np.diff(firsts) < 0).any():
-            continue
-        ties = np.unique(firsts, return_counts=True)[1]
-        log_luck = gammaln(ties + 1).sum() - gammaln(len(firsts) + 1)
-        if title in expected or log_luck < math.log(chance):
-            words[title] = [names[j] for j in places[with_zeros]]
+        given, places = values[:, with_zeros] > 0, places[with_zeros]
+        filled = given.any(axis=0)
+        firsts, places = given.argmax(axis=0)[filled], places[filled]
+        runs = np.split(np.arange(len(firsts)), np.flatnonzero(np.diff(firsts) < 0) + 1)
+        if len(runs) == 1 and filled.all():
+            runs = runs if title in expected or _luck(firsts) < chance else []
+        else:  # a union of encoders, where each run is another chance to be wrong
+            runs = [run for run in runs if len(runs) * _luck(firsts[run]) < SURE]
+        if runs:
+            words[title] = [names[j] for run in runs for j in places[run]]
     return words
+
+
+def _luck(firsts: Any) -> float:
+    """The share of the columns' orders in which their first values come in turn."""
+    ties = np.unique(firsts, return_counts=True)[1]
+    return math.exp(gammaln(ties + 1).sum() - gammaln(len(firsts) + 1))

@@ -37,6 +37,18 @@ NUMPY_FLOAT = cython.declare(object, np.float64)
 IMPLIED = cython.declare(object, IMPLIED_ZERO)
 
 
+def read_categories(categories: Any) -> Collection[Hashable] | None:
+    """The argument `categories`, in a form that River can clone: not an empty tuple or a view."""
+    if categories is None:
+        return None
+    if isinstance(categories, (str, bytes)) or not isinstance(categories, Collection):
+        raise TypeError(f"categories must be a list of names, not {categories!r:.60}")
+    if not all(isinstance(name, Hashable) for name in categories):
+        raise TypeError(f"categories must hold hashable names: {categories!r:.60}")
+    is_plain = isinstance(categories, (list, tuple, set, frozenset)) and len(categories) > 0
+    return categories if is_plain else list(categories)
+
+
 class Reader(Kernel):
     """`codes` names the columns that hold categories, whatever their cells look like.
 
@@ -45,12 +57,7 @@ class Reader(Kernel):
     """
 
     def __init__(self, categories: Collection[Hashable] | None) -> None:
-        if isinstance(categories, (str, bytes)) or not isinstance(categories, Collection | None):
-            raise TypeError(f"categories must be a list of names, not {categories!r:.60}")
-        try:
-            self.codes = {} if categories is None else dict.fromkeys(categories)
-        except TypeError:
-            raise TypeError(f"categories must hold hashable names: {categories!r:.60}") from None
+        self.codes = dict.fromkeys(read_categories(categories) or ())
         self.warned: dict[Hashable, None] = {}
         self.text_types: list[str] = []
         self.prepare()

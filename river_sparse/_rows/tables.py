@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from river_sparse._rows.cells import read_code
-from river_sparse._rows.encoded import one_hot_columns, word_columns
+from river_sparse._rows.encoded import SURE, one_hot_columns, word_columns
 from river_sparse._rows.frames import Batch, as_frame, categorical_columns, read_cells
 
 # The chance of taking a table for a text encoder's frame. A model with no centred feature loses
 # little by that mistake, and learns nothing from text without it. Any other must be sure.
-AT_FIRST, LATER = 0.05, 1e-5
+AT_FIRST = 0.05
 
 
 class Table(NamedTuple):
@@ -41,7 +41,7 @@ def read_table(X: Any, reader: Any, features: Any) -> Table:
     batch = read_cells(frame, read, coded)
     if frame.implementation.is_pandas_like():
         return Table(batch, [], codes, [])
-    words = word_columns(frame, LATER if features.n_centred else AT_FIRST, reader.text_types)
+    words = word_columns(frame, SURE if features.n_centred else AT_FIRST, reader.text_types)
     indicators = set(one_hot_columns(frame))
     batch = _without_zeros(batch, indicators.union(*words.values()) - coded)
     stored = batch.names[batch.dense.shape[1] :]

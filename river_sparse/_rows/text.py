@@ -46,7 +46,7 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
         return float(bare)
     if len(bare) <= 9 and (number := WORDS.get(bare.lower())) is not None:
         return number
-    if is_wordy(bare):
+    if len(bare) > 64 or is_wordy(bare):  # long text would take the patterns seconds
         return text.strip(" ")
     if ISO_TIME.fullmatch(bare):
         return datetime.time.fromisoformat(bare)
@@ -65,9 +65,10 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
         kind, cure = "number", "write it as 1234.5, or convert it (stream.iter_csv has converters=)"
     else:
         return text.strip(" ")
+    if role == "feature":
+        cure += ". If it is a code, name the column in categories="
     raise ValueError(
-        f"{role} {name!r} is {text!r:.60}, which looks like a {kind} but is ambiguous: {cure}. "
-        "If it is a code, a linear model takes the column's name in categories="
+        f"{role} {name!r} is {text!r:.70}, which looks like a {kind} but is ambiguous: {cure}"
     )
 
 

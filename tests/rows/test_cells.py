@@ -5,6 +5,7 @@ import datetime as dt
 import enum
 import io
 import pickle
+import uuid
 import warnings
 from decimal import Decimal
 
@@ -61,7 +62,7 @@ def test_not_given(value, categories):
     "value",
     ["2025-03-02T18:00", "2025-03-02 18:00:00.000", "2025-03-02T18:00:00+05:00"]
     + [dt.datetime(2025, 3, 2, 18), np.datetime64("2025-03-02T18", "ns")]
-    + [pd.Timestamp("2025-03-02 18:00", tz="Europe/Paris")],
+    + [pd.Timestamp("2025-03-02 18:00", tz="Europe/Paris"), pd.Period("2025-03-02 18:00", "h")],
     ids=repr,
 )
 def test_dates(value):
@@ -82,7 +83,8 @@ def test_midnight_is_an_hour_only_among_other_hours():
 @pytest.mark.parametrize(
     "value",
     ["Lille", "yes", "1-9", "10-24", "3rd", "1_000", "e5", "1e", "-", ".", "10.0.0.1", "1.2.3"]
-    + ["A-12", "New York", "May", "5 stars", "é"],
+    + ["A-12", "New York", "May", "5 stars", "é", "1" * 9000 + "x", uuid.UUID(int=1)],
+    ids=lambda value: str(value)[:20],
 )
 def test_categories(value):
     assert read(value) == read(f" {value} ") == {f"c={value}": 1}
@@ -136,6 +138,12 @@ def test_codes(text, values):
 def test_bad_categories_are_refused(categories):
     with pytest.raises(TypeError, match="categories"):
         SABOALinear(categories=categories)
+
+
+@pytest.mark.parametrize("names", [(), ("c",), {"c": 1}.keys(), pd.Index(["c", "d"])], ids=repr)
+def test_any_collection_of_categories_can_be_cloned_and_saved(names):
+    model = pickle.loads(pickle.dumps(SABOALinear(categories=names).clone()))
+    assert list(model.categories) == list(names)
 
 
 @pytest.mark.parametrize("dtype", ["category", pl.Categorical, pl.Enum(["1", "2", "3"])], ids=str)

@@ -176,6 +176,19 @@ def test_text_in_small_batches_and_beside_numbers(form):
     assert batched.weights == pytest.approx(learnt("SABOALinear", rows, y).weights, abs=1e-6)
 
 
+def test_two_texts_in_one_frame():
+    rng = np.random.default_rng(0)
+    (title, y), (body, _) = documents(rng), documents(rng)
+    columns = {
+        "title": title["text"],
+        "body": [text.replace("w", "v").replace("the", "an") for text in body["text"]],
+    }
+    encoder = feature_extraction.TFIDF(on="title") + feature_extraction.TFIDF(on="body")
+    rows, batched = [encoder.transform_one(x) for x in as_dicts(columns)], rs.SABOALinear()
+    batched.learn_many(encoder.transform_many(pl.DataFrame(columns)), y)
+    assert batched.weights == pytest.approx(learnt("SABOALinear", rows, y).weights, abs=1e-6)
+
+
 @pytest.mark.parametrize("dtype", [pl.Int8, pl.Int64, pl.Float64], ids=str)
 def test_the_zeros_of_a_table_of_counts_are_values_in_the_smallest_batches(dtype):
     counts = np.random.default_rng(0).poisson(1, (300, 6))

@@ -2,24 +2,24 @@
 
 import contextlib
 import re
-from collections.abc import Hashable, Iterator
-from itertools import chain
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from river_sparse.fleet._stream import MISSING, dicts
+from river_sparse.fleet._stream import MISSING
 
-CHUNK = 10_000  # rows held as Python objects at once: more use more memory, fewer call pandas more
 DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
 
 
 def missing(column: Any) -> Any:
     """Arrow and nullable columns can hold a NaN that pandas does not count as missing."""
-    if isinstance(column.dtype, np.dtype):
-        return column.isna().to_numpy()
+    if isinstance(column.dtype, np.dtype) or column.dtype.kind in "biuU":
+        return column.isna().to_numpy(bool)
+    if column.dtype.kind == "f":
+        return np.isnan(column.to_numpy(float, na_value=np.nan))
     return pd.isna(column.to_numpy(object))
 
 
@@ -30,18 +30,10 @@ def is_categorical(dtype: Any) -> bool:
 
 
 def cells(column: Any) -> Any:
-    """An array of plain values, with `MISSING` for the missing ones: a NaN ruins most models."""
-    values, gaps = column.to_numpy(object), missing(column)
-    return np.where(gaps, MISSING, values) if gaps.any() else values
-
-
-def records(X: Any, names: list[Hashable]) -> Iterator[dict[Hashable, Any]]:
-    """Each row as a dict."""
-    chunks = (X.iloc[start : start + CHUNK] for start in range(0, len(X), CHUNK))
-    return chain.from_iterable(
-        dicts(names, [cells(column).tolist() for _, column in chunk.items()], len(chunk))
-        for chunk in chunks
-    )
+    """An array whose `tolist` gives plain values, and `MISSING`: a NaN ruins most models."""
+    if (gaps := missing(column)).any():
+        return np.where(gaps, MISSING, column.to_numpy(object))
+    return column.to_numpy(None if column.dtype.kind in "biuf" else object)
 
 
 def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from river_sparse.fleet._answers import Answers
-from river_sparse.fleet._cells import cells, missing, read_times, records
+from river_sparse.fleet._cells import cells, missing, read_times
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
-from river_sparse.fleet._stream import RowError, progress
+from river_sparse.fleet._stream import RowError, dicts, progress
 
 ORDER = "order"  # a column for the row's place in the frame, to break ties in time
 
@@ -46,11 +46,12 @@ class Loop:
         codes, names = self.keys(rows)
         ranks, moments = read_times(rows[roles.time], roles.names[roles.time])
         order = np.lexsort([rows[ORDER], ranks, codes])
-        rows, ranks = rows.iloc[order], ranks[order]
         sizes = np.bincount(codes)
         ends = np.cumsum(sizes)
 
-        xs = records(rows[roles.features], [roles.names[column] for column in roles.features])
+        features = [cells(rows[column])[order] for column in roles.features]
+        xs = dicts([roles.names[column] for column in roles.features], features, len(rows))
+        rows, ranks = rows[roles.besides_x].iloc[order], ranks[order]
         labels, known = self._labels(rows)
         clock, due = self._schedule(rows, ranks, moments, known)
         models = {name: model for part in earlier for name, model in part.items()}

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
+CHUNK = 128  # rows held as Python objects at once: more overflow the cache, fewer call NumPy more
 MISSING: Any = object()  # stands for a missing cell
 
 
@@ -23,10 +24,13 @@ def row_at(blank: dict[Any, Any], names: list[Any], columns: list[Any], i: int) 
     return x
 
 
-def dicts(names: list[Hashable], columns: list[list[Any]], n: int) -> Iterator[dict[Any, Any]]:
+def dicts(names: list[Hashable], arrays: list[Any], n: int) -> Iterator[dict[Any, Any]]:
+    """The n rows of these columns."""
     blank = dict.fromkeys(names)
-    for i in range(n):
-        yield row_at(blank, names, columns, i)
+    for start in range(0, n, CHUNK):
+        columns = [array[start : start + CHUNK].tolist() for array in arrays]
+        for i in range(min(CHUNK, n - start)):
+            yield row_at(blank, names, columns, i)
 
 
 def progress(

@@ -269,7 +269,7 @@ def test_a_model_gets_plain_values_and_no_missing_ones():
 
 
 def test_a_pandas_frame_keeps_its_order_and_index(monkeypatch):
-    monkeypatch.setattr("river_sparse.fleet._cells.CHUNK", 7)
+    monkeypatch.setattr("river_sparse.fleet._stream.CHUNK", 7)
     frame = sales(3, 20)
     expected = frame[["shop", "day", "y"]].assign(prediction=serial(frame, SABOALinear())[0])
     frame.index = expected.index = pd.MultiIndex.from_frame(frame[["shop", "day"]])

@@ -16,7 +16,9 @@ ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?", re.ASCII)
 ISO_TIME = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d+)?)?", re.ASCII)
 
 # Text such as 3,5 or 1 200 or 12% or $5. Plain numbers are read before it is tried.
-_DIGITS = r"(\d*[.,]?\d+(e[-+]?\d+)?|\d{1,3}([,.'’\s]\d{2,3})*[,.'’\s]\d{3}([.,]\d+)?)"
+_DIGITS = (
+    r"(\d*[.,．]?\d+(e[-+]?\d+)?|\d+[.,]\d+-|\d{1,3}([,.'’\s]\d{2,3})*[,.'’\s]\d{3}([.,]\d+)?)"
+)
 LIKE_A_NUMBER = re.compile(rf"\(?[-+−–]?([$€£¥₹]\s?-?)?{_DIGITS}(\s?[%‰$€£¥₹])?\)?", re.IGNORECASE)
 _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"

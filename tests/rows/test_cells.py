@@ -105,7 +105,7 @@ def test_enums_are_categories_unless_the_model_has_learnt_numbers():
     "value",
     ["3,5", "1,200", "12%", "-0.5 %", "1.234,5", "1 200", "1,234,567.8", "$5", "5 €", "(3)", "−3"]
     + ["01/02/2025", "25/12/25", "1.2.2025", "2025/01/02", "2025-13-01", "1/2/2025 3:04 PM"]
-    + ["2 Jan 2025", "January 2, 2025"],
+    + ["3.25-", "２．５", "2 Jan 2025", "January 2, 2025"],
 )
 def test_ambiguous_text_is_refused_unless_it_is_a_code(value):
     model = SABOALinear()

@@ -138,7 +138,7 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
         if self._watcher is not None:
             self._watcher.predicted(x)
         elif self._notes is not None:
-            self._notes.leave(x, self._panel.serve(x))
+            self._notes.leave(x, self._panel.receipt())
         return prediction
 
     def _score(self, x: Any, y: Any, w: Any) -> None:

@@ -5,9 +5,10 @@ import operator
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+from cython.cimports.river_sparse._base.kernel import Kernel
 from river import compose
 
-from river_sparse._base.kernel import Kernel
+from river_sparse._rows.cells import read_number
 
 Forecasts = dict[int, Any]
 # It is told of a model's error, with the model's key and the method's name, and may raise it.
@@ -60,6 +61,14 @@ class Members(Kernel):
                     model.learn_one(x, y)
             except Exception as error:
                 handle(error, key, "learn_one")
+
+
+def predict_one(model: Any, x: Any) -> float:
+    """A regressor's forecast, which is NaN if it gives none."""
+    forecast = model.predict_one(x)
+    if type(forecast) is float:
+        return forecast
+    return read_number(forecast, type(model).__name__, "the forecast of")
 
 
 def takes_weight(model: Any) -> bool:

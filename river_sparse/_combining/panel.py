@@ -87,8 +87,11 @@ class Panel(Kernel):
 
     def serve(self, x: Any) -> dict:
         """A receipt for `learn` with a late label: the rows learnt, and the lanes' forecasts."""
-        self.read(x)
-        self.combine()
+        self.predict(x)
+        return self.receipt()
+
+    def receipt(self) -> dict:
+        """The receipt for the row that `predict` has just been given."""
         lanes = self.rule.lanes(self.used_forecasts.data) if self.n_used else None
         return {"rows": self.fence.rows, "lanes": lanes}
 

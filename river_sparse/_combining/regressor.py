@@ -9,10 +9,10 @@ from river import base, linear_model, optim, preprocessing
 from river_sparse._base.saving import public
 from river_sparse._combining.combiner import forecast_loss
 from river_sparse._combining.ensemble import Ensemble
-from river_sparse._combining.members import Forecasts, Members
+from river_sparse._combining.members import Forecasts, Members, predict_one
 from river_sparse._combining.panel import read_label
 from river_sparse._combining.served import Lesson
-from river_sparse._rows.cells import read_column, read_weight
+from river_sparse._rows.cells import read_weight
 from river_sparse._rows.frames import Batch, each_row
 
 
@@ -129,10 +129,3 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
         return {"kind": 0, "x": forecasts, "y": y, "w": w, "receipt": receipt}
-
-
-def predict_one(model: Any, x: Any) -> float:
-    forecast = model.predict_one(x)
-    if type(forecast) is float:
-        return forecast
-    return read_column([forecast], type(model).__name__, "the forecast of")[0]

@@ -406,6 +406,16 @@ def test_a_vote_is_pickled_by_its_public_name():
     assert b"_combining" not in pickle.dumps(lookups().explain_one(TRUMP[0][0]))
 
 
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_one_hot_batch_keeps_its_zeros(library):
+    rows, y = [{"c": c} for c in "abc" * 200], [0.0, 10.0, 20.0] * 200
+    line = preprocessing.StandardScaler() | linear_model.LinearRegression()
+    model = preprocessing.OneHotEncoder() | BOAEnsemble([line])
+    model.learn_many(library.DataFrame(rows), library.Series(y))
+    assert [model.predict_one(x) for x in rows[:3]] == pytest.approx(y[:3], abs=0.5)
+    assert list(model.predict_many(library.DataFrame(rows[:3]))) == pytest.approx(y[:3], abs=0.5)
+
+
 def test_pipeline_batches():
     X, y = pd.DataFrame([x for x, _ in TRUMP]), pd.Series([y for _, y in TRUMP])
     for last in BOAAggregator(), lookups():

@@ -210,3 +210,27 @@ HARMLESS = {
 def test_labels_on_time_and_test_sets_get_no_warning(name, scaled):
     for kind in ("noise", "narrow", "smooth", "discrete", "many values", "constant"):
         assert warnings_of(table(kind), HARMLESS[name], scaled) == [], kind
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_calls_keep_the_store_bounded_and_a_peek_changes_nothing(seed):
+    rng, notes = np.random.default_rng(seed), Notes(15)
+    for t in range(1500):
+        x = {
+            "a": float(rng.integers(6) + (t // 200 % 2) * rng.normal(0, 0.01)),
+            "b": 1e300 * (t == 900),
+        }
+        if rng.random() < 0.4 + seed / 10:
+            notes.leave(x, t)
+        else:
+            before = dump(notes)
+            seen = notes.peek(x)
+            assert dump(notes) == before and notes.claim(x) == seen
+        assert len(notes) <= 15 and len(notes.queue) < 70
+
+
+def test_a_row_asked_twice_on_time_leaves_nothing_behind():
+    notes = Notes()
+    for x in table("noise", 300):
+        notes.leave(x, 1), notes.leave(x, 1), notes.claim(x)
+    assert len(notes) < 10

@@ -126,7 +126,9 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         """A frame with a row for each row of `X`, and a column for each class."""
         batch, asked = self._serve_many(X)
         rows = [self._mix(forecasts) for forecasts in asked]
-        classes = self._known(rows)
+        classes: list[Any] = self._known(rows)
+        with contextlib.suppress(TypeError):  # classes of mixed types have no order
+            classes = sorted(classes)
         return batch.table({c: np.array([row.get(c, 0.0) for row in rows]) for c in classes})
 
     def predict_many(self, X: Any) -> Any:

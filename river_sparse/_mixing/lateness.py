@@ -6,6 +6,7 @@ predicted and never learnt. The first test also holds behind a scaler, and the s
 out of order. Rows that match by chance, as those of a test set may, fail more often than they pass.
 """
 
+import sys
 import warnings
 from typing import Any
 
@@ -21,11 +22,20 @@ MARKS = cython.declare(cython.const[cython.int], 1024)
 # The warning takes so many more late labels than others, over so many rounds of predictions.
 EVIDENCE = cython.declare(cython.const[cython.int], 48)
 ROUNDS = cython.declare(cython.const[cython.int], 3)
+PACKAGES = ("river", "river_sparse")
 MESSAGE = (
     "rows keep being learnt after later rows were predicted, so their labels come late. A model "
     "that takes them to be on time can be much less accurate: build it with delay='auto', also if "
     "it is inside an ensemble or a wrapper"
 )
+
+
+def caller_level() -> int:
+    """The `stacklevel` of the user's call, past River's frames and ours. Compiled code has none."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in PACKAGES:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def direction(value: Any) -> float:
@@ -96,7 +106,7 @@ class LateWatcher(Kernel):
         self.fresh &= not late
         if self.evidence == EVIDENCE and self.rounds >= ROUNDS:
             self.warned = True
-            warnings.warn(MESSAGE, stacklevel=2)
+            warnings.warn(MESSAGE, stacklevel=caller_level())
 
     def mark(self, row: float, learnt: bool) -> bool:
         """Record the row, and say if it was waiting. One that was learnt never waits again."""

@@ -194,6 +194,7 @@ def test_batches_equal_the_row_loop(library):
         X = library.DataFrame(rows[part])
         expected = [one.predict_proba_one(x) for x in rows[part]]
         table = many.predict_proba_many(X)
+        assert list(table.columns) == sorted(expected[0])
         for label in expected[0]:
             assert table[label].to_list() == pytest.approx([p[label] for p in expected])
         many.learn_many(X, library.Series(labels[part]))

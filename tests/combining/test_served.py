@@ -88,7 +88,7 @@ def test_one_warning_that_changes_nothing(make):
     model, told = make(), make(delay=1)
     with pytest.warns(UserWarning, match="delay") as caught:
         error = mae(model, walk(400), delay=20)
-    assert len(caught) == 1
+    assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings(action="error"):
         assert mae(told, walk(400), delay=20) == error
         for quiet in make(delay="auto"), make(delay=20):

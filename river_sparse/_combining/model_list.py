@@ -47,7 +47,7 @@ class ModelList(base.Ensemble):
         for name, model in models.items():
             last = getattr(model, "_last_step", model)  # a pipeline has every method
             methods = hasattr(last, "learn_one") and hasattr(last, "predict_one")
-            if not methods or isinstance(last, (type, other, base.Clusterer)):
+            if not methods or isinstance(last, (type, other)):
                 raise TypeError(f"models[{name!r}] must be a {self._role}, not {model!s:.60}")
         if len(set(map(id, models.values()))) < len(models):
             raise ValueError("models holds one model twice, which would train it twice: clone it")

@@ -87,7 +87,9 @@ def truthful(n, seed=0):
     ]
 
 
-@pytest.mark.parametrize("params", BOAClassifier._unit_test_params(), ids=["binary", "multiclass"])
+@pytest.mark.parametrize(
+    "params", [*BOAClassifier._unit_test_params()], ids=["binary", "multiclass"]
+)
 def test_river_checks(params):
     model = BOAClassifier(**params)
     assert not model._unit_test_skips()

@@ -13,7 +13,7 @@ from river_sparse._base.kernel import Kernel
 
 WINDOW = 2048  # errors kept. More give steadier tails; fewer follow a change of shape sooner.
 REFRESH = 64  # the quantiles are taken again once 1/REFRESH of the window is new
-STEP = 0.002  # more restores the coverage sooner; less keeps the quantiles steadier
+STEP = 0.0025  # more restores the coverage sooner; less keeps the quantiles steadier
 PATIENCE = 100  # labels later than this take a smaller step, or the ranks would swing
 
 

@@ -1,88 +1,175 @@
-"""A small online regression, in which a term has no weight until it stands clear of chance.
+"""A small sparse regression that follows drift: a Kalman filter on the few terms that matter.
 
-It gives one forecast for each memory: Σ weight × term, plus the running mean of what that leaves.
-
-Each term keeps its own least-squares slope b on what the others leave, which is backfitting. Its
-weight is the non-negative garrote b·max(0, 1 − THRESHOLD / t²), where t is b over its sandwich
-standard error.
+A term joins once a score test shows that it explains the residuals, and leaves by backward
+elimination. There are several forecasts, for a mixture to choose from: the filter's, the filter's
+plus a running mean of its residuals, and plain running means of the targets.
 """
 
 from typing import Any
 
 import cython
-from cython.cimports.river_sparse._base.arrays import Doubles
+import numpy as np
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._combining.quantiles.terms import Terms
 
-MEMORIES = (1024, 128, 16, 1)  # of the running means, in rows
-# The slopes are fitted to what this mean leaves. A slower one lets a drift pass for an effect.
-BASE = cython.declare(cython.const[cython.int], 1)
-KEEP = cython.declare(cython.const[cython.double], 1 - 1 / 2048.0)  # by a term, at each of its rows
-# Three standard errors. Less finds weak effects sooner, and more false ones.
-THRESHOLD = cython.declare(cython.const[cython.double], 9.0)
+MEMORIES = (16, 1)  # of the residuals' running means, in rows
+PLAIN = (128, 8)  # of the targets' own, on which a mixture can fall back if the terms mislead
+PLACES = cython.declare(cython.const[cython.int], 48)  # the intercept's, then those of the terms
+# In rows. The intercept and the weights are random walks, at the pace that gives these memories.
+INTERCEPT_MEMORY = cython.declare(cython.const[cython.double], 128.0)
+WEIGHT_MEMORY = cython.declare(cython.const[cython.double], 1024.0)
+KEEP = cython.declare(cython.const[cython.double], 1 - 1 / 2048.0)  # by a score, at each row
+# Squared t statistics. Lower ones find weak effects sooner, and keep more false ones.
+ENTER = cython.declare(cython.const[cython.double], 14.0)
+LEAVE = cython.declare(cython.const[cython.double], 2.0)
+ROUND = cython.declare(cython.const[cython.int], 256)  # rows between eliminations
+
+
+class RunningMeans(Kernel):
+    """A weighted mean for each memory, in rows."""
+
+    def __init__(self, memories: tuple[int, ...]) -> None:
+        self.memories = memories
+        self.means, self.masses = Doubles(len(memories)), Doubles(len(memories))
+
+    def add(self, value: float, w: float) -> None:
+        for k in range(self.means.rows):
+            memory = cython.cast(cython.double, self.memories[k])
+            self.masses.data[k] = (1 - 1 / memory) * self.masses.data[k] + w
+            self.means.data[k] += w / self.masses.data[k] * (value - self.means.data[k])
 
 
 class Regression(Kernel):
-    """By slot: b = products / squares, and t² = products² / variances."""
+    """`places` has each slot's place in `weights`, or 0 for a term that has none.
 
-    def __init__(self) -> None:
-        self.squares, self.products = Doubles(0), Doubles(0)
-        self.variances, self.weights = Doubles(0), Doubles(0)
-        self.means, self.masses = Doubles(len(MEMORIES)), Doubles(len(MEMORIES))
+    Such a term has the sum of its `scores` and of their squares, the `variances`, instead.
+    A weight starts at 0, with `prior` times the variance of the noise.
+    """
 
-    def effect(self, terms: Terms) -> float:
-        total = 0.0
+    def __init__(self, prior: float) -> None:
+        self.n, self.prior = 1, prior
+        self.places, self.scores, self.variances = Ints(0), Doubles(0), Doubles(0)
+        self.weights, self.covariance = Doubles(PLACES), Doubles(PLACES, PLACES)
+        self.residuals, self.targets = RunningMeans(MEMORIES), RunningMeans(PLAIN)
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.row, self.gains = Doubles(PLACES), Doubles(PLACES)
+
+    def predict(self, terms: Terms) -> float:
+        """The filter's forecast for the row that `terms` has just read, which it puts in `row`."""
+        row, total = self.row.data, 0.0
+        for j in range(self.n):
+            row[j] = 0.0
         for i in range(terms.n):
-            slot = terms.slots.data[i]
-            if slot < self.weights.rows:
-                total += self.weights.data[slot] * terms.values.data[i]
+            if terms.slots.data[i] < self.places.rows:
+                row[self.places.data[terms.slots.data[i]]] = terms.values.data[i]
+        row[0] = 1.0
+        for j in range(self.n):
+            total += self.weights.data[j] * row[j]
         return total
 
     def forecasts(self, terms: Terms) -> dict:
-        """By memory, for the row that `terms` has just read."""
-        effect, forecasts = self.effect(terms), {}
-        for k in range(self.means.rows):
-            forecasts[MEMORIES[k]] = effect + self.means.data[k]
+        """By kind and memory."""
+        forecast = self.predict(terms)
+        forecasts = {("filter", 0): forecast}
+        for k in range(self.residuals.means.rows):
+            forecasts["filter", MEMORIES[k]] = forecast + self.residuals.means.data[k]
+        for k in range(self.targets.means.rows):
+            forecasts["plain", PLAIN[k]] = self.targets.means.data[k]
         return forecasts
 
-    def learn(self, terms: Terms, target: float, w: float) -> None:
-        self.reserve(len(terms.index))
-        squares, products, variances = self.squares.data, self.products.data, self.variances.data
-        weights, values, centred = self.weights.data, terms.values.data, terms.centred.data
-        rest, leverage = target - self.effect(terms), 0.0
-        for i in range(terms.n):
-            slot, square = terms.slots.data[i], w * values[i] * centred[i]
-            squares[slot] = KEEP * squares[slot] + square
-            if weights[slot] != 0:
-                leverage += square / squares[slot]
-        residual = rest - self.means.data[BASE] if self.masses.data[BASE] > 0 else 0.0
-        for i in range(terms.n):
-            slot, score = terms.slots.data[i], w * values[i] * residual
-            # All the terms step at once, so together they must not step past the target.
-            step = score / max(leverage, 1.0) + w * values[i] * centred[i] * weights[slot]
-            products[slot] = KEEP * products[slot] + step
-            variances[slot] = KEEP * KEEP * variances[slot] + score * score
-            excess = products[slot] * products[slot] - THRESHOLD * variances[slot]
-            weights[slot] = excess / products[slot] / squares[slot] if excess > 0 else 0.0
-        for k in range(self.means.rows):
-            memory = cython.cast(cython.double, MEMORIES[k])
-            self.masses.data[k] = (1 - 1 / memory) * self.masses.data[k] + w
-            self.means.data[k] += w / self.masses.data[k] * (rest - self.means.data[k])
+    def latest(self, terms: Terms) -> float:
+        """The forecast that has taken in the last few rows."""
+        return self.predict(terms) + self.residuals.means.data[0]
 
-    def columns(self) -> list:
-        return [self.squares, self.products, self.variances, self.weights]
+    def learn(self, terms: Terms, target: float, noise: float, w: float) -> None:
+        """`noise` is the variance of the target around its forecast."""
+        self.reserve(len(terms.index))
+        self.targets.add(target, w / noise)
+        self.count += 1
+        if self.count == 1:
+            self.weights.data[0], self.covariance.data[0] = target, noise
+            return
+        residual = target - self.predict(terms)
+        self.covariance.data[0] += noise / (INTERCEPT_MEMORY * INTERCEPT_MEMORY)
+        for j in range(1, self.n):
+            if self.row.data[j] != 0:
+                at(self.covariance, j)[j] += noise / (WEIGHT_MEMORY * WEIGHT_MEMORY)
+        self.observe(residual, noise / w)
+        self.screen(terms, w / noise * residual, noise)
+        self.residuals.add(residual, w / noise)
+        if self.count % ROUND == 0:
+            self.eliminate()
+
+    def observe(self, residual: float, noise: float) -> None:
+        """Kalman's update, for an observation of weights · `row`."""
+        row, gains, variance = self.row.data, self.gains.data, 0.0
+        for j in range(self.n):
+            gains[j] = 0.0
+        for i in range(self.n):
+            if row[i] != 0:
+                for j in range(self.n):
+                    gains[j] += at(self.covariance, i)[j] * row[i]
+        for j in range(self.n):
+            variance += gains[j] * row[j]
+        if not variance > 0:
+            return
+        precision = 1 / (variance + noise)
+        for i in range(self.n):
+            self.weights.data[i] += gains[i] * precision * residual
+            for j in range(self.n):
+                at(self.covariance, i)[j] -= gains[i] * gains[j] * precision
+
+    def screen(self, terms: Terms, score: float, noise: float) -> None:
+        """Test the row's other terms, and admit the best if it passes."""
+        scores, variances, best, highest = self.scores.data, self.variances.data, -1, ENTER
+        for i in range(terms.n):
+            slot, part = terms.slots.data[i], score * terms.values.data[i]
+            if self.places.data[slot] == 0:
+                scores[slot] = KEEP * scores[slot] + part
+                variances[slot] = KEEP * KEEP * variances[slot] + part * part
+                if scores[slot] * scores[slot] > highest * variances[slot]:
+                    best, highest = slot, scores[slot] * scores[slot] / variances[slot]
+        if best >= 0 and self.n < PLACES:
+            self.places.data[best], scores[best], variances[best] = self.n, 0.0, 0.0
+            at(self.covariance, self.n)[self.n] = noise * self.prior
+            self.covariance.data[0] += noise * self.prior  # the intercept had stood in for the term
+            self.n += 1
+
+    def eliminate(self) -> None:
+        """Drop the weakest terms in turn. The others take over what each of them explained."""
+        while self.n > 1:
+            spreads = np.maximum(self.covariance.array.diagonal()[1 : self.n], 1e-300)
+            strengths = np.abs(self.weights.array[1 : self.n]) / np.sqrt(spreads)
+            if strengths.min() >= LEAVE**0.5:
+                return
+            self.drop(1 + int(strengths.argmin()))
+
+    def drop(self, place: int) -> None:
+        """Observe that this weight is exactly 0, and free its place."""
+        self.row.array[:] = np.arange(PLACES) == place
+        self.observe(-self.weights.data[place], 0.0)
+        self.weights.adopt(np.pad(np.delete(self.weights.array, place), (0, 1)))
+        rest = np.delete(np.delete(self.covariance.array, place, 0), place, 1)
+        self.covariance.adopt(np.pad(rest, (0, 1)))
+        places = self.places.array
+        places[places == place] = 0
+        places[places > place] -= 1
+        self.n -= 1
 
     def reserve(self, n: int) -> None:
-        if n > self.weights.rows:
-            for column in self.columns():
-                cython.cast(Doubles, column).reserve(n)
+        self.places.reserve(n)
+        self.scores.reserve(n)
+        self.variances.reserve(n)
 
     def in_use(self, n: int) -> Any:
         """Whether each of the `n` terms has a weight."""
         self.reserve(n)
-        return self.weights.array[:n] != 0
+        return self.places.array[:n] != 0
 
     def keep(self, slots: Any) -> None:
-        """Follow `Terms.evict`."""
-        for column in self.columns():
+        """Follow `Terms.evict`, which has kept all the terms in use."""
+        for column in (self.places, self.scores, self.variances):
             column.adopt(column.array[slots])

@@ -4,9 +4,9 @@ from river_sparse._base.kernel cimport Kernel
 cdef class Terms(Kernel):
     cdef public dict index
     cdef public long long clock
-    cdef public Doubles born, seen, counts, means, deviations
+    cdef public Doubles seen, counts, means, deviations
     cdef Ints slots
-    cdef Doubles values, centred
+    cdef Doubles values
     cdef Py_ssize_t n
     cdef bint learning
 
@@ -15,4 +15,4 @@ cdef class Terms(Kernel):
     cdef void number(self, name, double value)
     cdef void category(self, name, value)
     cdef Py_ssize_t find(self, tuple key) except -2
-    cdef void add(self, Py_ssize_t slot, double value, double centred)
+    cdef void add(self, Py_ssize_t slot, double value)

@@ -1,6 +1,6 @@
 """Any row, as the terms on which its error may depend.
 
-A number gives its standard score and its distance from the mean, so that a band can widen at one
+A number gives its standard score and the root of that score's size, so that a band can widen at one
 end of its range or at both. A category, a flag or a small whole number gives a term of its own. A
 date gives its hour, weekday and month. Other cells are for the wrapped model alone.
 """
@@ -11,7 +11,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs, floor
+from cython.cimports.libc.math import fabs, floor, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 
@@ -21,28 +21,24 @@ MEMORY = cython.declare(cython.const[cython.int], 1024)  # of a number's mean an
 # In mean absolute deviations: the largest score, and the furthest that one value pulls the mean.
 REACH = cython.declare(cython.const[cython.double], 4.0)
 PULL = cython.declare(cython.const[cython.double], 20.0)
+ROOT = cython.declare(cython.const[cython.double], 0.92)  # the mean of √|score| under a normal law
 # Whole numbers from 0 to this may be codes, such as an hour or the day of a month.
 CODES = cython.declare(cython.const[cython.int], 31)
 LONGEST = cython.declare(cython.const[cython.int], 100)  # a longer text is no category
-# The least centred value of a category. Less lets one that is nearly always there swing.
-RARITY = cython.declare(cython.const[cython.double], 0.1)
 CAPACITY = 8192  # terms. Past it, the half that matter least are forgotten.
 
 
 class Terms(Kernel):
-    """`index` gives each term its slot. `read` leaves a row's `n` terms in `slots` and `values`.
-
-    `centred` holds the values less their means over all rows, where an absent category is 0.
-    """
+    """`index` gives each term its slot. `read` leaves a row's `n` terms in `slots` and `values`."""
 
     def __init__(self) -> None:
         self.index: dict[Hashable, int] = {}
-        self.born, self.seen, self.counts = Doubles(0), Doubles(0), Doubles(0)
+        self.seen, self.counts = Doubles(0), Doubles(0)
         self.means, self.deviations = Doubles(0), Doubles(0)
         self.prepare()
 
     def prepare(self) -> None:
-        self.slots, self.values, self.centred = Ints(0), Doubles(0), Doubles(0)
+        self.slots, self.values = Ints(0), Doubles(0)
 
     def read(self, x: Any, own: dict, learning: bool) -> None:
         """Read a row and the caller's `own` numbers. Nothing is kept unless `learning`."""
@@ -82,8 +78,8 @@ class Terms(Kernel):
         gap, deviation = value - self.means.data[slot], self.deviations.data[slot]
         if deviation > 0:
             score = min(max(gap / deviation, -REACH), REACH)
-            self.add(slot, score, score)
-            self.add(twin, fabs(score) - 1, fabs(score) - 1)
+            self.add(slot, score)
+            self.add(twin, sqrt(fabs(score)) - ROOT)
             gap = min(max(gap, -PULL * deviation), PULL * deviation)
         if self.learning:
             rate = 1 / min(self.counts.data[slot], MEMORY)
@@ -92,10 +88,7 @@ class Terms(Kernel):
                 self.deviations.data[slot] += rate * (fabs(gap) - deviation)
 
     def category(self, name: Hashable, value: Hashable) -> None:
-        slot = self.find(("category", name, value))
-        if slot >= 0:
-            frequency = self.counts.data[slot] / (self.clock - self.born.data[slot] + 2)
-            self.add(slot, 1.0, max(1 - frequency, RARITY))
+        self.add(self.find(("category", name, value)), 1.0)
 
     def find(self, key: tuple) -> int:
         """The term's slot, or −1. While learning, the term is counted, and made if it is new."""
@@ -107,22 +100,19 @@ class Terms(Kernel):
                 self.index[key] = slot
                 for column in self.columns():
                     cython.cast(Doubles, column).reserve(slot + 1)
-                self.born.data[slot] = self.clock
             self.seen.data[slot] = self.clock
             self.counts.data[slot] += 1
         return slot
 
-    def add(self, slot: int, value: float, centred: float) -> None:
+    def add(self, slot: int, value: float) -> None:
         if slot >= 0:
             self.slots.reserve(self.n + 1)
             self.values.reserve(self.n + 1)
-            self.centred.reserve(self.n + 1)
             self.slots.data[self.n], self.values.data[self.n] = slot, value
-            self.centred.data[self.n] = centred
             self.n += 1
 
     def columns(self) -> list:
-        return [self.born, self.seen, self.counts, self.means, self.deviations]
+        return [self.seen, self.counts, self.means, self.deviations]
 
     def crowded(self) -> bool:
         return len(self.index) > max(CAPACITY, 4 * self.n)

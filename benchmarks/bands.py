@@ -1,0 +1,65 @@
+"""BOAQuantiles beside River's conf.RegressionJackknife, on real streams and around the same model.
+
+python benchmarks/bands.py [stream ...]
+
+Both give a 90% band before each label. The score is the pinball loss of its two ends, past 100
+rows. The jackknife has the best of three windows, picked in hindsight. Speed is rows per second of
+CPU time, as a multiple of the jackknife's with no window.
+"""
+
+import sys
+import time
+from statistics import geometric_mean
+
+import numpy as np
+from accuracy import WARM_UP, bundled, demand, table
+from river import conf, datasets, linear_model, optim, preprocessing
+
+from river_sparse import BOAQuantiles, SABOALinear
+
+LEVELS = np.array([0.05, 0.95])
+WINDOWS = (None, 100, 1000)
+STREAMS = {
+    "TrumpApproval": lambda: bundled(datasets.TrumpApproval()),
+    "ChickWeights": lambda: bundled(datasets.ChickWeights()),
+    "Chicago": lambda: table("modeldata", "Chicago", "ridership", without=["date"]),
+    "ames": lambda: table("modeldata", "ames", "Sale_Price"),
+    "elecdemand": lambda: demand(lags=4),
+}
+MODELS = {
+    "SABOALinear": SABOALinear(),
+    "LinearRegression": preprocessing.StandardScaler()
+    | preprocessing.TargetStandardScaler(linear_model.LinearRegression(optim.AdaGrad())),
+}
+
+
+def score(model, rows):
+    """The pinball loss, the coverage and the CPU time."""
+    ends, start = [], time.process_time()
+    for x, y, _ in rows:
+        band = model.predict_one(x, with_interval=True)
+        ends.append((y - band.lower, y - band.upper))
+        model.learn_one(x, y)
+    seconds, gaps = time.process_time() - start, np.array(ends[WARM_UP:])
+    pinball = np.maximum(gaps * LEVELS, gaps * (LEVELS - 1)).mean()
+    return pinball, np.mean((gaps[:, 0] >= 0) & (gaps[:, 1] <= 0)), seconds
+
+
+def main(names):
+    print("| Stream | Model | Pinball ÷ jackknife's | Coverage | Jackknife's | Speed |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    ratios = []
+    for name in names:
+        rows = list(STREAMS[name]())
+        for kind, model in MODELS.items():
+            pinball, coverage, seconds = score(BOAQuantiles(model.clone(), LEVELS), rows)
+            peers = [score(conf.RegressionJackknife(model.clone(), 0.9, n), rows) for n in WINDOWS]
+            (best, its_coverage, _), (*_, its_seconds) = min(peers), peers[0]
+            ratios.append(pinball / best)
+            cells = f"{pinball / best:.2f} | {coverage:.3f} | {its_coverage:.3f}"
+            print(f"| {name} | {kind} | {cells} | {its_seconds / seconds:.2f} |")
+    print(f"\nGeometric mean of the pinball ratios: {geometric_mean(ratios):.3f}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or STREAMS)

@@ -8,6 +8,7 @@ out of order. Rows that match by chance, as those of a test set may, fail more o
 
 import sys
 import warnings
+from contextvars import ContextVar
 from typing import Any
 
 import cython
@@ -28,6 +29,8 @@ MESSAGE = (
     "that takes them to be on time can be much less accurate: build it with delay='auto', also if "
     "it is inside an ensemble or a wrapper"
 )
+# True while a copy of a model replays the rows of the original, which gives the warning.
+REPLAYING = ContextVar("replaying", default=False)
 
 
 def caller_level() -> int:
@@ -106,7 +109,8 @@ class LateWatcher(Kernel):
         self.fresh &= not late
         if self.evidence == EVIDENCE and self.rounds >= ROUNDS:
             self.warned = True
-            warnings.warn(MESSAGE, stacklevel=caller_level())
+            if not REPLAYING.get():
+                warnings.warn(MESSAGE, stacklevel=caller_level())
 
     def mark(self, row: float, learnt: bool) -> bool:
         """Record the row, and say if it was waiting. One that was learnt never waits again."""

@@ -14,7 +14,7 @@ from river_sparse._combining.combiner import Combiner
 from river_sparse._combining.members import takes_weight
 from river_sparse._combining.quantiles.bands import Band, Bands
 from river_sparse._mixing.late import Notes, read_delay
-from river_sparse._mixing.lateness import LateWatcher
+from river_sparse._mixing.lateness import REPLAYING, LateWatcher
 from river_sparse._rows.cells import read_label, read_weight
 from river_sparse._rows.frames import each_row
 from river_sparse._rows.records import read_records
@@ -24,10 +24,11 @@ from river_sparse._rows.records import read_records
 class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     """Trains a regressor, and puts quantiles around its forecasts.
 
-    A quantile is the model's forecast, plus a forecast of the error's size times a quantile of
-    the recent errors over their sizes. The size follows the row's features, the recent errors
-    and, around `BOAAggregator` or `BOAEnsemble`, the disagreement of the experts. Each level is
-    then corrected by how often it has covered, so the coverage stays right under drift.
+    A quantile is the model's forecast, plus a forecast of its bias, plus a forecast of the error's
+    size times a quantile of the recent errors over their sizes. BOA mixes the bias and the size
+    from the row's features, the recent errors and, around `BOAAggregator` or `BOAEnsemble`, the
+    disagreement of the experts. Each level is then corrected by how often it has covered, so the
+    coverage stays right under drift.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     ) -> None:
         last = getattr(model, "_last_step", model)
         methods = hasattr(last, "learn_one") and hasattr(last, "predict_one")
-        if not methods or isinstance(last, (type, base.Classifier)):
+        if not methods or isinstance(last, (type, base.Classifier, base.Clusterer)):
             raise TypeError(f"model must be a regressor, not {model!s:.60}")
         self.model = model
         self.levels = read_levels(levels)
@@ -72,7 +73,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         self._bands = Bands(self.levels)
         self._notes = Notes() if self.delay == "auto" else None
         self._watcher = LateWatcher() if self.delay == 0 else None
-        # Rows have no id, so copies trail behind the model and the bands: they served the row.
+        # With a fixed delay, copies of the model and the bands trail behind, as they once served.
         self._trailing: list[Any] = []
         self._backlog: list[list[Any]] = []
 
@@ -133,11 +134,14 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
             each_row(batch.frame, lambda row: self._rehearse(twin, *row, kwargs), table)
         each_row(batch.frame, lambda row: self.learn_one(*row, **kwargs), table)
 
-    def predict_many(self, X: Any, **kwargs: Any) -> Any:
-        """A series with the model's own forecast for each row of a frame."""
+    def predict_many(self, X: Any, with_interval: bool = False, **kwargs: Any) -> Any:
+        """A series of the model's own forecasts, or a frame with columns `lower` and `upper`."""
         batch, rows, _ = read_records(X)
-        forecasts = each_row(batch.frame, lambda x: self.predict_one(x, False, **kwargs), rows)
-        return batch.series(np.array(forecasts, float))
+        found = each_row(batch.frame, lambda x: self.predict_one(x, with_interval, **kwargs), rows)
+        if not with_interval:
+            return batch.series(np.array(found, float))
+        lower, upper = np.array([(end.lower, end.upper) for end in found]).reshape(-1, 2).T
+        return batch.table({"lower": lower, "upper": upper})
 
     def predict_quantiles_many(self, X: Any, **kwargs: Any) -> Any:
         """A frame with a column for each level. Outside pandas, its name is `str(level)`."""
@@ -170,7 +174,11 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         self._backlog.append([copy.copy(x), y, w, options, band])
         if len(self._backlog) == self.delay:
             x, y, w, options, band = self._backlog.pop(0)
-            model.learn_one(x, y, **options)
+            token = REPLAYING.set(True)
+            try:
+                model.learn_one(x, y, **options)
+            finally:
+                REPLAYING.reset(token)
             bands.learn(x, y, w, band)
 
     def __copy__(self) -> Self:

@@ -14,6 +14,8 @@ from river import base
 from river_sparse._base.arguments import as_float
 from river_sparse._base.kernel import Kernel
 from river_sparse._combining.combiner import forecast_loss
+from river_sparse._linear.estimators import _Linear
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.features import Features
 from river_sparse._rows.frames import Floats
 from river_sparse._rows.reader import Reader
@@ -145,21 +147,25 @@ class WeightTrack(Track):
         if not self.sample.rows:
             raise ValueError("effects needs a sample of rows: raise max_values, or run more rows")
         features = {name: name[1] if self.by_class else name for name in names}
-        given: dict[Hashable, list[float]] = {feature: [] for feature in features.values()}
-        for row in self.sample.rows:
-            for feature, value in row.x.items():
-                if feature in given:
-                    given[feature].append(value)
-        return {name: self._spread(given[feature]) for name, feature in features.items()}
+        read = [k for f in features.values() for k in (f.features if isinstance(f, Term) else [f])]
+        columns = {name: np.full(len(self.sample.rows), np.nan) for name in read}
+        for i, row in enumerate(self.sample.rows):
+            for name, value in row.x.items():
+                if name in columns:
+                    columns[name][i] = value
+        return {
+            name: self._spread(f.value(columns) if isinstance(f, Term) else columns[f])
+            for name, f in features.items()
+        }
 
-    def _spread(self, values: list[float]) -> float:
+    def _spread(self, values: Floats) -> float:
         """A missing value counts as 0, but our models give a usual feature its mean instead."""
-        n = len(self.sample.rows)
-        usual = hasattr(self.model, "categories") and 2 * len(values) > n and np.ptp(values) > 0
-        return float(np.std(values if usual else np.pad(values, (0, n - len(values)))))
+        given = values[~np.isnan(values)]
+        usual = isinstance(self.model, _Linear) and 2 * len(given) > len(values) and np.ptp(given)
+        return float(np.std(given if usual else np.nan_to_num(values)))
 
     def _numbers(self, x: Any) -> dict[Hashable, float]:
-        if hasattr(self.model, "categories"):  # our models read text and dates
+        if isinstance(self.model, _Linear):  # our models read text and dates
             return Reader(self.model.categories).values(Features(), x)
         numbers = {name: as_float(value) for name, value in x.items()}
         return {name: v for name, v in numbers.items() if v is not None and math.isfinite(v)}

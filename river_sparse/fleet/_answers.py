@@ -31,7 +31,7 @@ class Answers:
         details: dict[Hashable, Any] = defaultdict(lambda: np.full(len(shown), np.nan))
         if step.detail:
             for i, (_, values) in enumerate(answers):
-                for name, value in values.items():
+                for name, value in values.items() if isinstance(values, dict) else ():
                     details[name][i] = value
             answers = [prediction for prediction, _ in answers]
         self.details = dict(details)

@@ -36,16 +36,23 @@ def cells(column: Any) -> Any:
     return column.to_numpy(None if column.dtype.kind in "biuf" else object)
 
 
+def plain(values: Any) -> Any:
+    """An index in the widest ordinary dtype that the values call for."""
+    if values.dtype.kind in "mM" and not isinstance(values.dtype, pd.ArrowDtype):
+        return pd.Index(values)
+    return pd.Index(values.tolist(), tupleize_cols=False)
+
+
 def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:
     """Each row's rank in time, and the moment of each rank, as numbers or dates if they are such.
 
     An ordered categorical keeps its own order. Any other order of categories is an accident:
     Parquet folders come back as 1, 10, 11, 2.
     """
-    if isinstance(column.dtype, pd.ArrowDtype) and is_categorical(column.dtype):
+    if isinstance(column.dtype, pd.ArrowDtype):
         column = pa.array(column).to_pandas()
     codes, distinct = pd.factorize(column)
-    moments = _parse(pd.Index(distinct.tolist(), tupleize_cols=False), name)
+    moments = _parse(plain(distinct), name)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         order = distinct.codes
     elif moments.inferred_type == "string":

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from river_sparse.fleet._answers import Answers
-from river_sparse.fleet._cells import cells, missing, read_times
+from river_sparse.fleet._cells import cells, missing, plain, read_times
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
 from river_sparse.fleet._stream import RowError, dicts, progress
@@ -88,7 +88,7 @@ class Loop:
             return clock, clock + min(roles.rows_late, len(rows))
         time, waits, now = roles.names[roles.time], roles.time_late, moments[ranks[known]]
         if roles.wait is not None:
-            waits = pd.Index(rows[roles.wait][known].tolist())
+            waits = plain(rows[roles.wait][known])
         due = None
         if moments.dtype.kind in "iufmM" and moments.is_monotonic_increasing:
             with contextlib.suppress(TypeError):

@@ -111,4 +111,4 @@ def _with_probabilities(model: Any, x: Any) -> tuple[Any, Any]:
     label, probabilities = model.predict_one(x), None
     with contextlib.suppress(NotImplementedError, AttributeError):  # some classifiers only vote
         probabilities = model.predict_proba_one(x)
-    return label, probabilities if isinstance(probabilities, dict) else {}
+    return label, probabilities

@@ -130,8 +130,8 @@ def _last(model: Any) -> Any:
 
 def _predictor(model: Any, x: Any) -> tuple[Callable[[Any], float], str]:
     """A function from a row to the number to draw, and what that is called."""
-    answer = model.predict_one(x)
-    if isinstance(answer, float) and not isinstance(_last(model), base.Classifier):
+    last = _last(model)
+    if isinstance(last, base.Regressor) or getattr(last, "link", None) in ("identity", "log"):
         return model.predict_one, "Prediction"
     classes = list(model.predict_proba_one(x)) if hasattr(model, "predict_proba_one") else []
     if len(classes) != 2:

@@ -131,7 +131,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         if len(table) > 1:
             # A model cannot unlearn, so a copy of it has the first chance to refuse a row.
             twin = copy.deepcopy(self.model)
-            each_row(batch.frame, lambda row: self._rehearse(twin, *row, kwargs), table)
+            each_row(batch.frame, lambda row: self._rehearse(twin, row, kwargs), table)
         each_row(batch.frame, lambda row: self.learn_one(*row, **kwargs), table)
 
     def predict_many(self, X: Any, with_interval: bool = False, **kwargs: Any) -> Any:
@@ -152,7 +152,8 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     def _options(self, w: float, kwargs: dict[str, Any]) -> dict[str, Any]:
         return kwargs | {"w": w} if self._weighted and w != 1 else kwargs
 
-    def _rehearse(self, twin: Any, x: Any, y: float, w: float, kwargs: dict[str, Any]) -> None:
+    def _rehearse(self, twin: Any, row: tuple[Any, float, float], kwargs: dict[str, Any]) -> None:
+        x, y, w = row
         if w > 0:
             twin.predict_one(x)
             twin.learn_one(x, y, **self._options(w, kwargs))

@@ -37,3 +37,9 @@ def read_count(label: str, value: Any, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{label} must be at least {least}, not {value!r}")
     return int(value)
+
+
+def read_flag(label: str, value: Any) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{label} must be True or False, not {value!r}")
+    return bool(value)

@@ -7,3 +7,7 @@ cdef extern from "simd.h" nogil:
 
 cdef inline double clip(double x, double bound) noexcept nogil:
     return max(-bound, min(bound, x))
+
+cdef inline double within(double x, double low, double high) noexcept nogil:
+    """NaN gives `low`."""
+    return low if not x >= low else min(x, high)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import isfinite
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._linear.model import Model
@@ -10,21 +11,29 @@ from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import push
 
 from river_sparse._rows.frames import each_row
+from river_sparse._rows.records import read_records
 from river_sparse._rows.tables import Table, read_table
 
 
-def learn_many(model: Model, X: Any, y: Any, w: Any) -> None:
+def learn_many(model: Model, timing: Any, X: Any, y: Any, w: Any) -> None:
     table = read_table(X, model.reader, model.features)
     labels, weights = table.batch.labels(y).tolist(), table.batch.weights(w).tolist()
     each_row(table.batch.frame, cython.cast(object, model).check, labels)
-    if any(weights):
-        table.teach(model.reader)
+    if not any(weights):
+        return
+    table.teach(model.reader)
+    if not timing.is_late():
         FrameReader(model, table).learn(labels, weights)
+        return
+    for x, label, weight in zip(read_records(X)[1], labels, weights, strict=True):
+        timing.learn(model, x, label, weight)
 
 
-def predict_many(model: Model, X: Any) -> tuple[Any, Any]:
+def predict_many(model: Model, timing: Any, X: Any) -> tuple[Any, Any]:
     """The checked frame, and each row's prediction."""
     table = read_table(X, model.reader, model.features)
+    if timing.is_late():
+        return table.batch, np.array([timing.expect(model, x) for x in read_records(X)[1]], float)
     return table.batch, FrameReader(model, table).predict()
 
 

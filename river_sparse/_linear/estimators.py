@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from river import base, optim
 
-from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.arguments import read_count, read_flag, read_positive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, readout
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze
 from river_sparse._linear.model import Model
+from river_sparse._linear.support import support_fit
+from river_sparse._linear.timing import timing_for
 from river_sparse._mixing import losses
+from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
 from river_sparse._rows.reader import Reader, read_categories
 
@@ -24,14 +27,20 @@ class _Linear(Saved):
         loss: losses.Loss,
         radius: float | None,
         max_features: int,
+        delay: int | str,
+        drift: bool,
+        counts: bool,
         categories: Collection[Hashable] | None,
     ) -> None:
         bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
         read_count("max_features", max_features)
         self.radius, self.max_features = radius, max_features
         self.categories = read_categories(categories)
+        self.delay, self.drift, self.counts = delay, drift, counts
+        flags = read_flag("drift", drift), read_flag("counts", counts)
         capacity = min(max_features, 2**29)  # coordinates are C ints
-        self._model: Any = Model(loss, bound, capacity, Reader(categories))
+        self._model: Any = Model(loss, bound, capacity, Reader(categories), *flags)
+        self._timing: Any = timing_for(read_delay(delay), self._model)
 
     @property
     def weights(self) -> dict[Hashable, float]:
@@ -45,8 +54,8 @@ class _Linear(Saved):
 
     @property
     def support(self) -> dict[Hashable, float]:
-        """The features that stand clear of chance, with their weights, largest effect first."""
-        return readout.support(self._model)
+        """The features that stand clear of chance, with the weights of the fit on them alone."""
+        return support_fit(self._model).weights
 
     @property
     def grid(self) -> list[readout.GridPoint]:
@@ -61,19 +70,19 @@ class _Linear(Saved):
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
         link = "logistic" if isinstance(self, base.Classifier) else link_of(self._model.loss)
-        return freeze(readout.support_fit(self._model), link, self._model.reader.codes)
+        return freeze(support_fit(self._model), link, self._model.reader.codes)
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of each feature's value, weight and contribution to the score."""
         return readout.explain(self._model, x, decimals)
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Learn from one row. Only the ratios between the weights `w` matter."""
-        self._model.learn(x, y, w)
+        """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
+        self._timing.learn(self._model, x, y, w)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
-        batches.learn_many(self._model, X, y, w)
+        batches.learn_many(self._model, self._timing, X, y, w)
 
 
 @public()
@@ -94,6 +103,12 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
+    delay
+        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+    drift
+        `False` says that the rows are one table, whose order means nothing.
+    counts
+        `True` says that `w` is a number of identical observations.
     categories
         The names whose values are codes, even if they look like numbers, such as a postcode.
 
@@ -101,10 +116,11 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
     ----------
     weights : dict
         The weight of each feature. With nothing missing, the prediction is
-        `intercept + Σ weights[k]·x[k]`, passed through the loss's `mean_func`.
+        `intercept + Σ weights[k]·x[k]`, passed through the loss's `mean_func`, unless that goes
+        further than the evidence does. `debug_one` then shows what is held back.
     intercept : float
     support : dict
-        The selected features and their weights, largest effect first.
+        The selected features, largest effect first, with the weights of the fit on them alone.
     grid : list
         The current sparse points, each with its share of the mixture.
     n_evicted : int
@@ -134,20 +150,23 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         loss: optim.losses.RegressionLoss | None = None,
         radius: float | None = None,
         max_features: int = 1_000_000,
+        delay: int | str = 0,
+        drift: bool = True,
+        counts: bool = False,
         categories: Collection[Hashable] | None = None,
     ) -> None:
         self.loss = loss
         kernel = compile_loss(loss)
         kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
-        super().__init__(kernel, radius, max_features, categories)
+        super().__init__(kernel, radius, max_features, delay, drift, counts, categories)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
-        return self._model.expect(x)
+        return self._timing.expect(self._model, x)
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
-        batch, predictions = batches.predict_many(self._model, X)
+        batch, predictions = batches.predict_many(self._model, self._timing, X)
         return batch.series(predictions)
 
 
@@ -163,6 +182,12 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         If given, Σ|weights| stays at or below it, in your own units. The intercept is free.
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
+    delay
+        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+    drift
+        `False` says that the rows are one table, whose order means nothing.
+    counts
+        `True` says that `w` is a number of identical observations.
     categories
         The names whose values are codes, even if they look like numbers, such as a postcode.
 
@@ -188,21 +213,24 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         self,
         radius: float | None = None,
         max_features: int = 1_000_000,
+        delay: int | str = 0,
+        drift: bool = True,
+        counts: bool = False,
         categories: Collection[Hashable] | None = None,
     ) -> None:
-        super().__init__(losses.Logistic(), radius, max_features, categories)
+        super().__init__(losses.Logistic(), radius, max_features, delay, drift, counts, categories)
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""
-        p = self._model.expect(x)
+        p = self._timing.expect(self._model, x)
         return {False: 1 - p, True: p}
 
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with the columns `False` and `True`, of the same kind and index as X."""
-        batch, p = batches.predict_many(self._model, X)
+        batch, p = batches.predict_many(self._model, self._timing, X)
         return batch.table({False: 1 - p, True: p})
 
     def predict_many(self, X: Any) -> Any:
         """A series of booleans, of the frame's kind and with its index."""
-        batch, p = batches.predict_many(self._model, X)
+        batch, p = batches.predict_many(self._model, self._timing, X)
         return batch.series(np.greater(p, 0.5))

@@ -1,72 +1,83 @@
-"""The linear model: row → feature map → experts' forecasts → mixture → prediction."""
+"""The linear model's row loop.
+
+    row → features → linear experts → mixture → + level → prediction
+
+A far value or score is held back on the way. Learning judges each layer by its forecast, moves
+what learns on every row, and keeps the row for the fits.
+"""
 
 from collections.abc import Iterable
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
-from cython.cimports.river_sparse._linear.experts.corners import Corners
-from cython.cimports.river_sparse._linear.experts.roster import (
-    CORNERS,
-    NOTHING,
-    RECENT,
-    TAIL,
-    Experts,
-)
-from cython.cimports.river_sparse._linear.experts.tail import LEARNERS, Tail
-from cython.cimports.river_sparse._linear.fits.grid import IDLE, REFITTED_ALL, RESTARTED, Grid
-from cython.cimports.river_sparse._linear.fits.newton import Newton
-from cython.cimports.river_sparse._linear.watch import Watch
+from cython.cimports.river_sparse._base.simd import clip, within
+from cython.cimports.river_sparse._linear.change import Detector
+from cython.cimports.river_sparse._linear.experts.learners import Learners
+from cython.cimports.river_sparse._linear.experts.roster import CORNERS, NOTHING, Experts
+from cython.cimports.river_sparse._linear.extremes import YOUNG, Range, extreme_values
+from cython.cimports.river_sparse._linear.fits.grid import IDLE, RESTARTED, Grid
+from cython.cimports.river_sparse._linear.fits.lasting import LASTING_POINTS, LIGHT_RIDGE, STRICT
+from cython.cimports.river_sparse._linear.fits.newton import MEMORY, Newton
+from cython.cimports.river_sparse._linear.fits.table import Table
+from cython.cimports.river_sparse._linear.holdback import HoldBack
+from cython.cimports.river_sparse._linear.level import Level
+from cython.cimports.river_sparse._linear.repeats import AGAIN, FRESH, KNOWN, Repeats, fingerprint
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._mixing.tilted import Tilted
 from cython.cimports.river_sparse._rows.cells import read_label, read_mapping, read_weight
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.reader import Reader
 from cython.cimports.river_sparse._rows.row import Row
 
-from river_sparse._linear import eviction, opening
+from river_sparse._linear import eviction
+from river_sparse._linear.glitches import Glitches
+from river_sparse._base.tune import K
 
-# The corners' radius, in residuals for each feature of a row. Larger reaches further, noisily.
-REACH = cython.declare(cython.const[cython.double], 8.0)
-# The corners learn from scaled values and slopes within these bounds, which their rates need.
-MOST_VALUE = cython.declare(cython.const[cython.double], 6.0)
-MOST_SLOPE = cython.declare(cython.const[cython.double], 3.0)
-MOST_RESIDUAL = cython.declare(cython.const[cython.double], 4.0)  # the same, for the tail
-MEMORY = cython.declare(cython.const[cython.double], 256.0)  # of the running residuals
-LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
-LINK_MARGIN = cython.declare(cython.const[cython.double], 4.0)  # a score this near is never wild
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
+LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
+FORGET = cython.declare(cython.int, int(K("FORGET", 3)))
 
 
 class Model(Kernel):
-    """`spread` is the corners' mean squared residual. `opening` holds the first rows, for audit."""
+    """`labels` is the range of the labels. `refuted` holds, by feature, a value that was a glitch.
 
-    def __init__(self, loss: Loss, radius: float, capacity: int, reader: Reader) -> None:
+    Weights are taken in units of the first, `unit`, unless they are counts.
+    """
+
+    def __init__(
+        self, loss: Loss, radius: float, capacity: int, reader: Reader, drift: bool, counts: bool
+    ) -> None:
         self.loss, self.radius, self.capacity, self.reader = loss, radius, capacity, reader
-        self.opening: list[Any] | None = []
-        self.reset()
+        self.drift, self.features = drift, Features(drift)
+        self.grid = Grid(loss, radius, counts) if drift else Table(loss, radius, counts)
+        self.glitches, self.repeats = Glitches(), Repeats()
+        self.refuted: dict[int, float] = {}
+        self.unit, self.mean_weight, self.evicted, self.suspects = float(counts), 0.0, 0, 0
+        self.start_layers()
         self.prepare()
 
-    def reset(self) -> None:
-        self.features, self.grid = Features(), Grid(self.loss, self.radius)
-        self.corners, self.tail, self.experts = Corners(), Tail(), Experts()
-        self.mixture = Tilted(self.experts.offsets.rows)
+    def start_layers(self) -> None:
+        """Build all that learns from the errors of its own forecasts."""
         self.newton = Newton(self.loss, MEMORY)
-        self.watch = Watch(COIN_NOISE if self.newton.binary else 0)
-        self.mean_weight = self.spread = self.evicted = 0
+        self.learners = Learners(self.radius, self.newton.linked)
+        self.learners.grow(len(self.features.names.names))
+        self.experts, self.level = Experts(self.radius), Level()
+        self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
+        self.holdback, self.labels = HoldBack(), Range()
 
     def prepare(self) -> None:
-        self.row, self.asked, self.bounded = Row(), Row(), Doubles(0)
+        self.row, self.asked = Row(), Row()
+
+    # Predicting
 
     def predict(self, x: Any) -> float:
-        """The linear score."""
+        """The score."""
         self.served = False
         self.reader.read(self.features, read_mapping(x), self.asked, False)
-        self.score = self.answer(self.asked)
+        self.answer(self.asked)
         self.served = True  # `learn` need not forecast this row again
         return self.score
 
@@ -76,59 +87,105 @@ class Model(Kernel):
 
     def answer(self, row: Row) -> float:
         row.sort()
-        p = self.forecast(row)
-        if not isfinite(p):  # values so far out that the sum overflows tell nothing
-            row.size = 0
-            p = self.forecast(row)
-        return p
+        return self.forecast(row)
 
     def forecast(self, row: Row) -> float:
-        parts, self.served = self.experts.parts.data, False
+        """Set `mixed`, the experts' score, and `score`, which has the level too."""
+        holdback, lasting, parts = self.holdback, self.grid.lasting, self.experts.parts.data
+        self.served = False
         self.features.standardise(row)
+        extension = holdback.limit_values(row, self.features, lasting, self.refuted)
+        extension = clip(extension, LARGEST)
         self.grid.forecast(row, parts)
-        z = row.scaled if self.radius == INFINITY else self.corner_inputs(row, INFINITY)
-        parts[CORNERS] = self.reach() * self.corners.forecast(row.ids, z, row.size)
-        self.tail.forecast(row, parts + TAIL)
-        return self.experts.combine(self.mixture.shares())
+        holdback.set_bounds(parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
+        if self.drift:
+            self.learners.forecast(row, self.features, parts + CORNERS)
+            self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
+            self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
+        else:
+            self.mixed = cython.cast(Table, self.grid).mix(parts) + extension
+            self.score = within(self.mixed, holdback.low, holdback.high)
+        return self.score
 
-    def reach(self) -> float:
-        # Under a link, noisy labels do not mean large scores.
-        noise = min(sqrt(self.spread), 1.0 if self.newton.linked else INFINITY)
-        return REACH * noise * self.corners.size / self.features.per_row()
+    def receipt(self) -> list[Any]:
+        """What each layer served for the latest row, to be judged by when its label is late."""
+        experts, level = self.experts, self.level
+        return [
+            self.score,
+            experts.mixture.receipt(experts.forecasts.data),
+            level.mixture.receipt(level.forecasts.data),
+        ]
 
-    def corner_inputs(self, row: Row, bound: float) -> cython.p_double:
-        """The scaled values, shrunk where a corner would lie outside the user's ball."""
-        self.bounded.reserve(row.size)
-        out, most = self.bounded.data, self.radius / self.reach()
-        for i in range(row.size):
-            out[i] = clip(row.scaled[i], min(bound, fabs(row.centred[i]) * most))
-        return out
+    # Learning
 
-    def learn(self, x: Any, y: Any, w: Any) -> None:
+    def learn(self, x: Any, y: Any, w: Any, receipt: list[Any] | None = None) -> None:
         label, weight = read_label(y), read_weight(w)
-        self.check(label)
-        unknown = self.reader.read(self.features, read_mapping(x), self.row, True)
+        unknown = self.read(x, label)
         if weight > 0:
-            self.take(self.row, unknown, label, weight)
+            self.take(self.row, unknown, label, weight, receipt)
+
+    def read(self, x: Any, y: float) -> list[Any] | None:
+        """Check a row and put it in `row`. Return its names that have no coordinate yet."""
+        self.check(y)
+        return self.reader.read(self.features, read_mapping(x), self.row, True)
 
     def check(self, y: float) -> None:
         """Refuse a label that the loss cannot take, while nothing has changed yet."""
-        self.loss.check(y, self.experts.centre)
+        self.loss.check(y, self.holdback.scores.mean)
 
-    def take(self, row: Row, unknown: list[Any] | None, y: float, w: float) -> None:
-        if self.opening is None:
-            self.update(row, unknown, y, w)
+    def take(
+        self,
+        row: Row,
+        unknown: list[Any] | None,
+        y: float,
+        w: float,
+        receipt: list[Any] | None = None,
+    ) -> None:
+        """Learn a row that has been `read`."""
+        features, grid, history = self.features, self.grid, self.grid.history
+        self.unit = self.unit or w
+        y, w = clip(y, LARGEST), clip(w / self.unit, 1e30)
+        row.sort()
+        if not (self.served and row.equals(self.asked)):
+            self.forecast(row)
+        self.served = False
+        if unknown is not None:
+            self.admit(unknown, row)
+
+        verdict = FRESH if history.counts else self.repeats.judge(fingerprint(row), y, history)
+        if verdict == KNOWN:
             return
-        names = self.features.names.names
-        given = {names[row.ids[i]]: row.raw[i] for i in range(row.size)}
-        self.opening.append((given | dict(unknown or []), y, w))
-        self.update(row, unknown, y, w)
-        if len(self.opening) == opening.ROWS:
-            rows, self.opening = opening.without_glitches(self.opening), None
-            if rows is not None:
-                self.reset()
-                for values, label, weight in rows:
-                    self.learn(values, label, weight)
+        if verdict == AGAIN:
+            grid.repeat(w)
+            return
+        number, usual = features.rows, y
+        if history.end:
+            self.screen_values(row, y)
+            if self.drift and not self.newton.binary:
+                usual = self.labels.pull_in(y, self.loss.mean(self.score))
+        else:
+            self.begin(y)
+        self.labels.cover(usual)
+        self.mean_weight += (w - self.mean_weight) / (history.end + 1)
+        adapts = cython.declare(cython.bint, self.drift and verdict == FRESH and history.end > 0)
+        if adapts:
+            self.adapt(usual, w / self.mean_weight, receipt)
+        self.holdback.scores.cover(self.newton.target(usual, self.score))
+
+        features.update(row, w if history.counts else 1.0)
+        grid.recentre(features)
+        if adapts:
+            self.learners.descend(row, features)
+        grid.append(row, y, w if usual == y else 0.0, number, self.loss.slope(y, self.score))
+        if usual != y:
+            self.glitches.withheld[number] = w
+            self.suspects += YOUNG
+        self.refit()
+
+    def begin(self, y: float) -> None:
+        """Every point starts at the first label."""
+        self.score = self.level.offsets.data[self.level.offsets.rows - 1] = self.newton.first_level(y)
+        self.grid.lasting.points.levels.array[:] = self.score
 
     def admit(self, unknown: list[Any], row: Row) -> None:
         features = self.features
@@ -137,110 +194,146 @@ class Model(Kernel):
             present = [row.ids[i] for i in range(row.size)]
             ids = eviction.least_useful(features, self.grid.lasting.points, present, excess)
             if ids:
-                features.remove(ids)
-                self.grid.remove(ids)
-                self.corners.remove(ids)
-                self.tail.remove(ids)
+                self.remove(ids)
             self.evicted += max(len(ids), excess)
         features.admit(unknown, self.capacity - features.names.count(), row)
-        size = len(features.names.names)
-        self.grid.grow(size)
-        self.corners.grow(size)
-        self.tail.grow(size)
+        self.grid.grow(features)
+        self.learners.grow(len(features.names.names))
 
-    def update(self, row: Row, unknown: list[Any] | None, y: float, w: float) -> None:
-        features, experts, history = self.features, self.experts, self.grid.history
-        row.sort()
-        features.drop_wild(row)
-        y = clip(y, LARGEST)
-        self.mean_weight += (w - self.mean_weight) / (history.end + 1)
-        w /= self.mean_weight
-        if history.end:
-            known = self.served and row.equals(self.asked)
-            y = self.judge(y, w, self.score if known else self.forecast(row))
-        else:
-            level = self.newton.first_level(y)
-            experts.begin(level)
-            self.grid.begin(level)
-            self.watch.alarm(y, y)
-        self.served = False
+    def remove(self, ids: list[int]) -> None:
+        """Free these coordinates."""
+        self.features.remove(ids)
+        self.grid.remove(ids, self.features)
+        self.learners.remove(ids)
+        self.glitches.remove(ids)
+        for j in self.refuted.keys() & ids:
+            del self.refuted[j]
 
-        if unknown is not None:
-            self.admit(unknown, row)
-        features.update(row)
-        self.grid.recentre(features)
-        if self.spread > 0:
-            self.descend(row)
-        history.append(row, y, w, features.names.count())
-        self.refit()
+    def screen_values(self, row: Row, y: float) -> None:
+        """Until the audit, an extreme value is not given, unless the label bears it out."""
+        places = extreme_values(row, self.features)
+        if places is None:
+            return
+        values = {row.ids[i]: clip(row.raw[i], LARGEST) for i in places}
+        for j in values:
+            self.refuted.pop(j, None)
+            self.glitches.struck.setdefault(j, {})
+        self.suspects += 1
+        least = self.newton.least_loss(y)
+        given = self.loss.value(y, self.forecast(row)) - least
+        for i in places:
+            row.raw[i] = feature(self.features, row.ids[i]).centre
+        without = self.loss.value(y, self.forecast(row)) - least
+        if given < without / 4 and not self.newton.binary:
+            for i in places:
+                row.raw[i] = values[row.ids[i]]
+            self.forecast(row)
+            return
+        for j, value in values.items():
+            self.glitches.struck[j][self.features.rows] = value
+            if given > without:
+                self.refuted[j] = value
 
-    def descend(self, row: Row) -> None:
-        """Move the online learners. They see the row's new scales, so a new name counts at once."""
-        residuals, curvatures = self.experts.residuals.data, self.experts.curvatures.data
-        noise = sqrt(self.spread)
-        self.features.standardise(row)
-        slope = clip(-curvatures[0] * residuals[0] / noise, MOST_SLOPE)
-        self.corners.update(row.ids, self.corner_inputs(row, MOST_VALUE), row.size, slope)
-        if self.radius == INFINITY:  # the tail's steps know no ball
-            self.tail.update(row, residuals + 1, curvatures + 1, noise)
-
-    def judge(self, y: float, w: float, p: float) -> float:
-        """Hold the experts' forecasts against the label. Return the label that is to be learnt."""
-        experts, newton, watch = self.experts, self.newton, self.watch
-        p = p if isfinite(p) else experts.centre
-        y = y if newton.binary else watch.tame(y, self.loss.mean(p))
-        centre = experts.centre
-        if newton.linked:
-            bound = experts.fence(centre + clip(p - centre, 2 * LINK_MARGIN), LINK_MARGIN)
-        else:
-            bound = experts.fence(y, 0)
-        p = centre + clip(p - centre, bound)
-        if watch.alarm(y, self.loss.mean(p)):
-            self.grid.alarm(watch.onset)
-            self.mixture.forget()
-            experts.age = newton.count = 0
-        elif watch.uneasy():
+    def adapt(self, y: float, w: float, receipt: list[Any] | None) -> None:
+        """Judge each layer by what it served, then move it by the error that it would make now."""
+        experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
+        served = self.score if receipt is None else receipt[0]
+        size = self.labels.high - self.labels.low + 1e-6 * fabs(y)
+        if self.detector.alarm(y - self.loss.mean(served), size, self.grid.history.end):
+            self.grid.alarm(self.detector.onset)
+            if FORGET & 1 and self.grid.lag < 1:
+                experts.mixture.forget()
+            if FORGET & 2 and self.grid.lag < 1:
+                level.mixture.forget()
+            newton.count = 0
+        elif self.detector.is_rising():
             self.grid.hurry()
-        newton.observe(y, p, w)
-        experts.update(y, w, newton, bound)
-        self.mixture.learn(experts.forecasts.data, y, w, self.loss, newton.least_loss(y))
-        residuals, curvatures = experts.residuals.data, experts.curvatures.data
-        square = curvatures[0] * residuals[0] * residuals[0]
-        self.spread += (square - self.spread) / min(experts.rows - 1, MEMORY)
-        for k in range(1, 1 + LEARNERS):  # they must unlearn what they really forecast
-            residuals[k] -= experts.excess.data[k]
-        self.tail.calibrate(residuals + 1, curvatures + 1, bound, MOST_RESIDUAL * sqrt(self.spread))
-        return y
+
+        newton.observe(y, self.score, w)
+        self.learners.observe(experts.unheld.data, y, w, newton, holdback.high - holdback.low)
+        level.follow(self.mixed, y, w, newton)
+        if receipt is not None:
+            experts.mixture.recall(receipt[1], experts.forecasts.data)
+            level.mixture.recall(receipt[2], level.forecasts.data)
+        least = newton.least_loss(y)
+        experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.grid.lag)
+        level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.grid.lag)
 
     def refit(self) -> None:
-        done = self.grid.refit(self.features)
-        if done == IDLE:
-            return
-        self.experts.settle(0 if done >= REFITTED_ALL else RECENT, CORNERS)
-        if done == RESTARTED:  # the last tail learner holds what the old leader left over
-            self.experts.restart()
-            self.tail.weights.array[:, -1] = self.tail.means.array[-1] = 0
-        if done >= REFITTED_ALL:
-            ids, iterate = self.grid.lasting.points.members.array.tolist(), {}
-            for j, weight in zip(ids, self.weights(ids), strict=True):
-                gain = feature(self.features, j).gain
+        grid, features = self.grid, self.features
+        if self.suspects >= YOUNG or grid.is_due():
+            self.audit()
+        done = grid.refit(features)
+        if done == RESTARTED:
+            self.level.restart()
+            self.learners.tail.weights.array[:] = self.learners.tail.means.array[:] = 0
+        if done != IDLE and self.drift:
+            ids, iterate = grid.lasting.points.members.array.tolist(), {}
+            for j, weight in zip(ids, self.expert_weights(ids), strict=True):
+                gain = feature(features, j).gain
                 iterate[j] = weight / gain if gain > 0 else 0.0
-            self.grid.sample(iterate)
+            grid.average.add(iterate, grid.history.end - grid.lasting.start)
+
+    # Revising the verdicts on extremes
+
+    def audit(self) -> None:
+        glitches, history = self.glitches, self.grid.history
+        self.suspects = 0
+        if history.end < YOUNG:
+            return
+        glitches.audit_values(self)
+        if self.newton.binary:
+            return
+        # The first labels of a stream had nothing to be judged by, and a table's have no order.
+        if self.drift and history.end > 2 * YOUNG:
+            if glitches.withheld:
+                glitches.review_labels(self)
+        elif glitches.audit_labels(self):
+            self.start_layers()
+            for y in history.column("labels")[history.column("weights") > 0].tolist():
+                self.believe(y, history.end)
+
+    def believe(self, y: float, since: int) -> None:
+        """A label that was withheld at row `since` counts after all."""
+        self.labels.cover(y)
+        self.holdback.scores.cover(self.newton.first_level(y))
+        self.grid.revise(since)
+
+    def restate(self, j: int, values: Any, since: int) -> None:
+        """From row `since` on, feature j's values have changed to these."""
+        self.features.restate(j, values)
+        self.grid.recentre(self.features)
+        self.learners.remove([j])
+        self.grid.revise(since)
+
+    # Reading
+
+    def expert_weights(self, ids: Iterable[int]) -> list[float]:
+        """The weight at each of these coordinates in the experts' mix, in the user's units."""
+        parts, weights = Doubles(NOTHING + 1), []
+        if self.drift:
+            self.experts.share_out(parts.data)
+        else:
+            parts.array[:LASTING_POINTS] = cython.cast(Table, self.grid).shares.array
+        for j in ids:
+            weight = self.grid.weight(j, parts.data)
+            weights.append(weight + self.learners.weight(j, self.features, parts.data + CORNERS))
+        return weights
+
+    def weights(self, ids: Iterable[int]) -> list[float]:
+        """The same in the prediction."""
+        slope = self.level.slope() if self.drift else 1.0
+        return [slope * weight for weight in self.expert_weights(ids)]
+
+    def centre_score(self) -> float:
+        """The score of a row that stands at the centres, with nothing held back."""
+        self.predict({})
+        self.served = False
+        if not self.drift:
+            return self.mixed
+        return self.level.combine(self.experts.combine(0, -INFINITY, INFINITY), -INFINITY, INFINITY)
 
     def shares(self) -> list[float]:
         """Each expert's share of the mixture."""
-        shares = self.mixture.shares()
-        return [shares[k] for k in range(self.mixture.n)]
-
-    def weights(self, ids: Iterable[int]) -> list[float]:
-        """The mixture's weight at each of these coordinates, in the user's units."""
-        parts, weights, reach = Doubles(NOTHING + 1), [], self.reach()
-        shares = parts.data
-        self.experts.share_out(self.mixture.shares(), shares)
-        for j in ids:
-            gain = feature(self.features, j).gain
-            weight = shares[CORNERS] * self.corners.weight_of(j) * min(reach * gain, self.radius)
-            for k in range(LEARNERS):
-                weight += shares[TAIL + k] * self.tail.weight(j, k) * gain
-            weights.append(weight + self.grid.weight(j, shares))
-        return weights
+        shares = self.experts.mixture.shares()
+        return [shares[k] for k in range(self.experts.mixture.n)]

@@ -1,6 +1,7 @@
 """The linear model read out by feature name, in the user's own units."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +10,8 @@ from river import utils
 
 from river_sparse._base.saving import public
 from river_sparse._linear.experts import roster
-from river_sparse._linear.fits.lasting import STRICT
+from river_sparse._linear.fits.lasting import LIGHT_RIDGE
 
-STATISTICS = ("count", "squares", "mean", "centre")
 
 
 @public()
@@ -23,10 +23,8 @@ class GridPoint(NamedTuple):
     weights: dict[Hashable, float]
 
 
-def weights(model: Any, ids: Any = None) -> dict[Hashable, float]:
-    if ids is None:
-        ids = np.flatnonzero(model.features.column("count"))
-    names, ids = model.features.names.names, ids.tolist()
+def weights(model: Any) -> dict[Hashable, float]:
+    names, ids = model.features.names.names, np.flatnonzero(model.features.column("count")).tolist()
     return {names[j]: weight for j, weight in zip(ids, model.weights(ids), strict=True)}
 
 
@@ -34,63 +32,38 @@ def intercept(model: Any) -> float:
     """An empty row stands at the centres, so its score is the intercept plus their part."""
     ids = model.features.centred.array[: model.features.n_centred]
     parts = np.array(model.weights(ids.tolist())) * model.features.column("centre")[ids]
-    return math.fsum([model.predict({}), *-parts])
-
-
-def support(model: Any) -> dict[Hashable, float]:
-    features, points = model.features, model.grid.lasting.points
-    ids = points.members.array[points.weights.array[: points.size, STRICT] != 0]
-    count, squares, mean, centre = (features.column(name)[ids] for name in STATISTICS)
-    # The standard deviation over all rows, where an absent value stands at the centre.
-    given = count / features.rows
-    variance = squares / features.rows + given * (1 - given) * (mean - centre) ** 2
-    effects = np.abs(model.weights(ids.tolist())) * np.sqrt(variance)
-    return weights(model, ids[np.argsort(-effects, kind="stable")])
-
-
-class SupportFit(NamedTuple):
-    """The fit on the support alone, in the user's units."""
-
-    intercept: float
-    intercept_error: float
-    weights: dict[Hashable, float]
-    errors: dict[Hashable, float]
-    fills: dict[Hashable, float]
-
-
-def support_fit(model: Any) -> SupportFit:
-    """The strict leader. It keeps no standard errors, so they are NaN."""
-    features, points = model.features, model.grid.lasting.points
-    strict = dict(zip(points.members.array, points.weights.array[:, STRICT], strict=False))
-    ids = {name: features.names.find(name) for name in support(model)}
-    weights = {name: strict[j] for name, j in ids.items()}
-    fills = {name: features.column("centre")[j] for name, j in ids.items()}
-    level = points.levels.array[STRICT] - sum(weights[name] * fills[name] for name in ids)
-    return SupportFit(level, math.nan, weights, dict.fromkeys(ids, math.nan), fills)
+    return math.fsum([model.centre_score(), *-parts])
 
 
 def grid(model: Any) -> list[GridPoint]:
-    """An expert counts towards the point that it is built on."""
-    names, shares = model.features.names.names, model.shares()
-    parts: list[dict[Hashable, float]] = []
-    for points in (model.grid.lasting.points, model.grid.recent.points):
-        members = [names[j] for j in points.members.array]
-        for column in points.weights.array[: points.size, : points.levels.rows].T.tolist():
-            parts.append({name: w for name, w in zip(members, column, strict=True) if w})
-    found: dict[int, GridPoint] = {}
-    for (name, first, second, _), share in zip(roster.RECIPES, shares, strict=True):
-        if first < len(parts):
-            point = dict(parts[first])
-            for feature, weight in (parts[second] if second < len(parts) else {}).items():
-                point[feature] = point.get(feature, 0.0) + weight
-            so_far = found.get(first, GridPoint(name, 0.0, point))
-            found[first] = so_far._replace(share=so_far.share + share)
+    """An expert that learns on every row counts towards the point that it corrects."""
+    names, grid = model.features.names.names, model.grid
+    points: list[dict[Hashable, float]] = []
+    for leader in filter(None, (grid.lasting, grid.recent, grid.archive)):
+        members = [names[j] for j in leader.points.members.array]
+        for column in leader.points.weights.array[:, : leader.points.levels.rows].T.tolist():
+            points.append({name: w for name, w in zip(members, column, strict=True) if w})
+    points += [points[LIGHT_RIDGE]] * (grid.archive is None)
+    recipes, found = roster.recipes(model.radius), {}
+    shares = model.shares() if model.drift else [0.0] * len(recipes)
+    for (name, point, correction), share in reversed(list(zip(recipes, shares, strict=True))):
+        parts = tuple(k for k in (point, correction) if k < len(points))
+        if not model.drift and correction == roster.NOTHING and point < grid.shares.rows:
+            share = float(grid.shares.array[point])
+        weights: Counter[Hashable] = Counter()
+        for k in parts:
+            weights.update(points[k])
+        so_far = found.get(parts, GridPoint(name, 0.0, dict(weights)))
+        found[parts] = so_far._replace(share=so_far.share + share)
     return sorted(found.values(), key=lambda point: -point.share)
 
 
 def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
-    """A table whose contributions sum to the score, with a line for each mean that stands in."""
-    model.predict(x)  # refuses what a prediction would refuse
+    """A table whose contributions sum to the score, with a line for each mean that stands in.
+
+    A last line shows what the model holds back, if anything.
+    """
+    score = model.predict(x)  # refuses what a prediction would refuse
     features = model.features
     given = model.reader.values(features, x)
     lines = []
@@ -103,6 +76,10 @@ def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
             mean = features.column("centre")[j]
             lines.append((f"{name} (not given)", mean, model.weights([j])[0]))
     lines.append(("Intercept", 1.0, intercept(model)))
+    parts = [value * weight for _, value, weight in lines]
+    held = score - math.fsum(parts)
+    if abs(held) > 1e-9 * math.fsum(map(abs, parts)):
+        lines.append(("Held back", 1.0, held))
     lines.sort(key=lambda line: -line[1] * line[2])
     cells = [[name, *(f"{n: ,.{decimals}f}" for n in (v, w, v * w))] for name, v, w in lines]
     return utils.pretty.print_table(

@@ -107,6 +107,9 @@ class Logistic(Loss):
     def mean(self, p: float) -> float:
         return 1 / (1 + exp(-clip(p, MAX_LOG)))
 
+    def score(self, mean: float) -> float:
+        return clip(log(mean / (1 - mean)), MAX_LOG)
+
     def check(self, y: float, p: float) -> None:
         if y != 0 and y != 1:
             raise ValueError(

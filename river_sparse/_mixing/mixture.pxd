@@ -11,7 +11,7 @@ cdef class Mixture(Kernel):
     cdef Doubles weights, rates, top_weights, blend, losses
     cdef Doubles offsets
     cdef list served
-    cdef double boldness, pool, favour, least, pace
+    cdef double boldness, pool, favour, least, pace, stretch
 
     cdef double* shares(self) noexcept
     cdef list lanes(self, double* forecasts)

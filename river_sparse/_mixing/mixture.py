@@ -38,6 +38,7 @@ class Mixture(Kernel):
     `least` is the lowest loss that the next row allows, where that is far from 0.
     `served` is what `lanes` gave for the next row when it was predicted, if its label is late.
     `pace` is the part of the next row's slope regrets that enters R. Late labels call for less.
+    `stretch` multiplies the lanes' memories.
     """
 
     def __init__(self, n_experts: int) -> None:
@@ -49,6 +50,7 @@ class Mixture(Kernel):
 
     def prepare(self) -> None:
         self.boldness, self.pool, self.favour, self.pace = 1.0, POOL, 0.0, 1.0
+        self.stretch = 1.0
         self.weights, self.rates = Doubles(self.n, LANES), Doubles(self.n + 1, LANES)
         self.top_weights, self.blend, self.losses = Doubles(LANES), Doubles(self.n), Doubles(self.n)
         self.reweigh()
@@ -96,6 +98,7 @@ class Mixture(Kernel):
         r = cython.declare(cython.double[8])
         lead = cython.declare(cython.double[8])
         pace = cython.declare(cython.double[8])
+        kept = cython.declare(cython.double[8])
         weights, losses, first = self.weights.data, self.losses.data, forecasts[0]
         size, spread, top, pool = 0.0, 0.0, 0.0, self.pool
         for m in range(LANES):
@@ -129,6 +132,7 @@ class Mixture(Kernel):
 
         w /= self.unit
         for m in range(LANES):
+            kept[m] = 1 - (1 - KEEP[m]) / self.stretch
             tie[m] = (TIE * w * (value[m] - self.least)) ** 2 + TINY * TINY
             pace[m] = self.pace if m < SLOPED else 1.0
         regrets, variances = self.regrets.data, self.variances.data
@@ -138,10 +142,10 @@ class Mixture(Kernel):
                 r[m + SLOPED] = w * (value[m + SLOPED] - losses[k])
             for m in range(LANES):
                 step = pace[m] * r[m] + TINY * TINY
-                regrets[k * LANES + m] = KEEP[m] * regrets[k * LANES + m] + step
+                regrets[k * LANES + m] = kept[m] * regrets[k * LANES + m] + step
             for m in range(LANES):
                 square = r[m] * r[m]
-                variances[k * LANES + m] = KEEP[m] * KEEP[m] * variances[k * LANES + m] + square
+                variances[k * LANES + m] = kept[m] * kept[m] * variances[k * LANES + m] + square
                 tie[m] += pool * weights[k * LANES + m] * square
         for k in range(self.n):
             for m in range(LANES):

@@ -4,6 +4,10 @@ from river_sparse._mixing.mixture cimport Mixture
 
 cdef class Tilted(Mixture):
     cdef public Doubles errors
-    cdef public double age, review_age, reviewed
-    cdef void learn(self, double* forecasts, double y, double w, Loss loss, double least)
+    cdef public double age, lag, review_age, reviewed
+    cdef double mix(self, double* forecasts) noexcept
+    cdef list receipt(self, double* forecasts)
+    cdef void recall(self, list receipt, double* forecasts)
+    cdef void learn(self, double* forecasts, double y, double w, Loss loss, double least, double lag)
+    cdef void allow_for(self, double lag) noexcept
     cdef double tilt(self) noexcept

@@ -20,30 +20,60 @@ MEMORY = cython.declare(cython.const[cython.double], 1024.0)
 # At each doubling of the rows, a loss this many times lower than at the last one ends a cold start.
 SETTLED = cython.declare(cython.const[cython.double], 2.0)
 TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss: less is rounding
+from river_sparse._base.tune import K
+BO = cython.declare(cython.double, K("BO", .25))
+PA = cython.declare(cython.double, K("PA", 0))
+FA = cython.declare(cython.double, K("FA", 0))
+ST = cython.declare(cython.double, K("ST", 1))
 
 
 class Tilted(Mixture):
     """`errors` holds the recent mean losses, and `age` counts the rows since `forget`."""
 
     def __init__(self, n_experts: int) -> None:
-        self.errors, self.age = Doubles(n_experts), 0.0
+        self.errors, self.age, self.lag = Doubles(n_experts), 0.0, 0.0
         Mixture.__init__(self, n_experts)
 
     def prepare(self) -> None:
         Mixture.prepare(self)
         self.offsets = Doubles(self.n, self.regrets.width)
+        self.allow_for(self.lag)
         self.tilt()
         self.reweigh()
+
+    def allow_for(self, lag: float) -> None:
+        """Rows within `lag` of each other are served by the same knowledge, and err together."""
+        self.lag, self.stretch, self.boldness = lag, 1 + lag * ST, (1 + lag) ** -BO
+        self.pace, self.favour = (1 + lag) ** -PA, FA * log(1 + lag)
 
     def forget(self) -> None:
         self.age = self.review_age = self.reviewed = 0.0
         Mixture.forget(self)
 
+    def mix(self, forecasts: cython.p_double) -> float:
+        """The weighted mean. Experts that agree give exactly their forecast."""
+        total = 0.0
+        for k in range(self.n):
+            total += self.blend.data[k] * (forecasts[k] - forecasts[0])
+        return forecasts[0] + total
+
+    def receipt(self, forecasts: cython.p_double) -> list[float]:
+        """What the lanes and the experts serve for a row."""
+        return self.lanes(forecasts) + [forecasts[k] for k in range(self.n)]
+
+    def recall(self, receipt: list[float], forecasts: cython.p_double) -> None:
+        """Write the experts' forecasts from a `receipt`. The next `learn` judges its lanes."""
+        self.served = receipt
+        for k in range(self.n):
+            forecasts[k] = receipt[len(receipt) - self.n + k]
+
     def learn(
-        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, least: float
+        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, least: float, lag: float
     ) -> None:
         """`update`, given the least loss that the row allows."""
         self.least = least
+        if lag != self.lag:
+            self.allow_for(lag)
         self.age += 1
         rate = max(HASTE / (self.age + HASTE - 1), 1 / MEMORY)
         for k in range(self.n):
@@ -56,6 +86,7 @@ class Tilted(Mixture):
                 self.unit *= max(level / self.reviewed, TIE) ** 2
             self.reviewed, self.review_age = level, 2 * self.age
         self.update(forecasts, y, w, loss)
+        self.served = None
 
     def tilt(self) -> float:
         """Write the offsets, and return the loss that they are measured against."""

@@ -8,7 +8,7 @@ cdef struct Feature:
     double gain     # 1 / scale
     double born     # the row that first gave it
     double count, mean, squares
-    double reach    # the largest distance from the centre so far
+    double low, high
     double centred
 
 cdef class Features(Kernel):
@@ -17,13 +17,13 @@ cdef class Features(Kernel):
     cdef public Ints centred
     cdef public int n_centred
     cdef public double rows, values
-    cdef public dict leeway
+    cdef public bint ordered
     cdef Row moved
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
-    cdef void drop_wild(self, Row row)
-    cdef bint refuses(self, int j, double distance)
     cdef void standardise(self, Row row) noexcept
-    cdef void update(self, Row row)
+    cdef void update(self, Row row, double times)
+    cpdef void restate(self, int j, values)
+    cdef bint usual(self, Feature* f) noexcept
     cdef void uncentre_rare(self) noexcept
     cdef void rescale(self, int j) noexcept
     cdef void remove(self, list ids)
@@ -32,6 +32,10 @@ cdef class Features(Kernel):
 cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
     return <Feature*> features.table.data + j
 
-cdef double evidence(Feature* f) noexcept
+cdef inline double reach(Feature* f) noexcept:
+    """The largest distance from the centre so far."""
+    return max(f.high - f.centre, f.centre - f.low)
+
+cdef bint varies(Feature* f) noexcept
 cdef bint attested(Feature* f) noexcept
 cdef bint is_binary(Feature* f) noexcept

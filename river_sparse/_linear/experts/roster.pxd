@@ -1,27 +1,19 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._linear.fits.lasting cimport LASTING_POINTS
-from river_sparse._linear.fits.newton cimport Newton
-from river_sparse._linear.fits.recent cimport RECENT_POINTS
 from river_sparse._linear.experts.tail cimport LEARNERS
+from river_sparse._linear.fits.grid cimport GRID_POINTS
+from river_sparse._mixing.tilted cimport Tilted
 
-# Where each kind of part starts in `parts`. The last one is always 0.
+# Where each kind of part starts in `parts`, after the grid's points. The last one is always 0.
 cpdef enum:
-    RECENT = LASTING_POINTS
-    CORNERS = RECENT + RECENT_POINTS
+    CORNERS = GRID_POINTS
     TAIL = CORNERS + 1
     NOTHING = TAIL + LEARNERS
 
 cdef class Experts(Kernel):
-    cdef public Doubles offsets
-    cdef public double rows, age, centre, variance
+    cdef public double radius
+    cdef public Tilted mixture
     cdef Ints recipes
-    cdef Doubles rates, parts, forecasts, excess, residuals, curvatures
-    cdef double combine(self, double* shares) noexcept
-    cdef void share_out(self, double* shares, double* out) noexcept
-    cdef void begin(self, double level) noexcept
-    cdef double fence(self, double target, double margin) noexcept
-    cdef void update(self, double y, double w, Newton newton, double bound)
-    cdef void restart(self) noexcept
-    cdef bint fitted(self, int k) noexcept
-    cdef void settle(self, int first, int end) noexcept
+    cdef Doubles parts, unheld, forecasts
+    cdef double combine(self, double extension, double low, double high) noexcept
+    cdef void share_out(self, double* out) noexcept

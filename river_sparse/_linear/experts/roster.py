@@ -1,134 +1,88 @@
-"""The experts that the mixture weighs. Each is an offset plus one or two linear parts."""
+"""The linear experts, and their mixture. Each expert is a fitted point, or one plus a correction."""
+
+from typing import NamedTuple
 
 import cython
-from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
-from cython.cimports.river_sparse._linear.experts.roster import CORNERS, NOTHING, RECENT, TAIL
+from cython.cimports.river_sparse._base.simd import within
+from cython.cimports.river_sparse._linear.experts.roster import CORNERS, NOTHING, TAIL
+from cython.cimports.river_sparse._linear.fits.grid import ARCHIVE, RECENT
 from cython.cimports.river_sparse._linear.fits.lasting import (
     DILATED,
     HEAVY_RIDGE,
     LIGHT_RIDGE,
     LOOSE,
+    MEAN,
     MEDIUM,
     STRICT,
     TRUNCATED,
 )
-from cython.cimports.river_sparse._linear.fits.newton import Newton
-from cython.cimports.river_sparse._linear.fits.recent import CORRECTION, FRESH, RECENT_RIDGE
+from cython.cimports.river_sparse._linear.fits.recent import CORRECTION, RECENT_RIDGE
+from cython.cimports.river_sparse._mixing.tilted import Tilted
 
-SLOW = 0.001  # an offset that is only an intercept
-# The name, the parts, and the share of each residual that moves the offset. The online learners
-# come first, in the order of their parts. A fitted point has its own level, and needs no offset.
+
+class Recipe(NamedTuple):
+    name: str
+    point: int
+    correction: int = NOTHING
+
+
+# The corrections that learn on every row come first, in the order of their parts.
 RECIPES = [
-    ("corners", CORNERS, NOTHING, SLOW),
-    ("steady tail", TAIL, NOTHING, SLOW),
-    ("bold tail", TAIL + 1, NOTHING, SLOW),
-    ("damped tail", TAIL + 2, NOTHING, SLOW),
-    ("medium leader and tail", TAIL + 3, MEDIUM, SLOW),
-    ("strict leader", STRICT, NOTHING, 0),
-    ("medium leader", MEDIUM, NOTHING, 0),
-    ("loose leader", LOOSE, NOTHING, 0),
-    ("light ridge", LIGHT_RIDGE, NOTHING, 0),
-    ("heavy ridge", HEAVY_RIDGE, NOTHING, 0),
-    ("truncated average", TRUNCATED, NOTHING, 0),
-    ("dilated average", DILATED, NOTHING, 0),
-    ("recent leader", RECENT + FRESH, NOTHING, 0),
-    ("corrected leader", RECENT + CORRECTION, MEDIUM, 0),
-    ("recent ridge", RECENT + RECENT_RIDGE, NOTHING, 0),
-    ("medium leader, last level", MEDIUM, NOTHING, 1),
-    ("light ridge, moving level", LIGHT_RIDGE, NOTHING, 0.1),
-    ("recent ridge, last level", RECENT + RECENT_RIDGE, NOTHING, 1),
-    ("steady tail, moving level", TAIL, NOTHING, 0.1),
-    ("corners, last level", CORNERS, NOTHING, 1),
-    ("last level", NOTHING, NOTHING, 1),
+    Recipe("corners", STRICT, CORNERS),
+    Recipe("steady tail", MEDIUM, TAIL),
+    Recipe("bold tail", MEAN, TAIL + 1),
+    Recipe("damped tail", MEAN, TAIL + 2),
+    Recipe("cautious tail", MEDIUM, TAIL + 3),
+    Recipe("recent leader", MEDIUM, RECENT + CORRECTION),
+    Recipe("recent ridge", MEDIUM, RECENT + RECENT_RIDGE),
+    Recipe("strict leader", STRICT),
+    Recipe("medium leader", MEDIUM),
+    Recipe("loose leader", LOOSE),
+    Recipe("light ridge", LIGHT_RIDGE),
+    Recipe("heavy ridge", HEAVY_RIDGE),
+    Recipe("truncated average", TRUNCATED),
+    Recipe("dilated average", DILATED),
+    Recipe("ridge on all rows", ARCHIVE),
 ]
-# For this many rows after a change every offset follows the level, until the refits have.
-PROBATION = cython.declare(cython.const[cython.double], 64.0)
-# In spreads of the labels. Nearer hides real errors from the mixture.
-FENCE = cython.declare(cython.const[cython.double], 8.0)
-MOST_CURVATURE = cython.declare(cython.const[cython.double], 16.0)  # exp makes it explode
-MEMORY = cython.declare(cython.const[cython.double], 256.0)
+
+
+def recipes(radius: float) -> list[Recipe]:
+    """The sum of two points could leave a ball, so with a radius all corrections are to the mean.
+
+    The recent points then hold their own level.
+    """
+    found = []
+    for name, point, correction in RECIPES:
+        if radius < INFINITY and correction != NOTHING:
+            point = MEAN if correction >= CORNERS else NOTHING
+        found.append(Recipe(name, point, correction))
+    return found
 
 
 class Experts(Kernel):
-    """The model writes each row's `parts`. `age` counts the rows since the last change."""
+    """The model writes each row's `parts`, from which the `forecasts` are made."""
 
-    def __init__(self) -> None:
-        self.offsets = Doubles(len(RECIPES))
-        self.rows = self.centre = self.variance = 0.0
-        self.age = PROBATION
+    def __init__(self, radius: float) -> None:
+        self.radius, self.mixture = radius, Tilted(len(RECIPES))
         self.prepare()
 
     def prepare(self) -> None:
-        self.recipes, self.rates, self.parts = Ints(0), Doubles(0), Doubles(NOTHING + 1)
-        self.recipes.adopt([recipe[1:3] for recipe in RECIPES])
-        self.rates.adopt([recipe[3] for recipe in RECIPES])
-        columns = [Doubles(len(RECIPES)) for _ in range(4)]
-        self.forecasts, self.excess, self.residuals, self.curvatures = columns
+        self.recipes, self.parts = Ints(0), Doubles(NOTHING + 1)
+        self.recipes.adopt([(one.point, one.correction) for one in recipes(self.radius)])
+        self.unheld, self.forecasts = Doubles(self.mixture.n), Doubles(self.mixture.n)
 
-    def combine(self, shares: cython.p_double) -> float:
-        """Write `forecasts`, and return their weighted mean."""
-        parts, recipes, out, mean = self.parts.data, self.recipes.data, self.forecasts.data, 0.0
-        for k in range(self.offsets.rows):
-            out[k] = self.offsets.data[k] + (parts[recipes[2 * k]] + parts[recipes[2 * k + 1]])
-            mean += shares[k] * (out[k] - out[0])
-        return out[0] + mean
+    def combine(self, extension: float, low: float, high: float) -> float:
+        """Write `forecasts`, each moved by `extension` and held within the bounds, and return their mix."""
+        parts, recipes, out = self.parts.data, self.recipes.data, self.forecasts.data
+        for k in range(self.mixture.n):
+            self.unheld.data[k] = parts[recipes[2 * k]] + parts[recipes[2 * k + 1]] + extension
+            out[k] = within(self.unheld.data[k], low, high)
+        return self.mixture.mix(out)
 
-    def share_out(self, shares: cython.p_double, out: cython.p_double) -> None:
+    def share_out(self, out: cython.p_double) -> None:
         """Add each expert's share to its parts."""
-        for i in range(2 * self.offsets.rows):
-            out[self.recipes.data[i]] += shares[i // 2]
-
-    def begin(self, level: float) -> None:
-        self.rows, self.centre = 1, level
-        for k in range(self.offsets.rows):
-            self.offsets.data[k] = 0 if self.fitted(k) else level
-
-    def fence(self, target: float, margin: float) -> float:
-        """Pull wild forecasts in before they are learnt from, and return the distance allowed.
-
-        One wild extrapolation would otherwise fill the sums of squares for good. `excess` keeps
-        what was cut off.
-        """
-        step = target - self.centre
-        bound = FENCE * sqrt(self.variance) + 2 * fabs(step) + margin
-        for k in range(self.offsets.rows):
-            forecast = self.forecasts.data[k]
-            if not fabs(forecast - self.centre) <= bound:
-                self.forecasts.data[k] = self.centre + clip(forecast - self.centre, bound)
-            self.excess.data[k] = forecast - self.forecasts.data[k]
-        rate = 1 / min(self.rows + 1, MEMORY)
-        self.centre += rate * step
-        self.variance += rate * (step * (target - self.centre) - self.variance)
-        return bound
-
-    def update(self, y: float, w: float, newton: Newton, bound: float) -> None:
-        """Write `residuals` and `curvatures`, and move the offsets."""
-        self.rows += 1
-        self.age += 1
-        young = 1 / min(self.rows, self.age)
-        for k in range(self.offsets.rows):
-            residual = self.residuals.data[k] = newton.residual(y, self.forecasts.data[k])
-            curvature = self.curvatures.data[k] = w * min(newton.weight, MOST_CURVATURE)
-            if self.rates.data[k] > 0 or self.age <= PROBATION:
-                rate = max(self.rates.data[k] * newton.trust, young)
-                # Beyond the fence the residual no longer pulls back.
-                self.offsets.data[k] -= rate * clip(self.excess.data[k], bound)
-                self.offsets.data[k] += min(1.0, rate * curvature) * residual
-
-    def restart(self) -> None:
-        """The leaders were just fitted on new rows, so what they used to leave over is void."""
-        for k in range(self.offsets.rows):
-            if self.fitted(k):
-                self.offsets.data[k] = 0
-
-    def fitted(self, k: int) -> bool:
-        return min(self.recipes.data[2 * k], self.recipes.data[2 * k + 1]) < CORNERS
-
-    def settle(self, first: int, end: int) -> None:
-        """The points `first` to `end` − 1 were just fitted, level included."""
-        for k in range(self.offsets.rows):
-            if first <= self.recipes.data[2 * k] < end and self.rates.data[k] == 0:
-                self.offsets.data[k] = 0
+        for i in range(2 * self.mixture.n):
+            out[self.recipes.data[i]] += self.mixture.shares()[i // 2]

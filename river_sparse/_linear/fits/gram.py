@@ -21,16 +21,17 @@ ROUNDING = cython.declare(cython.const[cython.double], 1e-11)  # centred ÷ plai
 class Gram(Kernel):
     """Covers the rows `start` to `end` − 1. Only the upper triangle is kept.
 
-    The columns are `size` features, two targets and the constant 1. Each is taken from a fixed
-    anchor, so that a large offset costs no digits and an absent feature is a 0.
+    The columns are `size` features, two targets and the constant 1. Each is taken from an anchor
+    near its centre, so that a large offset costs no digits and an absent feature is a 0.
     """
 
     def __init__(self) -> None:
         self.matrix, self.anchors, self.centred = Doubles(3, 3), Doubles(3), Doubles(0)
         self.size = self.start = self.end = 0
-        self.weight_sum = self.weight_squares = 0.0
+        self.weight_sum = self.count = 0.0
 
-    def reset(self, points: Points, features: Features, start: int, label: float) -> None:
+    def reset(self, points: Points, features: Features, start: int, rows: Doubles) -> None:
+        """Begin again at row `start`. The latest of `rows` that counts anchors the label."""
         size = self.size = points.size
         if self.matrix.rows == size + 3:
             memset(self.matrix.data, 0, (size + 3) * (size + 3) * cython.sizeof(cython.double))
@@ -40,24 +41,46 @@ class Gram(Kernel):
         for i in range(size):
             f = feature(features, points.members.data[i])
             self.anchors.data[i], self.centred.data[i] = f.centre, f.centred
-        self.anchors.data[size] = label
+        for t in range(rows.rows):
+            if at(rows, t)[2] > 0:
+                self.anchors.data[size] = at(rows, t)[0]
         self.start = self.end = start
-        self.weight_sum = self.weight_squares = 0.0
+        self.weight_sum = self.count = 0.0
 
-    def keep(self, stay: Any) -> None:
-        """Drop the features that are not marked."""
-        columns = np.append(stay, [True, True, True])
-        self.matrix.adopt(self.matrix.array[np.ix_(columns, columns)])
-        self.anchors.adopt(self.anchors.array[columns])
-        self.centred.adopt(self.centred.array[stay])
-        self.size = self.centred.rows
+    def rearrange(self, former: Any, points: Points, features: Features) -> None:
+        """Follow the members from their `former` slots. A newcomer was absent from every row."""
+        old = np.append(former, self.size + np.arange(1, 4))
+        self.matrix.adopt(np.pad(self.matrix.array, (1, 0))[np.ix_(old, old)])
+        self.anchors.adopt(np.append(0, self.anchors.array)[old])
+        self.centred.adopt(np.append(0, self.centred.array)[former])
+        self.size = points.size
+        for i in np.flatnonzero(former == 0).tolist():
+            f = feature(features, points.members.data[i])
+            self.anchors.data[i], self.centred.data[i] = f.centre, f.centred
 
     def suits(self, points: Points, features: Features) -> bool:
-        """Whether "absent" still means for each member what it meant at the reset."""
+        """Whether "absent" still means for each member what it meant on the rows summed."""
         for i in range(self.size):
-            if feature(features, points.members.data[i]).centred != self.centred.data[i]:
+            f = feature(features, points.members.data[i])
+            if f.centred != self.centred.data[i] and f.count < features.rows:
                 return False
         return True
+
+    def recentre(self, points: Points, features: Features) -> None:
+        """Move the anchors to the centres, as if the sums had been taken from there."""
+        one, shifts = self.size + 2, Doubles(2, self.size + 3)
+        sums = at(shifts, 1)
+        for i in range(self.size):
+            f = feature(features, points.members.data[i])
+            shifts.data[i] = f.centre - self.anchors.data[i]
+            self.anchors.data[i], self.centred.data[i] = f.centre, f.centred
+        for i in range(one + 1):
+            sums[i] = at(self.matrix, i)[one]
+        for i in range(self.size):
+            row, shift = at(self.matrix, i), shifts.data[i]
+            moved = sums[i] - shift * sums[one]
+            for j in range(i, one + 1):
+                row[j] -= shift * sums[j] + moved * shifts.data[j]
 
     def absorb(self, points: Points, features: Features, history: History, rows: Doubles) -> None:
         """Add the rows from `end` on. `rows` holds two targets and a weight for each."""
@@ -66,20 +89,20 @@ class Gram(Kernel):
         values, columns = at(block, BLOCK), Ints(width)
         starts = history.starts.data + (self.end - history.first)
         for t in range(history.end - self.end):
-            targets, n = at(rows, t), 0
+            targets, n, place = at(rows, t), 0, self.end - history.first + t
             for i in range(starts[t], starts[t + 1]):
                 j = history.ids.data[i]
                 column = points.slots.data[j] - 1
                 # An older entry under this coordinate belongs to a name that has left.
-                if column >= 0 and self.end + t >= feature(features, j).born:
+                if column >= 0 and history.numbers.data[place] >= feature(features, j).born:
                     columns.data[n], values[n] = column, history.values.data[i] - anchors[column]
                     n += 1
             for k in range(3):
                 columns.data[n], values[n] = size + k, targets[k] - anchors[size + k]
                 n += 1
             values[n - 1], weight = 1.0, targets[2]
-            self.weight_squares += history.weights.data[self.end - history.first + t] ** 2
-            self.weight_sum += history.weights.data[self.end - history.first + t]
+            self.count += history.weights.data[place] > 0
+            self.weight_sum += history.weights.data[place]
             if n * SPARSE < width:
                 self.add_sparse(columns.data, values, n, weight)
                 continue
@@ -107,10 +130,6 @@ class Gram(Kernel):
                 column[t] = at(block, t)[i]
             add_rows(at(self.matrix, i) + i, block.data + i, width, column, n, width - i)
 
-    def rows(self) -> float:
-        """How many rows of equal weight would tell as much."""
-        return self.weight_sum * self.weight_sum / self.weight_squares
-
     def total(self) -> float:
         return at(self.matrix, self.size + 2)[self.size + 2]
 
@@ -118,8 +137,8 @@ class Gram(Kernel):
         one, total = self.size + 2, self.total()
         return self.anchors.data[i] + (at(self.matrix, i)[one] / total if total > 0 else 0.0)
 
-    def covariance(self) -> Doubles:
-        """The sums around the means, both triangles. A constant column is all zeros."""
+    def covariance(self, unit: float) -> Doubles:
+        """The sums around the means times `unit`, in both triangles. A constant column is all zeros."""
         one = self.size + 2
         out, means = Doubles(one, one), Doubles(2, one)
         total, varies = self.total(), at(means, 1)
@@ -130,5 +149,6 @@ class Gram(Kernel):
         for i in range(one):
             sums = at(self.matrix, i)
             for j in range(i, one if varies[i] else 0):
-                at(out, i)[j] = at(out, j)[i] = (sums[j] - sums[one] * means.data[j]) * varies[j]
+                product = (sums[j] - sums[one] * means.data[j]) * varies[j]
+                at(out, i)[j] = at(out, j)[i] = product * unit
         return out

@@ -1,76 +1,105 @@
-"""The grid of sparse points: what they are fitted on, and when."""
+"""The grid of sparse points on a stream: what they are fitted on, and when."""
 
 import cython
-import numpy as np
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.fits.grid import (
-    IDLE,
-    REFITTED_ALL,
-    REFITTED_RECENT,
-    RESTARTED,
-)
+from cython.cimports.river_sparse._linear.fits.archive import Archive
+from cython.cimports.river_sparse._linear.fits.grid import ARCHIVE, IDLE, RECENT, REFITTED, RESTARTED
 from cython.cimports.river_sparse._linear.fits.history import History
-from cython.cimports.river_sparse._linear.fits.lasting import LASTING_POINTS, Lasting
+from cython.cimports.river_sparse._linear.fits.lasting import LIGHT_RIDGE, MEDIUM, Lasting
 from cython.cimports.river_sparse._linear.fits.recent import CORRECTION, FRESH, Recent
 from cython.cimports.river_sparse._linear.fits.screen import Screen
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._linear.fits.average import Average
+from river_sparse._base.tune import K
+
 # The lasting leader is refitted each time its rows have grown by this part. More often costs time.
-SPACING = cython.declare(cython.const[cython.int], 12)
+SPACING = cython.declare(cython.int, int(K("SPACING", 12)))
 MEMBERS_A_ROW = cython.declare(cython.const[cython.int], 32)  # a large fit waits for more rows
 # The recent leader's rows, and the rows between its fits. Fewer follow a change sooner.
 WINDOW = cython.declare(cython.const[cython.int], 256)
-EVERY = cython.declare(cython.const[cython.int], 64)
+EVERY = cython.declare(cython.int, int(K("EVERY", 64)))
 # While the recent leader gains less than this in n·ln(RSS), the pause between its fits doubles.
 CALM = cython.declare(cython.const[cython.double], 8.0)
-LONGEST_PAUSE = cython.declare(cython.const[cython.int], 512)
 HURRIED = cython.declare(cython.const[cython.int], 4)  # the pause after a few large errors
 # The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
-# each row, on at least this many rows. Less throws away a good fit for a passing mood.
-RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
-RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
-RESTART_ROWS = cython.declare(cython.const[cython.int], 32)
+# each row. Less throws away a good fit for a passing mood.
+RESTART_GAIN = cython.declare(cython.double, K("RG", 30.0))
+RESTART_RATE = cython.declare(cython.double, K("RR", 0.5))
 QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise: less is no gain
 
 
 class Grid(Kernel):
-    """`average` is the last epoch's average iterate, and `running` this epoch's sum."""
+    """`onset` is where the errors last grew. `lag` is how many rows late the labels come."""
 
-    def __init__(self, loss: Loss, radius: float) -> None:
-        self.history = History()
+    def __init__(self, loss: Loss, radius: float, counts: bool) -> None:
+        self.history, self.average = History(counts), Average()
         self.lasting, self.recent = Lasting(loss, radius), Recent(loss, radius)
-        self.onset = self.pause = self.lasting_due = self.recent_due = self.epoch_end = 0
-        self.average: dict[int, float] = {}
-        self.running: dict[int, float] = {}
-        self.samples = 0.0
+        self.archive: Archive | None = None
+        self.onset = self.pause = self.lasting_due = self.recent_due = self.lag = 0
         self.prepare()
 
     def prepare(self) -> None:
         self.screen = Screen()
 
-    def grow(self, size: int) -> None:
+    def grow(self, features: Features) -> None:
+        size = len(features.names.names)
+        self.history.size_for(features.names.count())
         self.lasting.points.slots.reserve(size)
         self.recent.points.slots.reserve(size)
+        if self.archive is not None:
+            self.archive.points.slots.reserve(size)
 
-    def begin(self, level: float) -> None:
-        for k in range(self.lasting.points.levels.rows):
-            self.lasting.points.levels.data[k] = level
-        for k in range(self.recent.points.levels.rows):
-            self.recent.points.levels.data[k] = 0 if k == CORRECTION else level
+    def remove(self, ids: list[int], features: Features) -> None:
+        self.recent.points.dismiss(ids)
+        self.lasting.remove(ids, features)
+        self.average.remove(ids)
+        if self.archive is not None:
+            self.archive.remove(ids, features)
 
     def forecast(self, row: Row, out: cython.p_double) -> None:
         self.lasting.points.forecast(row.ids, row.centred, row.size, out)
-        self.recent.points.forecast(row.ids, row.centred, row.size, out + LASTING_POINTS)
+        self.recent.points.forecast(row.ids, row.centred, row.size, out + RECENT)
+        if not self.recent.corrects:
+            out[RECENT + CORRECTION] = out[RECENT + FRESH] - out[MEDIUM]
+        out[ARCHIVE] = out[LIGHT_RIDGE]  # the same fit, until a restart
+        if self.archive is not None:
+            self.archive.points.forecast(row.ids, row.centred, row.size, out + ARCHIVE)
 
     def weight(self, j: int, shares: cython.p_double) -> float:
-        lasting = self.lasting.points.weight(j, shares)
-        return lasting + self.recent.points.weight(j, shares + LASTING_POINTS)
+        """Feature j's weight in a mix of the points."""
+        weight = self.lasting.points.weight(j, shares)
+        weight += self.recent.points.weight(j, shares + RECENT)
+        if self.archive is None:
+            return weight + shares[ARCHIVE] * self.lasting.points.weight_in(LIGHT_RIDGE, j)
+        return weight + self.archive.points.weight(j, shares + ARCHIVE)
 
     def recentre(self, features: Features) -> None:
         self.lasting.points.recentre(features)
         self.recent.points.recentre(features)
+        if self.archive is not None:
+            self.archive.points.recentre(features)
+
+    def append(self, row: Row, y: float, w: float, number: float, slope: float) -> None:
+        """Keep a row. `slope` is the loss's, at the forecast for it."""
+        if self.history.is_full():
+            self.history.drop_oldest()
+        self.history.append(row, y, w, number)
+
+    def repeat(self, w: float) -> None:
+        """The last row came again. It weighs more, and is still one row."""
+        history, gram = self.history, self.lasting.gram
+        if history.weights.data[history.end - history.first - 1] > 0:
+            history.weights.data[history.end - history.first - 1] += w
+        if gram.end == history.end and gram.start >= history.first:
+            self.lasting.broken = True
+
+    def revise(self, since: int) -> None:
+        """The history has changed from row `since` on. Refit now."""
+        self.lasting.broken = self.lasting.broken or since < self.lasting.gram.end
+        self.lasting_due = -1
 
     def alarm(self, onset: int) -> None:
         """The errors have grown since row `onset`: fit on the rows after it, and soon compare."""
@@ -83,38 +112,29 @@ class Grid(Kernel):
         """A few errors were large: a new feature may be at work, which a refit would find."""
         self.recent_due = min(self.recent_due, self.recent.gram.end + HURRIED)
 
+    def is_due(self) -> bool:
+        """Whether the lasting leader is to be refitted now."""
+        return self.history.end >= self.lasting_due
+
     def refit(self, features: Features) -> int:
-        history, lasting, recent, screen = self.history, self.lasting, self.recent, self.screen
+        """Do the fits that are due, and say what became of the lasting leader."""
+        history, lasting, screen = self.history, self.lasting, self.screen
         now = history.end
         if now + 1 == self.lasting_due:  # half of the refit, so that no row waits for all of it
             lasting.review(history, features, screen)
-        if now < min(self.lasting_due, self.recent_due):
+        if not self.is_due():
+            if now >= self.recent_due:
+                self.refit_recent(features)
             return IDLE
-        done = REFITTED_RECENT
-        if now >= self.lasting_due:
-            lasting.refit(history, features, screen, self.average)
-            recent.corrects = False  # its correction was to the old fit
-            done = REFITTED_ALL
-        start = max(now - WINDOW, self.onset, history.first)
-        # Without an alarm, a quiet spell must not pass for a better fit: the spikes will be back.
-        # Under a link they are capped, and so count for less of the noise than they should.
-        quiet = 1.0 if lasting.newton.linked else QUIET
-        noise = 0 if start == self.onset else quiet * lasting.noise
-        gain = recent.refit(start, noise, lasting.points, history, features, screen)
-        self.pause = max(EVERY, min(2 * self.pause, LONGEST_PAUSE)) if gain < CALM else EVERY
-        self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)
-        if done == REFITTED_RECENT:
-            return done
 
-        rows = now - start
-        changed = rows >= RESTART_ROWS and gain > RESTART_GAIN + RESTART_RATE * rows
-        if changed and start > lasting.start:
-            lasting.start, lasting.broken, self.epoch_end = start, True, now
-            self.average, self.running, self.samples = {}, {}, 0
-            lasting.points.become(recent.points, FRESH)
-            lasting.refit(history, features, screen, self.average)
-            recent.corrects = False
-            recent.refit(start, noise, lasting.points, history, features, screen)
+        done = REFITTED
+        self.refit_lasting(features)
+        gain = self.refit_recent(features)
+        start = self.recent.gram.start
+        # A change that has not outlasted the labels' delay could not have been served.
+        lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + self.lag
+        if lasted and start > lasting.start and gain > RESTART_GAIN + RESTART_RATE * (now - start):
+            self.restart(start, features)
             done = RESTARTED
         # Rows must reach the Gram matrix before they leave the history.
         longest = max(WINDOW, (now - history.first) * 3 // 4)
@@ -122,25 +142,33 @@ class Grid(Kernel):
         self.lasting_due = now + 1 + max(shortest, min((now - lasting.start) // SPACING, longest))
         return done
 
-    def sample(self, iterate: dict[int, float]) -> None:
-        """Add to the average iterate. As in SABOA, each epoch is twice as long as the last."""
-        for j, value in iterate.items():
-            self.running[j] = self.running.get(j, 0.0) + value
-        self.samples += 1
-        if self.history.end >= self.epoch_end:
-            # Entries that differ by rounding alone become ties, which the coordinate breaks.
-            step = 1e-6 * np.abs([0.0, *self.running.values()]).max().item()
-            totals = sorted(self.running.items()) if step > 1e-300 else []
-            self.average = {j: round(total / step) * step / self.samples for j, total in totals}
-            self.running, self.samples = {}, 0
-            self.epoch_end = 2 * self.history.end - self.lasting.start
+    def refit_lasting(self, features: Features) -> None:
+        self.lasting.refit(self.history, features, self.screen, self.average)
+        self.recent.corrects = False  # its correction was to the old fit
+        if self.archive is not None:
+            self.archive.refit(self.history, features)
 
-    def remove(self, ids: list[int]) -> None:
-        stay = self.lasting.points.dismiss(ids)
-        self.lasting.gram.keep(stay)
-        self.recent.points.dismiss(ids)
-        if self.lasting.successors is not None:
-            self.lasting.successors = np.setdiff1d(self.lasting.successors, ids).tolist()
-        for point in (self.average, self.running):
-            for j in np.intersect1d(list(point), ids).astype(int).tolist():
-                del point[j]
+    def refit_recent(self, features: Features) -> float:
+        """Return its gain over the lasting leader."""
+        history, lasting = self.history, self.lasting
+        now = history.end
+        start = min(max(now - WINDOW, self.onset, history.first), now - 1)
+        # Without an alarm, a quiet spell must not pass for a better fit: the spikes will be back.
+        # Under a link they are capped, and so count for less of the noise than they should.
+        quiet = 1.0 if lasting.newton.linked else QUIET
+        noise = 0 if start == self.onset else quiet * lasting.noise
+        gain = self.recent.refit(start, noise, lasting, history, features, self.screen)
+        self.pause = max(EVERY, min(2 * self.pause, 2 * WINDOW)) if gain < CALM else EVERY
+        self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)
+        return gain
+
+    def restart(self, start: int, features: Features) -> None:
+        """Fit the lasting leader on the rows from `start` on. The archive keeps the others."""
+        history, lasting = self.history, self.lasting
+        if self.archive is None:
+            self.archive = Archive(lasting)
+        old = lasting.replay(MEDIUM, start, history, features)
+        lasting.restart(start, self.recent.fitted(old, history, features))
+        self.average = Average()
+        self.refit_lasting(features)
+        self.refit_recent(features)

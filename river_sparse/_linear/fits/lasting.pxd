@@ -3,17 +3,31 @@ from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.history cimport History
 from river_sparse._linear.fits.leader cimport Leader
 from river_sparse._linear.fits.screen cimport Screen
+from river_sparse._linear.fits.solvers cimport Stepwise
 
 cpdef enum:
-    STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, LASTING_POINTS
+    STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, MEAN, LASTING_POINTS
+
+cpdef enum:
+    CAPACITY = 256  # the size of the working set; a dense row costs its square
+
+cpdef double penalty(int k, Features features) noexcept
 
 cdef class Lasting(Leader):
     cdef public long long start, chosen, screened
     cdef public bint broken
     cdef public double noise
     cdef public list successors
-    cdef void refit(self, History history, Features features, Screen screen, dict average)
+    cdef public dict evidence
+    cdef Doubles guide
+    cdef Doubles errors, freedoms  # each point's residual sum of squares and degrees of freedom
+    cdef void refit(self, History history, Features features, Screen screen, average)
     cdef void review(self, History history, Features features, Screen screen)
+    cdef void absorb(self, History history, Features features)
     cdef Doubles fitted(self, long long start, History history, Features features)
+    cdef void restart(self, long long start, Doubles guide)
     cdef void select(self, Features features)
-    cdef void sparsify(self, dict average, Features features)
+    cpdef void consult_full_fit(self, Stepwise path, Features features)
+    cdef void keep(self, int k, Stepwise path, Features features)
+    cdef void fit_ridge(self, int k, double doubt, Features features)
+    cdef void adopt(self, int k, dict point, Features features)

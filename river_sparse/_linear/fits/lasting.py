@@ -1,139 +1,195 @@
 """The leader on every row since the last lasting change, and the sparse points made from it."""
 
-import math
+from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY
+import numpy as np
+from cython.cimports.libc.math import INFINITY, log
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.lasting import (
+    CAPACITY,
     DILATED,
     HEAVY_RIDGE,
     LASTING_POINTS,
     LIGHT_RIDGE,
     LOOSE,
+    MEAN,
     MEDIUM,
     STRICT,
     TRUNCATED,
 )
 from cython.cimports.river_sparse._linear.fits.leader import Leader, chance
 from cython.cimports.river_sparse._linear.fits.screen import Screen
+from cython.cimports.river_sparse._linear.fits.solvers import Stepwise
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features, feature
+from river_sparse._base.tune import K
 
-from river_sparse import geometry
-
-# The size of the working set. A dense row costs its square.
-CAPACITY = cython.declare(cython.const[cython.int], 256)
 # What a feature must gain in n·ln(RSS). Noise passes the strict penalty once in 1,000 fits or less.
-STRICT_MARGIN = cython.declare(cython.const[cython.double], 12.0)
-MEDIUM_MARGIN = cython.declare(cython.const[cython.double], 2.0)
-LOOSE_PENALTY = cython.declare(cython.const[cython.double], 4.0)
+STRICT_MARGIN = cython.declare(cython.double, 12.0)
+MEDIUM_MARGIN = cython.declare(cython.double, 2.0)
+LOOSE_PENALTY = cython.declare(cython.double, 4.0)
 LOOSE_EXTRA = cython.declare(cython.const[cython.int], 32)  # features; ridge serves for more
 # The ridge penalties, in rows' worth of doubt in each weight.
-LIGHT = cython.declare(cython.const[cython.double], 0.3)
-HEAVY = cython.declare(cython.const[cython.double], 30.0)
+LIGHT = cython.declare(cython.double, K("LIGHT", 0.3))
+HEAVY = cython.declare(cython.double, K("HEAVY", 30.0))
 # The working set is chosen again when an outsider beats chance by this χ², or the rows have grown
 # by this factor. Sooner finds weak features earlier, and sums the history more often.
 ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
-# Past this many rows, a screen waits until this part of the history is new. Sooner costs time.
+# Past this many rows, a screen waits until a third of the history is new. Sooner costs time.
 EAGER = cython.declare(cython.const[cython.int], 1024)
-RESCREEN = cython.declare(cython.const[cython.int], 3)
 PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
 
 
+def penalty(k: int, features: Features) -> float:
+    """What a feature must gain in n·ln(RSS) to join point k."""
+    margin = STRICT_MARGIN if k == STRICT else MEDIUM_MARGIN
+    return LOOSE_PENALTY if k == LOOSE else max(chance(features) + margin, LOOSE_PENALTY)
+
+
 class Lasting(Leader):
-    """Its Gram matrix outlives the history, for as long as the working set stays the same."""
+    """Its Gram matrix outlives the history, unless it is `broken` or an old feature joins.
+
+    `evidence` holds the squared t statistic of each feature of the strict point.
+    """
 
     def __init__(self, loss: Loss, radius: float) -> None:
         Leader.__init__(self, LASTING_POINTS, loss, radius)
         self.start = self.chosen = self.screened = 0
         self.broken, self.noise = True, 0.0
         self.successors: list[int] | None = None
+        self.evidence: dict[int, float] = {}
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.errors, self.freedoms = Doubles(LASTING_POINTS), Doubles(LASTING_POINTS)
 
     def review(self, history: History, features: Features, screen: Screen) -> None:
-        """Screen the history, and put a better working set, if there is one, in `successors`."""
+        """Put a better working set, if there is one, in `successors`."""
         points, now, start = self.points, history.end, max(self.start, history.first)
         self.broken = self.broken or not self.gram.suits(points, features)
-        stale = now - self.screened >= max(2, (now - start - EAGER) // RESCREEN)
-        if not (self.broken or (stale and points.size < features.names.count())):
-            return
-        rows = self.linearise(history, self.fitted(start, history, features), True)
-        missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
         aged = now - self.start >= REDO * (self.chosen - self.start)
-        if self.broken or missed or (aged and self.gram.start >= history.first):
-            for k in range(LOOSE + 1):
-                screen.favour(points, k, features)
-            self.successors, self.chosen, self.broken = screen.choose(CAPACITY).tolist(), now, False
-        screen.clear()
-        self.screened = now
+        aged = aged and self.gram.start >= history.first
+        if features.names.count() <= CAPACITY:
+            self.broken = self.broken or aged
+            if points.size < features.names.count():
+                self.successors = np.flatnonzero(features.column("count")).tolist()
+        elif self.broken or now - self.screened >= max(2, (now - start - EAGER) // 3):
+            rows = self.linearise(history, self.fitted(start, history, features), True)
+            missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
+            if self.broken or missed or aged:
+                for k in range(LOOSE + 1):
+                    screen.favour(points, k, features)
+                self.successors, self.broken = screen.choose(CAPACITY).tolist(), True
+            screen.clear()
+            self.screened = now
 
-    def refit(
-        self, history: History, features: Features, screen: Screen, average: dict[int, float]
-    ) -> None:
-        points, gram, exact = self.points, self.gram, self.newton.exact
+    def refit(self, history: History, features: Features, screen: Screen, average: Any) -> None:
         if self.successors is None:
             self.review(history, features, screen)
+        self.absorb(history, features)
+        self.guide = None
+        self.count_evidence(MEDIUM, history, features)
+        self.open()
+        self.select(features)
+        self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
+        self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
+        self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
+        self.place(MEAN, 0, features)
+        truncated, dilated = average.sparse_points(self.points.count(MEDIUM))
+        self.adopt(TRUNCATED, truncated, features)
+        self.adopt(DILATED, dilated, features)
+        self.close()
+
+    def absorb(self, history: History, features: Features) -> None:
+        """Bring the working set and the Gram matrix up to date."""
+        points, gram, exact = self.points, self.gram, self.newton.exact
         start = max(self.start, history.first)
         # Other losses weigh the rows again around the latest fit, for as long as all are at hand.
-        afresh = self.successors is not None or (gram.start >= history.first and not exact)
+        afresh = self.broken or (gram.start >= history.first and not exact)
+        unseen = history.numbers.data[gram.end - history.first] if not afresh else 0
+        for j in self.successors or []:
+            afresh = afresh or not (points.slots.data[j] or feature(features, j).born >= unseen)
         gram.end = start if afresh else max(gram.end, start)
         n = history.end - gram.end
         fitted = Doubles(n) if exact else self.fitted(gram.end, history, features)
         rows = self.linearise(history, fitted, afresh)
         if self.successors is not None:
-            points.enrol(self.successors)
-            self.successors = None
+            former, self.successors = points.enrol(self.successors), None
+            if not afresh:
+                gram.rearrange(former, points, features)
         if afresh:
-            gram.reset(points, features, start, at(rows, n - 1)[0])
+            gram.reset(points, features, start, rows)
+            self.chosen, self.broken = history.end, False
+        else:
+            gram.recentre(points, features)
         gram.absorb(points, features, history, rows)
-
-        self.open()
-        self.select(features)
-        self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
-        self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
-        self.sparsify(average, features)
-        self.close()
 
     def fitted(self, start: int, history: History, features: Features) -> Doubles:
         """The present fit on the rows from `start` on."""
-        out = Doubles(history.end - start)
+        if self.guide is not None:
+            return self.guide
         # Ridge is the better fit where rows abound, which matters to Newton's method.
-        plenty = out.rows >= PLENTY * self.points.size and not self.newton.exact
-        self.points.replay(LIGHT_RIDGE if plenty else MEDIUM, history, start, features, out.data)
-        return out
+        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
+        return self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+
+    def restart(self, start: int, guide: Doubles) -> None:
+        """Forget the rows before `start`. The next refit begins from the forecasts `guide`."""
+        self.start, self.guide, self.broken, self.successors = start, guide, True, None
 
     def select(self, features: Features) -> None:
         """Loosen the penalty, then tighten it: some features help only together."""
-        path = self.stepwise(0)
-        penalties = cython.declare(cython.double[3])
-        penalties[STRICT] = chance(features) + STRICT_MARGIN
-        penalties[MEDIUM] = max(chance(features) + MEDIUM_MARGIN, LOOSE_PENALTY)
-        penalties[LOOSE] = LOOSE_PENALTY
+        path = self.stepwise(0, features)
         best = cython.declare(cython.double[3], [INFINITY, INFINITY, INFINITY])
         for step in range(2 * LOOSE + 1):
             k = cython.declare(cython.int, min(step, 2 * LOOSE - step))
             path.most = path.count + LOOSE_EXTRA if k == LOOSE else path.active.rows
-            criterion = path.fit(penalties[k], self.solution.data)
+            criterion = path.fit(penalty(k, features), self.solution.data)
             if criterion < best[k] - 1e-3:
                 best[k] = criterion
-                self.write(k, 0, features)
+                self.keep(k, path, features)
+            if k == LOOSE:
+                self.consult_full_fit(path, features)
         self.noise = path.rss / path.rows
 
-    def sparsify(self, average: dict[int, float], features: Features) -> None:
-        """SABOA's points, from the average iterate on scaled features."""
-        points = self.points
-        count = points.count(MEDIUM)
-        truncated = geometry.truncate(average, count)
-        # The largest entry left out stands for the average's error in the sup norm.
-        error = max([abs(v) for j, v in average.items() if j not in truncated], default=0.0)
-        norm = math.fsum(map(abs, average.values()))
-        dilated = geometry.dilated_soft_threshold(average, error, count, norm) if truncated else {}
-        for k, point in ((TRUNCATED, truncated), (DILATED, dilated)):
-            points.weights.array[:, k] = 0
-            for j, value in point.items():
-                slot = points.slots.data[j]
-                if slot:
-                    at(points.weights, slot - 1)[k] = value * feature(features, j).gain
-            self.place(k, 0, features)
+    def consult_full_fit(self, path: Stepwise, features: Features) -> None:
+        """If all members together fit far better than `path`, add their largest weights to it."""
+        size = self.points.size
+        if path.rows < 2 * size or path.count >= size - 1:
+            return
+        self.solve_ridge(0, 0.0, features)
+        full = path.criterion(self.rss(), size, 2.0) + STRICT_MARGIN
+        if full < path.criterion(path.rss, path.count, 2.0):
+            for j in np.argsort(-abs(self.solution.array), kind="stable")[:LOOSE_EXTRA].tolist():
+                path.force(j)
+
+    def keep(self, k: int, path: Stepwise, features: Features) -> None:
+        """Make the path's present fit point k."""
+        self.write(k, 0, features)
+        self.errors.data[k], self.freedoms.data[k] = self.rss(), path.count
+        if k == STRICT:
+            noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
+            self.evidence = {}
+            for i in range(path.size):
+                if path.diagonal[i] < 0:
+                    gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
+                    self.evidence[self.points.members.data[i]] = gain / noise
+
+    def fit_ridge(self, k: int, doubt: float, features: Features) -> None:
+        self.freedoms.data[k] = self.solve_ridge(0, doubt, features)
+        self.write(k, 0, features)
+        self.errors.data[k] = self.rss()
+
+    def adopt(self, k: int, point: dict[int, float], features: Features) -> None:
+        """Make point k from weights on the scaled features."""
+        for i in range(self.points.size):
+            j = self.points.members.data[i]
+            at(self.points.weights, i)[k] = point.get(j, 0.0) * feature(features, j).gain
+        self.place(k, 0, features)
+
+    def remove(self, ids: list[int], features: Features) -> None:
+        Leader.remove(self, ids, features)
+        if self.successors is not None:
+            self.successors = np.setdiff1d(self.successors, ids).tolist()

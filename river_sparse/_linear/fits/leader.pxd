@@ -11,15 +11,18 @@ cdef class Leader(Kernel):
     cdef public Points points
     cdef public Gram gram
     cdef public Newton newton
-    cdef public double radius
+    cdef public double radius, rows
     cdef Doubles matrix, norms, solution
+    cpdef Doubles replay(self, int k, long long start, History history, Features features)
     cdef Doubles linearise(self, History history, Doubles fitted, bint afresh)
+    cdef void count_evidence(self, int k, History history, Features features)
+    cpdef double unit(self)
     cdef void open(self)
     cdef void close(self)
-    cdef Stepwise stepwise(self, int target)
-    cdef void fit_ridge(self, int k, double penalty, Features features)
-    cdef double rss(self)
+    cdef Stepwise stepwise(self, int target, Features features)
+    cdef double solve_ridge(self, int target, double penalty, Features features)
+    cdef double rss(self) noexcept
     cdef void write(self, int k, int target, Features features)
-    cdef void place(self, int k, int target, Features features) noexcept
+    cdef void place(self, int k, int target, Features features)
 
-cdef double chance(Features features) noexcept
+cpdef double chance(Features features) noexcept

@@ -1,4 +1,9 @@
-"""What both leaders share: from rows to a Gram matrix, and from that to points."""
+"""What all leaders share: from rows to a Gram matrix, and from that to points.
+
+A leader is the fit that would have done best on some rows, as in "follow the leader".
+"""
+
+from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, log
@@ -10,11 +15,10 @@ from cython.cimports.river_sparse._linear.fits.newton import Newton
 from cython.cimports.river_sparse._linear.fits.points import Points
 from cython.cimports.river_sparse._linear.fits.solvers import Stepwise, normalise, ridge
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.features import Features, attested, feature
 
 from river_sparse._linear.fits.ball import least_squares_in_ball
 
-HEADROOM = cython.declare(cython.const[cython.double], 3.0)  # in the unit of the score
 EXACT = cython.declare(cython.const[cython.double], 1e-11)  # less unexplained variance is rounding
 
 
@@ -24,74 +28,104 @@ def chance(features: Features) -> float:
 
 
 class Leader(Kernel):
+    """`rows` is how many independent rows of equal weight would tell as much as the Gram matrix."""
+
     def __init__(self, n_points: int, loss: Loss, radius: float) -> None:
         self.points, self.gram, self.newton = Points(n_points), Gram(), Newton(loss, INFINITY)
-        self.radius = radius
+        self.radius, self.rows = radius, 0.0
+
+    def replay(self, k: int, start: int, history: History, features: Features) -> Doubles:
+        """Point k's forecasts on the rows from `start` on."""
+        out = Doubles(history.end - start)
+        self.points.replay(k, history, start, features, out.data)
+        return out
 
     def linearise(self, history: History, fitted: Doubles, afresh: bool) -> Doubles:
         """The working target, residual and weight of the latest rows, around `fitted`."""
-        n, newton = fitted.rows, self.newton
-        skipped = history.end - history.first - n
+        skipped = history.end - history.first - fitted.rows
         labels, weights = history.labels.data + skipped, history.weights.data + skipped
-        if newton.linked and not newton.binary and n:
-            # Around a score far above every label, one row would outweigh all the others.
-            highest = labels[0]
-            for t in range(n):
-                highest = max(highest, labels[t])
-            ceiling = newton.first_level(highest) + HEADROOM
-            for t in range(n):
-                fitted.data[t] = min(fitted.data[t], ceiling)
-        if afresh:
-            newton.count = 0
-        for t in range(n):
-            newton.observe(labels[t], fitted.data[t], weights[t])
-        rows = Doubles(n, 3)
-        for t in range(n):
-            row, residual = at(rows, t), newton.residual(labels[t], fitted.data[t])
-            row[0] = labels[t] if newton.exact else fitted.data[t] + residual
-            row[1], row[2] = residual, weights[t] * newton.weight
-        return rows
+        return self.newton.linearise(labels, weights, fitted, afresh)
+
+    def count_evidence(self, k: int, history: History, features: Features) -> None:
+        """Set `rows`. Uneven weights go by the sandwich estimate of variance, around point k.
+
+        That is right whether a weight means importance or precision.
+        """
+        gram = self.gram
+        self.rows, start = gram.count, max(gram.start, history.first)
+        if history.counts:
+            self.rows = gram.weight_sum
+        elif not history.is_even(start):
+            fitted, total = self.replay(k, start, history, features), history.weight_since(start)
+            plain = weighted = 0.0
+            freedom = self.points.count(k) + 1
+            for t in range(fitted.rows):
+                share = history.weights.data[start - history.first + t] / total
+                y = history.labels.data[start - history.first + t]
+                # A heavy row pulls the fit to itself, which hides its error.
+                slope = self.newton.loss.slope(y, fitted.data[t]) / max(0.1, 1 - freedom * share)
+                plain += share * slope * slope
+                weighted += share * share * slope * slope
+            if plain < weighted * fitted.rows < INFINITY:
+                self.rows *= plain / (weighted * fitted.rows)
+
+    def unit(self) -> float:
+        """The factor that brings the Gram matrix to `rows` rows of weight 1."""
+        return self.rows / self.gram.weight_sum if self.gram.weight_sum > 0 else 0.0
 
     def open(self) -> None:
         """Set up the normal equations. Each solver then leaves its answer in `solution`."""
         size = self.points.size
-        self.matrix = self.gram.covariance()
+        self.matrix = self.gram.covariance(self.unit())
         self.norms, self.solution = Doubles(size + 2), Doubles(size)
         normalise(self.matrix, size, self.norms.data)
 
     def close(self) -> None:
         self.matrix = self.norms = self.solution = None
 
-    def stepwise(self, target: int) -> Stepwise:
-        size, rows = self.points.size, self.gram.rows()
+    def stepwise(self, target: int, features: Features) -> Stepwise:
+        size, rows = self.points.size, max(self.rows, 1.0)
         rounding = EXACT * at(self.matrix, size)[size] / rows + (EXACT * self.gram.mean(size)) ** 2
         noise = max(self.newton.least_noise(), rounding, 1e-300)
-        return Stepwise(self.matrix, size, size + target, rows, noise)
+        path = Stepwise(self.matrix, size, size + target, rows, noise)
+        for i in range(size):
+            if not attested(feature(features, self.points.members.data[i])):
+                path.diagonal[i] = INFINITY  # it then gains nothing
+        return path
 
-    def fit_ridge(self, k: int, penalty: float, features: Features) -> None:
+    def solve_ridge(self, target: int, penalty: float, features: Features) -> float:
+        """The penalty is in rows' worth of doubt. Return the degrees of freedom."""
         size = self.points.size
-        penalties, work = Doubles(size), Doubles(size + 2, size + 2)
+        penalties = Doubles(size)
         for i in range(size):
             gain = feature(features, self.points.members.data[i]).gain
             penalties.data[i] = penalty * (self.norms.data[i] / gain) ** 2 if gain > 0 else 1.0
-        ridge(self.matrix, size, penalties.data, work, self.solution.data)
-        self.write(k, 0, features)
+        return ridge(self.matrix, size, size + target, penalties, self.solution.data)
 
     def rss(self) -> float:
         """The first target's residual sum of squares at `solution`."""
-        beta, size = self.solution.array, self.points.size
-        matrix = self.matrix.array
-        return matrix[size, size] + beta @ (matrix[:size, :size] @ beta - 2 * matrix[size, :size])
+        beta, size = self.solution.data, self.points.size
+        total = at(self.matrix, size)[size]
+        for i in range(size):
+            row, product = at(self.matrix, i), 0.0
+            for j in range(size if beta[i] else 0):
+                product += row[j] * beta[j]
+            total += beta[i] * (product - 2 * row[size])
+        return max(total, 0.0)
 
     def write(self, k: int, target: int, features: Features) -> None:
-        """Make `solution` point k. One outside the ball is fitted again, on its own features."""
+        """Make `solution` point k. One outside the ball is fitted again, on its own features.
+
+        A member that has not varied on these rows keeps its weight, which they cannot contradict.
+        """
         if self.radius < INFINITY:
             solution, units = self.solution.array, self.norms.array[: self.points.size]
             if abs(solution) @ units > self.radius:
                 units = units * (solution != 0)
                 solution[:] = least_squares_in_ball(self.matrix.array, units, self.radius)
         for i in range(self.points.size):
-            at(self.points.weights, i)[k] = self.solution.data[i] * self.norms.data[i]
+            if self.norms.data[i] > 0:
+                at(self.points.weights, i)[k] = self.solution.data[i] * self.norms.data[i]
         self.place(k, target, features)
 
     def place(self, k: int, target: int, features: Features) -> None:
@@ -108,3 +142,6 @@ class Leader(Kernel):
                     feature(features, points.members.data[i]).centre - self.gram.mean(i)
                 )
         points.levels.data[k] = self.gram.mean(points.size + target) + level
+
+    def remove(self, ids: list[int], features: Features) -> Any:
+        self.gram.rearrange(self.points.dismiss(ids), self.points, features)

@@ -1,14 +1,20 @@
+from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._mixing.losses cimport Loss
+
+cdef enum:
+    MEMORY = 256  # rows, for every running mean of residuals
 
 cdef class Newton(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary
     cdef public double count, distance, slope, tilt, bend, memory
     cdef double weight, trust
-    cdef double first_level(self, double y)
-    cdef double least_loss(self, double y)
+    cpdef double first_level(self, double y)
+    cpdef double least_loss(self, double y)
     cdef void observe(self, double y, double p, double w)
     cdef double curvature(self, double y, double p, double slope)
     cdef double residual(self, double y, double p)
-    cdef double least_noise(self) noexcept
+    cdef double target(self, double y, double p)
+    cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, bint afresh)
+    cpdef double least_noise(self) noexcept

@@ -5,9 +5,13 @@ residual r = −g/h. A loss with a link (log, Poisson) has a curvature on each r
 none (absolute, quantile), and takes the mean curvature of the rows observed.
 """
 
+from typing import Any
+
 import cython
-from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import clip
 from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared
 
 # The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.
@@ -37,7 +41,7 @@ class Newton(Kernel):
         return self.loss.value(y, self.loss.score(y) if self.linked else y)
 
     def observe(self, y: float, p: float, w: float) -> None:
-        if self.exact:
+        if self.exact or w == 0:
             return
         self.count = min(self.count, self.memory) + w
         rate, slope = w / self.count, self.loss.slope(y, p)
@@ -76,6 +80,41 @@ class Newton(Kernel):
         # Few rows near the kink must not mean a leap past the labels.
         bend = max(self.bend, self.slope / 2, fabs(self.tilt))
         return -slope / bend * self.distance if bend > 0 else 0.0
+
+    def target(self, y: float, p: float) -> float:
+        """The label as a score. Under a link, that is one step from p."""
+        return p + self.residual(y, p) if self.linked else y
+
+    def linearise(
+        self, labels: cython.p_double, weights: cython.p_double, fitted: Doubles, afresh: bool
+    ) -> Doubles:
+        """Each row's working target, residual and weight, around the scores `fitted`."""
+        n, scores, highest = fitted.rows, fitted.data, 0.0
+        if self.linked and not self.binary:
+            # Around a score far above every label, one row would outweigh all the others.
+            for t in range(n):
+                highest = max(highest, labels[t] if weights[t] else 0.0)
+            ceiling = self.first_level(highest) + LONGEST_STEP
+            for t in range(n):
+                scores[t] = min(scores[t], ceiling)
+        if afresh:
+            self.count = 0
+        for t in range(n):
+            self.observe(labels[t], scores[t], weights[t])
+        rows = Doubles(n, 3)
+        for t in range(n):
+            row, residual = at(rows, t), self.residual(labels[t], scores[t])
+            row[0] = labels[t] if self.exact else scores[t] + residual
+            row[1], row[2] = residual, weights[t] * self.weight
+        return rows
+
+    def working(self, labels: Any, scores: Any) -> tuple[Any, Any]:
+        """The working residuals and weights of some rows, from Python. Nothing is changed."""
+        given, fitted = Doubles(0), Doubles(0)
+        given.adopt([labels, [1.0] * len(labels)])
+        fitted.adopt(scores)
+        rows = Newton(self.loss, INFINITY).linearise(given.data, at(given, 1), fitted, True)
+        return rows.array[:, 1], rows.array[:, 2]
 
     def least_noise(self) -> float:
         """A floor for the variance of the working noise: separable classes are no perfect fit."""

@@ -12,8 +12,8 @@ cdef class Points(Kernel):
     cdef void forecast(self, int* ids, double* centred, int n, double* out) noexcept
     cdef void replay(self, int k, History history, long long start, Features features,
                      double* out)
-    cdef void enrol(self, ids)
-    cdef void become(self, Points other, int k)
+    cdef object enrol(self, ids)
     cdef object dismiss(self, list ids)
     cdef double weight(self, Py_ssize_t j, double* shares) noexcept
+    cpdef double weight_in(self, int k, Py_ssize_t j) noexcept
     cdef int count(self, int k) noexcept

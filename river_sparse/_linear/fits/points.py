@@ -63,34 +63,27 @@ class Points(Kernel):
         starts = history.starts.data + (start - history.first)
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
         for t in range(history.end - start):
-            total, now = 0.0, cython.cast(cython.double, start + t)
+            total, now = 0.0, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
                 entry = table.data + 3 * slots[ids[i]]
                 total += entry[0] * (values[i] - entry[1]) if now >= entry[2] else 0.0
             out[t] = self.levels.data[k] + total
 
-    def enrol(self, ids: Any) -> None:
-        """Take new members. The weights are void until the next fit."""
+    def enrol(self, ids: Any) -> Any:
+        """Take new members, who keep any weights they had. Return each one's former slot."""
+        former = self.slots.array[ids]
+        self.weights.adopt(np.vstack([np.zeros(WIDTH), self.weights.array[: self.size]])[former])
         for i in range(self.size):
             self.slots.data[self.members.data[i]] = 0
         self.members.adopt(ids)
         self.size = self.members.rows
-        self.weights.reserve(self.size)
         for i in range(self.size):
             self.slots.data[self.members.data[i]] = i + 1
-
-    def become(self, other: "Points", k: int) -> None:
-        """Set every point to point k of `other`."""
-        self.enrol(other.members.array)
-        self.weights.array[: self.size] = other.weights.array[: self.size, k, None]
-        self.levels.array[:] = other.levels.data[k]
+        return former
 
     def dismiss(self, ids: list[int]) -> Any:
-        """Let these features go. Return which of the members stay."""
-        stay = np.isin(self.members.array, ids, invert=True)
-        self.weights.adopt(self.weights.array[: self.size][stay])
-        self.enrol(self.members.array[stay])
-        return stay
+        """Let these features go. Return the former slots of those who stay."""
+        return self.enrol(self.members.array[np.isin(self.members.array, ids, invert=True)])
 
     def weight(self, j: int, shares: cython.p_double) -> float:
         """Feature j's weight in a mix of the points."""
@@ -98,6 +91,11 @@ class Points(Kernel):
         for k in range(self.levels.rows if slot else 0):
             weight += shares[k] * at(self.weights, slot - 1)[k]
         return weight
+
+    def weight_in(self, k: int, j: int) -> float:
+        """Feature j's weight in point k."""
+        slot = self.slots.data[j]
+        return at(self.weights, slot - 1)[k] if slot else 0.0
 
     def count(self, k: int) -> int:
         """How many features point k uses."""

@@ -1,7 +1,8 @@
+from river_sparse._base.arrays cimport Doubles
 from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.history cimport History
+from river_sparse._linear.fits.lasting cimport Lasting
 from river_sparse._linear.fits.leader cimport Leader
-from river_sparse._linear.fits.points cimport Points
 from river_sparse._linear.fits.screen cimport Screen
 
 cpdef enum:
@@ -9,5 +10,6 @@ cpdef enum:
 
 cdef class Recent(Leader):
     cdef public bint corrects
-    cdef double refit(self, long long start, double noise, Points base, History history, Features features,
-                      Screen screen)
+    cdef Doubles fitted(self, Doubles lasting, History history, Features features)
+    cdef double refit(self, long long start, double noise, Lasting base, History history,
+                      Features features, Screen screen)

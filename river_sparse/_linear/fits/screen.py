@@ -37,11 +37,12 @@ class Screen:
         for t in range(n):
             total += at(rows, t)[2]
             mean += at(rows, t)[2] * at(rows, t)[1]
+        unit = n / history.weight_since(start) if total > 0 else 0.0
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
         for t in range(n if total > 0 else 0):
-            residual, weight = at(rows, t)[1] - mean / total, at(rows, t)[2]
+            residual, weight = at(rows, t)[1] - mean / total, at(rows, t)[2] * unit
             square += weight * residual * residual
-            pull, now = weight * residual, cython.cast(cython.double, start + t)
+            pull, now = weight * residual, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
                 e = entry(self, slots[ids[i]] or self.meet(ids[i], features))
                 z = (values[i] - e.centre) * e.gain if now >= e.born else 0.0

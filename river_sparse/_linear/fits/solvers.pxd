@@ -11,8 +11,9 @@ cdef class Stepwise:
     cdef double* factors
     cdef double criterion(self, double rss, int count, double penalty) noexcept
     cdef bint move(self, double penalty, bint adding) noexcept
+    cdef void force(self, int j) noexcept
     cdef void sweep(self, int p) noexcept
     cdef double fit(self, double penalty, double* out) noexcept
 
 cdef void normalise(Doubles matrix, int size, double* norms) noexcept
-cdef void ridge(Doubles matrix, int size, double* penalties, Doubles work, double* out) noexcept
+cdef double ridge(Doubles matrix, int size, int target, Doubles penalties, double* out)

@@ -24,19 +24,23 @@ def normalise(matrix: Doubles, size: int, norms: cython.p_double) -> None:
             row[j] = row[j] * norms[i] * norms[j]
 
 
-def ridge(
-    matrix: Doubles, size: int, penalties: cython.p_double, work: Doubles, out: cython.p_double
-) -> None:
-    """Solve (A + diag(penalties)) out = column `size`, by Cholesky. `work` has A's shape."""
+def ridge(matrix: Doubles, size: int, target: int, penalties: Doubles, out: cython.p_double) -> float:
+    """Solve (A + diag(penalties)) out = column `target`, by Cholesky.
+
+    Return about the degrees of freedom: the part of each pivot that is not its penalty.
+    """
+    work, freedom = Doubles(size + 1, size + 1), 0.0
     for i in range(size):
         row = at(work, i)
-        for j in range(i, size + 1):
+        for j in range(i, size):
             row[j] = at(matrix, i)[j]
-        row[i] += penalties[i]
+        row[size] = at(matrix, i)[target]
+        row[i] += penalties.data[i]
         for s in range(i):
             out[s] = -at(work, s)[i]
         add_rows(row + i, work.data + i, work.width, out, i, size + 1 - i)
         inverse = 1 / sqrt(row[i]) if row[i] > COLLINEAR else 0.0
+        freedom += (row[i] - penalties.data[i]) * inverse * inverse
         for j in range(i, size + 1):
             row[j] *= inverse
     for i in range(size - 1, -1, -1):
@@ -44,6 +48,7 @@ def ridge(
         for j in range(i + 1, size):
             total += row[j] * out[j]
         out[i] = (row[size] - total) / row[i] if row[i] > 0 else 0.0
+    return freedom
 
 
 class Stepwise:
@@ -81,6 +86,12 @@ class Stepwise:
         for j in range(self.size):
             out[j] = self.cross[j] if self.diagonal[j] < 0 else 0.0
         return self.criterion(self.rss, self.count, penalty)
+
+    def force(self, j: int) -> None:
+        """Add a feature whatever it gains, if there is room."""
+        room = min(self.active.rows, self.rows / 2)
+        if COLLINEAR < self.diagonal[j] < INFINITY and self.count < room:
+            self.sweep(j)
 
     def move(self, penalty: float, adding: bool) -> bool:
         best, gain = -1, -INFINITY

@@ -158,7 +158,7 @@ class Formula(Saved):
 
 
 def freeze(support: Any, link: str, codes: Collection[Hashable]) -> Formula:
-    """The formula of a `readout.SupportFit`, for a model that reads `codes` as categories."""
+    """The formula of a `SupportFit`, for a model that reads `codes` as categories."""
     terms = [name for name in support.weights if isinstance(name, Term)]
     fills = {factor.feature: factor.fill for term in terms for factor in term.factors}
     fills |= {n: float(support.fills.get(n, 0.0)) for n in support.weights if n not in terms}

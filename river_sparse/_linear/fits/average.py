@@ -1,0 +1,44 @@
+"""SABOA's average iterate, and the two sparse points that the paper makes from it."""
+
+import math
+
+from river_sparse import geometry
+from river_sparse._base.kernel import Kernel
+
+Point = dict[int, float]
+
+
+class Average(Kernel):  # type: ignore[misc]
+    """`last` is the last epoch's average on scaled features, and `running` this epoch's sum."""
+
+    def __init__(self) -> None:
+        self.last: Point = {}
+        self.running: Point = {}
+        self.samples, self.epoch_end = 0.0, 0
+
+    def add(self, iterate: Point, age: int) -> None:
+        """Sample the iterate, `age` rows after the start. Each epoch is twice the last."""
+        for j, value in iterate.items():
+            self.running[j] = self.running.get(j, 0.0) + value
+        self.samples += 1
+        if age >= self.epoch_end:
+            # Entries that differ by rounding alone become ties, which the coordinate breaks.
+            step = 1e-6 * max(map(abs, self.running.values()), default=0.0)
+            totals = sorted(self.running.items()) if step > 1e-300 else []
+            self.last = {j: round(total / step) * step / self.samples for j, total in totals}
+            self.running, self.samples, self.epoch_end = {}, 0.0, 2 * age
+
+    def sparse_points(self, count: int) -> tuple[Point, Point]:
+        """The hard truncation and the dilated soft threshold, for a sparsity of `count`."""
+        truncated = geometry.truncate(self.last, count)
+        if not truncated:
+            return {}, {}
+        # The largest entry left out stands for the average's error in the sup norm.
+        error = max([abs(v) for j, v in self.last.items() if j not in truncated], default=0.0)
+        norm = math.fsum(map(abs, self.last.values()))
+        return truncated, geometry.dilated_soft_threshold(self.last, error, count, norm)
+
+    def remove(self, ids: list[int]) -> None:
+        for point in (self.last, self.running):
+            for j in point.keys() & ids:
+                del point[j]

@@ -1,0 +1,16 @@
+from river_sparse._base.arrays cimport Doubles
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.fits.newton cimport Newton
+from river_sparse._mixing.tilted cimport Tilted
+
+cpdef enum:
+    LAST_LABEL = 4  # the rates come before it
+
+cdef class Level(Kernel):
+    cdef public Doubles offsets
+    cdef public Tilted mixture
+    cdef Doubles forecasts
+    cpdef double combine(self, double p, double low, double high)
+    cpdef double slope(self)
+    cdef void follow(self, double p, double y, double w, Newton newton)
+    cdef void restart(self) noexcept

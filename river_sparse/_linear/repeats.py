@@ -1,0 +1,126 @@
+"""Tells a row that is shown again from one that is equal to another by chance.
+
+Several passes over a table repeat all its rows, and bagging or oversampling repeats each at once.
+Discrete rows are often equal by chance, and each of those is fresh evidence.
+"""
+
+from collections import Counter
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.string import memcpy
+from cython.cimports.river_sparse._base.arrays import Ints
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._linear.extremes import YOUNG
+from cython.cimports.river_sparse._linear.fits.history import History
+from cython.cimports.river_sparse._linear.repeats import AGAIN, ECHO, FRESH, KNOWN
+from cython.cimports.river_sparse._rows.row import Row
+
+ODD = cython.declare(cython.const[cython.ulonglong], 0x61C8864680B583EB)  # as in Fibonacci hashing
+RARELY = cython.declare(cython.const[cython.double], 0.1)  # more matches than this are by chance
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+@cython.returns(cython.ulonglong)
+@cython.locals(j=cython.int, value=cython.double, bits=cython.ulonglong)
+def scramble(j: int, value: float) -> int:
+    bits = 0
+    memcpy(cython.address(bits), cython.address(value), cython.sizeof(bits))
+    bits = ((bits ^ (bits >> 32)) + j + 1) * ODD
+    return (bits ^ (bits >> 29)) * ODD
+
+
+def fingerprint(row: Row) -> int:
+    key = cython.declare(cython.ulonglong, 0)
+    for i in range(row.size):
+        key += scramble(row.ids[i], row.raw[i])
+    return key
+
+
+class Repeats(Kernel):
+    """`newer` and `older` are hash sets of the latest distinct rows, `filled` of them in `newer`.
+
+    Of the `distinct` rows, `by_chance` came right after a known one, which a pass never does.
+    Of the `runs` of equal features, `returns` went back to the row before the last.
+    """
+
+    def __init__(self) -> None:
+        self.newer, self.older, self.filled = Ints(16), Ints(1), 0
+        self.last = self.before_last = self.last_features = 0
+        self.distinct = self.by_chance = self.runs = self.returns = self.reviewed = 0.0
+        self.was_known = self.specific = False
+
+    def judge(self, features: int, y: float, history: History) -> int:
+        """The verdict on a row, given the `fingerprint` of its features."""
+        key = cython.declare(cython.ulonglong, features + scramble(-2, y))
+        if key == self.last:
+            if self.is_specific(history):
+                return AGAIN
+            varied = self.runs >= YOUNG and self.returns < RARELY * self.runs
+            return ECHO if varied else FRESH
+        self.runs += features != self.last_features
+        self.returns += key == self.before_last
+        self.before_last, self.last, self.last_features = self.last, key, features
+        code = cython.declare(cython.int, cython.cast(cython.int, key >> 33) | 1)
+        place = self.find(self.newer, code)
+        known = cython.declare(cython.bint, place[0] or self.find(self.older, code)[0])
+        self.by_chance += self.was_known and not known
+        self.distinct += not known
+        self.was_known = known
+        if not place[0]:
+            place[0] = code
+            self.filled += 1
+            if 4 * self.filled >= 3 * self.newer.rows:
+                self.make_room(history.most)
+        return KNOWN if known and self.is_specific(history) else FRESH
+
+    def find(self, table: Ints, code: int) -> cython.p_int:
+        """Where the code is, or the empty place where it belongs."""
+        mask = table.rows - 1
+        i = (code >> 1) & mask
+        while table.data[i] and table.data[i] != code:
+            i = (i + 1) & mask
+        return table.data + i
+
+    def make_room(self, most: int) -> None:
+        full = self.newer
+        if self.filled >= most:
+            self.newer, self.older, self.filled = Ints(full.rows), full, 0
+            return
+        self.newer = Ints(2 * full.rows)
+        for i in range(full.rows):
+            self.find(self.newer, full.data[i])[0] = full.data[i]
+
+    def is_specific(self, history: History) -> bool:
+        """Whether two rows would hardly ever be equal by chance."""
+        if min(self.distinct, self.runs) < YOUNG or self.by_chance > RARELY * self.distinct:
+            return False
+        if self.distinct >= 2 * self.reviewed:
+            self.specific, self.reviewed = chance_matches(history) < 0.5, self.distinct
+        return self.specific
+
+
+def chance_matches(history: Any) -> float:
+    """How many pairs of the latest distinct rows would be equal, if the columns were independent."""
+    starts, labels = history.starts.array.tolist(), history.column("labels").tolist()
+    ids, values, rows = history.ids.array, history.values.array, set()
+    for t in reversed(range(len(labels))):
+        cells = slice(starts[t], starts[t + 1])
+        rows.add((tuple(zip(ids[cells].tolist(), values[cells].tolist(), strict=True)), labels[t]))
+        if len(rows) == YOUNG * YOUNG:
+            break
+    counts = Counter((-1, y) for _, y in rows)
+    # Features that come back with another label are discrete, however many columns they fill.
+    if len({x for x, _ in rows}) > (1 - RARELY) * len(rows):
+        counts.update(cell for x, _ in rows for cell in x)
+    columns: dict[int, list[int]] = {}
+    for (j, _), count in sorted(counts.items()):
+        columns.setdefault(j, []).append(count)
+    pairs = matches = max(len(rows) * (len(rows) - 1) / 2, 0.25)
+    for given in columns.values():
+        sizes = np.array([*given, len(rows) - sum(given)])
+        matches *= max(sizes @ (sizes - 1) / 2, 0.25) / pairs
+    return matches

@@ -135,7 +135,7 @@ def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton:
     x, r, w = distances[~out], residuals[~out], weights[~out] + 1e-300
     level = np.average(r, weights=w)
     x, r = x - np.average(x, weights=w), r - level
-    squares = w @ (x * x)
+    squares = w @ (x * x) + 1e-300
     slope = w @ (x * r) / squares
     noise = max(w @ (r - slope * x) ** 2 / (len(x) - 2), newton.least_noise())
     if slope * slope * squares > CLEAR**2 * noise:

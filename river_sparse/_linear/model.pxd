@@ -53,4 +53,3 @@ cdef class Model(Kernel):
     cdef void audit(self)
     cpdef list expert_weights(self, ids)
     cpdef list weights(self, ids)
-    cpdef list shares(self)

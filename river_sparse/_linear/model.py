@@ -332,8 +332,3 @@ class Model(Kernel):
         if not self.drift:
             return self.mixed
         return self.level.combine(self.experts.combine(0, -INFINITY, INFINITY), -INFINITY, INFINITY)
-
-    def shares(self) -> list[float]:
-        """Each expert's share of the mixture."""
-        shares = self.experts.mixture.shares()
-        return [shares[k] for k in range(self.experts.mixture.n)]

@@ -45,7 +45,7 @@ def grid(model: Any) -> list[GridPoint]:
             points.append({name: w for name, w in zip(members, column, strict=True) if w})
     points += [points[LIGHT_RIDGE]] * (grid.archive is None)
     recipes, found = roster.recipes(model.radius), {}
-    shares = model.shares() if model.drift else [0.0] * len(recipes)
+    shares = model.experts.mixture.weighting() if model.drift else [0.0] * len(recipes)
     for (name, point, correction), share in reversed(list(zip(recipes, shares, strict=True))):
         parts = tuple(k for k in (point, correction) if k < len(points))
         if not model.drift and correction == roster.NOTHING and point < grid.shares.rows:

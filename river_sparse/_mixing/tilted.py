@@ -50,6 +50,10 @@ class Tilted(Mixture):
         self.age = self.review_age = self.reviewed = 0.0
         Mixture.forget(self)
 
+    def weighting(self) -> list[float]:
+        """`shares`, from Python."""
+        return [self.blend.data[k] for k in range(self.n)]
+
     def mix(self, forecasts: cython.p_double) -> float:
         """The weighted mean. Experts that agree give exactly their forecast."""
         total = 0.0

@@ -14,6 +14,6 @@ cdef class Corners(Kernel):
     cdef void update(self, int* ids, double* z, int n, double slope)
     cdef void settle(self) noexcept
     cdef void recount(self) noexcept
-    cdef void remove(self, list ids)
+    cpdef void remove(self, list ids)
     cdef void tally(self, int n, double sign) noexcept
     cpdef double weight_of(self, Py_ssize_t j)

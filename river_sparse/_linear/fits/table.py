@@ -27,7 +27,7 @@ from cython.cimports.river_sparse._rows.row import Row
 from river_sparse._base.tune import K
 
 # A refit is due when the rows since the last hold this part of the weight, or of the errors.
-STALE = cython.declare(cython.double, K("STALE", 1 / 48))
+STALE = cython.declare(cython.double, K("STALE", 1.0 / 48))
 TEMPER = K("TEMPER", 2)
 NORMAL = NormalDist()
 
@@ -100,7 +100,7 @@ class Table(Grid):
             if k <= LOOSE:
                 freedom += search(names - lasting.freedoms.data[k], math.sqrt(penalty(k, features)))
             elif k != MEAN and 0 < lasting.points.size < names:
-                bar = NORMAL.inv_cdf(1 - lasting.points.size / (2 * names))
+                bar = NORMAL.inv_cdf(1 - lasting.points.size / (2.0 * names))
                 freedom += search(names, bar) * freedom / lasting.points.size
             if freedom < rows:
                 error = lasting.errors.data[k] + 1e-12 * lasting.errors.data[MEAN] + 1e-300

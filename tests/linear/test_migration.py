@@ -1,0 +1,21 @@
+"""A linear model from format 1 answers as it did, and goes on learning as well as it would have."""
+
+import gzip
+import pickle
+
+import numpy as np
+import pytest
+from saved.migration import FILE, NEXT, answers, cases, error
+from streams import run
+
+SAVED = pickle.loads(gzip.decompress(FILE.read_bytes()))
+CASES = {name: stream for name, _, *stream in cases()}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_it_migrates_with_all_that_it_has_learnt(name):
+    entry, (rows, y) = SAVED[name], [column[-NEXT:] for column in CASES[name]]
+    model, before = pickle.loads(entry["model"]), np.array(entry["answers"])
+    moved = answers(model, rows[: len(before)]) - before
+    assert np.sqrt(np.mean(moved**2)) <= 0.2 * np.sqrt(np.mean((before - y[: len(before)]) ** 2))
+    assert error(model, run(model, rows, y), y) <= 1.05 * entry["error"]

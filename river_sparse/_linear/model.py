@@ -38,6 +38,7 @@ from river_sparse._base.tune import K
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
+NET = cython.declare(cython.int, int(K("NET", 0)))
 FORGET = cython.declare(cython.int, int(K("FORGET", 3)))
 
 
@@ -250,6 +251,11 @@ class Model(Kernel):
             self.grid.hurry()
 
         newton.observe(y, self.score, w)
+        for k in range(experts.mixture.n):
+            if NET & 1 or (NET & 4 and k == 1):
+                experts.unheld.data[k] += self.score - self.mixed
+            if NET & 2:
+                experts.forecasts.data[k] += self.score - self.mixed
         self.learners.observe(experts.unheld.data, y, w, newton, holdback.high - holdback.low)
         level.follow(self.mixed, y, w, newton)
         if receipt is not None:

@@ -21,8 +21,8 @@ MEMORY = cython.declare(cython.const[cython.double], 1024.0)
 SETTLED = cython.declare(cython.const[cython.double], 2.0)
 TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss: less is rounding
 from river_sparse._base.tune import K
-BO = cython.declare(cython.double, K("BO", .25))
-PA = cython.declare(cython.double, K("PA", 0))
+BO = cython.declare(cython.double, K("BO", 0))
+PA = cython.declare(cython.double, K("PA", .5))
 FA = cython.declare(cython.double, K("FA", 0))
 ST = cython.declare(cython.double, K("ST", 1))
 

@@ -44,7 +44,8 @@ class Leader(Kernel):
         """The working target, residual and weight of the latest rows, around `fitted`."""
         skipped = history.end - history.first - fitted.rows
         labels, weights = history.labels.data + skipped, history.weights.data + skipped
-        return self.newton.linearise(labels, weights, fitted, afresh)
+        count = history.weight_since(history.end - fitted.rows) if history.counts else fitted.rows
+        return self.newton.linearise(labels, weights, fitted, count * afresh)
 
     def count_evidence(self, k: int, history: History, features: Features) -> None:
         """Set `rows`. Uneven weights go by the sandwich estimate of variance, around point k.

@@ -16,5 +16,5 @@ cdef class Newton(Kernel):
     cdef double curvature(self, double y, double p, double slope)
     cdef double residual(self, double y, double p)
     cdef double target(self, double y, double p)
-    cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, bint afresh)
+    cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, double evidence)
     cpdef double least_noise(self) noexcept

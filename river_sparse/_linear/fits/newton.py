@@ -86,9 +86,13 @@ class Newton(Kernel):
         return p + self.residual(y, p) if self.linked else y
 
     def linearise(
-        self, labels: cython.p_double, weights: cython.p_double, fitted: Doubles, afresh: bool
+        self, labels: cython.p_double, weights: cython.p_double, fitted: Doubles, evidence: float
     ) -> Doubles:
-        """Each row's working target, residual and weight, around the scores `fitted`."""
+        """Each row's working target, residual and weight, around the scores `fitted`.
+
+        If the rows begin a fit, `evidence` is how many observations they are. Otherwise it is 0.
+        Under a link they then share half an event (Jeffreys' prior), or zeros would sink a fit.
+        """
         n, scores, highest = fitted.rows, fitted.data, 0.0
         if self.linked and not self.binary:
             # Around a score far above every label, one row would outweigh all the others.
@@ -97,13 +101,15 @@ class Newton(Kernel):
             ceiling = self.first_level(highest) + LONGEST_STEP
             for t in range(n):
                 scores[t] = min(scores[t], ceiling)
-        if afresh:
+        prior = 1 / (evidence + 1) if evidence and self.linked else 0.0
+        if evidence:
             self.count = 0
         for t in range(n):
             self.observe(labels[t], scores[t], weights[t])
         rows = Doubles(n, 3)
         for t in range(n):
-            row, residual = at(rows, t), self.residual(labels[t], scores[t])
+            y = labels[t] + prior * (0.5 - labels[t] * self.binary)
+            row, residual = at(rows, t), self.residual(y, scores[t])
             row[0] = labels[t] if self.exact else scores[t] + residual
             row[1], row[2] = residual, weights[t] * self.weight
         return rows
@@ -113,7 +119,7 @@ class Newton(Kernel):
         given, fitted = Doubles(0), Doubles(0)
         given.adopt([labels, [1.0] * len(labels)])
         fitted.adopt(scores)
-        rows = Newton(self.loss, INFINITY).linearise(given.data, at(given, 1), fitted, True)
+        rows = Newton(self.loss, INFINITY).linearise(given.data, at(given, 1), fitted, len(labels))
         return rows.array[:, 1], rows.array[:, 2]
 
     def least_noise(self) -> float:

@@ -54,10 +54,7 @@ class Recent(Leader):
         """Return how much better than `base` the new points fit, in n·ln(RSS + n·`noise`)."""
         points, gram, n = self.points, self.gram, history.end - start
         lasting = base.replay(MEDIUM, start, history, features)
-        # Under a link, its own fit would sink without end through a spell of zeros.
-        calm = self.newton.linked and noise > 0
-        fitted = lasting if calm else self.fitted(lasting, history, features)
-        rows = self.linearise(history, fitted, True)
+        rows = self.linearise(history, self.fitted(lasting, history, features), True)
         if points.size < features.names.count():
             screen.score(points, history, features, rows)
             screen.favour(points, FRESH, features)

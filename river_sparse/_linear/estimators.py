@@ -31,6 +31,7 @@ class _Linear(Saved):
         drift: bool,
         counts: bool,
         categories: Collection[Hashable] | None,
+        expand: bool,
     ) -> None:
         bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
         read_count("max_features", max_features)
@@ -40,6 +41,14 @@ class _Linear(Saved):
         flags = read_flag("drift", drift), read_flag("counts", counts)
         capacity = min(max_features, 2**29)  # coordinates are C ints
         self._model: Any = Model(loss, bound, capacity, Reader(categories), *flags)
+        self.expand = expand
+        if read_flag("expand", expand):
+            if bound < math.inf:
+                raise ValueError(
+                    "expand=True cannot work with a radius: terms have units of their own, so "
+                    "no one bound suits their weights"
+                )
+            self._model.expand()
         self._timing: Any = timing_for(read_delay(delay), self._model)
 
     @property
@@ -111,6 +120,9 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         `True` says that `w` is a number of identical observations.
     categories
         The names whose values are codes, even if they look like numbers, such as a postcode.
+    expand
+        `True` lets the model grow the hinges and products that it needs. Each is a feature of its
+        own, named by a `Term`. It cannot be used with `radius`.
 
     Attributes
     ----------
@@ -154,11 +166,12 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         drift: bool = True,
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
+        expand: bool = False,
     ) -> None:
         self.loss = loss
         kernel = compile_loss(loss)
         kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
-        super().__init__(kernel, radius, max_features, delay, drift, counts, categories)
+        super().__init__(kernel, radius, max_features, delay, drift, counts, categories, expand)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
@@ -190,6 +203,9 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         `True` says that `w` is a number of identical observations.
     categories
         The names whose values are codes, even if they look like numbers, such as a postcode.
+    expand
+        `True` lets the model grow the hinges and products that it needs. Each is a feature of its
+        own, named by a `Term`. It cannot be used with `radius`.
 
     Attributes
     ----------
@@ -217,8 +233,11 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         drift: bool = True,
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
+        expand: bool = False,
     ) -> None:
-        super().__init__(losses.Logistic(), radius, max_features, delay, drift, counts, categories)
+        super().__init__(
+            losses.Logistic(), radius, max_features, delay, drift, counts, categories, expand
+        )
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""

@@ -41,7 +41,8 @@ class Glitches(Kernel):  # type: ignore[misc]
         features, history = model.features, model.grid.history
         counts = features.column("count")
         ids = [j for j in two_clusters(features) if counts[j] >= 2 * self.audited.get(j, 0)]
-        ids = sorted(self.struck.keys() | ids)
+        grown = model.basis.ids.array.tolist() if model.basis else []  # they follow their features
+        ids = sorted((self.struck.keys() | ids).difference(grown))
         if not ids:
             return
         numbers, fitted = history.column("numbers"), None

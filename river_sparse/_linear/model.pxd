@@ -8,6 +8,7 @@ from river_sparse._linear.fits.newton cimport Newton
 from river_sparse._linear.holdback cimport HoldBack
 from river_sparse._linear.level cimport Level
 from river_sparse._linear.repeats cimport Repeats
+from river_sparse._linear.terms.basis cimport Basis
 from river_sparse._mixing.losses cimport Loss
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.reader cimport Reader
@@ -29,6 +30,7 @@ cdef class Model(Kernel):
     cdef public Detector detector
     cdef public Range labels
     cdef public Repeats repeats
+    cdef public Basis basis
     cdef public object glitches
     cdef public dict refuted
     cdef Row row, asked
@@ -39,6 +41,7 @@ cdef class Model(Kernel):
     cpdef double expect(self, x)
     cdef double answer(self, Row row)
     cdef double forecast(self, Row row)
+    cdef double add_terms(self, Row row, double extension)
     cpdef list receipt(self)
     cpdef void learn(self, x, y, w, list receipt=*)
     cdef list read(self, x, double y)
@@ -46,6 +49,7 @@ cdef class Model(Kernel):
     cdef void take(self, Row row, list unknown, double y, double w, list receipt=*)
     cdef void begin(self, double y)
     cdef void admit(self, list unknown, Row row)
+    cpdef void enrol(self, list entries, list kept)
     cpdef void remove(self, list ids)
     cdef void screen_values(self, Row row, double y)
     cdef void adapt(self, double y, double w, list receipt)

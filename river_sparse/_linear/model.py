@@ -25,14 +25,16 @@ from cython.cimports.river_sparse._linear.fits.table import Table
 from cython.cimports.river_sparse._linear.holdback import HoldBack
 from cython.cimports.river_sparse._linear.level import Level
 from cython.cimports.river_sparse._linear.repeats import AGAIN, FRESH, KNOWN, Repeats, fingerprint
+from cython.cimports.river_sparse._linear.terms.basis import Basis
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.cells import read_label, read_mapping, read_weight
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.reader import Reader
-from cython.cimports.river_sparse._rows.row import Row
+from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._linear import eviction
 from river_sparse._linear.glitches import Glitches
+from river_sparse._linear.terms import growth
 from river_sparse._base.tune import K
 
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
@@ -60,6 +62,12 @@ class Model(Kernel):
         self.start_layers()
         self.prepare()
 
+    def expand(self) -> None:
+        """Grow hinges and products from now on."""
+        self.basis = Basis()
+        self.grid.history.most = max(self.grid.history.most, growth.ROWS)
+        self.prepare()
+
     def start_layers(self) -> None:
         """Build all that learns from the errors of its own forecasts."""
         self.newton = Newton(self.loss, MEMORY)
@@ -71,6 +79,7 @@ class Model(Kernel):
 
     def prepare(self) -> None:
         self.row, self.asked = Row(), Row()
+        self.row.extra = self.asked.extra = 0 if self.basis is None else growth.MOST_TERMS
 
     # Predicting
 
@@ -96,6 +105,9 @@ class Model(Kernel):
         self.served = False
         self.features.standardise(row)
         extension = holdback.limit_values(row, self.features, lasting, self.refuted)
+        plain = row.size
+        if self.basis is not None:
+            extension = self.add_terms(row, extension)
         extension = clip(extension, LARGEST)
         self.grid.forecast(row, parts)
         holdback.set_bounds(parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
@@ -106,7 +118,21 @@ class Model(Kernel):
         else:
             self.mixed = cython.cast(Table, self.grid).mix(parts) + extension
             self.score = within(self.mixed, holdback.low, holdback.high)
+        row.size = plain
         return self.score
+
+    def add_terms(self, row: Row, extension: float) -> float:
+        """Append the terms to a row that has been held back, and return the new extension.
+
+        A line is not extended beyond its hinges, which may cancel it.
+        """
+        features, plain = self.features, row.size
+        if self.basis.read(row, features, True):
+            extension = 0
+        self.basis.append(row)
+        self.basis.limit(row)
+        features.standardise(row, plain)
+        return extension + self.holdback.limit_values(row, features, self.grid.lasting, self.refuted)
 
     def receipt(self) -> list[Any]:
         """What each layer served for the latest row, to be judged by when its label is late."""
@@ -173,6 +199,9 @@ class Model(Kernel):
             self.adapt(usual, w / self.mean_weight, receipt)
         self.holdback.scores.cover(self.newton.target(usual, self.score))
 
+        if self.basis is not None:
+            self.basis.read(row, features, False)
+            self.basis.append(row)
         features.update(row, w if history.counts else 1.0)
         grid.recentre(features)
         if adapts:
@@ -193,6 +222,8 @@ class Model(Kernel):
         excess = features.names.count() + len(unknown) - self.capacity
         if excess > 0:
             present = [row.ids[i] for i in range(row.size)]
+            if self.basis is not None:
+                present += [*self.basis.ids.array, *self.basis.sources.array]
             ids = eviction.least_useful(features, self.grid.lasting.points, present, excess)
             if ids:
                 self.remove(ids)
@@ -200,6 +231,14 @@ class Model(Kernel):
         features.admit(unknown, self.capacity - features.names.count(), row)
         self.grid.grow(features)
         self.learners.grow(len(features.names.names))
+
+    def enrol(self, entries: list[Any], kept: list[int]) -> None:
+        """Admit names that come with no row, and evict none of the coordinates `kept`."""
+        row = Row()
+        row.clear(len(entries) + len(kept))
+        for j in kept:
+            push(row, j, 0)
+        self.admit(entries, row)
 
     def remove(self, ids: list[int]) -> None:
         """Free these coordinates."""
@@ -269,7 +308,11 @@ class Model(Kernel):
         grid, features = self.grid, self.features
         if self.suspects >= YOUNG or grid.is_due():
             self.audit()
+        if self.basis is not None and self.basis.is_due(features.rows, grid):
+            growth.revise(self)
         done = grid.refit(features)
+        if done != IDLE and self.basis is not None:
+            self.basis.settle(features)
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.weights.array[:] = self.learners.tail.means.array[:] = 0
@@ -310,6 +353,8 @@ class Model(Kernel):
         self.features.restate(j, values)
         self.grid.recentre(self.features)
         self.learners.remove([j])
+        if self.basis is not None and j in self.basis.sources.array:
+            self.basis.stale = True
         self.grid.revise(since)
 
     # Reading

@@ -66,15 +66,17 @@ def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
     score = model.predict(x)  # refuses what a prediction would refuse
     features = model.features
     given = model.reader.values(features, x)
-    lines = []
+    lines, terms = [], model.basis.terms if model.basis else []
     for name, value in given.items():
         j = features.names.find(name)
         lines.append((str(name), value, model.weights([j])[0] if j >= 0 else 0.0))
     for j in features.centred.array[: features.n_centred].tolist():
         name = features.names.names[j]
-        if name not in given:
+        if name not in given and name not in terms:
             mean = features.column("centre")[j]
             lines.append((f"{name} (not given)", mean, model.weights([j])[0]))
+    for term in terms:
+        lines.append((str(term), term.value(given), model.weights([features.names.find(term)])[0]))
     lines.append(("Intercept", 1.0, intercept(model)))
     parts = [value * weight for _, value, weight in lines]
     held = score - math.fsum(parts)

@@ -108,7 +108,7 @@ def chance_matches(history: Any) -> float:
     starts, labels = history.starts.array.tolist(), history.column("labels").tolist()
     ids, values, rows = history.ids.array, history.values.array, set()
     for t in reversed(range(len(labels))):
-        cells = slice(starts[t], starts[t + 1])
+        cells = slice(starts[t], starts[t + 1] - history.grown)
         rows.add((tuple(zip(ids[cells].tolist(), values[cells].tolist(), strict=True)), labels[t]))
         if len(rows) == YOUNG * YOUNG:
             break

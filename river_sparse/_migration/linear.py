@@ -56,7 +56,7 @@ def upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
         _carry_learners(old, model)
         _carry_ranges(old, model)
         _carry_mixture(old, model)
-    added = {"delay": 0, "drift": True, "counts": False, "categories": None}
+    added = {"delay": 0, "drift": True, "counts": False, "categories": None, "expand": False}
     return attributes | added | dump({"_model": model, "_timing": timing_for(0, model)})
 
 

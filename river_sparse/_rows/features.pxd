@@ -20,7 +20,7 @@ cdef class Features(Kernel):
     cdef public bint ordered
     cdef Row moved
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
-    cdef void standardise(self, Row row) noexcept
+    cdef void standardise(self, Row row, int first=*) noexcept
     cdef void update(self, Row row, double times)
     cpdef void restate(self, int j, values)
     cdef bint usual(self, Feature* f) noexcept

@@ -69,8 +69,8 @@ class Features(Kernel):
             f.born, f.low, f.high = self.rows, INFINITY, -INFINITY
             push(row, j, value)
 
-    def standardise(self, row: Row) -> None:
-        for i in range(row.size):
+    def standardise(self, row: Row, first: int = 0) -> None:
+        for i in range(first, row.size):
             f = feature(self, row.ids[i])
             row.centred[i] = row.raw[i] - f.centre
             row.scaled[i] = row.centred[i] * f.gain

@@ -2,6 +2,7 @@ from river_sparse._base.arrays cimport Doubles, Ints
 
 cdef class Row:
     cdef int size, n_met
+    cdef int extra  # room that is always kept, for grown terms
     cdef Ints id_store
     cdef Doubles store
     cdef int* ids

@@ -15,6 +15,7 @@ class Row:
 
     def clear(self, capacity: int) -> int:
         self.size = 0
+        capacity += self.extra
         if 4 * capacity > self.id_store.rows:
             self.id_store.reserve(4 * capacity)
             room, self.n_met = self.id_store.rows // 4, 0

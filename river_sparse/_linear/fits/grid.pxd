@@ -33,6 +33,7 @@ cdef class Grid(Kernel):
     cdef void append(self, Row row, double y, double w, double number, double slope)
     cdef void repeat(self, double w) noexcept
     cdef void revise(self, long long since) noexcept
+    cpdef void refit_all(self, scores)
     cdef void alarm(self, long long onset) noexcept
     cdef void hurry(self) noexcept
     cdef bint is_due(self) noexcept

@@ -1,6 +1,9 @@
 """The grid of sparse points on a stream: what they are fitted on, and when."""
 
+from typing import Any
+
 import cython
+from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.fits.archive import Archive
 from cython.cimports.river_sparse._linear.fits.grid import ARCHIVE, IDLE, RECENT, REFITTED, RESTARTED
@@ -99,6 +102,13 @@ class Grid(Kernel):
     def revise(self, since: int) -> None:
         """The history has changed from row `since` on. Refit now."""
         self.lasting.broken = self.lasting.broken or since < self.lasting.gram.end
+        self.lasting_due = -1
+
+    def refit_all(self, scores: Any) -> None:
+        """The history has other columns. The next refit begins from these forecasts on its rows."""
+        guide, start = Doubles(0), self.lasting.start
+        guide.adopt(scores[max(0, start - self.history.first) :])
+        self.lasting.restart(start, guide)
         self.lasting_due = -1
 
     def alarm(self, onset: int) -> None:

@@ -7,6 +7,7 @@ cdef class History(Kernel):
     cdef public Doubles values, labels, weights, numbers
     cdef public long long first, end, most
     cdef public bint counts
+    cdef public int grown  # each row ends with this many terms
     cdef void size_for(self, long long features) noexcept
     cdef bint is_full(self) noexcept
     cdef double weight_since(self, long long start) noexcept

@@ -72,7 +72,8 @@ class Lasting(Leader):
         self.broken = self.broken or not self.gram.suits(points, features)
         aged = now - self.start >= REDO * (self.chosen - self.start)
         aged = aged and self.gram.start >= history.first
-        if features.names.count() <= CAPACITY:
+        capacity = CAPACITY + history.grown  # terms take no plain feature's place
+        if features.names.count() <= capacity:
             self.broken = self.broken or aged
             if points.size < features.names.count():
                 self.successors = np.flatnonzero(features.column("count")).tolist()
@@ -82,7 +83,7 @@ class Lasting(Leader):
             if self.broken or missed or aged:
                 for k in range(LOOSE + 1):
                     screen.favour(points, k, features)
-                self.successors, self.broken = screen.choose(CAPACITY).tolist(), True
+                self.successors, self.broken = screen.choose(capacity).tolist(), True
             screen.clear()
             self.screened = now
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.terms.bins import Bins
-from river_sparse._linear.terms.stepwise import Stepwise
+from river_sparse._linear.terms.stepwise import Stepwise, Target
 from river_sparse._linear.terms.term import Factor, Term
 
 MOST_TERMS = 64
@@ -70,22 +70,17 @@ class Search:
             if self.missing[j].any() and np.ptp(columns[j][~self.missing[j]]) > 0
         ]
 
-    def run(self, target: Any, weights: Any, terms: list[Term]) -> list[Term]:
-        """The terms that earn a place, starting from these."""
+    def run(self, target: Target, terms: list[Term], most: int = MOST_TERMS) -> list[Term]:
+        """At `most` so many terms that earn a place, starting from these."""
         index = {name: j for j, name in enumerate(self.names)}
         held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
-        fit = Stepwise(
-            target,
-            weights / weights.mean(),
-            self.columns,
-            {factors: self.column(factors) for factors in held},
-            room=MOST_TERMS + OFFERED,
-        )
+        columns = {factors: self.column(factors) for factors in held}
+        fit = Stepwise(target, self.columns, columns, room=MOST_TERMS + OFFERED)
         for _ in range(ROUNDS):
             before = set(fit.names)
             offered = dict(itertools.islice(self.candidates(fit), OFFERED))
-            costs = [PRODUCT_COST ** (len(factors) - 1) for factors in [*fit.names, *offered]]
-            fit.offer(offered, costs, self.bar(len(before)), MOST_TERMS)
+            costs = PRODUCT_COST ** np.array([len(p) - 1 for p in [*fit.names, *offered]])
+            fit.offer(offered, costs, self.bar(len(before)), most)
             if before.issuperset(fit.names):
                 break
         return [self.term(factors) for factors in self.turned(fit.names, fit.slopes())]

@@ -1,6 +1,6 @@
 """Stepwise ridge regression by the sweep operator, on columns that arrive a few at a time."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -9,7 +9,17 @@ RIDGE = 3.0  # in rows, when the fit explains nothing; it fades as the noise doe
 ROUNDING = 1e-8  # the least ridge for each row, which keeps the sweeps accurate
 STAY = 0.85  # a column leaves below this share of the bar at which one enters
 SWAP = 0.4  # a column takes another's place if that gains this share of the bar
+LAGS = (1, 8)  # the longer one sees a wandering level under white noise
 PRECISION = 1e-3  # no gain counts that is small beside this share of the opening residual
+
+
+class Target(NamedTuple):
+    """`noise` is its least variance around any fit. If `ordered`, its rows are a stream's."""
+
+    values: Any
+    weights: Any
+    noise: float = 0.0
+    ordered: bool = False
 
 
 class Stepwise:
@@ -19,15 +29,14 @@ class Stepwise:
     the columns in the fit. Its first row then holds the residual sum of squares and the weights.
     """
 
-    def __init__(
-        self, target: Any, weights: Any, fixed: Any, named: dict[Any, Any], room: int
-    ) -> None:
-        self.weights, self.roots = weights, np.sqrt(weights)
+    def __init__(self, target: Target, fixed: Any, named: dict[Any, Any], room: int) -> None:
+        self.weights, self.ordered = target.weights / target.weights.mean(), target.ordered
+        self.roots = np.sqrt(self.weights)
         self.first, self.names = 1 + len(fixed), list(named)
-        self.columns = np.empty((self.first + max(len(named), room), len(target)))
+        self.columns = np.empty((self.first + max(len(named), room), len(self.weights)))
         self.scales = np.empty(len(self.columns))
-        columns = self.put(0, [target, *fixed, *named.values()])
-        gram, rows = columns @ columns.T, len(target)
+        columns = self.put(0, [target.values, *fixed, *named.values()])
+        gram, rows = columns @ columns.T, len(self.weights)
         inner, cross, eye = gram[1:, 1:], gram[0, 1:], np.eye(len(gram) - 1)
         unexplained = 1 - cross @ np.linalg.solve(inner + ROUNDING * rows * eye, cross) / rows
         self.ridge = RIDGE * unexplained * rows / max(1, rows - len(gram)) + ROUNDING * rows
@@ -36,7 +45,11 @@ class Stepwise:
         self.swept[0, 1:] = self.swept[1:, 0] = inverse @ cross
         self.swept[0, 0] = gram[0, 0] - cross @ self.swept[0, 1:]
         self.swept[1:, 1:] = -inverse
-        self.floor = max(PRECISION * self.swept[0, 0], ROUNDING * rows * rows)
+        self.floor = max(
+            PRECISION * self.swept[0, 0],
+            ROUNDING * rows * rows,
+            rows * target.noise * self.scales[0] ** 2,
+        )
         self.errors = self.residuals()
 
     def put(self, start: int, columns: list[Any]) -> Any:
@@ -72,7 +85,7 @@ class Stepwise:
         free = self.columns[self.first : len(swept)]
         # Where a column meets large residuals, chance gives it large gains: the sandwich estimate.
         chance = np.maximum(1, np.einsum("ij,ij,j->i", free, free, self.errors**2) / free.shape[1])
-        chance *= costs
+        chance *= costs * (self.spells(swept) if self.ordered else 1)
         inside = np.arange(len(names)) < len(self.names)
         for _ in range(2 * len(names)):
             step = self.next_step(swept, inside, chance, bar, most)
@@ -88,6 +101,23 @@ class Stepwise:
         self.names = [name for name, stays in zip(names, inside, strict=True) if stays]
         self.swept = swept[np.ix_(kept, kept)]
         self.errors = self.residuals()
+
+    def spells(self, swept: Any) -> Any:
+        """Bartlett's factor on each gain's variance, where column and residual both run in spells.
+
+        A slow column that entered would leave the residual's steps, and lower its variance.
+        """
+        free, pivots = self.columns[self.first : len(swept)], swept.diagonal()[self.first :]
+        falls = np.where(pivots > 0, swept[0, self.first :] ** 2 / pivots, 0)
+        left, rows = np.maximum(1 - falls / (swept[0, 0] + 1e-300), 1e-9), len(self.errors)
+        factors = np.ones(len(free))
+        for lag in LAGS:
+            steps = np.mean((self.errors[lag:] - self.errors[:-lag]) ** 2) / 2
+            if steps < 0.9:
+                own = np.einsum("ij,ij->i", free[:, lag:], free[:, :-lag]) / rows
+                both = np.clip(own, 0, 1 - 1 / rows) * np.maximum(1 - steps / left, 0)
+                factors = np.maximum(factors, 1 + 2 * lag * both / (1 - both))
+        return factors
 
     def bordered(self, new: Any) -> Any:
         """`swept`, with more columns that are not in the fit."""
@@ -105,8 +135,8 @@ class Stepwise:
         held, offered = np.flatnonzero(inside), np.flatnonzero(~inside)
         spare = max(1, len(self.weights) - self.first - len(held))
         least = max(swept[0, 0], self.floor) * np.expm1(bar / spare)
-        if len(held) and gains[weakest := held[gains[held].argmin()]] < STAY * least:
-            return [weakest]
+        if len(held) > most or (len(held) and gains[held].min() < STAY * least):
+            return [held[gains[held].argmin()]]
         offered = offered[gains[offered] > SWAP * least]
         if not len(offered):
             return []

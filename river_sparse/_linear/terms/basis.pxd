@@ -1,0 +1,26 @@
+from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.fits.grid cimport Grid
+from river_sparse._rows.features cimport Features
+from river_sparse._rows.row cimport Row
+
+# A factor is min(high, max(low, sign·(x − knot))) if its feature is given, and `absent` if not.
+cdef struct Part:
+    double source  # the feature's place in `sources`
+    double sign, knot, low, high, absent
+
+cdef class Basis(Kernel):
+    cdef public list terms
+    cdef public Ints ids, sources
+    cdef public Doubles parts, limits
+    cdef public double due
+    cdef public long long turn, onset
+    cdef public bint stale
+    cdef Doubles inputs
+    cdef bint is_due(self, double rows, Grid grid) noexcept
+    cdef bint read(self, Row row, Features features, bint held) noexcept
+    cdef void settle(self, Features features)
+    cdef void limit(self, Row row) noexcept
+    cdef void append(self, Row row) noexcept
+
+cdef double evaluate(Part* part, double* inputs) noexcept

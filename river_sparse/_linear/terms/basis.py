@@ -1,0 +1,114 @@
+"""The terms that a model has grown, and their values on one row."""
+
+import math
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, NAN, isnan
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._linear.fits.grid import Grid
+from cython.cimports.river_sparse._linear.terms.basis import Part
+from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.row import Row, push
+
+from river_sparse._linear.terms.search import MOST_TERMS
+from river_sparse._linear.terms.term import Factor, Term
+
+FIRST_SEARCH = 64  # rows
+AFTER_ALARM = cython.declare(cython.const[cython.int], 256)  # rows, before they are searched
+LARGEST = cython.declare(cython.const[cython.double], 1e120)  # as for any feature
+
+MARGIN = cython.declare(cython.const[cython.double], 0.25)  # of a range; less holds back more rows
+ONE = (0, 0, 0, 1, 1, 1)  # the second part of a lone factor
+
+
+class Basis(Kernel):
+    """`terms` have the coordinates `ids`, and read the features at `sources`, in rising order.
+
+    Search number `turn` is `due` at that many rows. The last alarm that was searched had its
+    `onset` at that row. The history's terms are `stale` once a source's values have been revised.
+    """
+
+    def __init__(self) -> None:
+        self.due, self.turn, self.onset, self.stale = FIRST_SEARCH, 0, 0, False
+        self.limits = Doubles(MOST_TERMS, 2)
+        self.hold([], None)
+
+    def prepare(self) -> None:
+        self.inputs = Doubles(self.sources.rows)
+
+    def is_due(self, rows: float, grid: Grid) -> bool:
+        """Whether there is a search to do, or the history to mend."""
+        changed = grid.onset > self.onset and grid.history.end >= grid.onset + AFTER_ALARM
+        return self.stale or rows >= self.due or changed
+
+    def hold(self, terms: list[Term], names: Any) -> None:
+        """Take these terms, which have their coordinates in `names`."""
+        sources = sorted({names.find(name) for term in terms for name in term.features})
+        parts = []
+        for term in terms:
+            parts += [(sources.index(names.find(f.feature)), *as_part(f)) for f in term.factors]
+            parts += [ONE] * (2 - len(term.factors))
+            names.names[names.find(term)] = term  # an equal name, with today's fills and bounds
+        self.terms, self.ids, self.sources, self.parts = terms, Ints(0), Ints(0), Doubles(0)
+        self.ids.adopt([names.find(term) for term in terms])
+        self.sources.adopt(sources)
+        self.parts.adopt(parts)
+        self.prepare()
+
+    def read(self, row: Row, features: Features, held: bool) -> bool:
+        """Take the sources' values from a row: as given, or as `held` back. Say if they differ."""
+        sources, count, differ = self.sources.data, self.sources.rows, False
+        for k in range(count):
+            self.inputs.data[k] = NAN
+        k = 0
+        for i in range(row.size if count else 0):
+            j, value = row.ids[i], row.raw[i]
+            while k > 0 and sources[k] > j:  # only new names are out of order
+                k -= 1
+            while k + 1 < count and sources[k] < j:
+                k += 1
+            if sources[k] == j:
+                centre = feature(features, j).centre
+                if held and row.centred[i] != value - centre:
+                    value, differ = centre + row.centred[i], True
+                self.inputs.data[k] = clip(value, LARGEST)
+        return differ
+
+    def append(self, row: Row) -> None:
+        """Add each term's value on the row that was `read`, zeros included."""
+        parts, inputs = cython.cast(cython.pointer[Part], self.parts.data), self.inputs.data
+        for k in range(self.ids.rows):
+            value = evaluate(parts + 2 * k, inputs) * evaluate(parts + 2 * k + 1, inputs)
+            push(row, self.ids.data[k], clip(value, LARGEST))
+
+    def settle(self, features: Features) -> None:
+        """The terms have been fitted: note the range that each product had in that fit."""
+        for k, term in enumerate(self.terms):
+            f, limits = feature(features, self.ids.data[k]), at(self.limits, k)
+            margin = MARGIN * (f.high - f.low) if len(term.factors) > 1 else INFINITY
+            limits[0], limits[1] = f.low - margin, f.high + margin
+
+    def limit(self, row: Row) -> None:
+        """Keep each product just appended near that range.
+
+        Two factors can each be usual, and never have been large together.
+        """
+        values = row.raw + row.size - self.ids.rows
+        for k in range(self.ids.rows):
+            values[k] = max(at(self.limits, k)[0], min(at(self.limits, k)[1], values[k]))
+
+
+def evaluate(part: cython.pointer[Part], inputs: cython.p_double) -> float:
+    x = inputs[cython.cast(cython.int, part.source)]
+    return part.absent if isnan(x) else min(part.high, max(part.low, part.sign * (x - part.knot)))
+
+
+def as_part(factor: Factor) -> tuple[float, ...]:
+    """The fields of a `Part`, after its source."""
+    if factor.kind == "missing":
+        return 0, 0, 0, 0, 1
+    sign = -1 if factor.kind == "below" else 1
+    return sign, factor.knot, *factor.ends(), factor.values(math.nan)

@@ -12,18 +12,19 @@ import time
 from statistics import geometric_mean
 
 import numpy as np
-from accuracy import WARM_UP, bundled, demand, table
 from river import conf, datasets, linear_model, optim, preprocessing
+from tables import Table, bundled, demand, one_hot
 
 from river_sparse import BOAQuantiles, SABOALinear
 
+WARM_UP = 100
 LEVELS = np.array([0.05, 0.95])
 WINDOWS = (None, 100, 1000)
 STREAMS = {
     "TrumpApproval": lambda: bundled(datasets.TrumpApproval()),
     "ChickWeights": lambda: bundled(datasets.ChickWeights()),
-    "Chicago": lambda: table("modeldata", "Chicago", "ridership", without=["date"]),
-    "ames": lambda: table("modeldata", "ames", "Sale_Price"),
+    "Chicago": lambda: one_hot(Table("modeldata/Chicago", "ridership", ("date",))()),
+    "ames": lambda: one_hot(Table("modeldata/ames", "Sale_Price")()),
     "elecdemand": lambda: demand(lags=4),
 }
 MODELS = {
@@ -36,7 +37,7 @@ MODELS = {
 def score(model, rows):
     """The pinball loss, the coverage and the CPU time."""
     ends, start = [], time.process_time()
-    for x, y, _ in rows:
+    for x, y in rows:
         band = model.predict_one(x, with_interval=True)
         ends.append((y - band.lower, y - band.upper))
         model.learn_one(x, y)
@@ -50,7 +51,7 @@ def main(names):
     print("| --- | --- | --- | --- | --- | --- |")
     ratios = []
     for name in names:
-        rows = list(STREAMS[name]())
+        rows = STREAMS[name]()
         for kind, model in MODELS.items():
             pinball, coverage, seconds = score(BOAQuantiles(model.clone(), LEVELS), rows)
             peers = [score(conf.RegressionJackknife(model.clone(), 0.9, n), rows) for n in WINDOWS]

@@ -4,13 +4,15 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import isfinite
+from cython.cimports.libc.math import isfinite, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._linear.model import Model
+from cython.cimports.river_sparse._rows.cells import read_label
 from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import push
+from scipy import sparse
 
-from river_sparse._rows.frames import each_row
+from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
 from river_sparse._rows.tables import Table, read_table
 
@@ -35,6 +37,16 @@ def predict_many(model: Model, timing: Any, X: Any) -> tuple[Any, Any]:
     if timing.is_late():
         return table.batch, np.array([timing.expect(model, x) for x in read_records(X)[1]], float)
     return table.batch, FrameReader(model, table).predict()
+
+
+def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[float]) -> None:
+    """Predict and then learn each row of a matrix of floats. NaN is a missing cell or label.
+
+    A row's prediction is appended once it is learnt, so after an error the length tells the row.
+    """
+    no_frame: Any = None
+    batch = Batch(no_frame, names, X, sparse.csr_array((len(X), 0)))
+    FrameReader(model, Table(batch, [], [], False)).progress(y.tolist(), predictions)
 
 
 class FrameReader:
@@ -82,6 +94,20 @@ class FrameReader:
             self.read(t, False)
             out.data[t] = self.model.loss.mean(self.model.answer(self.model.row))
         return out.array
+
+    def progress(self, labels: list[float], predictions: list[float]) -> None:
+        model = self.model
+        for t in range(len(labels)):
+            self.read(t, False)
+            # As after `Model.predict`, so that `take` need not forecast the row again.
+            model.row, model.asked = model.asked, model.row
+            prediction = model.loss.mean(model.answer(model.asked))
+            model.served = True
+            if not isnan(labels[t]):
+                label = read_label(labels[t])
+                model.check(label)
+                model.take(model.row, self.read(t, True), label, 1.0)
+            predictions.append(prediction)
 
     def read(self, t: int, learning: bool) -> list[Any] | None:
         model, unknown = self.model, None

@@ -36,6 +36,16 @@ def cells(column: Any) -> Any:
     return column.to_numpy(None if column.dtype.kind in "biuf" else object)
 
 
+def numbers(columns: list[Any], order: Any) -> Any:
+    """These columns as a matrix with its rows in that order, or None unless all hold numbers."""
+    if not all(column.dtype.kind in "biuf" for column in columns):
+        return None
+    table = np.empty((len(order), len(columns)))
+    for j, column in enumerate(columns):
+        table[:, j] = column.to_numpy(float, na_value=np.nan)
+    return table[order]
+
+
 def plain(values: Any) -> Any:
     """An index in the widest ordinary dtype that the values call for."""
     if values.dtype.kind in "mM" and not isinstance(values.dtype, pd.ArrowDtype):

@@ -44,7 +44,6 @@ class Roles:
         ours = {name: f"column {i}" for i, name in enumerate(dict.fromkeys(taken + features))}
         self.names: dict[str, Hashable] = {our: name for name, our in ours.items()}
         self.shown = [ours[name] for name in shown]
-        self.besides_x = [ours[name] for name in dict.fromkeys(taken)]
         self.keys = [ours[name] for name in keys]
         self.time = ours[time]
         self.target = None if target is None else ours[target]

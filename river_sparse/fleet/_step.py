@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from river import base, compose
 
-from river_sparse._linear.estimators import _Linear
+from river_sparse._linear.estimators import SABOALinear, _Linear
 
 QUANTILES = "predict_quantiles_one"
 
@@ -52,6 +52,12 @@ class Step:
         if type(_last(model)).predict_one is base.Classifier.predict_one:
             return partial(_likeliest, model)
         return partial(_with_probabilities, model)
+
+
+def takes_numbers(model: Any) -> bool:
+    """Whether it is our own regressor, in a state where `batches.progress` equals its calls."""
+    ours = type(model) is SABOALinear
+    return ours and not model._timing.is_late() and not model._model.reader.codes
 
 
 def _refusal(model: Any, method: str, labels: Any) -> str | None:

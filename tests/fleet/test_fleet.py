@@ -10,7 +10,7 @@ import distributed
 import numpy as np
 import pandas as pd
 import pytest
-from river import anomaly, base, compose, dummy, linear_model, preprocessing, stats, tree
+from river import anomaly, base, compose, dummy, linear_model, optim, preprocessing, stats, tree
 
 from river_sparse import BOAEnsemble, SABOAClassifier, SABOALinear, fleet
 
@@ -90,6 +90,30 @@ def test_equals_the_serial_loop(kind, where):
     assert predicted(result, where) == predictions
     assert probe(result.models) == probe(models)
     assert len(set(predictions.values())) > len(frame) / 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_features": 2},
+        {"radius": 1.0},
+        {"drift": False},
+        {"expand": True},
+        {"loss": optim.losses.Poisson()},
+        {"delay": 3},
+        {"delay": "auto"},
+        {"categories": ["count"]},
+    ],
+    ids=str,
+)
+def test_a_frame_of_numbers_gives_exactly_what_its_dicts_would(options):
+    frame = sales(2, 300).eval("y = abs(y + 3 * a * c)")
+    frame = frame.assign(flag=frame.a > 0, count=pd.array((frame.c * 2).round(), "Int64"))
+    frame.loc[::50, "b"] = np.inf
+    predictions, models = serial(frame, SABOALinear(**options))
+    result = fleet.run(frame, SABOALinear(**options), **COLUMNS, npartitions=1)
+    assert predicted(result) == predictions
+    assert probe(result.models) == probe(models)
 
 
 @kinds
@@ -268,8 +292,7 @@ def test_a_model_gets_plain_values_and_no_missing_ones():
     assert repr(result.predictions.prediction.tolist()) == repr([x, {}])
 
 
-def test_a_pandas_frame_keeps_its_order_and_index(monkeypatch):
-    monkeypatch.setattr("river_sparse.fleet._stream.CHUNK", 7)
+def test_a_pandas_frame_keeps_its_order_and_index():
     frame = sales(3, 20)
     expected = frame[["shop", "day", "y"]].assign(prediction=serial(frame, SABOALinear())[0])
     frame.index = expected.index = pd.MultiIndex.from_frame(frame[["shop", "day"]])

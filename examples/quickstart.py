@@ -1,31 +1,16 @@
-"""Predict a president's approval rating from the day's polls, with nothing to tune."""
+"""Learn how late a flight arrives from a raw CSV file, and print the formula."""
 
-from river import datasets, evaluate, linear_model, metrics, optim, preprocessing
+from pathlib import Path
 
-from river_sparse import BOAEnsemble, SABOALinear
+from river import metrics, stream
 
+from river_sparse import SABOALinear
 
-def regression(optimizer=None):
-    model = linear_model.LinearRegression(optimizer, intercept_lr=0.1)
-    return preprocessing.StandardScaler() | model
+model, error = SABOALinear(drift=False), metrics.MAE()
+for x, y in stream.iter_csv(Path(__file__).with_name("flights.csv"), target="arr_delay"):
+    error.update(float(y), model.predict_one(x))
+    model.learn_one(x, y)
 
-
-linear = SABOALinear()
-ensemble = BOAEnsemble(
-    {
-        "SGD": regression(),
-        "RMSProp": regression(optim.RMSProp()),
-        "AdaGrad": regression(optim.AdaGrad()),
-    }
-)
-models = {
-    "StandardScaler | LinearRegression": regression(),
-    "BOAEnsemble of three such pipelines": ensemble,
-    "SABOALinear": linear,
-}
-for name, model in models.items():
-    score = evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    print(f"{name:37}MAE {score.get():.3f}")
-
-print("\nSABOALinear picked:", ", ".join(linear.support))
-print("BOAEnsemble weighs:", ", ".join(f"{k} {w:.2f}" for k, w in ensemble.weights.items()))
+print(f"Predicting each flight before learning it, the mean error was {error.get():.1f} minutes.")
+print(f"The model picked {len(model.support)} of {len(model.weights)} features.\n")
+print(model.formula())

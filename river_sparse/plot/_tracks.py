@@ -166,7 +166,7 @@ class WeightTrack(Track):
 
     def _numbers(self, x: Any) -> dict[Hashable, float]:
         if isinstance(self.model, _Linear):  # our models read text and dates
-            return Reader(self.model.categories).values(Features(), x)
+            return Reader(self.model.categories).values(Features(True), x)
         numbers = {name: as_float(value) for name, value in x.items()}
         return {name: v for name, v in numbers.items() if v is not None and math.isfinite(v)}
 

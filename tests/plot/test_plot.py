@@ -89,9 +89,9 @@ def ensemble(**options):
 @pytest.mark.parametrize(
     ("dataset", "model", "metric"),
     [
-        (datasets.TrumpApproval(), SABOALinear(), metrics.MAE()),
+        (datasets.TrumpApproval(), SABOALinear(delay="auto"), metrics.MAE()),
         (datasets.TrumpApproval(), preprocessing.StandardScaler() | ensemble(), metrics.MSE()),
-        (datasets.Phishing(), SABOAClassifier(), metrics.LogLoss()),
+        (datasets.Phishing(), SABOAClassifier(delay=1), metrics.LogLoss()),
         (datasets.Phishing(), linear_model.LogisticRegression(), metrics.F1()),
     ],
     ids=["linear", "ensemble", "probabilities", "labels"],
@@ -234,7 +234,8 @@ def test_paths_are_the_weights_and_are_bold_in_the_support():
     rows, model, expected = regression(100), SABOALinear(), []
     for x, y in rows:
         model.learn_one(x, y)
-        expected.append((model.weights["x1"], model.support.get("x1", np.nan)))
+        weight = model.weights["x1"]
+        expected.append((weight, weight if "x1" in model.support else np.nan))
     ax = draw(plot.coefficient_paths, record(SABOALinear(), rows))
     bold = [line.get_label() for line in ax.lines].index("x1")
     found = np.column_stack([line.get_ydata() for line in ax.lines[bold - 1 : bold + 1]])
@@ -275,6 +276,14 @@ def test_effects_of_categories_and_of_features_with_gaps():
         rows.append((row, (not gap) * x["x0"] + 10 * (city == "Nice")))
     found = curves(draw(plot.coefficient_paths, record(SABOALinear(), rows), effects=True))
     assert [found[name][-1, 1] for name in ("size", "city=Nice")] == pytest.approx([1, 3], rel=0.1)
+
+
+def test_a_grown_term_has_an_effect():
+    rows = [(x, 3 * x["x0"] * x["x1"] + 0.1 * y) for x, y in regression(1000, 3)]
+    ax = draw(plot.coefficient_paths, record(SABOALinear(expand=True), rows), effects=True)
+    term = legend(ax)[0]
+    assert "x0" in term and "×" in term and "x1" in term
+    assert curves(ax)[term][-1, 1] == pytest.approx(3, rel=0.15)
 
 
 def test_weights_by_class_are_named_by_class():

@@ -63,6 +63,16 @@ def test_text_dates_codes_and_gaps_are_read_as_the_model_reads_them():
     assert found["day"].lines[0].get_xdata()[0] == dates.date2num(days[2])
 
 
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_grown_curve_is_drawn(frozen):
+    rng, model = np.random.default_rng(0), SABOALinear(expand=True)
+    rows = [{"age": age} for age in rng.uniform(0, 100, 1000).tolist()]
+    for x in rows:
+        model.learn_one(x, max(0, x["age"] - 42) + rng.normal())
+    age, mean = shapes(model.formula() if frozen else model, rows, n=1)["age"].lines[0].get_data()
+    assert mean == pytest.approx(np.maximum(0, age - 42), abs=2)
+
+
 def test_a_classifier_shows_a_probability():
     model = SABOAClassifier()
     for x in people() * 3:

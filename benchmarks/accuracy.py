@@ -15,10 +15,12 @@ import tables
 import river_sparse
 
 GROUPS = {
-    "SABOALinear": tables.REGRESSION,
-    "SABOAClassifier": tables.BINARY,
-    "SABOAMulticlass": tables.MULTICLASS,
+    "Regression": ("SABOALinear", tables.REGRESSION),
+    "Two classes": ("SABOAClassifier", tables.BINARY),
+    "Many classes": ("SABOAMulticlass", tables.MULTICLASS),
+    "Regression, held out": ("SABOALinear", tables.HELD_OUT),
 }
+TABLES = tables.ALL | tables.HELD_OUT
 CONTESTS = {
     "Default ÷ best linear rival": (False, rivals.LINEAR),
     "Default ÷ best of all": (False, rivals.LINEAR + rivals.TREES),
@@ -28,7 +30,7 @@ CONTESTS = {
 
 def ratios(kind, name):
     """Each contest's ratio, with labels on time and then late."""
-    rows, known = tables.ALL[name](), tables.rival_errors()
+    rows, known = TABLES[name](), tables.rival_errors()
     ours = {}
     for protocol, delay in tables.DELAYS.items():
         for expand in False, True:
@@ -47,24 +49,24 @@ def show(*cells):
 
 def main(names):
     show("Table", *(f"{contest}, {protocol}" for contest in CONTESTS for protocol in tables.DELAYS))
-    for kind, group in GROUPS.items():
+    for title, (kind, group) in GROUPS.items():
         lines = []
         for name in filter(names.__contains__, group):
             lines.append(ratios(kind, name))
             show(name, *(f"{ratio:.2f}" for ratio in lines[-1]))
         if lines:
             columns = zip(*lines, strict=True)
-            show(f"`{kind}`", *(f"{geometric_mean(c):.2f} ({max(c):.2f})" for c in columns))
+            show(f"**{title}**", *(f"{geometric_mean(c):.2f} ({max(c):.2f})" for c in columns))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rivals", action="store_true", help="recompute rivals.csv first")
-    parser.add_argument("names", nargs="*", metavar="table", help=", ".join(tables.ALL))
+    parser.add_argument("names", nargs="*", metavar="table", help=", ".join(TABLES))
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(tables.ALL):
+    if unknown := set(arguments.names) - set(TABLES):
         parser.error(f"no such table: {', '.join(unknown)}")
-    chosen = arguments.names or list(tables.ALL)
+    chosen = arguments.names or list(TABLES)
     for name in chosen if arguments.rivals else ():
-        rivals.recompute(name)
+        rivals.recompute(name, TABLES[name]())
     main(chosen)

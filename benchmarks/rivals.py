@@ -143,11 +143,11 @@ def members(raw):
     yield TREES[1], batch(boosted, scale=False)
 
 
-def recompute(name):
+def recompute(name, rows):
     """Score every rival on this table, and replace its lines in rivals.csv."""
     best = defaultdict(dict)
     with warnings.catch_warnings(action="ignore"):  # empty columns, and fits that stop early
-        for family, errors in members(tables.ALL[name]()):
+        for family, errors in members(rows):
             for protocol, error in errors:
                 line = best[name, protocol]
                 line[family] = min(error, line.get(family, np.inf))

@@ -75,6 +75,17 @@ MULTICLASS = {
     "storm_status": Table("dplyr/storms", "status", ("name", "category")),
 }
 ALL = REGRESSION | BINARY | MULTICLASS
+# These show what to expect on new data, for as long as no constant is chosen by looking at them.
+HELD_OUT = {
+    "air_time": Table(
+        "nycflights13/flights", "air_time", ("arr_time", "arr_delay", "tailnum", "time_hour")
+    ),
+    "birth_weight": Table("openintro/births14", "weight", ("lowbirthweight",)),
+    "houses": Table("mosaicData/SaratogaHouses", "price"),
+    "ontario_wages": Table("carData/SLID", "wages"),
+    "spending": Table("Ecdat/VietNamH", "lntotal", ("lnmed", "lnrlfood", "lnexp12m", "commune")),
+    "wind": Table("nycflights13/weather", "wind_speed", ("wind_gust", "time_hour")),
+}
 
 
 def bundled(dataset):

@@ -38,10 +38,11 @@ class Level(Kernel):
         return 1 - self.mixture.shares()[LAST_LABEL]
 
     def follow(self, p: float, y: float, w: float, newton: Newton) -> None:
+        """The later the labels, the slower: a quick level would be stale when it is served."""
         offsets = self.offsets.data
         for k in range(1, LAST_LABEL):
             residual = newton.residual(y, p + offsets[k])
-            step = min(1.0, RATES[k] * newton.trust * w * newton.weight) * residual
+            step = min(1.0, RATES[k] * newton.trust * w * newton.weight / self.mixture.stretch) * residual
             offsets[k] += step if newton.linked else clip(step, fabs(y - p - offsets[k]))
         offsets[LAST_LABEL] = newton.first_level(y)
 

@@ -40,8 +40,6 @@ from river_sparse._base.tune import K
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
-NET = cython.declare(cython.int, int(K("NET", 0)))
-FORGET = cython.declare(cython.int, int(K("FORGET", 3)))
 
 
 class Model(Kernel):
@@ -281,23 +279,16 @@ class Model(Kernel):
         size = self.labels.high - self.labels.low + 1e-6 * fabs(y)
         if self.detector.alarm(y - self.loss.mean(served), size, self.grid.history.end):
             self.grid.alarm(self.detector.onset)
-            if FORGET & 1 and self.grid.lag < 1:
-                experts.mixture.forget()
-            if FORGET & 2 and self.grid.lag < 1:
-                level.mixture.forget()
             newton.count = 0
         elif self.detector.is_rising():
             self.grid.hurry()
 
         newton.observe(y, self.score, w)
-        for k in range(experts.mixture.n):
-            if NET & 1 or (NET & 4 and k == 1):
-                experts.unheld.data[k] += self.score - self.mixed
-            if NET & 2:
-                experts.forecasts.data[k] += self.score - self.mixed
         self.learners.observe(experts.unheld.data, y, w, newton, holdback.high - holdback.low)
         level.follow(self.mixed, y, w, newton)
-        if receipt is not None:
+        if receipt is None:
+            experts.shift(self.score - self.mixed)  # an error that the level mends is no error
+        else:
             experts.mixture.recall(receipt[1], experts.forecasts.data)
             level.mixture.recall(receipt[2], level.forecasts.data)
         least = newton.least_loss(y)
@@ -310,7 +301,7 @@ class Model(Kernel):
             self.audit()
         if self.basis is not None and self.basis.is_due(features.rows, grid):
             growth.revise(self)
-        done = grid.refit(features)
+        done = grid.refit(features, grid.lag < 1 or self.experts.recent_rows_serve())
         if done != IDLE and self.basis is not None:
             self.basis.settle(features)
         if done == RESTARTED:

@@ -82,6 +82,21 @@ class Experts(Kernel):
             out[k] = within(self.unheld.data[k], low, high)
         return self.mixture.mix(out)
 
+    def shift(self, level: float) -> None:
+        for k in range(self.mixture.n):
+            self.forecasts.data[k] += level
+
+    def recent_rows_serve(self) -> bool:
+        """Whether a correction on the recent rows has lately served better than the leader alone."""
+        recent = lasting = INFINITY
+        for k in range(self.mixture.n):
+            point, correction = self.recipes.data[2 * k], self.recipes.data[2 * k + 1]
+            if RECENT <= correction < ARCHIVE:
+                recent = min(recent, self.mixture.errors.data[k])
+            elif point == MEDIUM and correction == NOTHING:
+                lasting = self.mixture.errors.data[k]
+        return recent <= lasting
+
     def share_out(self, out: cython.p_double) -> None:
         """Add each expert's share to its parts."""
         for i in range(2 * self.mixture.n):

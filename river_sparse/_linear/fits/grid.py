@@ -126,7 +126,7 @@ class Grid(Kernel):
         """Whether the lasting leader is to be refitted now."""
         return self.history.end >= self.lasting_due
 
-    def refit(self, features: Features) -> int:
+    def refit(self, features: Features, may_restart: bool) -> int:
         """Do the fits that are due, and say what became of the lasting leader."""
         history, lasting, screen = self.history, self.lasting, self.screen
         now = history.end
@@ -143,7 +143,8 @@ class Grid(Kernel):
         start = self.recent.gram.start
         # A change that has not outlasted the labels' delay could not have been served.
         lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + self.lag
-        if lasted and start > lasting.start and gain > RESTART_GAIN + RESTART_RATE * (now - start):
+        clear = start > lasting.start and gain > RESTART_GAIN + RESTART_RATE * (now - start)
+        if may_restart and lasted and clear:
             self.restart(start, features)
             done = RESTARTED
         # Rows must reach the Gram matrix before they leave the history.
@@ -162,7 +163,9 @@ class Grid(Kernel):
         """Return its gain over the lasting leader."""
         history, lasting = self.history, self.lasting
         now = history.end
-        start = min(max(now - WINDOW, self.onset, history.first), now - 1)
+        # A fit that is served late must rest on more rows than it is late by.
+        span = int(2 * self.lag)
+        start = min(max(now - WINDOW - span, min(self.onset, now - span), history.first), now - 1)
         # Without an alarm, a quiet spell must not pass for a better fit: the spikes will be back.
         # Under a link they are capped, and so count for less of the noise than they should.
         quiet = 1.0 if lasting.newton.linked else QUIET

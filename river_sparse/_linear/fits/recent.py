@@ -21,7 +21,6 @@ from river_sparse._base.tune import K
 # As in the lasting leader, for few rows.
 CAPACITY = cython.declare(cython.const[cython.int], 64)
 RIDGE = cython.declare(cython.double, K("RIDGE", 3.0))
-RT = cython.declare(cython.int, int(K("RT", 1)))
 
 
 class Recent(Leader):
@@ -81,8 +80,8 @@ class Recent(Leader):
         else:  # the ball may have moved the point
             fresh.rss = self.rss()
         self.write(CORRECTION, target, features)
-        self.solve_ridge(target * RT, RIDGE, features)
-        self.write(RECENT_RIDGE, target * RT, features)
+        self.solve_ridge(target, RIDGE, features)
+        self.write(RECENT_RIDGE, target, features)
         self.close()
         self.corrects = corrected < anew + 1e-3
         best, floor = correction if self.corrects else fresh, noise * fresh.rows

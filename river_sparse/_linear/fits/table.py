@@ -70,7 +70,7 @@ class Table(Grid):
         history = self.history
         return self.slack < 0 or self.scatter < 0 or history.is_full() or self.lasting_due < 0
 
-    def refit(self, features: Features) -> int:
+    def refit(self, features: Features, may_restart: bool) -> int:
         if not self.is_due():
             return IDLE
         history, lasting = self.history, self.lasting

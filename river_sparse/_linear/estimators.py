@@ -1,15 +1,14 @@
 """`SABOALinear` and `SABOAClassifier`: thin twins over one compiled model."""
 
-import math
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from river import base, optim
 
-from river_sparse._base.arguments import read_count, read_flag, read_positive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, readout
+from river_sparse._linear.arguments import keep_arguments
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze
 from river_sparse._linear.model import Model
@@ -18,7 +17,6 @@ from river_sparse._linear.timing import timing_for
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._rows.reader import Reader, read_categories
 
 
 class _Linear(Saved):
@@ -33,21 +31,11 @@ class _Linear(Saved):
         categories: Collection[Hashable] | None,
         expand: bool,
     ) -> None:
-        bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
-        read_count("max_features", max_features)
-        self.radius, self.max_features = radius, max_features
-        self.categories = read_categories(categories)
-        self.delay, self.drift, self.counts = delay, drift, counts
-        flags = read_flag("drift", drift), read_flag("counts", counts)
-        capacity = min(max_features, 2**29)  # coordinates are C ints
-        self._model: Any = Model(loss, bound, capacity, Reader(categories), *flags)
-        self.expand = expand
-        if read_flag("expand", expand):
-            if bound < math.inf:
-                raise ValueError(
-                    "expand=True cannot work with a radius: terms have units of their own, so "
-                    "no one bound suits their weights"
-                )
+        settings = keep_arguments(
+            self, radius, max_features, delay, drift, counts, categories, expand
+        )
+        self._model: Any = Model(loss, *settings)
+        if expand:
             self._model.expand()
         self._timing: Any = timing_for(read_delay(delay), self._model)
 

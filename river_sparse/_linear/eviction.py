@@ -10,7 +10,14 @@ BATCH = 8  # this part of the map leaves at once, so that the pass over it is pa
 
 
 def least_useful(features: Any, leader: Any, present: Any, needed: int) -> list[int]:
-    """Coordinates to free: at least `needed`, unless only the support and the row's own are left.
+    """Coordinates to free: at least `needed`, unless only the support and the row's are left."""
+    members, weights = leader.members.array, leader.weights.array[: leader.size]
+    favoured, support = (members[weights[:, k] != 0] for k in (MEDIUM, STRICT))
+    return rarest(features, favoured, [*support, *present], needed)
+
+
+def rarest(features: Any, favoured: Any, kept: Any, needed: int) -> list[int]:
+    """At least `needed` coordinates, or all but those `kept`. The `favoured` go last.
 
     The rarest names go first. A name's age is padded by the mean age, or each newcomer would look
     frequent, and push out a rare name that has proved that it comes back.
@@ -20,8 +27,7 @@ def least_useful(features: Any, leader: Any, present: Any, needed: int) -> list[
     age = features.rows - born[live]
     worth = np.full(len(count), np.inf)
     worth[live] = count[live] / (age + age.sum() / max(1, len(live)))
-    members, weights = leader.members.array, leader.weights.array[: leader.size]
-    worth[members[weights[:, MEDIUM] != 0]] += 1
-    worth[members[weights[:, STRICT] != 0]] = worth[present] = np.inf
+    worth[favoured] += 1
+    worth[kept] = np.inf
     order = np.argsort(worth, kind="stable")[: max(needed, len(live) // BATCH)]
     return order[np.isfinite(worth[order])].tolist()

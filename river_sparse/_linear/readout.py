@@ -59,10 +59,7 @@ def grid(model: Any) -> list[GridPoint]:
 
 
 def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
-    """A table whose contributions sum to the score, with a line for each mean that stands in.
-
-    A last line shows what the model holds back, if anything.
-    """
+    """A table whose contributions sum to the score, with a line for each mean that stands in."""
     score = model.predict(x)  # refuses what a prediction would refuse
     features = model.features
     given = model.reader.values(features, x)
@@ -77,7 +74,11 @@ def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
             lines.append((f"{name} (not given)", mean, model.weights([j])[0]))
     for term in terms:
         lines.append((str(term), term.value(given), model.weights([features.names.find(term)])[0]))
-    lines.append(("Intercept", 1.0, intercept(model)))
+    return contributions([*lines, ("Intercept", 1.0, intercept(model))], score, decimals)
+
+
+def contributions(lines: list[tuple[str, float, float]], score: float, decimals: int) -> str:
+    """A table of names, values and weights. One more line shows what is held back, if anything."""
     parts = [value * weight for _, value, weight in lines]
     held = score - math.fsum(parts)
     if abs(held) > 1e-9 * math.fsum(map(abs, parts)):

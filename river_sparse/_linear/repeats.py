@@ -29,6 +29,7 @@ RARELY = cython.declare(cython.const[cython.double], 0.1)  # more matches than t
 def scramble(j: int, value: float) -> int:
     bits = 0
     memcpy(cython.address(bits), cython.address(value), cython.sizeof(bits))
+    bits = (bits + 2048) >> 12  # a frame and a dict may round the same row differently
     bits = ((bits ^ (bits >> 32)) + j + 1) * ODD
     return (bits ^ (bits >> 29)) * ODD
 

@@ -15,6 +15,7 @@ import river_sparse as rs
 ESTIMATORS = {
     "SABOALinear": rs.SABOALinear,
     "SABOAClassifier": rs.SABOAClassifier,
+    "SABOAMulticlass": rs.SABOAMulticlass,
     "BOAAggregator": rs.BOAAggregator,
     "BOAEnsemble": lambda: rs.BOAEnsemble([linear_model.LinearRegression(), rs.SABOALinear()]),
     "BOAClassifier": lambda: rs.BOAClassifier(

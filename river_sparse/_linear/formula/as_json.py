@@ -19,7 +19,7 @@ def dumps(fit: Fit) -> str:
     document = {
         "format": FORMAT,
         "link": fit.link,
-        **_write_score(fit.score),
+        **(_write_classes(fit) if fit.classes else _write_score(fit.scores[0])),
         "fills": [{"name": _write_name(name), "fill": fill} for name, fill in fit.fills.items()],
         "categories": [_write_name(name) for name in fit.codes],
     }
@@ -40,6 +40,11 @@ def loads(text: str | bytes) -> Fit:
         f"this formula is in format {number}, from a newer river_sparse, and this one reads "
         f"formats up to {FORMAT}: upgrade river_sparse"
     )
+
+
+def _write_classes(fit: Fit) -> dict[str, Any]:
+    pairs = zip(fit.classes, fit.scores, strict=True)
+    return {"classes": [{"name": _write_name(c), **_write_score(score)} for c, score in pairs]}
 
 
 def _write_score(score: Score) -> dict[str, Any]:
@@ -68,7 +73,7 @@ def _write_name(name: Hashable) -> Any:
         return name
     raise TypeError(
         f"JSON cannot hold the name {name!r:.60}: use strings, numbers and tuples of those as "
-        "names, or pickle the formula"
+        "names and classes, or pickle the formula"
     )
 
 
@@ -95,7 +100,13 @@ def _read_fit(document: Any, number: int) -> Fit:
         raise ValueError(f"'link' must be one of {list(LINKS)}, not {link!r:.40}")
     fills = {name: _number(item, "fill") for name, item in _by_name(document, "fills").items()}
     codes = tuple(map(_read_name, _field(document, "categories", list)))
-    return Fit(link, _read_score(document, fills), fills, codes)
+    if link != "softmax":
+        return Fit(link, (_read_score(document, fills),), fills, codes)
+    classes = _by_name(document, "classes")
+    if not classes:
+        raise ValueError("'classes' is empty")
+    scores = tuple(_read_score(item, fills) for item in classes.values())
+    return Fit(link, scores, fills, codes, tuple(classes))
 
 
 def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:

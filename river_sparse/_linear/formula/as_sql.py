@@ -3,9 +3,11 @@
 import datetime
 import math
 from collections.abc import Hashable
+from typing import Any
 
 from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
-from river_sparse._linear.terms.term import Factor, Term
+from river_sparse._linear.terms.term import Factor
+from river_sparse._rows.classes import spelt
 from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
 from river_sparse._rows.text import read_text
 
@@ -16,6 +18,7 @@ class Standard:
     """For columns of the right types. Each method returns SQL, which is NULL for "not given"."""
 
     quote = '"'
+    greatest = ""  # the function for the largest of its arguments, on which databases differ
 
     def column(self, name: Hashable) -> str:
         return quoted(str(name), self.quote)
@@ -56,6 +59,7 @@ class Lenient(Standard):
 
 class SQLite(Lenient):
     quote = "`"  # a misspelt name in double quotes would pass for a string
+    greatest = "MAX"
 
     def number(self, column: str) -> str:
         # The comparison turns text into a number only if all of it is one.
@@ -75,6 +79,8 @@ class SQLite(Lenient):
 
 
 class DuckDB(Lenient):
+    greatest = "GREATEST"
+
     def number(self, column: str) -> str:
         cast = f"TRY_CAST({column} AS DOUBLE)"
         seconds = f"EPOCH(TRY_CAST({self.text(column)} AS INTERVAL))"
@@ -96,15 +102,26 @@ class DuckDB(Lenient):
 DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB()}
 
 
-def expression(fit: Fit, dialect: str | None) -> str:
+def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
+    """The prediction, or with a `label` the probability of that class."""
     if dialect not in list(DIALECTS):
         raise ValueError(f"dialect must be one of {list(DIALECTS)}, not {dialect!r:.40}")
     _check_columns(fit)
     features = {name: _feature(DIALECTS[dialect], name, fill) for name, fill in fit.fills.items()}
-    for term in fit.score.weights:
-        if isinstance(term, Term):
-            features[term] = " * ".join(_factor(DIALECTS[dialect], f) for f in term.factors)
-    return LINKS[fit.link].sql.format(_score(fit.score, features))
+    for term in fit.terms:
+        features[term] = " * ".join(_factor(DIALECTS[dialect], f) for f in term.factors)
+    scores = [_score(score, features) for score in fit.scores]
+    if label is None and fit.classes:
+        return _likeliest(DIALECTS[dialect], scores, _labels(fit.classes))
+    if label is None:
+        return LINKS[fit.link].sql.format(scores[0])
+    classes = [False, True] if fit.link == "logistic" else list(fit.classes)
+    if label not in classes:
+        raise ValueError(f"label must be one of the classes {classes!r:.200}, not {label!r:.40}")
+    if not fit.classes:
+        return LINKS[fit.link].sql.format(scores[0] if label else f"(-{scores[0]})")
+    own = scores.pop(classes.index(label))
+    return LINKS[fit.link].sql.format(_sum(["1", *(f"EXP({other} - {own})" for other in scores)]))
 
 
 def quoted(text: str, mark: str = "'") -> str:
@@ -117,6 +134,39 @@ def literal(number: float) -> str:
     """With an exponent, a database reads it as a float, and not as a decimal that may overflow."""
     text = repr(float(number))
     return text if "e" in text else f"{text}e0"
+
+
+def _likeliest(sql: Standard, scores: list[str], labels: list[str]) -> str:
+    """The first class whose score no other beats."""
+    if len(scores) == 1:
+        return labels[0]
+    if sql.greatest:
+        subject, tests = f" {_greatest(sql, scores)}", scores[:-1]
+    else:
+        subject = ""
+        tests = [
+            " AND ".join(f"{own} >= {other}" for other in scores[k + 1 :])
+            for k, own in enumerate(scores[:-1])
+        ]
+    cases = "".join(f"\nWHEN {a} THEN {b}" for a, b in zip(tests, labels, strict=False))
+    return f"CASE{subject}{cases}\nELSE {labels[-1]} END"
+
+
+def _greatest(sql: Standard, values: list[str]) -> str:
+    if len(values) > GROUP:
+        values = [_greatest(sql, values[:GROUP]), _greatest(sql, values[GROUP:])]
+    return f"{sql.greatest}({', '.join(values)})" if len(values) > 1 else values[0]
+
+
+def _labels(classes: tuple[Any, ...]) -> list[str]:
+    """A column has one type: the classes' own if all are booleans or numbers, and else text."""
+    if all(isinstance(label, bool) for label in classes):
+        return [str(label).upper() for label in classes]
+    if all(isinstance(label, int) for label in classes):
+        return [str(int(label)) for label in classes]
+    if all(isinstance(label, int | float) and math.isfinite(label) for label in classes):
+        return list(map(literal, classes))
+    return [quoted(text) for text in spelt(classes)]
 
 
 def _score(score: Score, features: dict[Hashable, str]) -> str:

@@ -5,15 +5,16 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.derived import Derived
 
 MAX_LOG = 700.0  # the exponential of this is still finite
 
 
 class Link(NamedTuple):
-    """How a score turns into a prediction. `sql` has a place for the score."""
+    """How a score, or one for each class, turns into a prediction. `sql` has a place for it."""
 
     mean: Callable[[Any], Any]
     title: str
@@ -24,6 +25,7 @@ LINKS = {
     "identity": Link(lambda score: score, "prediction", "{}"),
     "log": Link(lambda score: np.exp(np.minimum(score, MAX_LOG)), "ln(prediction)", "EXP({})"),
     "logistic": Link(expit, "log-odds of True", "(1 / (1 + EXP(-{})))"),
+    "softmax": Link(lambda scores: softmax(scores, axis=0), "score of a class", "(1e0 / {})"),
 }
 
 
@@ -40,12 +42,21 @@ class Score(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`fills` names every feature that is read. `codes` names the columns that hold codes."""
+    """`fills` names every feature that is read. `codes` names the columns that hold codes.
+
+    There is one score, or under the softmax link one for each of the `classes`.
+    """
 
     link: str
-    score: Score
+    scores: tuple[Score, ...]
     fills: dict[Hashable, float]
     codes: tuple[Hashable, ...]
+    classes: tuple[Hashable, ...] = ()
+
+    @property
+    def terms(self) -> list[Term]:
+        names = dict.fromkeys(name for score in self.scores for name in score.weights)
+        return [name for name in names if isinstance(name, Term)]
 
 
 def column_of(name: Hashable) -> Hashable:

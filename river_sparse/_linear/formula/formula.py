@@ -1,5 +1,6 @@
 """`Formula`, the public face of a frozen fit."""
 
+import copy
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ from river_sparse._base.saving import Saved, public
 from river_sparse._linear.formula import as_json, as_sql, inputs, report
 from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
 from river_sparse._linear.terms.term import Term
+from river_sparse._rows.classes import by_class, likeliest
 from river_sparse._rows.frames import Batch, Floats, as_frame
 
 
@@ -33,7 +35,8 @@ class Formula(Saved):
         The value that stands in for each feature where it is missing.
     link : str
         `"identity"` if the score is the prediction, `"log"` if it is its logarithm, and
-        `"logistic"` if it is the log-odds of `True`.
+        `"logistic"` if it is the log-odds of `True`. With `"softmax"` each class has a score, and
+        the first four attributes are dicts by class.
 
     Examples
     --------
@@ -53,27 +56,33 @@ class Formula(Saved):
         if not isinstance(fit, Fit):
             raise TypeError("a Formula comes from model.formula() or Formula.from_json(text)")
         # Plain data, so that a pickle names no private class.
-        self._parts: dict[str, Any] = fit._asdict() | {"score": fit.score._asdict()}
+        self._parts: dict[str, Any] = fit._asdict() | {"scores": list(map(tuple, fit.scores))}
 
     @property
     def _fit(self) -> Fit:
-        return Fit(**self._parts | {"score": Score(**self._parts["score"])})
+        return Fit(**self._parts | {"scores": tuple(Score(*s) for s in self._parts["scores"])})
+
+    def _field(self, name: str) -> Any:
+        """A copy of the score's field, or of each class's."""
+        fit = self._fit
+        values = [copy.copy(getattr(score, name)) for score in fit.scores]
+        return dict(zip(fit.classes, values, strict=True)) if fit.classes else values[0]
 
     @property
-    def intercept(self) -> float:
-        return self._fit.score.intercept
+    def intercept(self) -> Any:
+        return self._field("intercept")
 
     @property
-    def weights(self) -> dict[Hashable, float]:
-        return dict(self._fit.score.weights)
+    def weights(self) -> dict[Hashable, Any]:
+        return self._field("weights")
 
     @property
-    def intercept_error(self) -> float:
-        return self._fit.score.intercept_error
+    def intercept_error(self) -> Any:
+        return self._field("intercept_error")
 
     @property
-    def standard_errors(self) -> dict[Hashable, float]:
-        return dict(self._fit.score.errors)
+    def standard_errors(self) -> dict[Hashable, Any]:
+        return self._field("errors")
 
     @property
     def fills(self) -> dict[Hashable, float]:
@@ -84,22 +93,30 @@ class Formula(Saved):
         return self._fit.link
 
     def predict_one(self, x: Mapping[Any, Any]) -> Any:
-        """The prediction for one raw row: a number, or a classifier's likelier label."""
-        return self._decide(self._mean_one(x))
+        """The prediction for one raw row: a number, or a classifier's likeliest label."""
+        fit = self._fit
+        means = _means(fit, inputs.from_row(fit, x), ())
+        if fit.classes:
+            return fit.classes[means.argmax()]
+        return float(means[0]) > 0.5 if fit.link == "logistic" else float(means[0])
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
-        batch, means = self._mean_many(X)
-        return batch.series(self._decide(means))
+        batch, means = self._means_many(X)
+        if classes := self._fit.classes:
+            return likeliest(batch, classes, means)
+        return batch.series(means[0] > 0.5 if self.link == "logistic" else means[0])
 
     def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[Any, float]:
         """A classifier's probability of each label."""
-        return self._probabilities(self._mean_one(x))
+        fit = self._fit
+        classes, chances = _probabilities(fit, _means(fit, inputs.from_row(fit, x), ()))
+        return dict(zip(classes, chances.tolist(), strict=True))
 
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with a column for each label, of the same kind and index as X."""
-        batch, means = self._mean_many(X)
-        return batch.table(self._probabilities(means))
+        batch, means = self._means_many(X)
+        return by_class(batch, *_probabilities(self._fit, means))
 
     def to_json(self) -> str:
         """The formula as JSON text, under a format number. `from_json` reads it back exactly."""
@@ -110,19 +127,22 @@ class Formula(Saved):
         """The formula that `to_json` wrote. Bad or newer text raises a `ValueError`."""
         return cls(as_json.loads(text))
 
-    def to_sql(self, dialect: str | None = None) -> str:
+    def to_sql(self, dialect: str | None = None, label: Hashable = None) -> str:
         """One SQL expression over the table's columns, in which NULL means "not given".
 
-        It gives the prediction, or a classifier's probability of `True`.
+        It gives the prediction. That is the probability of `True` for `SABOAClassifier`, and the
+        likeliest class for `SABOAMulticlass`.
 
         Parameters
         ----------
         dialect
             By default the SQL is plain, and expects numbers in columns of a numeric type. With
             `"sqlite"` or `"duckdb"` it also reads dates, and text cells such as `NA` and `true`.
+        label
+            If given, the expression is the probability of this class.
 
         """
-        return as_sql.expression(self._fit, dialect)
+        return as_sql.expression(self._fit, dialect, label)
 
     def __repr__(self) -> str:
         return report.as_text(self._fit)
@@ -136,44 +156,56 @@ class Formula(Saved):
             return NotImplemented
         fields = ("link", "intercept", "weights", "fills")
         same = all(getattr(self, field) == getattr(other, field) for field in fields)
-        factors = [{n.factors for n in f.weights if isinstance(n, Term)} for f in (self, other)]
+        factors = [{term.factors for term in f._fit.terms} for f in (self, other)]
         same = same and factors[0] == factors[1]
         return same and set(self._fit.codes) == set(other._fit.codes)
 
-    def _mean_one(self, x: Any) -> float:
-        fit = self._fit
-        return float(_mean(fit, inputs.from_row(fit, x)))
-
-    def _mean_many(self, X: Any) -> tuple[Batch, Floats]:
+    def _means_many(self, X: Any) -> tuple[Batch, Floats]:
         fit, frame = self._fit, as_frame(X)
-        return Batch.unread(frame), np.full(len(frame), _mean(fit, inputs.from_frame(fit, frame)))
-
-    def _decide(self, mean: Any) -> Any:
-        return mean > 0.5 if self.link == "logistic" else mean
-
-    def _probabilities(self, mean: Any) -> dict[Any, Any]:
-        if self.link != "logistic":
-            raise TypeError("this formula is a regressor's, and has no probabilities")
-        return {False: 1 - mean, True: mean}
+        return Batch.unread(frame), _means(fit, inputs.from_frame(fit, frame), (len(frame),))
 
 
 def freeze(support: Any, link: str, codes: Collection[Hashable]) -> Formula:
     """The formula of a `SupportFit`, for a model that reads `codes` as categories."""
-    terms = [name for name in support.weights if isinstance(name, Term)]
+    return Formula(_frozen([support], link, codes))
+
+
+def freeze_classes(supports: Mapping[Any, Any], codes: Collection[Hashable]) -> Formula:
+    """The same for a `SupportFit` of each class."""
+    return Formula(_frozen(supports.values(), "softmax", codes)._replace(classes=tuple(supports)))
+
+
+def _frozen(supports: Collection[Any], link: str, codes: Collection[Hashable]) -> Fit:
+    given = {n: float(s.fills.get(n, 0.0)) for s in supports for n in s.weights}
+    terms = [name for name in given if isinstance(name, Term)]
     fills = {factor.feature: factor.fill for term in terms for factor in term.factors}
-    fills |= {n: float(support.fills.get(n, 0.0)) for n in support.weights if n not in terms}
-    # A feature has one fill, alone and in terms.
-    weights = {n._filled(fills) if n in terms else n: float(w) for n, w in support.weights.items()}
-    errors = {name: float(support.errors[name]) for name in weights}
-    score = Score(float(support.intercept), float(support.intercept_error), weights, errors)
+    fills |= {name: fill for name, fill in given.items() if name not in terms}
+    scores = []
+    for s in supports:
+        # A feature has one fill, alone and in terms.
+        weights = {n._filled(fills) if n in terms else n: float(w) for n, w in s.weights.items()}
+        errors = {name: float(s.errors[name]) for name in weights}
+        scores.append(Score(float(s.intercept), float(s.intercept_error), weights, errors))
     coded = [column for column in dict.fromkeys(map(column_of, fills)) if column in codes]
-    return Formula(Fit(link, score, fills, tuple(coded)))
+    return Fit(link, tuple(scores), fills, tuple(coded))
 
 
-def _mean(fit: Fit, features: Mapping[Hashable, Any]) -> Any:
-    """As in the model, values so far out that the sum overflows tell nothing."""
+def _means(fit: Fit, features: Mapping[Hashable, Any], shape: tuple[int, ...]) -> Floats:
+    """A line for each score. As in the model, values so far out that a sum overflows tell nothing."""
+
+    def scores(features: Mapping[Hashable, Any]) -> Floats:
+        return np.array([np.full(shape, score.value(features)) for score in fit.scores])
+
     with np.errstate(over="ignore", invalid="ignore"):
-        score = fit.score.value(features)
-    if not np.isfinite(score).all():
-        score = np.where(np.isfinite(score), score, fit.score.value(inputs.from_row(fit, {})))
-    return LINKS[fit.link].mean(score)
+        found = scores(features)
+        if not (finite := np.isfinite(found).all(axis=0)).all():
+            found = np.where(finite, found, scores(inputs.from_row(fit, {})))
+        return LINKS[fit.link].mean(found)
+
+
+def _probabilities(fit: Fit, means: Floats) -> tuple[tuple[Hashable, ...], Floats]:
+    if fit.classes:
+        return fit.classes, means
+    if fit.link != "logistic":
+        raise TypeError("this formula is a regressor's, and has no probabilities")
+    return (False, True), np.concatenate([1 - means, means])

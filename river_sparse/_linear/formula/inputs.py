@@ -9,7 +9,6 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._linear.formula.fit import Fit, column_of
-from river_sparse._linear.terms.term import Term
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
 from river_sparse._rows.derived import derive
 from river_sparse._rows.frames import Floats, columns, derive_column
@@ -47,7 +46,7 @@ def from_frame(fit: Fit, frame: nw.DataFrame[Any]) -> dict[Hashable, Floats]:
 def terms(fit: Fit, given: dict[Hashable, Any]) -> dict[Hashable, Any]:
     """The values of the grown terms, which tell a missing feature from its fill."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return {name: name.value(given) for name in fit.score.weights if isinstance(name, Term)}
+        return {term: term.value(given) for term in fit.terms}
 
 
 def _cell(fit: Fit, column: Hashable, value: Any) -> Any:

@@ -5,13 +5,14 @@ import math
 from collections.abc import Hashable
 
 from river_sparse._linear.formula.fit import LINKS, Fit, Score
+from river_sparse._rows.classes import spelt
 from river_sparse._rows.derived import Derived
 
 HEADERS = ["Feature", "Weight", "Std. error", "If missing"]
 
 
 def as_text(fit: Fit) -> str:
-    rows = [HEADERS, *_rows(fit, fit.score)]
+    rows = [HEADERS, *_table(fit)]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
@@ -23,9 +24,10 @@ def as_html(fit: Fit) -> str:
     def line(tag: str, cells: list[str]) -> str:
         first, *others = map(html.escape, cells)
         numbers = "".join(f'<{tag} style="text-align: right">{cell}</{tag}>' for cell in others)
+        first = first.replace("  ", "&emsp;")
         return f'<tr><{tag} style="text-align: left">{first}</{tag}>{numbers}</tr>'
 
-    body = "".join(line("td", row) for row in _rows(fit, fit.score))
+    body = "".join(line("td", row) for row in _table(fit))
     caption = "<br>".join(map(html.escape, [_title(fit), *_notes(fit)]))
     # The classes keep a notebook from typesetting a name with dollar signs as mathematics.
     return (
@@ -40,7 +42,18 @@ def _title(fit: Fit) -> str:
 
 def _notes(fit: Fit) -> list[str]:
     has_trend = any(isinstance(name, Derived) and name.kind == "trend" for name in fit.fills)
-    return ["A trend counts the days since 1970-01-01."] if has_trend else []
+    notes = ["A class's probability is exp(score), over the sum of those of all classes."]
+    return notes * bool(fit.classes) + ["A trend counts the days since 1970-01-01."] * has_trend
+
+
+def _table(fit: Fit) -> list[list[str]]:
+    if not fit.classes:
+        return _rows(fit, fit.scores[0])
+    table = []
+    for label, score in zip(spelt(fit.classes), fit.scores, strict=True):
+        table.append([f"Class {_label(label)}", "", "", ""])
+        table += [[f"  {name}", *cells] for name, *cells in _rows(fit, score)]
+    return table
 
 
 def _rows(fit: Fit, score: Score) -> list[list[str]]:

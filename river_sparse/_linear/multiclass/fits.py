@@ -1,0 +1,160 @@
+"""A refit: the sparse fit and the ridge, each on all classes at once, from the same history."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from river_sparse._base.kernel import Kernel
+from river_sparse._linear.fits.table import search
+from river_sparse._linear.multiclass import change, glitches
+from river_sparse._linear.multiclass.ball import minimise_in_ball
+from river_sparse._linear.multiclass.slopes import PRIOR, RIDGE, SPARSE
+from river_sparse._linear.multiclass.softmax import (
+    Curvature,
+    Design,
+    Floats,
+    Point,
+    minimise,
+    ridges,
+)
+
+LIGHTEST, HEAVIEST = 0.01, 1e4  # penalties, in rows' worth of doubt in a weight
+PROOF = 8.0  # a weight is proven if its χ² beats chance by this
+# A fit stops at so many Newton steps, or at a gain of so many nats. The next goes on from there.
+STEPS, TOLERANCE = 4, 1.0
+BALL_STEPS = 60
+# λ is this part of what the evidence calls for. The mixture can shrink a fit, but not stretch it.
+BOLDNESS = 0.5
+
+
+class Fits(Kernel):  # type: ignore[misc]
+    """`penalties` holds the λ of each fit, and `proven` the features that stand clear of chance.
+
+    `suspects` are the features that have had extremes, and `usual` bounds the values of those whose
+    extremes are glitches.
+    """
+
+    def __init__(self) -> None:
+        self.penalties = {int(SPARSE): 1.0, int(RIDGE): 1.0}
+        self.proven: list[int] = []
+        self.suspects: dict[int, None] = {}
+        self.usual: dict[int, list[float]] = {}
+
+    def suspect(self, j: int) -> None:
+        self.suspects[j] = None
+
+    def remove(self, ids: list[int]) -> None:
+        self.proven = sorted(set(self.proven).difference(ids))
+        for table in (self.suspects, self.usual):
+            for j in table.keys() & ids:
+                del table[j]
+
+    def refit(self, model: Any, may_forget: bool) -> Point:
+        """Bring the scales and the fits up to date, and return the ridge."""
+        history, slopes, count = model.history, model.slopes, len(model.classes)
+        glitches.audit(model, self)
+        former, model.scales = model.scales, copy.copy(model.scales)
+        ids, design, effects = measure(model, model.scales)
+        units = np.r_[0, model.scales.column("gain")[ids]]
+        starts = {e: restated(model, e, former, model.scales, ids) for e in (SPARSE, RIDGE)}
+        point = Point(design, starts[RIDGE])
+        if may_forget and (onset := change.onset(point, max(self.penalties[RIDGE], 1.0))):
+            history.discount(onset)
+            slopes.start_again()
+            return self.refit(model, False)
+
+        totals = np.bincount(design.y, history.column("weights"), count)
+        levels = np.log(totals + 1e-9 * totals.sum())
+        prior = Point(design.only([0]), levels[:, None] - levels.mean())
+        ridge, spent = self.fit(RIDGE, point, prior, np.ones(point.B.shape, bool), units, model)
+
+        # One step of the primal-dual active set method: a weight is in if its χ² beats chance.
+        bar = 2 * math.log(max(2, len(ids)) * count)
+        gains = safe(Point(design, starts[SPARSE]), prior).gains(1.0) / effects[:, None]
+        gains[:, 0] = np.inf
+        lines = np.flatnonzero(gains.max(axis=0) > bar)
+        allowed = gains[:, lines] > bar
+        point = Point(design.only(lines), starts[SPARSE][:, lines] * allowed)
+        sparse, used = self.fit(SPARSE, point, prior, allowed, units[lines], model)
+        used += search(gains.size - allowed.sum(), math.sqrt(bar))
+        self.proven = ids[gains[:, 1:].max(axis=0) > bar + PROOF].tolist()
+        centred = np.flatnonzero(model.features.column("centred"))
+        model.scales.doubt(np.setdiff1d(centred, self.proven))
+
+        slopes.fade()
+        slopes.intercepts.array[PRIOR] = levels
+        slopes.hold(SPARSE, ids[lines[1:] - 1], sparse.B)
+        slopes.hold(RIDGE, ids, ridge.B)
+        points, freedoms = (prior, sparse, ridge), np.array([0, used, spent])
+        if slopes.shares is not None:
+            slopes.shares.adopt(average(points, freedoms))
+        expected = min(freedoms + [point.loss for point in points]) + count
+        model.schedule.reset(len(design.y), totals, expected / design.w.sum())
+        return ridge
+
+    def fit(
+        self, e: int, point: Point, prior: Point, allowed: Any, units: Floats, model: Any
+    ) -> tuple[Point, float]:
+        """Fit e, and its degrees of freedom. Its λ then takes a step of MacKay's evidence rule."""
+        ridge, point = ridges(allowed, self.penalties[e]), safe(point, prior)
+        curvature = Curvature(point, ridge)
+        point = minimise(point, curvature, STEPS, TOLERANCE)
+        freedom = curvature.freedom(point.design.w.sum())
+        size = np.sum(point.B[:, 1:] ** 2) + BOLDNESS / self.penalties[e]
+        self.penalties[e] = float(np.clip(BOLDNESS * (freedom + 1) / size, LIGHTEST, HEAVIEST))
+        if (np.abs(point.B) @ units).max() > model.radius:
+            point = minimise_in_ball(point, ridge, units[1:], model.radius, BALL_STEPS)
+            freedom = min(freedom, np.count_nonzero(point.B[:, 1:]))
+        return point, freedom
+
+
+def safe(point: Point, prior: Point) -> Point:
+    """The point to start a fit from: the classes' frequencies, if the last fit is far worse."""
+    if point.loss < 2 * prior.loss:
+        return point
+    return Point(point.design, np.c_[prior.B, 0 * point.B[:, 1:]])
+
+
+def average(points: Sequence[Point], freedoms: Floats) -> Floats:
+    """Mallows' model averaging: the shares that minimise the loss plus the degrees of freedom."""
+    design, scores = points[0].design, np.array([point.scores for point in points])
+
+    def criterion(shares: Floats) -> tuple[float, Floats]:
+        blend = Point(design, shares, np.tensordot(shares, scores, 1))
+        slopes = freedoms - np.tensordot(scores, blend.residuals * design.w, 2)
+        return (blend.loss + shares @ freedoms) / unit, slopes / unit
+
+    alone = freedoms + [point.loss for point in points]
+    unit, start = alone.min() + 1, np.eye(len(points))[alone.argmin()]
+    whole = optimize.LinearConstraint(np.ones(len(points)), 1, 1)
+    bounds = [(0, 1)] * len(points)
+    found = optimize.minimize(
+        criterion, start, jac=True, method="SLSQP", bounds=bounds, constraints=whole, tol=1e-4
+    )
+    shares = np.maximum(found.x, 0) if found.success else start
+    return shares / shares.sum()
+
+
+def measure(model: Any, scales: Any) -> tuple[Any, Design, Floats]:
+    """Set `scales` from the history. Return its features, its design and its design effects."""
+    history = model.history
+    scales.measure(history, model.features, model.fits.usual)
+    ids, X = scales.standardise(history, model.features)
+    weights, inflation = history.evidence(len(model.classes))
+    return ids, Design(X, history.classes(), weights), inflation
+
+
+def restated(model: Any, e: int, former: Any, scales: Any, ids: Any) -> Floats:
+    """Fit e, which is in the `former` scales, as weights on these features in the new ones.
+
+    A weight does not grow with a scale that has widened, since it was not fitted that far out.
+    """
+    weights, gains = model.slopes.view()[ids, e].T, scales.column("gain")[ids]
+    weights = weights * np.minimum(former.column("gain")[ids] / gains, 2)
+    shifts = (scales.column("centre")[ids] - former.column("centre")[ids]) * gains
+    intercepts = model.slopes.intercepts.array[e] + weights @ np.clip(shifts, -4, 4)
+    return np.c_[intercepts - intercepts.mean(), weights]

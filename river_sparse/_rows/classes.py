@@ -1,0 +1,48 @@
+"""Labels that are classes: any hashable values, read as they are and written back to frames."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from river_sparse._base.arguments import as_float
+from river_sparse._rows.frames import Batch, Floats
+
+
+def read_class(y: Any) -> Hashable:
+    """A label, unless it is missing or cannot be a key."""
+    if type(y) is str or type(y) is int:
+        return y
+    try:
+        hash(y)
+        number = as_float(y)
+        if y == y and not (number is not None and math.isnan(number)):
+            return y.item() if isinstance(y, np.bool_ | np.integer | np.str_) else y
+    except TypeError:
+        pass
+    raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
+
+
+def spelt(classes: Sequence[Hashable]) -> list[str]:
+    """The classes as texts, which tell 1 from "1" if both are there."""
+    return list(map(str if len(set(map(str, classes))) == len(classes) else repr, classes))
+
+
+def by_class(batch: Batch, classes: Sequence[Hashable], chances: Floats) -> Any:
+    """A frame with a column for each line of `chances`."""
+    if not batch.frame.implementation.is_pandas_like():
+        return batch.table(dict(zip(spelt(classes), chances, strict=True)))
+    pandas = nw.get_native_namespace(batch.frame)
+    columns = pandas.Index(list(classes), tupleize_cols=False)
+    return pandas.DataFrame(chances.T, batch.frame.to_native().index, columns)
+
+
+def likeliest(batch: Batch, classes: Sequence[Hashable], chances: Floats) -> Any:
+    """A series with each row's class, which is None if there is none yet."""
+    places = chances.argmax(axis=0).tolist() if len(classes) else [0] * len(batch)
+    labels = list(classes) or [None]
+    if len(set(map(type, labels))) == 1 and isinstance(labels[0], str | int | float | None):
+        return batch.series([labels[k] for k in places])
+    return batch.series(np.fromiter(labels, object)[places])

@@ -31,7 +31,7 @@ BALL_STEPS = 60
 BOLDNESS = 0.5
 
 
-class Fits(Kernel):  # type: ignore[misc]
+class Fits(Kernel):
     """`penalties` holds the λ of each fit, and `proven` the features that stand clear of chance.
 
     `suspects` are the features that have had extremes, and `usual` bounds the values of those whose

@@ -16,7 +16,7 @@ SEARCHED = 8  # classes in one search, those with most to explain; more take mor
 FLATTEST = 0.01  # the least curvature of a row, so that no working residual is huge
 
 
-class Grown(Kernel):  # type: ignore[misc]
+class Grown(Kernel):
     """`found` holds the terms that each class has earned."""
 
     def __init__(self) -> None:

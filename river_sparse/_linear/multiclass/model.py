@@ -111,7 +111,7 @@ class Multinomial(Kernel):
             self.add_class(label)
         y = cython.declare(cython.int, self.classes[label])
         self.unit = self.unit or weight
-        w = cython.declare(cython.const[cython.double], min(max(weight / self.unit, 1e-30), 1e30))
+        w = cython.declare(cython.double, min(max(weight / self.unit, 1e-30), 1e30))
         row.sort()
         if unknown is not None:
             self.admit(unknown, row, [row.ids[i] for i in range(row.size)])

@@ -24,7 +24,7 @@ def timing_for(delay: Any, model: Any) -> "Prompt":
     return Lagged(delay, model) if delay else Prompt(watched=True)
 
 
-class Prompt(Kernel):  # type: ignore[misc]
+class Prompt(Kernel):
     """Labels on time. If they are `watched`, there is a warning when they are not."""
 
     def __init__(self, watched: bool) -> None:

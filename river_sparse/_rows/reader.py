@@ -147,7 +147,8 @@ class Reader(Kernel):
                 unknown.append((name, value))
         if derived is None:
             return unknown
-        if row.size + len(derived) > row.id_store.rows // 4:  # a date gives several features
+        # A date gives several features. The unknown names and the terms will need room too.
+        if size + len(derived) + row.extra > row.id_store.rows // 4:
             row.clear(size + len(derived))
             return self.read(features, x, row, learning)
         return self.place(features, derived, row, learning, unknown)

@@ -25,7 +25,9 @@ FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "low", "high", "
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do their inverses
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
-LONE = cython.declare(cython.const[cython.double], 1.02)  # the others hold 2% of a lone value's square
+LONE = cython.declare(
+    cython.const[cython.double], 1.02
+)  # the others hold 2% of a lone value's square
 # No value so far lies more than this many scales out. Higher lets rare categories swing a fit.
 RARE = cython.declare(cython.const[cython.double], 4.0)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from river import base, compose
 
 from river_sparse._linear.estimators import SABOALinear, _Linear
+from river_sparse._linear.multiclass.estimator import SABOAMulticlass
 
 QUANTILES = "predict_quantiles_one"
 
@@ -28,7 +29,7 @@ class Step:
         if reason := _refusal(model, method, labels):
             raise TypeError(f"model {model!s:.60} {reason}")
         self.model: Any = model.clone()  # what it has learnt need not travel
-        if codes and isinstance(model, _Linear):  # as its `learn_many` would read them
+        if codes and isinstance(model, _Linear | SABOAMulticlass):  # as `learn_many` reads them
             self.model = model.clone({"categories": [*(model.categories or ()), *codes]})
         self.method = method
         last = _last(model)

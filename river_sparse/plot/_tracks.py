@@ -15,6 +15,7 @@ from river_sparse._base.arguments import as_float
 from river_sparse._base.kernel import Kernel
 from river_sparse._combining.combiner import forecast_loss
 from river_sparse._linear.estimators import _Linear
+from river_sparse._linear.multiclass.estimator import SABOAMulticlass
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.features import Features
 from river_sparse._rows.frames import Floats
@@ -23,6 +24,7 @@ from river_sparse._rows.reader import Reader
 KEPT = 100  # features kept at a point, and departed experts: more only crowd the picture
 ROW_COST = 32  # what a kept row takes besides its values, counted in floats
 SPREAD_ROWS = 2000  # rows that measure the features' spreads: more are slower, and see rarer ones
+LINEAR = _Linear, SABOAMulticlass
 LEAST_CHANCE = 1e-15  # as in River's LogLoss
 
 
@@ -161,11 +163,11 @@ class WeightTrack(Track):
     def _spread(self, values: Floats) -> float:
         """A missing value counts as 0, but our models give a usual feature its mean instead."""
         given = values[~np.isnan(values)]
-        usual = isinstance(self.model, _Linear) and 2 * len(given) > len(values) and np.ptp(given)
+        usual = isinstance(self.model, LINEAR) and 2 * len(given) > len(values) and np.ptp(given)
         return float(np.std(given if usual else np.nan_to_num(values)))
 
     def _numbers(self, x: Any) -> dict[Hashable, float]:
-        if isinstance(self.model, _Linear):  # our models read text and dates
+        if isinstance(self.model, LINEAR):  # our models read text and dates
             return Reader(self.model.categories).values(Features(True), x)
         numbers = {name: as_float(value) for name, value in x.items()}
         return {name: v for name, v in numbers.items() if v is not None and math.isfinite(v)}

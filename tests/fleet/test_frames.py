@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 from river import base, dummy, stats
 
-from river_sparse import SABOALinear, fleet
+from river_sparse import SABOALinear, SABOAMulticlass, fleet
 
 COLUMNS = {"key": "shop", "time": "day", "target": "y", "npartitions": 2}
 LAST = dummy.StatisticRegressor(stats.EWMean(1.0))
@@ -82,6 +82,12 @@ def test_text_dates_and_categoricals_give_the_model_of_learn_many(kind):
     found = fleet.run(kind(frame), SABOALinear(), **COLUMNS, features=features).models["Nice"]
     assert found.weights == pytest.approx(expected.weights)
     assert {"day: Sunday", "sky=sun", "item=2"} <= set(map(str, found.weights))
+
+
+def test_the_multiclass_model_reads_categoricals_as_codes_too():
+    frame = sales().assign(shop="Nice", y=lambda f: f.item % 3).astype({"item": "category"})
+    model = fleet.run(frame, SABOAMulticlass(), **COLUMNS).models["Nice"]
+    assert "item=2" in map(str, model.weights[2])
 
 
 def test_a_lazy_polars_frame_is_refused_with_the_cure():

@@ -31,6 +31,7 @@ from river_sparse import (
     BOAQuantiles,
     SABOAClassifier,
     SABOALinear,
+    SABOAMulticlass,
     oracles,
     plot,
 )
@@ -291,6 +292,13 @@ def test_weights_by_class_are_named_by_class():
     recorder = record(linear_model.SoftmaxRegression(), rows)
     names = legend(draw(plot.coefficient_paths, recorder, top=2, effects=True))
     assert set(names[:2]) == {"a → u", "b → v"}
+
+
+def test_effects_of_a_category_on_a_class():
+    rows = [({"city": ["Nice", "Metz", "Pau"][t % 3], "t": t % 7}, "uvw"[t % 3]) for t in range(90)]
+    ax = draw(plot.coefficient_paths, record(SABOAMulticlass(), rows, max_points=8), effects=True)
+    name = legend(ax)[0]
+    assert re.fullmatch(r"city=\w+ → [uvw]", name) and abs(curves(ax)[name][-1, 1]) > 0.5
 
 
 START = dt.datetime(2024, 3, 1)

@@ -16,7 +16,7 @@ import pyarrow.csv
 import pytest
 from river import stream
 
-from river_sparse import BOAAggregator, Derived, SABOAClassifier, SABOALinear
+from river_sparse import BOAAggregator, Derived, SABOAClassifier, SABOALinear, SABOAMulticlass
 
 
 class Size(enum.IntEnum):
@@ -260,3 +260,17 @@ def test_every_reader_gives_one_model_from_one_file(reader, kind, target):
         [looped.predict_one(x) for x, _ in rows]
     )
     assert {"city=Lille", "price"} <= set(map(str, looped.support))
+
+
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAMulticlass])
+@pytest.mark.parametrize("numbers", range(1, 8))
+def test_new_numbers_beside_a_new_date_all_fit_in_the_row(kind, numbers):
+    """A date gives several features. `roomy` has met a wide row, so its buffer has room anyway."""
+    model, roomy = kind(), kind()
+    roomy.learn_one(dict.fromkeys(range(99)), 0, w=0)
+    for t in range(12):
+        x = {f"x{j}": (7 * t + j * j) % 5 + 2.5 for j in range(numbers)}
+        x["sent"] = dt.datetime(2025, 3, 1, 8) + dt.timedelta(hours=31 * t)
+        model.learn_one(x, t % 3)
+        roomy.learn_one(x, t % 3)
+    assert model.weights == roomy.weights

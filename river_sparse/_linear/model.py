@@ -198,8 +198,7 @@ class Model(Kernel):
         self.holdback.scores.cover(self.newton.target(usual, self.score))
 
         if self.basis is not None:
-            self.basis.read(row, features, False)
-            self.basis.append(row)
+            self.basis.learn(row, features, w if history.counts else 1.0)
         features.update(row, w if history.counts else 1.0)
         grid.recentre(features)
         if adapts:
@@ -302,8 +301,6 @@ class Model(Kernel):
         if self.basis is not None and self.basis.is_due(features.rows, grid):
             growth.revise(self)
         done = grid.refit(features, grid.lag < 1 or self.experts.recent_rows_serve())
-        if done != IDLE and self.basis is not None:
-            self.basis.settle(features)
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.weights.array[:] = self.learners.tail.means.array[:] = 0

@@ -1,6 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.fits.grid cimport Grid
+from river_sparse._linear.terms.leverage cimport Leverage
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
@@ -12,14 +13,15 @@ cdef struct Part:
 cdef class Basis(Kernel):
     cdef public list terms
     cdef public Ints ids, sources
-    cdef public Doubles parts, limits
+    cdef public Doubles parts
+    cdef public Leverage leverage
     cdef public double due
     cdef public long long turn, onset
     cdef public bint stale
     cdef Doubles inputs
     cdef bint is_due(self, double rows, Grid grid) noexcept
     cdef bint read(self, Row row, Features features, bint held) noexcept
-    cdef void settle(self, Features features)
+    cdef void learn(self, Row row, Features features, double times) noexcept
     cdef void limit(self, Row row) noexcept
     cdef void append(self, Row row) noexcept
 

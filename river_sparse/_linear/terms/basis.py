@@ -1,11 +1,10 @@
 """The terms that a model has grown, and their values on one row."""
 
-import math
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, NAN, isnan
-from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.libc.math import NAN, isnan
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
 from cython.cimports.river_sparse._linear.fits.grid import Grid
@@ -13,14 +12,11 @@ from cython.cimports.river_sparse._linear.terms.basis import Part
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row, push
 
-from river_sparse._linear.terms.search import MOST_TERMS
 from river_sparse._linear.terms.term import Factor, Term
 
 FIRST_SEARCH = 64  # rows
 AFTER_ALARM = cython.declare(cython.const[cython.int], 256)  # rows, before they are searched
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # as for any feature
-
-MARGIN = cython.declare(cython.const[cython.double], 0.25)  # of a range; less holds back more rows
 ONE = (0, 0, 0, 1, 1, 1)  # the second part of a lone factor
 
 
@@ -33,7 +29,7 @@ class Basis(Kernel):
 
     def __init__(self) -> None:
         self.due, self.turn, self.onset, self.stale = FIRST_SEARCH, 0, 0, False
-        self.limits = Doubles(MOST_TERMS, 2)
+        self.leverage: Any = None
         self.hold([], None)
 
     def prepare(self) -> None:
@@ -84,21 +80,17 @@ class Basis(Kernel):
             value = evaluate(parts + 2 * k, inputs) * evaluate(parts + 2 * k + 1, inputs)
             push(row, self.ids.data[k], clip(value, LARGEST))
 
-    def settle(self, features: Features) -> None:
-        """The terms have been fitted: note the range that each product had in that fit."""
-        for k, term in enumerate(self.terms):
-            f, limits = feature(features, self.ids.data[k]), at(self.limits, k)
-            margin = MARGIN * (f.high - f.low) if len(term.factors) > 1 else INFINITY
-            limits[0], limits[1] = f.low - margin, f.high + margin
-
     def limit(self, row: Row) -> None:
-        """Keep each product just appended near that range.
+        """Hold back the terms just appended, if the rows seen say little about such a row."""
+        if self.leverage is not None:
+            self.leverage.limit(self.inputs.data, row.raw + row.size - self.ids.rows)
 
-        Two factors can each be usual, and never have been large together.
-        """
-        values = row.raw + row.size - self.ids.rows
-        for k in range(self.ids.rows):
-            values[k] = max(at(self.limits, k)[0], min(at(self.limits, k)[1], values[k]))
+    def learn(self, row: Row, features: Features, times: float) -> None:
+        """Append the terms in full to the row that `limit` had last, and count it as seen."""
+        self.read(row, features, False)
+        self.append(row)
+        if self.leverage is not None:
+            self.leverage.absorb(times)
 
 
 def evaluate(part: cython.pointer[Part], inputs: cython.p_double) -> float:
@@ -111,4 +103,5 @@ def as_part(factor: Factor) -> tuple[float, ...]:
     if factor.kind == "missing":
         return 0, 0, 0, 0, 1
     sign = -1 if factor.kind == "below" else 1
-    return sign, factor.knot, *factor.ends(), factor.values(math.nan)
+    low, high = factor.ends()
+    return sign, factor.knot, low, high, min(high, max(low, sign * (factor.fill - factor.knot)))

@@ -18,9 +18,9 @@ cdef class Bins:
     cdef double best(self, Py_ssize_t j, Sums* total, int* choice) noexcept
 
 cdef Doubles view(array)
-cdef inline void add(Powers* sums, double weight, double x) noexcept
+cdef void add(Powers* sums, double weight, double x) noexcept
 cdef void merge(Powers* sums, Powers* other) noexcept
 cdef double inner(Curve* curve, Powers* total, Powers* upper) noexcept
 cdef double square(Curve* curve, Powers* total, Powers* upper) noexcept
 cdef double gain(Curve* curve, Sums* total, Sums* upper, double floor) noexcept
-cdef inline Py_ssize_t rank(double x, double* knots, Py_ssize_t count) noexcept
+cdef Py_ssize_t rank(double x, double* knots, Py_ssize_t count) noexcept

@@ -10,6 +10,7 @@ import numpy as np
 
 from river_sparse._linear.fits.lasting import CAPACITY, LIGHT_RIDGE, MEDIUM, STRICT
 from river_sparse._linear.terms import backfill
+from river_sparse._linear.terms.leverage import Leverage
 from river_sparse._linear.terms.search import MOST_TERMS, SCREENED, Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
@@ -44,7 +45,12 @@ def revise(model: Any) -> None:
         features.column("born")[j], features.column("count")[j] = 0, features.rows
         features.restate(j, column)
         grid.recentre(features)
-    basis.stale = False
+    basis.stale, basis.leverage = False, None
+    if basis.terms:
+        ids, weights = basis.sources.array, history.column("weights")
+        sources = backfill.dense(history, features, ids, np.arange(len(weights)))
+        counts = weights if history.counts else np.sign(weights)
+        basis.leverage = Leverage(sources, features.column("centre")[ids], values, counts)
     grid.refit_all(scores)
 
 
@@ -56,7 +62,9 @@ def search_all(model: Any, scores: Any) -> list[Term]:
         sample = np.random.default_rng(basis.turn).permutation(rows)[:ROWS]
         rows = rows[-ROWS:] if model.drift else np.sort(sample)
     first = history.numbers.array[rows[0]] if model.drift and len(rows) else 0
-    basis.due = float(now + GROWTH * max(FEWEST_ROWS, now - first))
+    # More terms make a search slower. Meanwhile a stream's level makes up for those that it lacks.
+    pause = GROWTH * (1 + model.drift * len(basis.terms) / MOST_TERMS)
+    basis.due = float(now + pause * max(FEWEST_ROWS, now - first))
     terms, lasting = search(model, scores, rows), model.grid.lasting
     if lasting.start > history.first:
         # The rows before a change say nothing against a term that has been needed since.
@@ -124,7 +132,7 @@ def choose_features(model: Any, rows: int) -> Any:
 def enrol(model: Any, terms: list[Term]) -> None:
     """Free the coordinates of the terms that leave, and find some for those that enter."""
     basis, names = model.basis, model.features.names
-    gone = [names.find(term) for term in basis.terms if term not in terms]
+    gone = sorted(map(names.find, set(basis.terms).difference(terms)))
     basis.hold([], names)
     if gone:
         model.remove(gone)

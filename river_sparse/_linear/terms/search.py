@@ -25,7 +25,9 @@ MOVED = 4  # terms a round whose knot may move
 KNOTS = 16
 SCREENED = 64  # features that may enter a term
 FEWEST_ROWS = 8  # on which a term is not 0
-LEAST_BAR = 6.0  # on n·ln(RSS)
+LEAST_BAR = 3.0  # on n·ln(RSS)
+FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
+LATER_MARGIN = 2.0
 PRODUCT_COST = 1.1  # a product must gain this many times more than a lone hinge
 HEAD_START = 3.0  # for a lone hinge in the screen, where those in the fit hide most of its gain
 MARGIN = 0.5  # in a product, a feature goes at most this many ranges beyond the range seen
@@ -98,7 +100,8 @@ class Search:
 
     def bar(self, terms: int) -> float:
         """Chance lifts the best of m candidates to about 2·ln m. Each find lowers the bar."""
-        return max(LEAST_BAR, 2 * math.log(self.dictionary / (1 + terms**2)) + 2)
+        margin = LATER_MARGIN if terms else FIRST_MARGIN
+        return max(LEAST_BAR, 2 * math.log(self.dictionary / (1 + terms**2)) + margin)
 
     def candidates(self, fit: Stepwise) -> Iterator[tuple[Product, Any]]:
         """The terms to offer next, with their columns."""
@@ -129,7 +132,7 @@ class Search:
         used = dict.fromkeys(itertools.chain(*fit.names))
         plain = [factor for factor in self.lines + self.gaps if factor not in used]
         parents = [(), *((f,) for f in self.some(list(used), PARENTS) + self.some(plain, PARENTS))]
-        residuals = fit.errors / fit.roots
+        residuals = fit.winsorised() / fit.roots
         screens = [self.bins.screen(self.column(p), residuals, fit.weights) for p in parents]
         gains = np.array([gain for gain, _ in screens])
         gains[0] *= HEAD_START

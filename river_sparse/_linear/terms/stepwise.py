@@ -10,6 +10,8 @@ ROUNDING = 1e-8  # the least ridge for each row, which keeps the sweeps accurate
 STAY = 0.85  # a column leaves below this share of the bar at which one enters
 SWAP = 0.4  # a column takes another's place if that gains this share of the bar
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
+CLIP = 3.0  # residuals are winsorised at this many spreads, where a few rows must not decide
+CAUTION = 2.0  # a gain on winsorised residuals counts this many times less: skew biases it
 PRECISION = 1e-3  # no gain counts that is small beside this share of the opening residual
 
 
@@ -82,10 +84,7 @@ class Stepwise:
         size = len(self.swept)
         swept = self.bordered(self.put(size, list(named.values()))) if named else self.swept
         swept, names = np.asfortranarray(swept), self.names + list(named)
-        free = self.columns[self.first : len(swept)]
-        # Where a column meets large residuals, chance gives it large gains: the sandwich estimate.
-        chance = np.maximum(1, np.einsum("ij,ij,j->i", free, free, self.errors**2) / free.shape[1])
-        chance *= costs * (self.spells(swept) if self.ordered else 1)
+        chance = costs * self.sandwich(len(swept)) * (self.spells(swept) if self.ordered else 1)
         inside = np.arange(len(names)) < len(self.names)
         for _ in range(2 * len(names)):
             step = self.next_step(swept, inside, chance, bar, most)
@@ -101,6 +100,26 @@ class Stepwise:
         self.names = [name for name, stays in zip(names, inside, strict=True) if stays]
         self.swept = swept[np.ix_(kept, kept)]
         self.errors = self.residuals()
+
+    def winsorised(self) -> Any:
+        """`errors` with their extremes pulled in, and again with a mean square of 1."""
+        errors = np.clip(self.errors, -CLIP, CLIP)
+        return errors / np.sqrt(np.mean(errors**2) + 1e-300)
+
+    def sandwich(self, end: int) -> Any:
+        """White's factor on each gain's variance, where a column meets large residuals.
+
+        A true term with a heavy tail causes those residuals itself, and the factor would hide it.
+        So an offered column may instead prove itself on the winsorised residuals.
+        """
+        held, errors, robust = len(self.names), self.errors, self.winsorised()
+        fitted, free = self.columns[1 : len(self.swept)], self.columns[self.first : end]
+        factors = np.maximum(1, np.square(free) @ np.c_[errors, robust] ** 2 / len(errors))
+        robust += fitted @ robust @ self.swept[1:, 1:] @ fitted  # what the fit cannot explain
+        gains = (free[held:] @ np.c_[errors, robust]) ** 2
+        ratios = CAUTION * gains[:, 0] * factors[held:, 1] / (gains[:, 1] + 1e-12)
+        factors[held:, 0] = np.clip(ratios, 1, factors[held:, 0])
+        return factors[:, 0]
 
     def spells(self, swept: Any) -> Any:
         """Bartlett's factor on each gain's variance, where column and residual both run in spells.

@@ -46,12 +46,15 @@ class Factor(NamedTuple):
 
     def ends(self) -> list[float]:
         """The least and the greatest value of the line or the hinge."""
-        return sorted([float(self.shape(self.low)), float(self.shape(self.high))])
+        ends = sorted(self.shift(x) for x in (self.low, self.high))
+        return ends if self.kind == "line" else [max(end, 0.0) for end in ends]
+
+    def shift(self, x: Any) -> Any:
+        return self.knot - x if self.kind == "below" else x - self.knot
 
     def shape(self, x: Any) -> Any:
         """The line or the hinge, at values that are given and within bounds."""
-        shifted = self.knot - x if self.kind == "below" else x - self.knot
-        return shifted if self.kind == "line" else np.maximum(shifted, 0.0)
+        return self.shift(x) if self.kind == "line" else np.maximum(self.shift(x), 0.0)
 
 
 @public()

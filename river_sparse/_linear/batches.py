@@ -46,7 +46,7 @@ def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[f
     """
     no_frame: Any = None
     batch = Batch(no_frame, names, X, sparse.csr_array((len(X), 0)))
-    FrameReader(model, Table(batch, [], [], False)).progress(y.tolist(), predictions)
+    FrameReader(model, Table(batch, [], [], [])).progress(y.tolist(), predictions)
 
 
 class FrameReader:

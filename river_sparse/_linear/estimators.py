@@ -20,6 +20,8 @@ from river_sparse._mixing.river_losses import compile_loss
 
 
 class _Linear(Saved):
+    categories: Collection[Hashable] | None
+
     def __init__(
         self,
         loss: losses.Loss,

@@ -73,6 +73,8 @@ class SABOAMulticlass(Saved, base.MiniBatchClassifier):
 
     """
 
+    categories: Collection[Hashable] | None
+
     def __init__(
         self,
         radius: float | None = None,

@@ -39,9 +39,12 @@ def revise(model: Any) -> None:
         found = {term: term._filled(fills) for term in terms}
         basis.hold([found[term] for term in basis.terms], features.names)
         return
+    settled = set() if basis.stale else set(basis.terms)
     enrol(model, terms)
     values = backfill.rewrite(history, features, basis)
-    for j, column in zip(basis.ids.array.tolist(), values, strict=True):
+    for term, j, column in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
+        if term in settled:
+            continue
         features.column("born")[j], features.column("count")[j] = 0, features.rows
         features.restate(j, column)
         grid.recentre(features)

@@ -23,7 +23,8 @@ OFFERED = 40  # candidates a round
 PARENTS = 16  # factors of chosen terms a round, and as many plain ones
 MOVED = 4  # terms a round whose knot may move
 KNOTS = 16
-SCREENED = 64  # features that may enter a term
+SCREENED = 64  # features whose hinges are screened
+DENSE = 0.25  # a dense feature is above its least value on this part of the rows
 FEWEST_ROWS = 8  # on which a term is not 0
 LEAST_BAR = 3.0  # on n·ln(RSS)
 FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
@@ -55,21 +56,24 @@ class Search:
         self.cache: dict[Factor, Any] = {}
 
         raised = np.count_nonzero(columns > lows[:, None], axis=1)
-        screened = np.flatnonzero(raised >= FEWEST_ROWS)[:SCREENED]
-        some = columns[screened[:, None], self.random.permutation(columns.shape[1])[: 32 * KNOTS]]
+        usable = np.flatnonzero(raised >= FEWEST_ROWS)
+        some = columns[usable[:, None], self.random.permutation(columns.shape[1])[: 32 * KNOTS]]
         knots = round_knots(np.sort(some, axis=1), (0.5 + turn * GOLDEN) % 1)
-        self.knots = dict(zip(screened.tolist(), knots.tolist(), strict=True))
-        self.bins = Bins(columns, screened, lows, highs, knots, raised[screened].sum())
-        inner = (lows[screened, None] < knots) & (knots < highs[screened, None])
-        self.dictionary = max(1, len(screened) * (len(screened) + np.count_nonzero(inner)))
-        far = (np.abs(some.mean(axis=1)) > OFFSET * some.std(axis=1)) & (lows[screened] != 0)
-        origins = np.where(far, knots[:, KNOTS // 2], 0.0)
-        self.lines = [Factor(j, "line", tidy(x)) for j, x in zip(self.knots, origins, strict=True)]
+        self.knots = dict(zip(usable.tolist(), knots.tolist(), strict=True))
+        self.screened = screened = usable[:SCREENED]
+        self.bins = Bins(columns, screened, lows, highs, knots[:SCREENED], raised[screened].sum())
+        self.dense = np.flatnonzero(raised >= max(FEWEST_ROWS, DENSE * columns.shape[1]))
+        inner = (lows[usable, None] < knots) & (knots < highs[usable, None])
+        self.dictionary = max(1, len(usable) * (len(screened) + np.count_nonzero(inner[:SCREENED])))
+        far = (np.abs(some.mean(axis=1)) > OFFSET * some.std(axis=1)) & (lows[usable] != 0)
+        origins = zip(self.knots, np.where(far, knots[:, KNOTS // 2], 0.0), strict=True)
+        self.lines = {j: Factor(j, "line", tidy(origin)) for j, origin in origins}
         # The line of an indicator already says where it is absent.
+        gapped = np.count_nonzero(self.missing, axis=1) > 0
         self.gaps = [
             Factor(j, "missing")
-            for j in self.knots
-            if self.missing[j].any() and np.ptp(columns[j][~self.missing[j]]) > 0
+            for j in screened[gapped[screened]].tolist()
+            if np.ptp(columns[j][~self.missing[j]]) > 0
         ]
 
     def run(self, target: Target, terms: list[Term], most: int = MOST_TERMS) -> list[Term]:
@@ -106,7 +110,7 @@ class Search:
     def candidates(self, fit: Stepwise) -> Iterator[tuple[Product, Any]]:
         """The terms to offer next, with their columns."""
         seen = set(fit.names)
-        for factors in itertools.chain(self.neighbours(fit.names), self.ranked(fit)):
+        for factors in itertools.chain(self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)):
             if factors not in seen:
                 seen.add(factors)
                 column = self.column(factors)
@@ -122,30 +126,38 @@ class Search:
                 knots = [tidy(knot) for knot in self.knots[factor.feature]]
                 lower = [k for k in knots if self.lows[factor.feature] < k < factor.knot]
                 higher = [k for k in knots if factor.knot < k < self.highs[factor.feature]]
-                line = self.lines[list(self.knots).index(factor.feature)]
+                line = self.lines[factor.feature]
                 yield from [(factor,), product(line, *others)] if others else []
                 for knot in lower[-1:] + higher[:1]:
                     yield product(factor._replace(knot=knot), *others)
 
+    def pairs(self, fit: Stepwise) -> Iterator[Product]:
+        """The best products of two dense features, if they are too many to all be parents."""
+        if len(self.dense) > PARENTS:
+            columns = fit.columns[1 + self.dense]
+            scores = np.abs(np.triu(columns * (fit.winsorised() / fit.roots) @ columns.T, 1))
+            for place in np.argsort(-scores, axis=None, kind="stable")[:MOVED].tolist():
+                yield product(*(self.lines[self.dense[k]] for k in divmod(place, len(scores))))
+
     def ranked(self, fit: Stepwise) -> Iterator[Product]:
         """Terms in the order of the screen. Each pair of features comes at most twice."""
         used = dict.fromkeys(itertools.chain(*fit.names))
-        plain = [factor for factor in self.lines + self.gaps if factor not in used]
+        plain = [factor for factor in (*self.lines.values(), *self.gaps) if factor not in used]
         parents = [(), *((f,) for f in self.some(list(used), PARENTS) + self.some(plain, PARENTS))]
         residuals = fit.winsorised() / fit.roots
         screens = [self.bins.screen(self.column(p), residuals, fit.weights) for p in parents]
         gains = np.array([gain for gain, _ in screens])
         gains[0] *= HEAD_START
-        pairs: Counter[Any] = Counter()
+        offers: Counter[Any] = Counter()
         for place in np.argsort(-gains, axis=None, kind="stable")[: np.count_nonzero(gains)]:
-            p, k = divmod(int(place), len(self.lines))
-            parent, j = parents[p], self.lines[k].feature
+            p, k = divmod(int(place), len(self.screened))
+            parent, j = parents[p], int(self.screened[k])
             pair = (parent and parent[0].feature, j)
-            pairs[pair] += 1
-            if pairs[pair] > 2:
+            offers[pair] += 1
+            if offers[pair] > 2:
                 continue
             if parent:
-                yield product(*parent, self.lines[k])
+                yield product(*parent, self.lines[j])
             knot = tidy(self.knots[j][screens[p][1][k]])
             if self.lows[j] < knot < self.highs[j]:
                 yield product(*parent, Factor(j, "above", knot))

@@ -43,6 +43,12 @@ def likeliest(batch: Batch, classes: Sequence[Hashable], chances: Floats) -> Any
     """A series with each row's class, which is None if there is none yet."""
     places = chances.argmax(axis=0).tolist() if len(classes) else [0] * len(batch)
     labels = list(classes) or [None]
-    if len(set(map(type, labels))) == 1 and isinstance(labels[0], str | int | float | None):
-        return batch.series([labels[k] for k in places])
-    return batch.series(np.fromiter(labels, object)[places])
+    library = batch.frame.implementation
+    if len(set(map(type, labels))) > 1 or not isinstance(labels[0], str | int | float | None):
+        objects = np.fromiter(labels, object)[places]
+        if library.is_pandas_like():
+            return batch.series(objects)
+        if library.is_polars():
+            return nw.new_series("", objects.tolist(), nw.Object, backend=library).to_native()
+        labels = list(spelt(labels))  # Arrow has no column of objects
+    return batch.series([labels[k] for k in places])

@@ -19,7 +19,7 @@ def dumps(fit: Fit) -> str:
     document = {
         "format": FORMAT,
         "link": fit.link,
-        **(_write_classes(fit) if fit.classes else _write_score(fit.scores[0])),
+        **(_write_classes(fit) if fit.by_class else _write_score(fit.scores[0])),
         "fills": [{"name": _write_name(name), "fill": fill} for name, fill in fit.fills.items()],
         "categories": [_write_name(name) for name in fit.codes],
     }
@@ -103,8 +103,6 @@ def _read_fit(document: Any, number: int) -> Fit:
     if link != "softmax":
         return Fit(link, (_read_score(document, fills),), fills, codes)
     classes = _by_name(document, "classes")
-    if not classes:
-        raise ValueError("'classes' is empty")
     scores = tuple(_read_score(item, fills) for item in classes.values())
     return Fit(link, scores, fills, codes, tuple(classes))
 

@@ -111,14 +111,14 @@ def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
     for term in fit.terms:
         features[term] = " * ".join(_factor(DIALECTS[dialect], f) for f in term.factors)
     scores = [_score(score, features) for score in fit.scores]
-    if label is None and fit.classes:
+    if label is None and fit.by_class:
         return _likeliest(DIALECTS[dialect], scores, _labels(fit.classes))
     if label is None:
         return LINKS[fit.link].sql.format(scores[0])
-    classes = [False, True] if fit.link == "logistic" else list(fit.classes)
+    classes: list[Hashable] = [False, True] if fit.link == "logistic" else list(fit.classes)
     if label not in classes:
         raise ValueError(f"label must be one of the classes {classes!r:.200}, not {label!r:.40}")
-    if not fit.classes:
+    if not fit.by_class:
         return LINKS[fit.link].sql.format(scores[0] if label else f"(-{scores[0]})")
     own = scores.pop(classes.index(label))
     return LINKS[fit.link].sql.format(_sum(["1", *(f"EXP({other} - {own})" for other in scores)]))
@@ -138,8 +138,8 @@ def literal(number: float) -> str:
 
 def _likeliest(sql: Standard, scores: list[str], labels: list[str]) -> str:
     """The first class whose score no other beats."""
-    if len(scores) == 1:
-        return labels[0]
+    if len(scores) < 2:
+        return labels[0] if labels else "NULL"
     if sql.greatest:
         subject, tests = f" {_greatest(sql, scores)}", scores[:-1]
     else:

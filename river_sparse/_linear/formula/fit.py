@@ -54,6 +54,10 @@ class Fit(NamedTuple):
     classes: tuple[Hashable, ...] = ()
 
     @property
+    def by_class(self) -> bool:
+        return self.link == "softmax"
+
+    @property
     def terms(self) -> list[Term]:
         names = dict.fromkeys(name for score in self.scores for name in score.weights)
         return [name for name in names if isinstance(name, Term)]

@@ -60,13 +60,13 @@ class Formula(Saved):
 
     @property
     def _fit(self) -> Fit:
-        return Fit(**self._parts | {"scores": tuple(Score(*s) for s in self._parts["scores"])})
+        return Fit(**self._parts)._replace(scores=tuple(Score(*s) for s in self._parts["scores"]))
 
     def _field(self, name: str) -> Any:
         """A copy of the score's field, or of each class's."""
         fit = self._fit
         values = [copy.copy(getattr(score, name)) for score in fit.scores]
-        return dict(zip(fit.classes, values, strict=True)) if fit.classes else values[0]
+        return dict(zip(fit.classes, values, strict=True)) if fit.by_class else values[0]
 
     @property
     def intercept(self) -> Any:
@@ -96,15 +96,15 @@ class Formula(Saved):
         """The prediction for one raw row: a number, or a classifier's likeliest label."""
         fit = self._fit
         means = _means(fit, inputs.from_row(fit, x), ())
-        if fit.classes:
-            return fit.classes[means.argmax()]
+        if fit.by_class:
+            return fit.classes[means.argmax()] if fit.classes else None
         return float(means[0]) > 0.5 if fit.link == "logistic" else float(means[0])
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
         batch, means = self._means_many(X)
-        if classes := self._fit.classes:
-            return likeliest(batch, classes, means)
+        if self._fit.by_class:
+            return likeliest(batch, self._fit.classes, means)
         return batch.series(means[0] > 0.5 if self.link == "logistic" else means[0])
 
     def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[Any, float]:
@@ -191,11 +191,13 @@ def _frozen(supports: Collection[Any], link: str, codes: Collection[Hashable]) -
 
 
 def _means(fit: Fit, features: Mapping[Hashable, Any], shape: tuple[int, ...]) -> Floats:
-    """A line for each score. As in the model, values so far out that a sum overflows tell nothing."""
+    """A line for each score. As in the model, values that make a sum overflow tell nothing."""
 
     def scores(features: Mapping[Hashable, Any]) -> Floats:
         return np.array([np.full(shape, score.value(features)) for score in fit.scores])
 
+    if not fit.scores:  # no class has been seen
+        return np.empty((0, *shape))
     with np.errstate(over="ignore", invalid="ignore"):
         found = scores(features)
         if not (finite := np.isfinite(found).all(axis=0)).all():
@@ -204,7 +206,7 @@ def _means(fit: Fit, features: Mapping[Hashable, Any], shape: tuple[int, ...]) -
 
 
 def _probabilities(fit: Fit, means: Floats) -> tuple[tuple[Hashable, ...], Floats]:
-    if fit.classes:
+    if fit.by_class:
         return fit.classes, means
     if fit.link != "logistic":
         raise TypeError("this formula is a regressor's, and has no probabilities")

@@ -43,11 +43,11 @@ def _title(fit: Fit) -> str:
 def _notes(fit: Fit) -> list[str]:
     has_trend = any(isinstance(name, Derived) and name.kind == "trend" for name in fit.fills)
     notes = ["A class's probability is exp(score), over the sum of those of all classes."]
-    return notes * bool(fit.classes) + ["A trend counts the days since 1970-01-01."] * has_trend
+    return notes * fit.by_class + ["A trend counts the days since 1970-01-01."] * has_trend
 
 
 def _table(fit: Fit) -> list[list[str]]:
-    if not fit.classes:
+    if not fit.by_class:
         return _rows(fit, fit.scores[0])
     table = []
     for label, score in zip(spelt(fit.classes), fit.scores, strict=True):

@@ -119,8 +119,6 @@ class SABOAMulticlass(Saved, base.MiniBatchClassifier):
 
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
-        if not self._model.classes:
-            raise ValueError("the model has no formula yet, since it has seen no class")
         return freeze_classes(support_fits(self._model), self._model.reader.codes)
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from river_sparse._base.kernel import Kernel
 from river_sparse._linear.fits.table import search
-from river_sparse._linear.multiclass import change, glitches
+from river_sparse._linear.multiclass import change
 from river_sparse._linear.multiclass.ball import minimise_in_ball
 from river_sparse._linear.multiclass.slopes import PRIOR, RIDGE, SPARSE
 from river_sparse._linear.multiclass.softmax import (
@@ -26,37 +26,25 @@ LIGHTEST, HEAVIEST = 0.01, 1e4  # penalties, in rows' worth of doubt in a weight
 PROOF = 8.0  # a weight is proven if its χ² beats chance by this
 # A fit stops at so many Newton steps, or at a gain of so many nats. The next goes on from there.
 STEPS, TOLERANCE = 4, 1.0
-BALL_STEPS = 60
+BALL_STEPS = 60  # the same under a radius, where a step is cheaper
 # λ is this part of what the evidence calls for. The mixture can shrink a fit, but not stretch it.
 BOLDNESS = 0.5
 
 
 class Fits(Kernel):
-    """`penalties` holds the λ of each fit, and `proven` the features that stand clear of chance.
-
-    `suspects` are the features that have had extremes, and `usual` bounds the values of those whose
-    extremes are glitches.
-    """
+    """`penalties` holds the λ of each fit, and `proven` the features that stand clear of chance."""
 
     def __init__(self) -> None:
         self.penalties = {int(SPARSE): 1.0, int(RIDGE): 1.0}
         self.proven: list[int] = []
-        self.suspects: dict[int, None] = {}
-        self.usual: dict[int, list[float]] = {}
-
-    def suspect(self, j: int) -> None:
-        self.suspects[j] = None
 
     def remove(self, ids: list[int]) -> None:
         self.proven = sorted(set(self.proven).difference(ids))
-        for table in (self.suspects, self.usual):
-            for j in table.keys() & ids:
-                del table[j]
 
     def refit(self, model: Any, may_forget: bool) -> Point:
         """Bring the scales and the fits up to date, and return the ridge."""
         history, slopes, count = model.history, model.slopes, len(model.classes)
-        glitches.audit(model, self)
+        model.audit.review(model)
         former, model.scales = model.scales, copy.copy(model.scales)
         ids, design, effects = measure(model, model.scales)
         units = np.r_[0, model.scales.column("gain")[ids]]
@@ -108,7 +96,7 @@ class Fits(Kernel):
         self.penalties[e] = float(np.clip(BOLDNESS * (freedom + 1) / size, LIGHTEST, HEAVIEST))
         if (np.abs(point.B) @ units).max() > model.radius:
             point = minimise_in_ball(point, ridge, units[1:], model.radius, BALL_STEPS)
-            freedom = min(freedom, np.count_nonzero(point.B[:, 1:]))
+            freedom = min(freedom, float(np.count_nonzero(point.B[:, 1:])))
         return point, freedom
 
 
@@ -142,7 +130,7 @@ def average(points: Sequence[Point], freedoms: Floats) -> Floats:
 def measure(model: Any, scales: Any) -> tuple[Any, Design, Floats]:
     """Set `scales` from the history. Return its features, its design and its design effects."""
     history = model.history
-    scales.measure(history, model.features, model.fits.usual)
+    scales.measure(history, model.features, model.audit)
     ids, X = scales.standardise(history, model.features)
     weights, inflation = history.evidence(len(model.classes))
     return ids, Design(X, history.classes(), weights), inflation
@@ -151,10 +139,11 @@ def measure(model: Any, scales: Any) -> tuple[Any, Design, Floats]:
 def restated(model: Any, e: int, former: Any, scales: Any, ids: Any) -> Floats:
     """Fit e, which is in the `former` scales, as weights on these features in the new ones.
 
-    A weight does not grow with a scale that has widened, since it was not fitted that far out.
+    It is only a start. Where a scale has moved far, the weight was not fitted out there, and is
+    not carried all the way.
     """
-    weights, gains = model.slopes.view()[ids, e].T, scales.column("gain")[ids]
-    weights = weights * np.minimum(former.column("gain")[ids] / gains, 2)
+    B, gains = model.slopes.held(e, ids), scales.column("gain")[ids]
+    weights = B[:, 1:] * np.minimum(former.column("gain")[ids] / gains, 2)
     shifts = (scales.column("centre")[ids] - former.column("centre")[ids]) * gains
-    intercepts = model.slopes.intercepts.array[e] + weights @ np.clip(shifts, -4, 4)
+    intercepts = B[:, 0] + weights @ np.clip(shifts, -4, 4)
     return np.c_[intercepts - intercepts.mean(), weights]

@@ -52,7 +52,7 @@ class Grown(Kernel):
             return
         columns = backfill.dense(model.history, features, ids, rows)
         for line, j in zip(columns, ids.tolist(), strict=True):
-            low, high = model.fits.usual.get(j, (-np.inf, np.inf))
+            low, high = model.audit.usual.get(j, (-np.inf, np.inf))
             line[(line < low) | (line > high)] = np.nan
         names = [features.names.names[j] for j in ids]
         table = Search(names, columns, scales.column("centre")[ids], basis.turn)

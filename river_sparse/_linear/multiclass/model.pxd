@@ -25,7 +25,7 @@ cdef class Multinomial(Kernel):
     cdef public Schedule schedule
     cdef public Repeats repeats
     cdef public Basis basis
-    cdef public object fits, grown
+    cdef public object fits, audit, grown
     cdef Row row
     cdef Doubles scores, chances
     cdef void forecast(self, Row row)

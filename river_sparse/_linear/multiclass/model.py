@@ -29,6 +29,7 @@ from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear import eviction
 from river_sparse._linear.multiclass.fits import Fits
+from river_sparse._linear.multiclass.glitches import Audit
 from river_sparse._linear.multiclass.growth import Grown
 from river_sparse._linear.terms.search import MOST_TERMS
 from river_sparse._mixing.lateness import caller_level
@@ -50,7 +51,8 @@ class Multinomial(Kernel):
         self.features, self.history, self.scales = Features(drift), Sample(drift, counts), Scales()
         # A gradient step would leave the ball.
         self.slopes, self.levels = Slopes(drift, drift and radius == INFINITY), Levels()
-        self.fits, self.schedule, self.repeats = Fits(), Schedule(drift), Repeats()
+        self.fits, self.audit, self.schedule = Fits(), Audit(), Schedule(drift)
+        self.repeats = Repeats()
         self.unit, self.mean_weight, self.lag, self.evicted = float(counts), 0.0, 0.0, 0
         self.prepare()
 
@@ -134,7 +136,7 @@ class Multinomial(Kernel):
             self.adapt(row, y, w / self.mean_weight, receipt)
 
         for i in extreme_values(row, features) or ():
-            self.fits.suspect(row.ids[i])
+            self.audit.suspect(row.ids[i])
         number = features.rows
         features.update(row, w if history.counts else 1.0)
         history.add(row, y, w, number)
@@ -202,4 +204,5 @@ class Multinomial(Kernel):
         """Free these coordinates."""
         self.features.remove(ids)
         self.fits.remove(ids)
+        self.audit.remove(ids)
         self.scales.table.array[ids] = self.slopes.table.array[ids] = 0

@@ -44,20 +44,21 @@ class Scales(Kernel):
         s = scale(self, j)
         return clip((value - s.centre) * s.gain, s.limit) if s.floor <= value <= s.ceiling else 0.0
 
-    def measure(self, history: History, features: Features, usual: dict[int, list[float]]) -> None:
-        """Take the scales from the history. `usual` bounds the values of those with glitches."""
+    def measure(self, history: History, features: Features, audit: Any) -> None:
+        """Take the scales from the history. The `audit` says which values to leave out."""
         self.table.array[:] = 0, 0, 0, -np.inf, np.inf
-        for j, ends in usual.items():
+        for j, ends in audit.usual.items():
             self.table.array[j, 3:] = ends
         count, mean, squares, low, high = self.moments(history, features).array.T
         ids = np.flatnonzero(count)
         centred = features.column("centred")[ids] > 0
         centre = mean[ids] * centred
         reach = np.maximum(high[ids] - centre, centre - low[ids])
-        spread = np.sqrt(squares[ids] / count[ids] + (mean[ids] - centre) ** 2)
+        spread = np.sqrt(np.abs(squares[ids]) / count[ids] + (mean[ids] - centre) ** 2)
         spread = np.maximum(spread, reach / RARE) / np.where(centred, 1, FLAG)
         gain = (spread > ROUNDING * np.abs(centre) + 1e-130) / (spread + 1e-300)
         self.table.array[ids, :3] = np.c_[centre, gain, FAR * reach * gain]
+        self.table.array[audit.far, 3:] = -np.inf, np.inf
 
     def doubt(self, ids: Any) -> None:
         """These features have not proved their weights, so a far value of theirs is not given."""

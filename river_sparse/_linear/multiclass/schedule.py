@@ -8,7 +8,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 
 # A refit is due when the new rows hold this part of the weight, or twice this part of the loss.
 # Less keeps the fits fresher, and takes more time. A table has no learners to bridge the gap.
-STREAM = cython.declare(cython.const[cython.double], 0.25)
+STREAM = cython.declare(cython.const[cython.double], 0.33)
 TABLE = cython.declare(cython.const[cython.double], 0.1)
 SMALL = cython.declare(cython.const[cython.double], 1000.0)  # rows; a smaller table is cheap to fit
 BIAS = cython.declare(cython.const[cython.double], 0.002)  # of the loss, that stale levels may cost

@@ -38,7 +38,7 @@ class Slopes(Blend):
         Blend.__init__(self, EXPERTS if online else FITS)
         self.table, self.intercepts = Doubles(0, 0), Doubles(self.mixture.n, 0)
         self.online, self.shares = online, None if drift else Doubles(FITS)
-        if not drift:
+        if self.shares is not None:
             self.shares.data[PRIOR] = 1
 
     def view(self) -> Any:
@@ -55,6 +55,10 @@ class Slopes(Blend):
         """Make fit e from its intercepts and its weights on these features."""
         self.view()[:, e] = 0
         self.intercepts.array[e], self.view()[ids, e] = B[:, 0], B[:, 1:].T
+
+    def held(self, e: int, ids: Any) -> Any:
+        """The inverse of `hold`."""
+        return np.c_[self.intercepts.array[e], self.view()[ids, e].T]
 
     def fade(self) -> None:
         """A refit takes in what the learners have found that lasts."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import lapack, pinvh
 
 Floats = NDArray[np.float64]
 FREE = 0.01  # the λ of an intercept, which only keeps it finite
@@ -142,7 +142,7 @@ class Curvature:
         for _ in range(4 if len(ratios) else 0):  # Newton's method on tail = Σ shrunk ratios
             left = max(1 - (head + tail) / room, 1e-3)
             shrunk = 1 / (1 + left * ratios)
-            tail += (left * ratios @ shrunk - tail) / (1 + ratios @ shrunk**2 / room)
+            tail += float((left * ratios @ shrunk - tail) / (1 + ratios @ shrunk**2 / room))
         return float(head + min(tail, room))
 
 
@@ -152,7 +152,7 @@ def inverse(matrix: Floats) -> Floats:
         return matrix
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
-        return np.linalg.pinv(matrix, hermitian=True)
+        return pinvh(matrix)
     root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     return root.T @ root
 

@@ -6,8 +6,11 @@ fit, and backward elimination removes those that fail a likelihood ratio test.
 """
 
 import copy
+import functools
+import itertools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,15 +34,31 @@ FURTHER = 8.0  # the χ² that its weight in any other class needs
 ROUNDS, OFFERED = 6, 160  # more of each find a larger support, and take more time
 ROWS_A_WEIGHT = 8  # with fewer, the candidates would fit any labels
 BLOCKS = 16  # of rows, whose sums show how far the residuals run in spells
+CALM = 1.5  # the variance of those sums may be this many times too large by chance
+WANDERING = 20.0  # rows of memory; more selects unrelated series, and less loses slow features
 
 
-class Selection(NamedTuple):
-    """The fit on the `chosen` weights, whose design holds only the `lines` that they use."""
+class Selection:
+    """The fit on the `chosen` weights, from the best of some guesses.
 
-    chosen: Any
-    lines: Any
-    point: Point
-    covariance: Floats
+    Its point holds only the `lines` of the design that they use.
+    """
+
+    def __init__(self, design: Design, chosen: Any, *guesses: Floats, gain: float = 0.25) -> None:
+        chosen[:, 0] = True
+        self.chosen, self.lines = chosen, np.flatnonzero(chosen.any(axis=0))
+        design, self.ridge = design.only(self.lines), ridges(chosen[:, self.lines], PENALTY)
+        starts = [(B * chosen)[:, self.lines] for B in guesses] + [np.zeros(self.ridge.shape)]
+        self.point = min((Point(design, B) for B in starts), key=lambda point: point.loss)
+        for _ in range(20):
+            before = self.deviance()
+            self.point = minimise(self.point, Curvature(self.point, self.ridge), 3, gain)
+            if before - self.deviance() < 8 * gain:
+                break
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        return Curvature(self.point, self.ridge, self.ridge.size).inverse
 
     def weights(self) -> Floats:
         B = np.zeros(self.chosen.shape)
@@ -70,7 +89,7 @@ def support_fits(model: Any) -> dict[Any, SupportFit]:
     maps = (np.eye(len(B)) - 1 / len(B))[:, classes] * np.r_[1, -gains * centres][lines]
     spread = maps * errors[chosen]
     intercepts, variances = maps @ B[chosen], np.sum(spread @ fit.covariance * spread, axis=1)
-    errors[chosen] *= np.sqrt(fit.covariance.diagonal())
+    errors[chosen] *= np.sqrt(np.abs(fit.covariance.diagonal()))
     effects = np.abs(B[:, 1:]) * dense(fit.point.design.X[1:]).std(axis=1)
     fits = {}
     for k, label in enumerate(model.classes):
@@ -92,26 +111,28 @@ class Tests:
         self.design, self.effects, self.ordered = design, effects[:, None], ordered
 
     def select(self, ridge: Floats) -> Selection:
-        """Features must first pass the strict bar in one class, and then a lower one in others."""
-        bar = 2 * math.log(ridge.size) + MARGIN
-        fit = self.fit(np.zeros(ridge.shape, bool), np.zeros(ridge.shape))
+        """A feature must pass the strict bar in one class, and then a lower one in the others."""
+        fit = Selection(self.design, np.zeros(ridge.shape, bool))
         if len(ridge) == 1:
             return fit
         # Features that help only together show in the ridge, and not one at a time.
         hints = np.abs(ridge) * np.sqrt(Point(self.design, ridge).diagonal)
-        for turn in range(ROUNDS):
-            gains = Point(self.design, fit.weights()).gains(PENALTY) / self.effects
-            offered = self.best(gains * (gains > FURTHER / 2), fit) | self.best(hints, fit)
-            wider = self.pruned(self.fit(fit.chosen | offered, fit.weights()), bar)
-            gain = fit.deviance() - wider.deviance() - bar * (wider.chosen.sum() - fit.chosen.sum())
-            if gain > 1:
-                fit = wider
-            elif turn:
-                break
-            hints *= 0
-        gains = Point(self.design, fit.weights()).gains(PENALTY) * fit.chosen.any(axis=0)
-        wider = self.fit(fit.chosen | self.best(gains, fit), fit.weights())
-        return self.pruned(wider, FURTHER)
+        strict = 2 * math.log(ridge.size) + MARGIN
+        fit = self.pruned(self.widened(fit, self.best(hints, fit)), strict)
+        for bar in strict, FURTHER:
+            for _ in range(ROUNDS):
+                gains = Point(self.design, fit.weights()).gains(PENALTY) / self.effects
+                wanted = (gains > FURTHER / 4) & (fit.chosen.any(axis=0) == (bar == FURTHER))
+                wider = self.pruned(self.widened(fit, self.best(gains * wanted, fit)), bar)
+                cost = bar * (wider.chosen.sum() - fit.chosen.sum())
+                gain = fit.deviance() - wider.deviance() - cost
+                fit = wider if gain > 0 else fit
+                if gain < bar:
+                    break
+        return Selection(self.design, fit.chosen, fit.weights(), gain=1e-4)
+
+    def widened(self, fit: Selection, offered: Any) -> Selection:
+        return Selection(self.design, fit.chosen | offered, fit.weights()) if offered.any() else fit
 
     def best(self, gains: Floats, fit: Selection) -> Any:
         """Mark the best of the weights that are not in the fit."""
@@ -120,58 +141,55 @@ class Tests:
         marks.flat[np.argsort(-gains, axis=None, kind="stable")[:most]] = True
         return marks & (gains > 0)
 
-    def fit(self, chosen: Any, B: Floats) -> Selection:
-        chosen[:, 0] = True
-        lines = np.flatnonzero(chosen.any(axis=0))
-        design, ridge = self.design.only(lines), ridges(chosen[:, lines], PENALTY)
-        starts = (B * chosen)[:, lines], np.zeros(ridge.shape)
-        point = min((Point(design, start) for start in starts), key=lambda point: point.loss)
-        for _ in range(20):
-            curvature, before = Curvature(point, ridge, ridge.size), point.loss
-            point = minimise(point, curvature, 2, 1e-3)
-            if abs(before - point.loss) < 0.05:
-                break
-        return Selection(chosen, lines, point, curvature.inverse)
-
     def pruned(self, fit: Selection, bar: float) -> Selection:
         """Wald's test proposes the weights to drop, and a refit checks it.
 
         Where classes are nearly separable, it takes a strong weight for a weak one.
         """
-        needed = np.zeros(fit.chosen.shape, bool)
+        needed, batch = np.zeros(fit.chosen.shape, bool), OFFERED
         needed[:, 0] = True
         while True:
             bars = bar * self.inflation(fit)[fit.chosen[:, fit.lines]]
             weights, places = fit.weights(), np.flatnonzero(fit.chosen)
-            drops, rises = weakest(weights[fit.chosen], fit.covariance, bars, needed[fit.chosen])
-            if not drops:
+            path = weakest(weights[fit.chosen], fit.covariance, bars, needed[fit.chosen])
+            if not (steps := list(itertools.islice(path, batch))):
                 return fit
-            while drops:
-                chosen = fit.chosen.copy()
-                chosen.flat[places[drops]] = False
-                trial = self.fit(chosen, weights)
-                allowed = sum(rises[: len(drops) - 1]) + bars[drops[-1]]
-                if trial.deviance() - fit.deviance() < allowed:
-                    fit = trial
-                    break
-                needed.flat[places[drops[0]]] = len(drops) == 1
-                drops = drops[: len(drops) // 2]
+            drops, rises, guesses = map(list, zip(*steps, strict=True))
+            chosen, weights[fit.chosen] = fit.chosen.copy(), guesses[-1]
+            chosen.flat[places[drops]] = False
+            trial = Selection(self.design, chosen, weights, fit.weights())
+            if trial.deviance() - fit.deviance() < sum(rises[:-1]) + bars[drops[-1]]:
+                fit, batch = trial, 2 * batch
+            else:
+                needed.flat[places[drops[0]]], batch = len(drops) == 1, max(1, len(drops) // 2)
 
     def inflation(self, fit: Selection) -> Floats:
-        """The factor on each weight's variance. That for spells is by the method of batch means."""
-        design, factors = fit.point.design, np.ones(fit.point.B.shape)
-        if self.ordered and len(design.y) >= 4 * BLOCKS:
-            X, pulls = dense(design.X), fit.point.residuals * design.w
-            X = np.vstack([X[:1], X[1:] - X[1:].mean(axis=1, keepdims=True)])
-            blocks = zip(*(np.array_split(a, BLOCKS, axis=1) for a in (pulls, X)), strict=True)
-            factors = sum((a @ b.T) ** 2 for a, b in blocks) / (pulls**2 @ X.T**2 + 1e-300)
-            factors = np.where(factors > 2, factors, 1)  # less is the noise of so few blocks
-        return factors * self.effects
+        """The factor on each weight's variance."""
+        slow = self.ordered and len(self.design.y) >= 4 * BLOCKS
+        return self.effects * (spells(fit.point) if slow else np.ones(fit.point.B.shape))
 
 
-def weakest(weights: Floats, covariance: Floats, bars: Floats, needed: Any) -> tuple[Any, Any]:
-    """The weights to drop, in turn, and the rise in deviance that each is expected to bring."""
-    covariance, free, drops, rises = covariance.copy(), ~needed, [], []
+def spells(point: Point) -> Floats:
+    """How far spells inflate the variance of each weight, by the method of batch means.
+
+    It is the excess variance of the residuals' sums over blocks of rows, times the part of the
+    feature's own variance that lies between those blocks.
+    """
+    X, w = dense(point.design.X), point.design.w
+    X = np.vstack([X[:1], X[1:] - (X[1:] @ w / w.sum())[:, None]])
+    starts = np.unique(np.cumsum(w).searchsorted(np.arange(BLOCKS) / BLOCKS * w.sum()))
+    pulls, sums, sizes = (np.add.reduceat(a, starts, -1) for a in (point.residuals * w, X * w, w))
+    ratio = np.sum(pulls**2) / (np.sum((point.residuals * w) ** 2) + 1e-300)
+    between = (sums**2 / sizes).sum(axis=1) / (X**2 @ w + 1e-300)
+    # A feature that wanders hides the very spells that it fits. Von Neumann's ratio shows one.
+    memory = 2 * X.var(axis=1) / (np.mean(np.diff(X) ** 2, axis=1) + 1e-300)
+    between *= np.clip(memory / WANDERING, 1, BLOCKS)
+    return np.tile(1 + between * max(ratio - CALM, 0), (len(point.B), 1))
+
+
+def weakest(weights: Floats, covariance: Floats, bars: Floats, needed: Any) -> Iterator[Any]:
+    """Each weight to drop in turn, with the rise in deviance and the fit that this should bring."""
+    covariance, free = covariance.copy(), ~needed
     while free.any():
         gains = weights**2 / np.maximum(covariance.diagonal(), 1e-300)
         # Of two classes that could hold a weight, it goes to the one that it favours.
@@ -183,9 +201,7 @@ def weakest(weights: Floats, covariance: Floats, bars: Floats, needed: Any) -> t
         weights = weights - column * weights[i]
         covariance -= np.outer(column, covariance[i])
         free[i] = False
-        drops.append(i)
-        rises.append(gains[i])
-    return drops, rises
+        yield i, gains[i], weights
 
 
 def dense(X: Any) -> Floats:

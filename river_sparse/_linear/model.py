@@ -366,8 +366,9 @@ class Model(Kernel):
 
     def centre_score(self) -> float:
         """The score of a row that stands at the centres, with nothing held back."""
+        basis, self.basis = self.basis, None  # the terms stand at their centres too
         self.predict({})
-        self.served = False
+        self.basis, self.served = basis, False
         if not self.drift:
             return self.mixed
         return self.level.combine(self.experts.combine(0, -INFINITY, INFINITY), -INFINITY, INFINITY)

@@ -16,12 +16,13 @@ cdef class Basis(Kernel):
     cdef public Doubles parts
     cdef public Leverage leverage
     cdef public double due
-    cdef public long long turn, onset
+    cdef public long long turn, onset, refits
     cdef public bint stale
     cdef Doubles inputs
+    cdef Ints grown  # 1 at the coordinates of the terms
     cdef bint is_due(self, double rows, Grid grid) noexcept
-    cdef bint read(self, Row row, Features features, bint held) noexcept
-    cdef void learn(self, Row row, Features features, double times) noexcept
+    cdef bint read(self, Row row, Features features, bint held) except -1
+    cdef void learn(self, Row row, Features features, double times)
     cdef void limit(self, Row row) noexcept
     cdef void append(self, Row row) noexcept
 

@@ -8,6 +8,7 @@ from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
 from cython.cimports.river_sparse._linear.fits.grid import Grid
+from cython.cimports.river_sparse._linear.fits.table import Table
 from cython.cimports.river_sparse._linear.terms.basis import Part
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row, push
@@ -16,6 +17,9 @@ from river_sparse._linear.terms.term import Factor, Term
 
 FIRST_SEARCH = 64  # rows
 AFTER_ALARM = cython.declare(cython.const[cython.int], 256)  # rows, before they are searched
+# A table is refitted sooner when its new rows fit badly, as when it is sorted. So many refits
+# bring a search forward.
+REFITS = cython.declare(cython.const[cython.int], 20)
 LARGEST = cython.declare(cython.const[cython.double], 1e120)  # as for any feature
 ONE = (0, 0, 0, 1, 1, 1)  # the second part of a lone factor
 
@@ -24,19 +28,29 @@ class Basis(Kernel):
     """`terms` have the coordinates `ids`, and read the features at `sources`, in rising order.
 
     Search number `turn` is `due` at that many rows. The last alarm that was searched had its
-    `onset` at that row. The history's terms are `stale` once a source's values have been revised.
+    `onset` at that row. A table has had `refits` since the last search. The history's terms are
+    `stale` once a source's values have been revised.
     """
 
     def __init__(self) -> None:
         self.due, self.turn, self.onset, self.stale = FIRST_SEARCH, 0, 0, False
+        self.refits = 0
         self.leverage: Any = None
         self.hold([], None)
 
     def prepare(self) -> None:
-        self.inputs = Doubles(self.sources.rows)
+        self.inputs, self.grown = (
+            Doubles(self.sources.rows),
+            Ints(self.ids.array.max(initial=0) + 1),
+        )
+        self.grown.array[self.ids.array] = 1
 
     def is_due(self, rows: float, grid: Grid) -> bool:
         """Whether there is a search to do, or the history to mend."""
+        if isinstance(grid, Table) and grid.is_due():
+            self.refits += 1
+            if self.refits >= REFITS:
+                self.due = rows
         changed = grid.onset > self.onset and grid.history.end >= grid.onset + AFTER_ALARM
         return self.stale or rows >= self.due or changed
 
@@ -62,6 +76,9 @@ class Basis(Kernel):
         k = 0
         for i in range(row.size if count else 0):
             j, value = row.ids[i], row.raw[i]
+            if j < self.grown.rows and self.grown.data[j]:
+                name = features.names.names[j]
+                raise ValueError(f"x gives the Term {name}, which the model computes itself")
             while k > 0 and sources[k] > j:  # only new names are out of order
                 k -= 1
             while k + 1 < count and sources[k] < j:

@@ -90,7 +90,7 @@ def search_since_alarm(model: Any, scores: Any) -> list[Term]:
 def search(model: Any, scores: Any, rows: Any) -> list[Term]:
     """The terms that earn a place on these rows of the history, around the fit `scores`."""
     basis, features, history = model.basis, model.features, model.grid.history
-    basis.turn += 1
+    basis.turn, basis.refits = basis.turn + 1, 0
     weights, newton, noise = history.column("weights")[rows], model.grid.lasting.newton, 0.0
     if history.counts:  # a row comes as often as it was counted, by systematic sampling
         size = int(min(ROWS, weights.sum()))
@@ -135,7 +135,9 @@ def choose_features(model: Any, rows: int) -> Any:
 def enrol(model: Any, terms: list[Term]) -> None:
     """Free the coordinates of the terms that leave, and find some for those that enter."""
     basis, names = model.basis, model.features.names
-    gone = sorted(map(names.find, set(basis.terms).difference(terms)))
+    own = set(basis.terms)
+    terms = [term for term in terms if term in own or names.find(term) < 0]  # not a user's name
+    gone = sorted(map(names.find, own.difference(terms)))
     basis.hold([], names)
     if gone:
         model.remove(gone)

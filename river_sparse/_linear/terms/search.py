@@ -110,7 +110,9 @@ class Search:
     def candidates(self, fit: Stepwise) -> Iterator[tuple[Product, Any]]:
         """The terms to offer next, with their columns."""
         seen = set(fit.names)
-        for factors in itertools.chain(self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)):
+        for factors in itertools.chain(
+            self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)
+        ):
             if factors not in seen:
                 seen.add(factors)
                 column = self.column(factors)
@@ -121,7 +123,7 @@ class Search:
         """Terms that the screen cannot see: a gap alone, or a held term slightly changed."""
         yield from ((gap,) for gap in self.some(self.gaps, MOVED))
         for factors in self.some(held, MOVED):
-            factor, *others = self.some(factors, 2)
+            factor, *others = sorted(self.some(factors, 2), key=lambda f: f.kind not in OPPOSITE)
             if factor.kind in OPPOSITE and factor.feature in self.knots:
                 knots = [tidy(knot) for knot in self.knots[factor.feature]]
                 lower = [k for k in knots if self.lows[factor.feature] < k < factor.knot]

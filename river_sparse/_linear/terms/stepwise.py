@@ -84,7 +84,7 @@ class Stepwise:
         size = len(self.swept)
         swept = self.bordered(self.put(size, list(named.values()))) if named else self.swept
         swept, names = np.asfortranarray(swept), self.names + list(named)
-        chance = costs * self.sandwich(len(swept)) * (self.spells(swept) if self.ordered else 1)
+        chance = costs * self.sandwich(swept) * (self.spells(swept) if self.ordered else 1)
         inside = np.arange(len(names)) < len(self.names)
         for _ in range(2 * len(names)):
             step = self.next_step(swept, inside, chance, bar, most)
@@ -106,20 +106,22 @@ class Stepwise:
         errors = np.clip(self.errors, -CLIP, CLIP)
         return errors / np.sqrt(np.mean(errors**2) + 1e-300)
 
-    def sandwich(self, end: int) -> Any:
+    def sandwich(self, swept: Any) -> Any:
         """White's factor on each gain's variance, where a column meets large residuals.
 
         A true term with a heavy tail causes those residuals itself, and the factor would hide it.
         So an offered column may instead prove itself on the winsorised residuals.
         """
-        held, errors, robust = len(self.names), self.errors, self.winsorised()
-        fitted, free = self.columns[1 : len(self.swept)], self.columns[self.first : end]
-        factors = np.maximum(1, np.square(free) @ np.c_[errors, robust] ** 2 / len(errors))
-        robust += fitted @ robust @ self.swept[1:, 1:] @ fitted  # what the fit cannot explain
-        gains = (free[held:] @ np.c_[errors, robust]) ** 2
-        ratios = CAUTION * gains[:, 0] * factors[held:, 1] / (gains[:, 1] + 1e-12)
-        factors[held:, 0] = np.clip(ratios, 1, factors[held:, 0])
-        return factors[:, 0]
+        size, errors = len(self.swept), np.c_[self.errors, self.winsorised()]
+        held = self.columns[self.first : size]
+        factors = np.einsum("ij,ij,j->i", held, held, self.errors**2) / len(errors)
+        # Only the part of an offered column that the fit cannot explain counts.
+        new = self.columns[size : len(swept)] - swept[size:, 1:size] @ self.columns[1:size]
+        gain, robust_gain = (new @ errors).T ** 2
+        new *= new
+        plain, robust = np.maximum(1, (new @ errors**2).T / (new.sum(axis=1) + 1e-300))
+        rescued = CAUTION * robust * gain / (robust_gain + 1e-12)
+        return np.maximum(1, np.r_[factors, np.minimum(plain, rescued)])
 
     def spells(self, swept: Any) -> Any:
         """Bartlett's factor on each gain's variance, where column and residual both run in spells.

@@ -8,7 +8,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No fused multiply-add, so that the wide and the plain instructions round alike.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+if sys.platform == "linux":  # GCC would unroll the short loops before it could vectorise them
+    FLAGS.append("--param=max-completely-peel-times=1")
 DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
@@ -24,7 +26,8 @@ kernels = [
         ".".join(header.with_suffix("").parts),
         [header.with_suffix(".py").as_posix()],
         include_dirs=["river_sparse/_base"],
-        extra_compile_args=FLAGS,
+        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+        depends=["river_sparse/_base/simd.h"],
     )
     for header in sorted(Path("river_sparse").rglob("*.pxd"))
     if header.with_suffix(".py").exists()

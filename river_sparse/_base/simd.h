@@ -7,11 +7,12 @@
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define PER_CPU                                                                                   \
-    __attribute__((target_clones("avx512f", "avx2", "default"), optimize("no-trapping-math"),     \
-                   unused))
+#define PER_CPU __attribute__((target_clones("avx512f", "avx2", "default"), unused))
+#pragma GCC diagnostic ignored "-Wattributes" /* `wide` also stands in the types of pointers */
+#define NO_OVERLAP _Pragma("GCC ivdep")
 #else
 #define PER_CPU
+#define NO_OVERLAP
 #endif
 
 #ifdef __GNUC__
@@ -59,6 +60,24 @@ PER_CPU static void add_rows(double *__restrict out, const double *rows, Py_ssiz
     }
     for (; k < count; k++)
         for (Py_ssize_t i = 0; i < n; i++) out[i] += factors[k] * rows[k * stride + i];
+}
+
+/* For m < 4 and j < n: out[m][j] += sign * sum over k < count of rows[k][m] * rows[k][j].
+   Both tables have this stride, and count is a multiple of 4. Each value read serves four sums. */
+PER_CPU static void add_products(double *out, const double *rows, Py_ssize_t stride,
+                                 Py_ssize_t count, Py_ssize_t n, double sign) {
+    for (Py_ssize_t k = 0; k < count; k += 4) {
+        const double *a = rows + k * stride, *b = a + stride, *c = b + stride, *d = c + stride;
+        double fa[4], fb[4], fc[4], fd[4];
+        for (int m = 0; m < 4; m++)
+            fa[m] = sign * a[m], fb[m] = sign * b[m], fc[m] = sign * c[m], fd[m] = sign * d[m];
+        NO_OVERLAP
+        for (Py_ssize_t j = 0; j < n; j++) {
+            double p = a[j], q = b[j], r = c[j], s = d[j];
+            for (int m = 0; m < 4; m++)
+                out[m * stride + j] += (fa[m] * p + fb[m] * q) + (fc[m] * r + fd[m] * s);
+        }
+    }
 }
 
 #endif

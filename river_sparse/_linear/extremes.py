@@ -8,20 +8,15 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.extremes import YOUNG
 from cython.cimports.river_sparse._rows.features import Features, feature, reach, varies
 from cython.cimports.river_sparse._rows.row import Row
-from river_sparse._base.tune import K
 
 # An extreme lies this many times further out than all the others. Lower suspects heavy tails.
-GAP = cython.declare(cython.double, K("GAP", 4.0))
+GAP = cython.declare(cython.const[cython.double], 4.0)
 # A range forgets an extreme in about this many rows. More frequent ones come to be believed.
 FADE = cython.declare(cython.const[cython.double], 2048.0)
 
 
 def tolerance(n: float) -> float:
     """The gap that makes an extreme among n others. Few others say little about their tail."""
-    return GAP * (1 + GAP * YOUNG / n)
-
-
-def tolerances(n: Any) -> Any:
     return GAP * (1 + GAP * YOUNG / n)
 
 

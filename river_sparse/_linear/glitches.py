@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._linear.extremes import YOUNG, tolerances, two_clusters
+from river_sparse._linear.extremes import YOUNG, tolerance, two_clusters
 from river_sparse._linear.fits.lasting import MEDIUM
 
 Floats = NDArray[np.float64]
@@ -116,12 +116,15 @@ def extremes(values: Floats) -> NDArray[np.bool_]:
     """
     distances = np.abs(values - np.median(values)) if len(values) else values
     ranked = np.sort(distances[distances > 0])
-    inside = np.arange(1, len(ranked))
-    gaps = ranked[1:] > tolerances(inside) * ranked[:-1]
-    gaps &= 3 * (len(ranked) - inside) <= len(values)
-    if len(values) < YOUNG or not gaps.any():
+    steps = np.flatnonzero(ranked[1:] > tolerance(np.inf) * ranked[:-1]) + 1
+    gaps = [
+        ranked[n - 1]
+        for n in steps.tolist()
+        if ranked[n] > tolerance(n) * ranked[n - 1] and 3 * (len(ranked) - n) <= len(values)
+    ]
+    if len(values) < YOUNG or not gaps:
         return np.zeros(len(values), bool)
-    out = distances > ranked[np.argmax(gaps)]
+    out = distances > gaps[0]
     moved = out[-YOUNG:].all() and len(set(values[-YOUNG:].tolist())) > 2
     return out & ~moved
 

@@ -4,8 +4,11 @@ from river_sparse._linear.fits.lasting cimport Lasting
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
+cdef double proof(double evidence, double rows) noexcept
+
 cdef class HoldBack(Kernel):
     cdef public Range scores
     cdef double low, high
     cpdef double limit_values(self, Row row, Features features, Lasting lasting, dict refuted)
-    cpdef void set_bounds(self, double strict, double ridge, double extension, Lasting lasting)
+    cpdef double set_bounds(self, Row row, double strict, double ridge, double extension,
+                            Lasting lasting)

@@ -2,7 +2,8 @@
 
 A value counts in full while its leverage is moderate. Beyond that only the strict leader
 extrapolates, and the further the better its weight is established. The score then stays near the
-range of the labels, unless the strict leader and the ridge both leave it.
+range of the labels, unless the strict leader and the ridge both leave it. Neither applies to a row
+in which a constant has moved, such as the first of a new shop: the fit knows nothing of such rows.
 """
 
 import cython
@@ -13,13 +14,17 @@ from cython.cimports.river_sparse._linear.extremes import YOUNG, Range
 from cython.cimports.river_sparse._linear.fits.lasting import STRICT, Lasting
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row
-from river_sparse._base.tune import K
 
 # The most leverage: a value's squared distance from the centre, over that of all earlier values.
-LEVERAGE = cython.declare(cython.double, K("LEVERAGE", 4.0))
+LEVERAGE = cython.declare(cython.const[cython.double], 4.0)
 # A weight with statistic t on n rows extrapolates to t²·n ÷ this, in spreads of its feature.
-PROOF = cython.declare(cython.double, K("PROOF", 256.0))
-MARGIN = cython.declare(cython.double, K("MARGIN", 0.5))  # beyond the range, in its widths
+PROOF = cython.declare(cython.const[cython.double], 256.0)
+MARGIN = cython.declare(cython.const[cython.double], 0.5)  # beyond the range, in its widths
+
+
+def proof(evidence: float, rows: float) -> float:
+    """How many spreads a weight extrapolates, given its squared t statistic on so many rows."""
+    return evidence * rows / PROOF
 
 
 class HoldBack(Kernel):
@@ -48,20 +53,26 @@ class HoldBack(Kernel):
             # The counts of a rare word differ widely, and its weight is small.
             limit = sqrt(LEVERAGE * (f.count if f.centred else f.count + 2 * YOUNG))
             if fabs(z) > limit:
-                proved = max(limit, lasting.evidence.get(j, 0.0) * lasting.rows / PROOF)
+                proved = max(limit, proof(lasting.evidence.get(j, 0.0), lasting.rows))
                 beyond = clip(row.centred[i], proved / f.gain) - clip(z, limit) / f.gain
                 extension += beyond * lasting.points.weight_in(STRICT, j)
                 row.scaled[i] = clip(z, limit)
                 row.centred[i] = row.scaled[i] / f.gain
         return extension
 
-    def set_bounds(self, strict: float, ridge: float, extension: float, lasting: Lasting) -> None:
-        """Set `low` and `high`, from two forecasts and the result of `limit_values`."""
+    def set_bounds(
+        self, row: Row, strict: float, ridge: float, extension: float, lasting: Lasting
+    ) -> float:
+        """Set `low` and `high` from two forecasts. Return the part of `extension` that stands."""
         low, high = self.scores.low, self.scores.high
-        if max(strict, ridge) < low or min(strict, ridge) > high:
+        leaves = cython.declare(cython.bint, max(strict, ridge) < low or min(strict, ridge) > high)
+        if (leaves or extension != 0) and lasting.gram.is_foreign(row, lasting.points):
+            leaves, extension = False, 0.0
+        if leaves:
             far = min(strict, ridge) if strict > high else max(strict, ridge)
-            proved = max(lasting.evidence.values(), default=0.0) * lasting.rows / PROOF
+            proved = proof(max(lasting.evidence.values(), default=0.0), lasting.rows)
             room = (high - low) * proved / LEVERAGE
             low, high = min(low, max(far, low - room)), max(high, min(far, high + room))
         self.low = low + min(extension, 0.0) - MARGIN * (high - low)
         self.high = high + max(extension, 0.0) + MARGIN * (high - low)
+        return extension

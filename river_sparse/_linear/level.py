@@ -11,9 +11,8 @@ from cython.cimports.river_sparse._base.simd import clip, within
 from cython.cimports.river_sparse._linear.fits.newton import Newton
 from cython.cimports.river_sparse._linear.level import LAST_LABEL
 from cython.cimports.river_sparse._mixing.tilted import Tilted
-from river_sparse._base.tune import K
 
-RATES = cython.declare(cython.double[4], [0, K("R1", 0.01), K("R2", 0.1), K("R3", 1)])
+RATES = cython.declare(cython.double[4], [0, 0.01, 0.1, 1])
 
 
 class Level(Kernel):

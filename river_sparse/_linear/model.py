@@ -35,7 +35,6 @@ from cython.cimports.river_sparse._rows.row import Row, push
 from river_sparse._linear import eviction
 from river_sparse._linear.glitches import Glitches
 from river_sparse._linear.terms import growth
-from river_sparse._base.tune import K
 
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
@@ -108,7 +107,7 @@ class Model(Kernel):
             extension = self.add_terms(row, extension)
         extension = clip(extension, LARGEST)
         self.grid.forecast(row, parts)
-        holdback.set_bounds(parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
+        extension = holdback.set_bounds(row, parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
         if self.drift:
             self.learners.forecast(row, self.features, parts + CORNERS)
             self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
@@ -274,7 +273,7 @@ class Model(Kernel):
     def adapt(self, y: float, w: float, receipt: list[Any] | None) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
-        served = self.score if receipt is None else receipt[0]
+        served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
         size = self.labels.high - self.labels.low + 1e-6 * fabs(y)
         if self.detector.alarm(y - self.loss.mean(served), size, self.grid.history.end):
             self.grid.alarm(self.detector.onset)
@@ -300,7 +299,7 @@ class Model(Kernel):
             self.audit()
         if self.basis is not None and self.basis.is_due(features.rows, grid):
             growth.revise(self)
-        done = grid.refit(features, grid.lag < 1 or self.experts.recent_rows_serve())
+        done = grid.refit(features, self.experts.recent_rows_serve())
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.weights.array[:] = self.learners.tail.means.array[:] = 0

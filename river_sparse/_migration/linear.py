@@ -44,7 +44,7 @@ EXPERTS = [
     ("last label", NOTHING, NOTHING),
 ]
 STEADY_EXPERTS = 15  # those before the levels
-REACH = 8.0  # of the corners
+REACH, RATES = 8.0, 0.5 * np.exp(-np.arange(4.0))[:, None]  # of the corners
 
 
 def upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -105,8 +105,10 @@ def _leader(blank: Any, old: dict[str, Any]) -> Any:
 
 
 def _carry_learners(old: dict[str, Any], model: Any) -> None:
-    corners, tail = old["corners"], old["tail"]
-    model.learners = _graft(model.learners, old, corners=corners, tail=tail)
+    sums = {name: old["corners"][name] for name in ("sums", "linear", "quadratic", "size")}
+    corners = _graft(model.learners.corners, sums)
+    corners.remove([])  # works out the totals for today's rates
+    model.learners = _graft(model.learners, old, corners=corners, tail=old["tail"])
     model.learners.rows = old["experts"]["rows"] - 1
     model.newton, model.detector = load(old["newton"]), _graft(model.detector, old["watch"])
 
@@ -132,12 +134,24 @@ def _parts(old: dict[str, Any], model: Any) -> Any:
         parts[first : first + n, -1] = leader.points.levels.array[:n]
     noise = min(old["spread"] ** 0.5, 1.0 if model.newton.linked else np.inf)
     per_row = max(1.0, model.features.values / model.features.rows)
-    corners = [learners.corners.weight_of(j) for j in range(len(gains))]
+    corners = _corner_weights(learners.corners)
     reach = REACH * noise * learners.corners.size / per_row
     parts[CORNERS, :-1] = corners * np.minimum(reach * gains, model.radius)
     own = np.c_[tail.weights.array[: len(gains)].T * gains, -tail.means.array]
     parts[TAIL:NOTHING] = own * tail.factors.array[:, None]
     return parts
+
+
+def _corner_weights(corners: Any) -> Any:
+    """π⁺ − π⁻ of each coordinate, at the rates of format 1."""
+    if not corners.size:
+        return np.zeros(0)
+    S, C, Q = corners.sums.array[: corners.size].T
+    even = RATES * corners.linear - RATES**2 * (corners.quadratic + Q)
+    odd = RATES * (2 * RATES * C - S)
+    logs = np.array([even + odd, even - odd])
+    plus, minus = (RATES * np.exp(logs - logs.max())).sum(axis=1)
+    return (plus - minus) / (plus + minus).sum()
 
 
 def _carry_mixture(old: dict[str, Any], model: Any) -> None:

@@ -2,6 +2,7 @@ from river_sparse._base.kernel cimport Kernel
 
 cdef class Loss(Kernel):
     cpdef double value(self, double y, double p)
+    cdef int values(self, double y, double* scores, Py_ssize_t n, double* out) except -1
     cpdef double slope(self, double y, double p)
     cpdef double mean(self, double p)
     cpdef bint has_link(self)
@@ -9,7 +10,7 @@ cdef class Loss(Kernel):
     cpdef void check(self, double y, double p)
 
 cdef class Squared(Loss):
-    pass
+    cdef int values(self, double y, double* scores, Py_ssize_t n, double* out) except -1
 
 cdef class Pinball(Loss):
     cdef public double below, above

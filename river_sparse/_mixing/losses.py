@@ -14,6 +14,11 @@ class Loss(Kernel):
     def value(self, y: float, p: float) -> float:
         raise NotImplementedError
 
+    def values(self, y: float, scores: cython.p_double, n: int, out: cython.p_double) -> int:
+        for k in range(n):
+            out[k] = self.value(y, scores[k])
+        return 0
+
     def slope(self, y: float, p: float) -> float:
         """The derivative of `value` in p."""
         raise NotImplementedError
@@ -43,6 +48,11 @@ class Squared(Loss):
 
     def value(self, y: float, p: float) -> float:
         return (p - y) * (p - y)
+
+    def values(self, y: float, scores: cython.p_double, n: int, out: cython.p_double) -> int:
+        for k in range(n):
+            out[k] = Squared.value(self, y, scores[k])  # named, so that it is inlined
+        return 0
 
     def slope(self, y: float, p: float) -> float:
         return 2 * (p - y)

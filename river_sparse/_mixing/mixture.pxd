@@ -1,5 +1,6 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport wide
 from river_sparse._mixing.losses cimport Loss
 
 cdef double keep(Py_ssize_t lane) noexcept
@@ -9,14 +10,18 @@ cdef class Mixture(Kernel):
     cdef public double unit
     cdef public Doubles regrets, variances, top_regrets, top_variances
     cdef Doubles weights, rates, top_weights, blend, losses
-    cdef Doubles offsets
+    cdef Doubles offsets, tilts
     cdef list served
     cdef double boldness, pool, favour, least, pace, stretch
 
     cdef double* shares(self) noexcept
     cdef list lanes(self, double* forecasts)
     cdef bint update(self, double* forecasts, double y, double w, Loss loss)
+    cdef bint judge(self, double* forecasts, double y, double w, Loss loss)
+    cdef wide gaps(self, double* forecasts, double* out) noexcept
+    cdef wide add_regrets(self, double* forecasts, double* gaps, double* value, double* slope,
+                          double w) noexcept
     cdef void resize(self, Py_ssize_t n)
     cdef void forget(self) noexcept
     cdef void rescale(self, double unit) noexcept
-    cdef void reweigh(self) noexcept
+    cdef wide reweigh(self) noexcept

@@ -35,6 +35,7 @@ class Mixture(Kernel):
 
     An owner may set `pool`, and `boldness` with the table `offsets`, for the weights
     η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
+    `tilts` multiplies each expert's weights.
     `least` is the lowest loss that the next row allows, where that is far from 0.
     `served` is what `lanes` gave for the next row when it was predicted, if its label is late.
     `pace` is the part of the next row's slope regrets that enters R. Late labels call for less.
@@ -61,14 +62,12 @@ class Mixture(Kernel):
 
     def lanes(self, forecasts: cython.p_double) -> list:
         """Each lane's forecast, then the top mixture's."""
-        lanes, top, first = [], 0.0, forecasts[0]
+        p = cython.declare(cython.double[8])
+        top, first = 0.0, forecasts[0]
+        self.gaps(forecasts, p)
         for m in range(LANES):
-            p = 0.0
-            for k in range(self.n):
-                p += self.weights.data[k * LANES + m] * (forecasts[k] - first)
-            lanes.append(first + p)
-            top += self.top_weights.data[m] * p
-        return [*lanes, first + top]
+            top += self.top_weights.data[m] * p[m]
+        return [first + p[m] for m in range(LANES)] + [first + top]
 
     def resize(self, n: int) -> None:
         """Make room for n experts. The owner then fills in their rows, and calls `reweigh`."""
@@ -91,29 +90,27 @@ class Mixture(Kernel):
 
     def update(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> bool:
         """Learn from one row, and say if it did. If the loss raises or overflows, it did not."""
+        loss.values(y, forecasts, self.n, self.losses.data)
+        return self.judge(forecasts, y, w, loss)
+
+    def judge(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> bool:
+        """`update`, once the experts' `losses` are written."""
         p = cython.declare(cython.double[8])
+        scores = cython.declare(cython.double[8])
         value = cython.declare(cython.double[8])
         slope = cython.declare(cython.double[8])
-        tie = cython.declare(cython.double[8])
-        r = cython.declare(cython.double[8])
         lead = cython.declare(cython.double[8])
-        pace = cython.declare(cython.double[8])
-        kept = cython.declare(cython.double[8])
-        weights, losses, first = self.weights.data, self.losses.data, forecasts[0]
-        size, spread, top, pool = 0.0, 0.0, 0.0, self.pool
-        for m in range(LANES):
-            p[m] = 0.0
+        top = cython.declare(cython.double, 0)
+        first, size, spread = forecasts[0], 0.0, 0.0
         for k in range(self.n):
-            gap = forecasts[k] - first  # so that experts that agree give exactly their forecast
-            for m in range(LANES):
-                p[m] += weights[k * LANES + m] * gap
-            losses[k] = loss.value(y, forecasts[k])
-            size, spread = size + fabs(losses[k]), max(spread, fabs(gap))
+            size, spread = size + fabs(self.losses.data[k]), max(spread, fabs(forecasts[k] - first))
+        self.gaps(forecasts, p)
         for m in range(LANES):
             top += self.top_weights.data[m] * p[m]
-            value[m] = loss.value(y, first + p[m])
+            scores[m] = first + p[m]
+        loss.values(y, scores, LANES, value)
         for m in range(SLOPED):
-            slope[m] = loss.slope(y, first + p[m])
+            slope[m] = loss.slope(y, scores[m])
         for m in range(LANES):
             lead[m] = top - p[m]
         top += first
@@ -121,7 +118,7 @@ class Mixture(Kernel):
             # By now a short memory has seen the rows just before this one, and would look too good.
             top = self.served[LANES]
             for m in range(LANES):
-                lead[m] = top - self.served[m]
+                lead[m] = top - cython.cast(cython.double, self.served[m])
                 spread = max(spread, fabs(lead[m]))
         top_value, top_slope = loss.value(y, top), loss.slope(y, top)
         size = w * (size + fabs(top_slope) * spread)
@@ -131,25 +128,7 @@ class Mixture(Kernel):
             self.rescale(size)
 
         w /= self.unit
-        for m in range(LANES):
-            kept[m] = 1 - (1 - KEEP[m]) / self.stretch
-            tie[m] = (TIE * w * (value[m] - self.least)) ** 2 + TINY * TINY
-            pace[m] = self.pace if m < SLOPED else 1.0
-        regrets, variances = self.regrets.data, self.variances.data
-        for k in range(self.n):
-            for m in range(SLOPED):
-                r[m] = w * (slope[m] * (p[m] - (forecasts[k] - first)))
-                r[m + SLOPED] = w * (value[m + SLOPED] - losses[k])
-            for m in range(LANES):
-                step = pace[m] * r[m] + TINY * TINY
-                regrets[k * LANES + m] = kept[m] * regrets[k * LANES + m] + step
-            for m in range(LANES):
-                square = r[m] * r[m]
-                variances[k * LANES + m] = kept[m] * kept[m] * variances[k * LANES + m] + square
-                tie[m] += pool * weights[k * LANES + m] * square
-        for k in range(self.n):
-            for m in range(LANES):
-                variances[k * LANES + m] += tie[m]
+        self.add_regrets(forecasts, p, value, slope, w)
         top_tie = TIE * w * (top_value - self.least)
         for m in range(LANES):
             regret = w * (top_slope * lead[m])
@@ -157,6 +136,50 @@ class Mixture(Kernel):
             self.top_variances.data[m] += regret * regret + top_tie * top_tie
         self.reweigh()
         return True
+
+    def gaps(self, forecasts: cython.p_double, out: cython.p_double) -> None:
+        """Each lane's forecast less the first expert's: experts that agree give exactly theirs."""
+        p = cython.declare(cython.double[8], [0, 0, 0, 0, 0, 0, 0, 0])
+        for k in range(self.n):
+            for m in range(LANES):
+                p[m] += self.weights.data[k * LANES + m] * (forecasts[k] - forecasts[0])
+        for m in range(LANES):
+            out[m] = p[m]
+
+    def add_regrets(
+        self,
+        forecasts: cython.p_double,
+        gaps: cython.p_double,
+        value: cython.p_double,
+        slope: cython.p_double,
+        w: float,
+    ) -> None:
+        """Both kinds of regret are w·factor·(own − expert's), so that all lanes run as one loop."""
+        own = cython.declare(cython.double[8])
+        factor = cython.declare(cython.double[8])
+        sloped = cython.declare(cython.double[8])
+        tie = cython.declare(cython.double[8])
+        pace = cython.declare(cython.double[8])
+        kept = cython.declare(cython.double[8])
+        for m in range(LANES):
+            sloped[m], pace[m] = m < SLOPED, self.pace if m < SLOPED else 1.0
+            own[m], factor[m] = gaps[m] if m < SLOPED else value[m], slope[m] if m < SLOPED else 1.0
+            kept[m] = 1 - (1 - KEEP[m]) / self.stretch
+            tie[m] = (TIE * w * (value[m] - self.least)) ** 2 + TINY * TINY
+        pool = self.pool
+        for k in range(self.n):
+            gap, loss = forecasts[k] - forecasts[0], self.losses.data[k]
+            regrets, variances = self.regrets.data + k * LANES, self.variances.data + k * LANES
+            weights = self.weights.data + k * LANES
+            for m in range(LANES):
+                r = w * (factor[m] * (own[m] - (gap if sloped[m] else loss)))
+                regrets[m] = kept[m] * regrets[m] + (pace[m] * r + TINY * TINY)
+                variances[m] = kept[m] * kept[m] * variances[m] + r * r
+                tie[m] += pool * weights[m] * (r * r)
+        variances = self.variances.data
+        for k in range(self.n):
+            for m in range(LANES):
+                variances[k * LANES + m] += tie[m]
 
     def rescale(self, unit: float) -> None:
         """Measure regrets against the largest row so far, so that their squares cannot overflow."""
@@ -202,6 +225,10 @@ class Mixture(Kernel):
         exp_inplace(weights, self.n * LANES)
         for i in range(self.n * LANES):
             weights[i] *= rates[i]
+        for k in range(self.n if self.tilts is not None else 0):
+            tilt = self.tilts.data[k]
+            for m in range(LANES):
+                weights[k * LANES + m] *= tilt
         for k in range(self.n):
             for m in range(LANES):
                 total[m] += weights[k * LANES + m]

@@ -5,14 +5,13 @@ best, as most are on clean data or after a jump. Among experts of about equal lo
 """
 
 import cython
-from cython.cimports.libc.math import log
+from cython.cimports.libc.math import sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._mixing.mixture import Mixture
 
-# A weight is divided by (1 + ratio²)^POWER, for ratio = mean loss ÷ (SLACK × the least).
+# A weight is divided by (1 + ratio²)³, for ratio = mean loss ÷ (SLACK × the least).
 # Less slack locks on sooner, and loses the help that weaker experts give on real streams.
-POWER = cython.declare(cython.const[cython.double], 3.0)
 SLACK = cython.declare(cython.const[cython.double], 12.0)
 # The mean loss looks back over this part of the rows since `forget`, and at most MEMORY of them.
 HASTE = cython.declare(cython.const[cython.double], 8.0)
@@ -20,11 +19,6 @@ MEMORY = cython.declare(cython.const[cython.double], 1024.0)
 # At each doubling of the rows, a loss this many times lower than at the last one ends a cold start.
 SETTLED = cython.declare(cython.const[cython.double], 2.0)
 TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss: less is rounding
-from river_sparse._base.tune import K
-BO = cython.declare(cython.double, K("BO", 0))
-PA = cython.declare(cython.double, K("PA", .5))
-FA = cython.declare(cython.double, K("FA", 0))
-ST = cython.declare(cython.double, K("ST", 1))
 
 
 class Tilted(Mixture):
@@ -36,15 +30,14 @@ class Tilted(Mixture):
 
     def prepare(self) -> None:
         Mixture.prepare(self)
-        self.offsets = Doubles(self.n, self.regrets.width)
+        self.tilts = Doubles(self.n)
         self.allow_for(self.lag)
         self.tilt()
         self.reweigh()
 
     def allow_for(self, lag: float) -> None:
         """Rows within `lag` of each other are served by the same knowledge, and err together."""
-        self.lag, self.stretch, self.boldness = lag, 1 + lag * ST, (1 + lag) ** -BO
-        self.pace, self.favour = (1 + lag) ** -PA, FA * log(1 + lag)
+        self.lag, self.stretch, self.pace = lag, 1 + lag, 1 / sqrt(1 + lag)
 
     def forget(self) -> None:
         self.age = self.review_age = self.reviewed = 0.0
@@ -80,8 +73,9 @@ class Tilted(Mixture):
             self.allow_for(lag)
         self.age += 1
         rate = max(HASTE / (self.age + HASTE - 1), 1 / MEMORY)
+        loss.values(y, forecasts, self.n, self.losses.data)
         for k in range(self.n):
-            error = w * max(0.0, loss.value(y, forecasts[k]) - least)
+            error = w * max(0.0, self.losses.data[k] - least)
             self.errors.data[k] += rate * (error - self.errors.data[k])
         level = self.tilt()
         if self.age >= self.review_age:
@@ -89,18 +83,17 @@ class Tilted(Mixture):
             if SETTLED * level < self.reviewed:
                 self.unit *= max(level / self.reviewed, TIE) ** 2
             self.reviewed, self.review_age = level, 2 * self.age
-        self.update(forecasts, y, w, loss)
+        self.judge(forecasts, y, w, loss)
         self.served = None
 
     def tilt(self) -> float:
-        """Write the offsets, and return the loss that they are measured against."""
-        least, most, lanes = self.errors.data[0], 0.0, self.offsets.width
+        """Write the tilts, and return the loss that they are measured against."""
+        least, most = self.errors.data[0], 0.0
         for k in range(self.n):
             least, most = min(least, self.errors.data[k]), max(most, self.errors.data[k])
         unit = SLACK * least + TIE * most + 1e-300
         for k in range(self.n):
             ratio = self.errors.data[k] / unit
-            offset = -POWER * log(1 + ratio * ratio)
-            for m in range(lanes):
-                self.offsets.data[k * lanes + m] = offset
+            root = 1 / (1 + ratio * ratio)
+            self.tilts.data[k] = root * root * root
         return unit

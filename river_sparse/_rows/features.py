@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, fmod, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
@@ -30,6 +30,8 @@ LONE = cython.declare(
 )  # the others hold 2% of a lone value's square
 # No value so far lies more than this many scales out. Higher lets rare categories swing a fit.
 RARE = cython.declare(cython.const[cython.double], 4.0)
+# Past this count a usual value barely moves the centre and scale, which are renewed now and then.
+SETTLED = cython.declare(cython.const[cython.double], 512.0)
 
 
 def by_name(entry: tuple[Hashable, float]) -> str:
@@ -84,16 +86,19 @@ class Features(Kernel):
         self.moved.clear(row.size + self.n_centred)
         self.centred.reserve(row.size + self.n_centred)
         absent = cython.declare(cython.int, self.n_centred)
+        due = cython.declare(cython.bint, times != 1 or fmod(self.rows, 13) < 1)
         for i in range(row.size):
             f = feature(self, row.ids[i])
             value = row.raw[i] = clip(row.raw[i], LARGEST)
             absent -= f.centred > 0
+            record = cython.declare(cython.bint, value < f.low or value > f.high)
             f.low, f.high = min(f.low, value), max(f.high, value)
             f.count += times
             step = times * (value - f.mean)
             f.mean += step / f.count
             f.squares += step * (value - f.mean)
-            self.rescale(row.ids[i])
+            if record or due or f.count < SETTLED:
+                self.rescale(row.ids[i])
         if absent:
             self.uncentre_rare()
 

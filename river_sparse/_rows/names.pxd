@@ -2,9 +2,25 @@ from cpython.object cimport PyObject
 
 from river_sparse._base.arrays cimport Ints
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport prefetch
+
+cdef extern from "Python.h":
+    """
+    static inline int is_same_text(PyObject* a, PyObject* b) {
+        Py_ssize_t length = PyUnicode_GET_LENGTH(a), width = PyUnicode_KIND(a);
+        return length == PyUnicode_GET_LENGTH(b) && width == (Py_ssize_t) PyUnicode_KIND(b) &&
+               !memcmp(PyUnicode_DATA(a), PyUnicode_DATA(b), length * width);
+    }
+    """
+    bint is_same_text(object a, object b)
 
 cdef int scramble(name) except -1
 cdef bint is_same(known, name) except -1
+
+cdef inline void fetch(PyObject* name) noexcept:
+    """A short text and its header lie across two cache lines."""
+    prefetch(name)
+    prefetch(<char*> name + 56)
 
 cdef class Names(Kernel):
     cdef public list names

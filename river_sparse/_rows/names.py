@@ -11,6 +11,7 @@ from cython.cimports.cpython.sequence import PySequence_Fast_ITEMS
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
+from cython.cimports.river_sparse._rows.names import fetch, is_same_text
 
 from river_sparse._rows.derived import Derived
 
@@ -41,7 +42,7 @@ def scramble(name: Hashable) -> int:
 def is_same(known: Hashable, name: Hashable) -> bool:
     """As in a dict, only names of one hash are compared: NumPy's `==` can fail on the others."""
     if type(known) is str and type(name) is str:
-        return cython.cast(str, known) == cython.cast(str, name)
+        return known is name or is_same_text(known, name)
     return known is name or (
         hash(known) == hash(name) and PyObject_RichCompareBool(known, name, Py_EQ)
     )
@@ -89,7 +90,7 @@ class Names(Kernel):
         key, position = cython.declare(cython.pointer[PyObject]), cython.declare(cython.Py_ssize_t)
         mask, n, position = self.table.rows - 1, len(x), 0
         while PyDict_Next(x, cython.address(position), cython.address(key), cython.NULL):
-            prefetch(key)
+            fetch(key)
         for i, name in enumerate(x):
             ids[i] = scramble(name) & mask
             prefetch(self.table.data + 2 * ids[i])
@@ -97,7 +98,7 @@ class Names(Kernel):
             ids[i] = max(0, self.table.data[2 * ids[i] + 1] - 1)
             prefetch(self.items + ids[i])
         for i in range(n):
-            prefetch(self.items[ids[i]])
+            fetch(self.items[ids[i]])
 
     def add(self, name: Hashable) -> int:
         if self.vacant:

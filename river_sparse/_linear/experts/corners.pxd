@@ -1,5 +1,6 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport wide
 
 cdef class Corners(Kernel):
     cdef public Doubles sums, shift, total, peak, share
@@ -11,9 +12,9 @@ cdef class Corners(Kernel):
     cdef void grow(self, Py_ssize_t size)
     cdef double* factors_of(self, int* ids, int n)
     cdef double forecast(self, int* ids, double* z, int n)
-    cdef void update(self, int* ids, double* z, int n, double slope)
+    cdef wide update(self, int* ids, double* z, int n, double slope)
     cdef void settle(self) noexcept
     cdef void recount(self) noexcept
     cpdef void remove(self, list ids)
-    cdef void tally(self, int n, double sign) noexcept
+    cdef wide tally(self, int n, double sign) noexcept
     cpdef double weight_of(self, Py_ssize_t j)

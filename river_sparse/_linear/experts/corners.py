@@ -9,7 +9,6 @@ The second factor changes only on rows that hold j, so one running total for eac
 exact normaliser.
 """
 
-import math
 from typing import Any
 
 import cython
@@ -19,8 +18,8 @@ from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import exp_inplace
 
-N = cython.declare(cython.const[cython.int], 4)
-RATES = cython.declare(cython.double[4], [0.5 * math.exp(-i) for i in range(N)])
+N = cython.declare(cython.const[cython.int], 2)
+RATES = cython.declare(cython.double[2], [0.3, 0.04])
 # A total is summed afresh once it falls this far below its peak: subtraction has eaten its digits.
 FALL = cython.declare(cython.const[cython.double], 1e-5)
 CEILING = cython.declare(cython.const[cython.double], 1e200)
@@ -33,7 +32,7 @@ CEILING = cython.declare(cython.const[cython.double], 1e200)
 @cython.locals(sums=cython.p_double, shift=cython.p_double, out=cython.p_double)
 def exponents(sums: cython.p_double, shift: cython.p_double, out: cython.p_double) -> None:
     """The logs of a coordinate's second factors: corner +j at each rate, then corner −j."""
-    odd, even = cython.declare(cython.double[4]), cython.declare(cython.double[4])
+    odd, even = cython.declare(cython.double[2]), cython.declare(cython.double[2])
     for r in range(N):
         odd[r] = RATES[r] * (2 * RATES[r] * sums[1] - sums[0])
         even[r] = -RATES[r] * RATES[r] * sums[2] - shift[r]
@@ -58,7 +57,7 @@ class Corners(Kernel):
         """A new coordinate is one that has been 0 on every row so far."""
         if size > self.size:
             self.sums.reserve(size)
-            fresh = cython.declare(cython.double[4])
+            fresh = cython.declare(cython.double[2])
             for r in range(N):
                 fresh[r] = -self.shift.data[r]
             exp_inplace(fresh, N)
@@ -82,7 +81,7 @@ class Corners(Kernel):
         return factors
 
     def forecast(self, ids: cython.p_int, z: cython.p_double, n: int) -> float:
-        sums = cython.declare(cython.double[4], [0.0, 0.0, 0.0, 0.0])
+        sums = cython.declare(cython.double[2], [0.0, 0.0])
         factors, u = self.factors_of(ids, n), 0.0
         for i in range(n):
             for r in range(N):
@@ -108,7 +107,7 @@ class Corners(Kernel):
 
     def tally(self, n: int, sign: float) -> None:
         """Add the n latest `factors` to the totals, or take them away."""
-        sums = cython.declare(cython.double[4], [0.0, 0.0, 0.0, 0.0])
+        sums = cython.declare(cython.double[2], [0.0, 0.0])
         for i in range(n):
             factors = self.factors.data + 2 * N * i
             for r in range(N):
@@ -139,8 +138,8 @@ class Corners(Kernel):
         if not self.size:
             return
         self.n_listed = 0
-        logs = cython.declare(cython.double[8])
-        top = cython.declare(cython.double[4], [-INFINITY, -INFINITY, -INFINITY, -INFINITY])
+        logs = cython.declare(cython.double[4])
+        top = cython.declare(cython.double[2], [-INFINITY, -INFINITY])
         for j in range(self.size):
             exponents(at(self.sums, j), self.shift.data, logs)
             for r in range(N):

@@ -10,12 +10,11 @@ from cython.cimports.river_sparse._linear.experts.tail import LEARNERS, Tail
 from cython.cimports.river_sparse._linear.fits.newton import MEMORY, Newton
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row
-from river_sparse._base.tune import K
 
 # The corners' radius, in residuals for each feature of a row. Larger reaches further, noisily.
-REACH = cython.declare(cython.double, K("REACH", 8.0))
+REACH = cython.declare(cython.const[cython.double], 8.0)
 # Scaled values and residuals count for at most this many spreads, as the corners' rates need.
-MOST = cython.declare(cython.double, K("MOST", 4.0))
+MOST = cython.declare(cython.const[cython.double], 4.0)
 
 
 class Learners(Kernel):

@@ -1,5 +1,6 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport wide
 from river_sparse._rows.row cimport Row
 
 cpdef enum:
@@ -11,7 +12,7 @@ cdef class Tail(Kernel):
     cdef Doubles sums, steps
     cdef void grow(self, Py_ssize_t size)
     cdef void remove(self, list ids)
-    cdef void forecast(self, Row row, double* out) noexcept
+    cdef wide forecast(self, Row row, double* out) noexcept
     cdef double weight(self, Py_ssize_t j, int k) noexcept
     cdef void calibrate(self, double* residuals, double* curvatures, double bound, double most) noexcept
-    cdef void update(self, Row row, double* residuals, double* curvatures, double noise)
+    cdef wide update(self, Row row, double* residuals, double* curvatures, double noise)

@@ -5,17 +5,14 @@ import copy
 import numpy as np
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._linear.fits.history import History
-from cython.cimports.river_sparse._linear.fits.lasting import CAPACITY, LIGHT_RIDGE, Lasting
+from cython.cimports.river_sparse._linear.fits.lasting import CAPACITY, HEAVY, LIGHT_RIDGE, Lasting
 from cython.cimports.river_sparse._linear.fits.leader import Leader
 from cython.cimports.river_sparse._rows.features import Features
-import cython
-from river_sparse._base.tune import K
 
-DOUBT = cython.declare(cython.double, K("ADOUBT", 30.0))
 
 
 class Archive(Leader):
-    """Its one point is fitted on every row. New features join while there is room."""
+    """Its one point is fitted on every row. New features join while all would fit."""
 
     def __init__(self, lasting: Lasting) -> None:
         Leader.__init__(self, 1, lasting.newton.loss, lasting.radius)
@@ -31,9 +28,9 @@ class Archive(Leader):
         gram.end = max(gram.end, history.first)
         if gram.end == history.end:
             return
-        if points.size < min(CAPACITY, features.names.count()):
+        if points.size < features.names.count() <= CAPACITY:
             born, unseen = features.column("born"), history.numbers.data[gram.end - history.first]
-            new = np.flatnonzero((born >= unseen) & np.isfinite(born))[: CAPACITY - points.size]
+            new = np.flatnonzero((born >= unseen) & np.isfinite(born))
             if len(new):
                 gram.rearrange(points.enrol(np.union1d(points.members.array, new)), points, features)
         n = history.end - gram.end
@@ -42,6 +39,6 @@ class Archive(Leader):
         gram.absorb(points, features, history, self.linearise(history, fitted, False))
         self.count_evidence(0, history, features)
         self.open()
-        self.solve_ridge(0, DOUBT, features)
+        self.solve_ridge(0, HEAVY, features)
         self.write(0, 0, features)
         self.close()

@@ -3,6 +3,7 @@ from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.history cimport History
 from river_sparse._linear.fits.points cimport Points
+from river_sparse._rows.row cimport Row
 
 cdef class Gram(Kernel):
     cdef public Doubles matrix, anchors, centred
@@ -17,5 +18,7 @@ cdef class Gram(Kernel):
     cdef void add_sparse(self, int* columns, double* values, int n, double w) noexcept
     cdef void add_block(self, Doubles block, int n) noexcept
     cpdef double mean(self, int i) noexcept
+    cdef bint varies(self, int i) noexcept
+    cdef bint is_foreign(self, Row row, Points points) noexcept
     cpdef Doubles covariance(self, double unit)
     cpdef double total(self) noexcept

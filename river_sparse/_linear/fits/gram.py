@@ -4,14 +4,15 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import sqrt
+from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.libc.string import memset
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import add_rows
+from cython.cimports.river_sparse._base.simd import add_products, add_rows
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.points import Points
 from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.row import Row
 
 BLOCK = cython.declare(cython.const[cython.int], 16)  # dense rows summed in one pass, from cache
 SPARSE = cython.declare(cython.const[cython.int], 4)  # a row is sparse below 1/4 of the columns
@@ -125,7 +126,12 @@ class Gram(Kernel):
 
     def add_block(self, block: Doubles, n: int) -> None:
         column, width = cython.declare(cython.double[16]), block.width
-        for i in range(width if n else 0):
+        fours = width - width % 4 if n == BLOCK else 0
+        for i in range(0, fours, 4):
+            add_products(at(self.matrix, i) + i, block.data + i, width, n, width - i, 1)
+            for m in range(1, 4):
+                memset(at(self.matrix, i + m) + i, 0, m * cython.sizeof(cython.double))
+        for i in range(fours, width if n else 0):
             for t in range(n):
                 column[t] = at(block, t)[i]
             add_rows(at(self.matrix, i) + i, block.data + i, width, column, n, width - i)
@@ -137,6 +143,21 @@ class Gram(Kernel):
         one, total = self.size + 2, self.total()
         return self.anchors.data[i] + (at(self.matrix, i)[one] / total if total > 0 else 0.0)
 
+    def varies(self, i: int) -> bool:
+        sums, total = at(self.matrix, i), self.total()
+        plain = sums[self.size + 2]
+        return total > 0 and sums[i] - plain * (plain / total) > ROUNDING * sums[i]
+
+    def is_foreign(self, row: Row, points: Points) -> bool:
+        """Whether the row gives another value to a member that was constant on the rows summed."""
+        for k in range(row.size):
+            i = points.slots.data[row.ids[k]] - 1
+            if 0 <= i < self.size and not self.varies(i):
+                usual = self.mean(i)
+                if fabs(row.raw[k] - usual) > sqrt(ROUNDING) * fabs(usual):
+                    return True
+        return False
+
     def covariance(self, unit: float) -> Doubles:
         """The sums around the means times `unit`, in both triangles. A constant column is all zeros."""
         one = self.size + 2
@@ -145,7 +166,7 @@ class Gram(Kernel):
         for i in range(one if total > 0 else 0):
             sums = at(self.matrix, i)
             means.data[i] = sums[one] / total
-            varies[i] = sums[i] - sums[one] * means.data[i] > ROUNDING * sums[i]
+            varies[i] = self.varies(i)
         for i in range(one):
             sums = at(self.matrix, i)
             for j in range(i, one if varies[i] else 0):

@@ -16,21 +16,20 @@ from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.fits.average import Average
-from river_sparse._base.tune import K
 
 # The lasting leader is refitted each time its rows have grown by this part. More often costs time.
-SPACING = cython.declare(cython.int, int(K("SPACING", 12)))
+SPACING = cython.declare(cython.const[cython.int], 10)
 MEMBERS_A_ROW = cython.declare(cython.const[cython.int], 32)  # a large fit waits for more rows
 # The recent leader's rows, and the rows between its fits. Fewer follow a change sooner.
 WINDOW = cython.declare(cython.const[cython.int], 256)
-EVERY = cython.declare(cython.int, int(K("EVERY", 64)))
+EVERY = cython.declare(cython.const[cython.int], 64)
 # While the recent leader gains less than this in n·ln(RSS), the pause between its fits doubles.
 CALM = cython.declare(cython.const[cython.double], 8.0)
 HURRIED = cython.declare(cython.const[cython.int], 4)  # the pause after a few large errors
 # The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
 # each row. Less throws away a good fit for a passing mood.
-RESTART_GAIN = cython.declare(cython.double, K("RG", 30.0))
-RESTART_RATE = cython.declare(cython.double, K("RR", 0.5))
+RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
+RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
 QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise: less is no gain
 
 

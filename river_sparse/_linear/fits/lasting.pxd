@@ -9,7 +9,10 @@ cpdef enum:
     STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, MEAN, LASTING_POINTS
 
 cpdef enum:
-    CAPACITY = 256  # the size of the working set; a dense row costs its square
+    # Up to so many features are all in the working set. Of more, a screen picks half as many.
+    # A dense row costs the square of the set's size.
+    CAPACITY = 384
+    HEAVY = 30  # the heavy ridge's penalty, in rows' worth of doubt in each weight
 
 cpdef double penalty(int k, Features features) noexcept
 

@@ -10,6 +10,7 @@ from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.lasting import (
     CAPACITY,
     DILATED,
+    HEAVY,
     HEAVY_RIDGE,
     LASTING_POINTS,
     LIGHT_RIDGE,
@@ -24,16 +25,14 @@ from cython.cimports.river_sparse._linear.fits.screen import Screen
 from cython.cimports.river_sparse._linear.fits.solvers import Stepwise
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features, feature
-from river_sparse._base.tune import K
 
 # What a feature must gain in n·ln(RSS). Noise passes the strict penalty once in 1,000 fits or less.
 STRICT_MARGIN = cython.declare(cython.double, 12.0)
 MEDIUM_MARGIN = cython.declare(cython.double, 2.0)
 LOOSE_PENALTY = cython.declare(cython.double, 4.0)
 LOOSE_EXTRA = cython.declare(cython.const[cython.int], 32)  # features; ridge serves for more
-# The ridge penalties, in rows' worth of doubt in each weight.
-LIGHT = cython.declare(cython.double, K("LIGHT", 0.3))
-HEAVY = cython.declare(cython.double, K("HEAVY", 30.0))
+# The light ridge's penalty, in rows' worth of doubt in each weight.
+LIGHT = cython.declare(cython.const[cython.double], 0.3)
 # The working set is chosen again when an outsider beats chance by this χ², or the rows have grown
 # by this factor. Sooner finds weak features earlier, and sums the history more often.
 ADMIT = cython.declare(cython.const[cython.double], 8.0)
@@ -72,8 +71,8 @@ class Lasting(Leader):
         self.broken = self.broken or not self.gram.suits(points, features)
         aged = now - self.start >= REDO * (self.chosen - self.start)
         aged = aged and self.gram.start >= history.first
-        capacity = CAPACITY + history.grown  # terms take no plain feature's place
-        if features.names.count() <= capacity:
+        # Terms take no plain feature's place.
+        if features.names.count() <= CAPACITY + history.grown:
             self.broken = self.broken or aged
             if points.size < features.names.count():
                 self.successors = np.flatnonzero(features.column("count")).tolist()
@@ -83,7 +82,7 @@ class Lasting(Leader):
             if self.broken or missed or aged:
                 for k in range(LOOSE + 1):
                     screen.favour(points, k, features)
-                self.successors, self.broken = screen.choose(capacity).tolist(), True
+                self.successors, self.broken = screen.choose(CAPACITY // 2 + history.grown).tolist(), True
             screen.clear()
             self.screened = now
 
@@ -94,8 +93,8 @@ class Lasting(Leader):
         self.guide = None
         self.count_evidence(MEDIUM, history, features)
         self.open()
-        self.select(features)
         self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
+        self.select(features)
         self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
         self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
         self.place(MEAN, 0, features)
@@ -160,9 +159,12 @@ class Lasting(Leader):
         size = self.points.size
         if path.rows < 2 * size or path.count >= size - 1:
             return
+        bar = path.criterion(path.rss, path.count, 2.0) - STRICT_MARGIN
+        # A full working set is slow to solve, so the ridge must first show that it is worth it.
+        if size < features.names.count() and path.criterion(self.errors.data[LIGHT_RIDGE], size, 2.0) >= bar:
+            return
         self.solve_ridge(0, 0.0, features)
-        full = path.criterion(self.rss(), size, 2.0) + STRICT_MARGIN
-        if full < path.criterion(path.rss, path.count, 2.0):
+        if path.criterion(self.rss(), size, 2.0) < bar:
             for j in np.argsort(-abs(self.solution.array), kind="stable")[:LOOSE_EXTRA].tolist():
                 path.force(j)
 

@@ -9,6 +9,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, log
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import add_rows
 from cython.cimports.river_sparse._linear.fits.gram import Gram
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.newton import Newton
@@ -106,12 +107,12 @@ class Leader(Kernel):
     def rss(self) -> float:
         """The first target's residual sum of squares at `solution`."""
         beta, size = self.solution.data, self.points.size
-        total = at(self.matrix, size)[size]
+        total, products = at(self.matrix, size)[size], Doubles(size)
         for i in range(size):
-            row, product = at(self.matrix, i), 0.0
-            for j in range(size if beta[i] else 0):
-                product += row[j] * beta[j]
-            total += beta[i] * (product - 2 * row[size])
+            if beta[i]:
+                add_rows(products.data, at(self.matrix, i), 0, beta + i, 1, size)
+        for i in range(size):
+            total += beta[i] * (products.data[i] - 2 * at(self.matrix, size)[i])
         return max(total, 0.0)
 
     def write(self, k: int, target: int, features: Features) -> None:

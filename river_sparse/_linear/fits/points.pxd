@@ -1,5 +1,6 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport wide
 from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.history cimport History
 
@@ -7,7 +8,7 @@ cdef class Points(Kernel):
     cdef public Ints members, slots
     cdef public Doubles weights, levels
     cdef public int size
-    cdef void add(self, int* ids, double* values, int n, double* out) noexcept
+    cdef wide add(self, int* ids, double* values, int n, double* out) noexcept
     cdef void recentre(self, Features features) noexcept
     cdef void forecast(self, int* ids, double* centred, int n, double* out) noexcept
     cdef void replay(self, int k, History history, long long start, Features features,

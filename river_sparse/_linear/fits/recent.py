@@ -16,11 +16,10 @@ from cython.cimports.river_sparse._linear.fits.recent import (
 from cython.cimports.river_sparse._linear.fits.screen import Screen
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features
-from river_sparse._base.tune import K
 
 # As in the lasting leader, for few rows.
 CAPACITY = cython.declare(cython.const[cython.int], 64)
-RIDGE = cython.declare(cython.double, K("RIDGE", 3.0))
+RIDGE = cython.declare(cython.const[cython.double], 3.0)
 
 
 class Recent(Leader):

@@ -1,4 +1,5 @@
 from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._base.simd cimport wide
 
 cdef class Stepwise:
     cdef Doubles matrix, tableau, vectors
@@ -12,8 +13,8 @@ cdef class Stepwise:
     cdef double criterion(self, double rss, int count, double penalty) noexcept
     cdef bint move(self, double penalty, bint adding) noexcept
     cdef void force(self, int j) noexcept
-    cdef void sweep(self, int p) noexcept
+    cdef wide sweep(self, int p) noexcept
     cdef double fit(self, double penalty, double* out) noexcept
 
-cdef void normalise(Doubles matrix, int size, double* norms) noexcept
+cdef wide normalise(Doubles matrix, int size, double* norms) noexcept
 cdef double ridge(Doubles matrix, int size, int target, Doubles penalties, double* out)

@@ -6,7 +6,7 @@ The loops are plain ones and not LAPACK's, whose rounding changes with its numbe
 import cython
 from cython.cimports.libc.math import INFINITY, log, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
-from cython.cimports.river_sparse._base.simd import add_rows
+from cython.cimports.river_sparse._base.simd import add_products, add_rows
 
 MOST_ACTIVE = cython.declare(cython.const[cython.int], 128)  # a step costs time in proportion
 COLLINEAR = cython.declare(cython.const[cython.double], 1e-8)  # the least variance left unexplained
@@ -29,16 +29,20 @@ def ridge(matrix: Doubles, size: int, target: int, penalties: Doubles, out: cyth
 
     Return about the degrees of freedom: the part of each pivot that is not its penalty.
     """
-    work, freedom = Doubles(size + 1, size + 1), 0.0
+    work, freedom = Doubles(size + 4, size + 4), 0.0
     for i in range(size):
         row = at(work, i)
         for j in range(i, size):
             row[j] = at(matrix, i)[j]
         row[size] = at(matrix, i)[target]
         row[i] += penalties.data[i]
-        for s in range(i):
+    for i in range(size):
+        row, done = at(work, i), i - i % 4
+        if i == done:  # four rows at once take what the earlier ones explain
+            add_products(row + i, work.data + i, work.width, i, size + 1 - i, -1)
+        for s in range(done, i):
             out[s] = -at(work, s)[i]
-        add_rows(row + i, work.data + i, work.width, out, i, size + 1 - i)
+        add_rows(row + i, at(work, done) + i, work.width, out + done, i - done, size + 1 - i)
         inverse = 1 / sqrt(row[i]) if row[i] > COLLINEAR else 0.0
         freedom += (row[i] - penalties.data[i]) * inverse * inverse
         for j in range(i, size + 1):

@@ -24,11 +24,9 @@ from cython.cimports.river_sparse._linear.fits.lasting import (
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.row import Row
-from river_sparse._base.tune import K
 
 # A refit is due when the rows since the last hold this part of the weight, or of the errors.
-STALE = cython.declare(cython.double, K("STALE", 1.0 / 48))
-TEMPER = K("TEMPER", 2)
+STALE = cython.declare(cython.const[cython.double], 0.02)
 NORMAL = NormalDist()
 
 
@@ -105,7 +103,7 @@ class Table(Grid):
             if freedom < rows:
                 error = lasting.errors.data[k] + 1e-12 * lasting.errors.data[MEAN] + 1e-300
                 scores[k] = rows * (math.log(error) - 2 * math.log(1 - freedom / rows))
-        shares = np.exp((scores.min() - scores) / TEMPER)
+        shares = np.exp((scores.min() - scores) / 2)
         self.shares.adopt(shares / shares.sum())
 
     def thin(self) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from river_sparse._linear.experts.corners import Corners
 
-RATES = 0.5 * np.exp(-np.arange(4.0))[:, None]
+RATES = np.array([[0.3], [0.04]])
 
 
 class PlainCorners:

@@ -69,7 +69,8 @@ class _Linear(Saved):
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
         link = "logistic" if isinstance(self, base.Classifier) else link_of(self._model.loss)
-        return freeze(support_fit(self._model), link, self._model.reader.codes)
+        model = self._model
+        return freeze(support_fit(model), link, model.reader.codes, readout.usual(model))
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of each feature's value, weight and contribution to the score."""

@@ -35,6 +35,19 @@ def intercept(model: Any) -> float:
     return math.fsum([model.centre_score(), *-parts])
 
 
+def usual(model: Any) -> dict[Hashable, tuple[float, float]]:
+    """For each feature with glitches, the bounds half way to the nearest on either side."""
+    bounds = {}
+    for j, struck in model.glitches.struck.items():
+        centre = model.features.column("centre")[j]
+        halves = (np.array([*struck.values()]) + centre) / 2
+        low = halves[halves < centre].max(initial=-np.inf)
+        high = halves[halves > centre].min(initial=np.inf)
+        if struck:
+            bounds[model.features.names.names[j]] = float(low), float(high)
+    return bounds
+
+
 def grid(model: Any) -> list[GridPoint]:
     """An expert that learns on every row counts towards the point that it corrects."""
     names, grid = model.features.names.names, model.grid

@@ -13,6 +13,7 @@ from river_sparse._linear.terms.term import KINDS, Factor, Term
 from river_sparse._rows.derived import CALENDAR, Derived
 
 FORMAT = 1
+OPEN = (-math.inf, math.inf)
 
 
 def dumps(fit: Fit) -> str:
@@ -20,7 +21,10 @@ def dumps(fit: Fit) -> str:
         "format": FORMAT,
         "link": fit.link,
         **(_write_classes(fit) if fit.by_class else _write_score(fit.scores[0])),
-        "fills": [{"name": _write_name(name), "fill": fill} for name, fill in fit.fills.items()],
+        "fills": [
+            {"name": _write_name(name), "fill": fill} | _write_bounds(*fit.usual.get(name, OPEN))
+            for name, fill in fit.fills.items()
+        ],
         "categories": [_write_name(name) for name in fit.codes],
     }
     return json.dumps(document, allow_nan=False)
@@ -78,15 +82,22 @@ def _write_name(name: Hashable) -> Any:
 
 
 def _write_factor(factor: Factor) -> dict[str, Any]:
-    bounds = {key: getattr(factor, key) for key in ("low", "high")}
     fields = {"feature": _write_name(factor.feature), "kind": factor.kind, "knot": factor.knot}
-    return fields | {key: bound for key, bound in bounds.items() if math.isfinite(bound)}
+    return fields | _write_bounds(factor.low, factor.high)
+
+
+def _write_bounds(low: float, high: float) -> dict[str, float]:
+    return {key: bound for key, bound in (("low", low), ("high", high)) if math.isfinite(bound)}
+
+
+def _read_bounds(item: Any) -> tuple[float, float]:
+    low = _number(item, "low") if "low" in item else -math.inf
+    return low, _number(item, "high") if "high" in item else math.inf
 
 
 def _read_factor(item: Any) -> Factor:
     feature, kind = _read_name(_field(item, "feature")), _field(item, "kind", str)
-    bounds = {key: _number(item, key) for key in ("low", "high") if key in item}
-    factor = Factor(feature, kind, _number(item, "knot"), **bounds)
+    factor = Factor(feature, kind, _number(item, "knot"), 0.0, *_read_bounds(item))
     if isinstance(feature, Term) or kind not in KINDS or factor.low > factor.high:
         raise ValueError(f"{item!r:.80} is no factor of a term")
     return factor
@@ -98,13 +109,15 @@ def _read_fit(document: Any, number: int) -> Fit:
     link = _field(document, "link", str)
     if link not in LINKS:
         raise ValueError(f"'link' must be one of {list(LINKS)}, not {link!r:.40}")
-    fills = {name: _number(item, "fill") for name, item in _by_name(document, "fills").items()}
+    items = _by_name(document, "fills")
+    fills = {name: _number(item, "fill") for name, item in items.items()}
+    usual = {name: ends for name, item in items.items() if (ends := _read_bounds(item)) != OPEN}
     codes = tuple(map(_read_name, _field(document, "categories", list)))
     if link != "softmax":
-        return Fit(link, (_read_score(document, fills),), fills, codes)
+        return Fit(link, (_read_score(document, fills),), fills, codes, usual)
     classes = _by_name(document, "classes")
     scores = tuple(_read_score(item, fills) for item in classes.values())
-    return Fit(link, scores, fills, codes, tuple(classes))
+    return Fit(link, scores, fills, codes, usual, tuple(classes))
 
 
 def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:

@@ -107,12 +107,13 @@ def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
     if dialect not in list(DIALECTS):
         raise ValueError(f"dialect must be one of {list(DIALECTS)}, not {dialect!r:.40}")
     _check_columns(fit)
-    features = {name: _feature(DIALECTS[dialect], name, fill) for name, fill in fit.fills.items()}
+    sql = DIALECTS[dialect]
+    features = {name: _feature(sql, fit, name, fill) for name, fill in fit.fills.items()}
     for term in fit.terms:
-        features[term] = " * ".join(_factor(DIALECTS[dialect], f) for f in term.factors)
+        features[term] = " * ".join(_factor(sql, fit, f) for f in term.factors)
     scores = [_score(score, features) for score in fit.scores]
     if label is None and fit.by_class:
-        return _likeliest(DIALECTS[dialect], scores, _labels(fit.classes))
+        return _likeliest(sql, scores, _labels(fit.classes))
     if label is None:
         return LINKS[fit.link].sql.format(scores[0])
     classes: list[Hashable] = [False, True] if fit.link == "logistic" else list(fit.classes)
@@ -180,10 +181,10 @@ def _sum(terms: list[str]) -> str:
     return "(" + "\n + ".join(terms) + ")"
 
 
-def _factor(sql: Standard, factor: Factor) -> str:
+def _factor(sql: Standard, fit: Fit, factor: Factor) -> str:
     if factor.kind == "missing":
-        return f"CASE WHEN {_feature(sql, factor.feature, None)} IS NULL THEN 1 ELSE 0 END"
-    x, knot = _feature(sql, factor.feature, factor.fill), literal(factor.knot)
+        return f"CASE WHEN {_feature(sql, fit, factor.feature, None)} IS NULL THEN 1 ELSE 0 END"
+    x, knot = _feature(sql, fit, factor.feature, factor.fill), literal(factor.knot)
     value = f"({knot} - {x})" if factor.kind == "below" else f"({x} - {knot})" if factor.knot else x
     # One CASE holds the hinge and the bounds, since databases differ on MAX and GREATEST.
     cases = [
@@ -194,14 +195,16 @@ def _factor(sql: Standard, factor: Factor) -> str:
     return f"CASE {' '.join(cases)} ELSE {value} END" if cases else value
 
 
-def _feature(sql: Standard, name: Hashable, fill: float | None) -> str:
+def _feature(sql: Standard, fit: Fit, name: Hashable, fill: float | None) -> str:
     """With no `fill`, it is NULL where the feature is not given."""
     missing = "NULL" if fill is None else literal(fill)
     column = sql.column(column_of(name))
-    if not isinstance(name, Derived):
-        return f"COALESCE({sql.number(column)}, {missing})"
-    if name.kind == "trend":
-        return f"COALESCE({sql.date_part(column, name.kind)}, {missing})"
+    if not isinstance(name, Derived) or name.kind == "trend":
+        value = sql.date_part(column, "trend") if isinstance(name, Derived) else sql.number(column)
+        ends = zip((">=", "<="), fit.usual.get(name, ()), strict=False)
+        if tests := [f"{value} {sign} {literal(end)}" for sign, end in ends if math.isfinite(end)]:
+            return f"CASE WHEN {' AND '.join(tests)} THEN {value} ELSE {missing} END"
+        return f"COALESCE({value}, {missing})"
     if name.kind == "category":
         test = _is_category(sql, column, name.value)
     else:

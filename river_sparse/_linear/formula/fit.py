@@ -10,6 +10,7 @@ from scipy.special import expit, softmax
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.derived import Derived
 
+Bounds = dict[Hashable, tuple[float, float]]
 MAX_LOG = 700.0  # the exponential of this is still finite
 
 
@@ -44,13 +45,15 @@ class Score(NamedTuple):
 class Fit(NamedTuple):
     """`fills` names every feature that is read. `codes` names the columns that hold codes.
 
-    There is one score, or under the softmax link one for each of the `classes`.
+    A value outside its feature's `usual` bounds is a glitch, and counts as not given. There is one
+    score, or under the softmax link one for each of the `classes`.
     """
 
     link: str
     scores: tuple[Score, ...]
     fills: dict[Hashable, float]
     codes: tuple[Hashable, ...]
+    usual: Bounds
     classes: tuple[Hashable, ...] = ()
 
     @property

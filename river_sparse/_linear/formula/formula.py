@@ -8,7 +8,7 @@ import numpy as np
 
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear.formula import as_json, as_sql, inputs, report
-from river_sparse._linear.formula.fit import LINKS, Fit, Score, column_of
+from river_sparse._linear.formula.fit import LINKS, Bounds, Fit, Score, column_of
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.classes import by_class, likeliest
 from river_sparse._rows.frames import Batch, Floats, as_frame
@@ -33,6 +33,9 @@ class Formula(Saved):
         feature that only just made it. One that cannot be estimated is NaN.
     fills : dict
         The value that stands in for each feature where it is missing.
+    usual : dict
+        The bounds `(low, high)` of each feature in which the model has found glitches, such as
+        −999. A value outside them counts as missing.
     link : str
         `"identity"` if the score is the prediction, `"log"` if it is its logarithm, and
         `"logistic"` if it is the log-odds of `True`. With `"softmax"` each class has a score, and
@@ -87,6 +90,10 @@ class Formula(Saved):
     @property
     def fills(self) -> dict[Hashable, float]:
         return dict(self._fit.fills)
+
+    @property
+    def usual(self) -> Bounds:
+        return dict(self._fit.usual)
 
     @property
     def link(self) -> str:
@@ -154,7 +161,7 @@ class Formula(Saved):
         """Whether they predict alike. Standard errors may be NaN, and are not compared."""
         if not isinstance(other, Formula):
             return NotImplemented
-        fields = ("link", "intercept", "weights", "fills")
+        fields = ("link", "intercept", "weights", "fills", "usual")
         same = all(getattr(self, field) == getattr(other, field) for field in fields)
         factors = [{term.factors for term in f._fit.terms} for f in (self, other)]
         same = same and factors[0] == factors[1]
@@ -165,17 +172,22 @@ class Formula(Saved):
         return Batch.unread(frame), _means(fit, inputs.from_frame(fit, frame), (len(frame),))
 
 
-def freeze(support: Any, link: str, codes: Collection[Hashable]) -> Formula:
+def freeze(support: Any, link: str, codes: Collection[Hashable], usual: Bounds) -> Formula:
     """The formula of a `SupportFit`, for a model that reads `codes` as categories."""
-    return Formula(_frozen([support], link, codes))
+    return Formula(_frozen([support], link, codes, usual))
 
 
-def freeze_classes(supports: Mapping[Any, Any], codes: Collection[Hashable]) -> Formula:
+def freeze_classes(
+    supports: Mapping[Any, Any], codes: Collection[Hashable], usual: Bounds
+) -> Formula:
     """The same for a `SupportFit` of each class."""
-    return Formula(_frozen(supports.values(), "softmax", codes)._replace(classes=tuple(supports)))
+    fit = _frozen(supports.values(), "softmax", codes, usual)
+    return Formula(fit._replace(classes=tuple(supports)))
 
 
-def _frozen(supports: Collection[Any], link: str, codes: Collection[Hashable]) -> Fit:
+def _frozen(
+    supports: Collection[Any], link: str, codes: Collection[Hashable], usual: Bounds
+) -> Fit:
     given = {n: float(s.fills.get(n, 0.0)) for s in supports for n in s.weights}
     terms = [name for name in given if isinstance(name, Term)]
     fills = {factor.feature: factor.fill for term in terms for factor in term.factors}
@@ -187,7 +199,8 @@ def _frozen(supports: Collection[Any], link: str, codes: Collection[Hashable]) -
         errors = {name: float(s.errors[name]) for name in weights}
         scores.append(Score(float(s.intercept), float(s.intercept_error), weights, errors))
     coded = [column for column in dict.fromkeys(map(column_of, fills)) if column in codes]
-    return Fit(link, tuple(scores), fills, tuple(coded))
+    usual = {name: usual[name] for name in fills if name in usual}
+    return Fit(link, tuple(scores), fills, tuple(coded), usual)
 
 
 def _means(fit: Fit, features: Mapping[Hashable, Any], shape: tuple[int, ...]) -> Floats:

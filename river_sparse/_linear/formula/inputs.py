@@ -20,6 +20,8 @@ def from_row(fit: Fit, x: Any) -> dict[Hashable, float]:
         for name, value in derive(column, _cell(fit, column, row.get(column))):
             if name in features and math.isfinite(value):
                 features[name] = value
+    for name, (low, high) in fit.usual.items():
+        features[name] = features[name] if low <= features[name] <= high else math.nan
     filled = {name: fit.fills[name] if math.isnan(v) else v for name, v in features.items()}
     return filled | terms(fit, features)
 
@@ -39,6 +41,8 @@ def from_frame(fit: Fit, frame: nw.DataFrame[Any]) -> dict[Hashable, Floats]:
             if column.fill == 0 and fit.fills[column.name] < 1 and (column.cells == 1).all():
                 features[column.name][:] = 0
             features[column.name][... if column.rows is None else column.rows] = column.cells
+    for name, (low, high) in fit.usual.items():
+        features[name][(features[name] < low) | (features[name] > high)] = np.nan
     filled = {name: np.where(np.isfinite(v), v, fit.fills[name]) for name, v in features.items()}
     return filled | terms(fit, features)
 

@@ -43,7 +43,12 @@ def _title(fit: Fit) -> str:
 def _notes(fit: Fit) -> list[str]:
     has_trend = any(isinstance(name, Derived) and name.kind == "trend" for name in fit.fills)
     notes = ["A class's probability is exp(score), over the sum of those of all classes."]
-    return notes * fit.by_class + ["A trend counts the days since 1970-01-01."] * has_trend
+    notes = notes * fit.by_class + ["A trend counts the days since 1970-01-01."] * has_trend
+    for name, ends in fit.usual.items():
+        sides = zip(("below", "above"), ends, strict=True)
+        outside = " or ".join(f"{side} {_number(end)}" for side, end in sides if math.isfinite(end))
+        notes.append(f"{_label(name)} counts as missing {outside}, where it held glitches.")
+    return notes
 
 
 def _table(fit: Fit) -> list[list[str]]:

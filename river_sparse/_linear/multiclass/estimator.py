@@ -119,7 +119,8 @@ class SABOAMulticlass(Saved, base.MiniBatchClassifier):
 
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
-        return freeze_classes(support_fits(self._model), self._model.reader.codes)
+        model = self._model
+        return freeze_classes(support_fits(model), model.reader.codes, readout.usual(model))
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """For each class, a table of each feature's value, weight and contribution to its score."""

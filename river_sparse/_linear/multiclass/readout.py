@@ -31,6 +31,12 @@ def intercepts(model: Any) -> dict[Any, float]:
     return dict(zip(model.classes, scores.tolist(), strict=True))
 
 
+def usual(model: Any) -> dict[Hashable, tuple[float, float]]:
+    """For each feature with glitches, the bounds that leave them out."""
+    names, audit = model.features.names.names, model.audit
+    return {names[j]: (low, high) for j, (low, high) in audit.usual.items() if j not in audit.far}
+
+
 def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
     """For each class, likeliest first, a table whose contributions sum to its score."""
     chances, scores, names = model.predict(x), model.score(x), model.features.names

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 from river.optim import losses
 
-from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear
+from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import freeze
 
 ODD = 'a"b`; DROP TABLE t; --.c{}'
@@ -61,7 +61,7 @@ def make(weights, link="identity", fills=FILLS):
     support = SimpleNamespace(
         intercept=-1.0, intercept_error=math.nan, weights=weights, errors=errors, fills=fills
     )
-    return freeze(support, link, ["zip", "unused"])
+    return freeze(support, link, ["zip", "unused"], {})
 
 
 def query(engine, columns, sql):
@@ -282,3 +282,22 @@ def test_an_unknown_link_is_refused():
 
     with pytest.raises(ValueError, match="mean_func"):
         SABOALinear(Doubled()).formula()
+
+
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
+def test_a_glitch_that_the_model_ignores_is_missing_in_the_formula(kind):
+    rng, model = np.random.default_rng(0), kind()
+    for t, (x, noise) in enumerate(rng.normal(size=(1000, 2)).tolist()):
+        y = 2 * x + noise
+        model.learn_one({"x": -999 if t % 10 == 9 else x}, y if kind is SABOALinear else y > 0)
+    formula, columns = Formula.from_json(model.formula().to_json()), {"x": [-999, None, -4, 999]}
+    assert formula == model.formula() and "x counts as missing below -" in repr(formula)
+    sql = formula.to_sql(label=None if kind is SABOALinear else True)
+    if kind is SABOALinear:
+        found = formula.predict_many(pd.DataFrame(columns)).tolist()
+        assert formula.predict_one({"x": -999}) == found[1]
+    else:
+        found = formula.predict_proba_many(pd.DataFrame(columns))[True].tolist()
+    assert found[2] < found[0] == found[1] < found[3]
+    for engine in "sqlite", "duckdb":
+        assert query(engine, columns, sql) == pytest.approx(found)

@@ -37,7 +37,7 @@ def make(classes, scores=SCORES):
         )
         for label, (intercept, weights) in zip(classes, scores, strict=True)
     }
-    return freeze_classes(fits, [])
+    return freeze_classes(fits, [], {})
 
 
 def query(engine, frame, sql):

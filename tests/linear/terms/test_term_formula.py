@@ -40,7 +40,7 @@ def by_hand(x):
 def formula():
     errors = dict.fromkeys(WEIGHTS, 0.1)
     fit = {"intercept": 7, "intercept_error": 1, "errors": errors, "fills": {"a": 0.1}}
-    return freeze(SimpleNamespace(weights=WEIGHTS, **fit), "identity", ())
+    return freeze(SimpleNamespace(weights=WEIGHTS, **fit), "identity", (), {})
 
 
 def test_rows_frames_and_copies_agree(formula):

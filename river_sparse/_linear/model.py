@@ -297,6 +297,8 @@ class Model(Kernel):
         grid, features = self.grid, self.features
         if self.suspects >= YOUNG or grid.is_due():
             self.audit()
+        if self.basis is not None and grid.is_due():
+            self.basis.settle(grid)
         if self.basis is not None and self.basis.is_due(features.rows, grid):
             growth.revise(self)
         done = grid.refit(features, self.experts.recent_rows_serve())

@@ -20,6 +20,7 @@ cdef class Basis(Kernel):
     cdef public bint stale
     cdef Doubles inputs
     cdef Ints grown  # 1 at the coordinates of the terms
+    cdef void settle(self, Grid grid)
     cdef bint is_due(self, double rows, Grid grid) noexcept
     cdef bint read(self, Row row, Features features, bint held) except -1
     cdef void learn(self, Row row, Features features, double times)

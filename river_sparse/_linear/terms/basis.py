@@ -45,12 +45,16 @@ class Basis(Kernel):
         )
         self.grown.array[self.ids.array] = 1
 
+    def settle(self, grid: Grid) -> None:
+        """The grid is about to be refitted."""
+        if self.leverage is not None:
+            self.leverage.settle()
+        self.refits += isinstance(grid, Table)
+        if self.refits >= REFITS:
+            self.due = 0
+
     def is_due(self, rows: float, grid: Grid) -> bool:
         """Whether there is a search to do, or the history to mend."""
-        if isinstance(grid, Table) and grid.is_due():
-            self.refits += 1
-            if self.refits >= REFITS:
-                self.due = rows
         changed = grid.onset > self.onset and grid.history.end >= grid.onset + AFTER_ALARM
         return self.stale or rows >= self.due or changed
 

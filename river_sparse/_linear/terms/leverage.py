@@ -17,13 +17,15 @@ from cython.cimports.river_sparse._base.simd import add_rows, clip
 # The most leverage. More lets a rare row swing the forecast, and less holds back true extremes.
 MOST = cython.declare(cython.const[cython.double], 0.25)
 RIDGE = 0.1  # in rows; it bounds the leverage in a direction in which no row has moved
-FARTHEST = cython.declare(cython.const[cython.double], 1e30)  # in spreads; squares stay finite
+FARTHEST = cython.declare(cython.const[cython.double], 1e4)  # in spreads; more would cost digits
+ROUNDING = 1e-10  # of the diagonal, which keeps a matrix invertible
 
 
 class Leverage(Kernel):
     """`means` and `scales` standardise the sources, which come first, and the terms.
 
-    `slopes` regress the terms on the sources, and `inverse` is that of the rests' Gram matrix.
+    `slopes` regress the terms on the sources, and `gram` is the rests' Gram matrix. `inverse` is
+    its inverse as of the last fit, since a row that no weight has learnt yet makes none safer.
     """
 
     def __init__(self, sources: Any, fills: Any, terms: Any, counts: Any) -> None:
@@ -38,23 +40,24 @@ class Leverage(Kernel):
         gram = table @ table.T
         spreads = np.sqrt(gram.diagonal())
         scales = np.divide(1, spreads, out=np.zeros(len(gram)), where=spreads > 1e-12 * abs(means))
-        gram = gram * scales * scales[:, None] * counts.sum() + RIDGE * np.eye(len(gram))
+        gram *= np.outer(scales, scales) * counts.sum()
+        gram += (RIDGE + ROUNDING * counts.sum()) * np.eye(len(gram))
         d = len(sources)
         slopes = np.linalg.solve(gram[:d, :d], gram[:d, d:])
-        inverse = np.linalg.inv(gram[d:, d:] - gram[d:, :d] @ slopes)
         self.fills, self.means, self.scales = Doubles(0), Doubles(0), Doubles(0)
-        self.slopes, self.inverse = Doubles(0), Doubles(0)
+        self.slopes, self.gram, self.inverse = Doubles(0), Doubles(0), Doubles(0)
         self.fills.adopt(fills)
         self.means.adopt(means)
         self.scales.adopt(scales)
         self.slopes.adopt(slopes)
-        self.inverse.adopt(inverse)
+        self.gram.adopt(gram[d:, d:] - gram[d:, :d] @ slopes)
+        self.settle()
         self.prepare()
 
     def prepare(self) -> None:
         n = self.inverse.rows
         self.line, self.rest, self.pull = Doubles(n), Doubles(n), Doubles(n)
-        self.inputs, self.latest = Doubles(self.fills.rows), 0.0
+        self.inputs = Doubles(self.fills.rows)
 
     def standard(self, k: int, value: float) -> float:
         return clip((value - self.means.data[k]) * self.scales.data[k], FARTHEST)
@@ -72,19 +75,24 @@ class Leverage(Kernel):
         for k in range(n):
             rest[k] = self.standard(d + k, terms[k]) - line[k]
         add_rows(pull, self.inverse.data, n, rest, n, n)
-        self.latest = 0
+        leverage = 0.0
         for k in range(n):
-            self.latest += rest[k] * pull[k]
-        if self.latest > MOST:
-            share = sqrt(MOST / self.latest)
+            leverage += rest[k] * pull[k]
+        if leverage > MOST:
+            share = sqrt(MOST / leverage)
             for k in range(n):
                 if self.scales.data[d + k] > 0:
                     held = (line[k] + share * rest[k]) / self.scales.data[d + k]
                     terms[k] = self.means.data[d + k] + held
 
     def absorb(self, times: float) -> None:
-        """Count the row that `limit` had last as seen, by the Sherman–Morrison formula."""
-        n = self.inverse.rows
+        """Count the row that `limit` had last as seen so many times."""
+        n, rest = self.gram.rows, self.rest.data
         for k in range(n):
-            factor = -self.pull.data[k] / (1 / times + self.latest)
-            add_rows(at(self.inverse, k), self.pull.data, n, cython.address(factor), 1, n)
+            factor = times * rest[k]
+            add_rows(at(self.gram, k), rest, n, cython.address(factor), 1, n)
+
+    def settle(self) -> None:
+        """The weights are fitted on all the rows seen."""
+        gram = self.gram.array
+        self.inverse.adopt(np.linalg.inv(gram + np.diag(ROUNDING * gram.diagonal())))

@@ -18,13 +18,14 @@ from river_sparse._linear.terms.term import Factor, Term
 
 MOST_TERMS = 64
 # More of each of these six finds terms sooner, and takes more time.
-ROUNDS = 3
+ROUNDS = 8
 OFFERED = 40  # candidates a round
 PARENTS = 16  # factors of chosen terms a round, and as many plain ones
 MOVED = 4  # terms a round whose knot may move
 KNOTS = 16
 SCREENED = 64  # features whose hinges are screened
 DENSE = 0.25  # a dense feature is above its least value on this part of the rows
+PROGRESS = 0.02  # a round that lowers the RSS by a smaller part is the last
 FEWEST_ROWS = 8  # on which a term is not 0
 LEAST_BAR = 3.0  # on n·ln(RSS)
 FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
@@ -83,11 +84,11 @@ class Search:
         columns = {factors: self.column(factors) for factors in held}
         fit = Stepwise(target, self.columns, columns, room=MOST_TERMS + OFFERED)
         for _ in range(ROUNDS):
-            before = set(fit.names)
+            before, rss = set(fit.names), fit.rss()
             offered = dict(itertools.islice(self.candidates(fit), OFFERED))
             costs = PRODUCT_COST ** np.array([len(p) - 1 for p in [*fit.names, *offered]])
             fit.offer(offered, costs, self.bar(len(before)), most)
-            if before.issuperset(fit.names):
+            if before.issuperset(fit.names) or fit.rss() > (1 - PROGRESS) * rss:
                 break
         return [self.term(factors) for factors in self.turned(fit.names, fit.slopes())]
 

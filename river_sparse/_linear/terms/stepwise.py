@@ -67,6 +67,9 @@ class Stepwise:
         self.scales[start : start + len(block)] = scales
         return block
 
+    def rss(self) -> float:
+        return float(self.swept[0, 0])
+
     def slopes(self) -> Any:
         """The weights of the fixed columns and then of the named ones, up to one common factor."""
         return self.swept[0, 1:] * self.scales[1 : len(self.swept)]

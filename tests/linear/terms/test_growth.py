@@ -122,6 +122,18 @@ def test_a_new_combination_of_usual_values_is_held_back():
     assert "Held back" in model.debug_one(odd)
 
 
+def test_a_term_stays_held_back_until_its_weight_has_seen_the_new_rows():
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.uniform(0, 1, 1500), rng.random(1500) < 0.5]
+    x[x[:, 1] == 1, 0] *= 0.01
+    y = 500 * x[:, 0] * x[:, 1] + 50 * x[:, 0] * (1 - x[:, 1]) + 0.1 * rng.normal(size=1500)
+    model, odd = SABOALinear(expand=True), {"x0": 1.0, "x1": 1.0}
+    run(model, as_rows(x), y)
+    assert model.formula().predict_one(odd) > 300
+    first, second = run(model, [odd, odd | {"x0": 0.99}], [50, 50])
+    assert first < 100 and second < 100
+
+
 @pytest.mark.parametrize(
     ("loss", "shift"),
     [

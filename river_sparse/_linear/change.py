@@ -29,7 +29,8 @@ class Detector(Kernel):
         if self.evidence == 0:
             self.onset, self.calm_noise = now, max(self.noise, self.floor)
         surprise = min(error * error / (self.calm_noise + 1e-12 * size * size + 1e-300), CAP)
-        self.calm_noise = max(self.calm_noise, RIPPLE * error * error)
+        if RIPPLE * error * error > self.calm_noise:  # this row dwarfs those since the onset
+            self.onset, self.calm_noise = now, RIPPLE * error * error
         self.calm_rows += 1
         self.noise += max(3 / (self.calm_rows + 2), 1.0 / MEMORY) * (error * error - self.noise)
         self.evidence = max(0.0, self.evidence + surprise - ALLOWANCE) if self.calm_rows > 4 else 0

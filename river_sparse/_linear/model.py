@@ -282,11 +282,10 @@ class Model(Kernel):
             self.grid.hurry()
 
         newton.observe(y, self.score, w)
-        self.learners.observe(experts.unheld.data, y, w, newton, holdback.high - holdback.low)
+        width = holdback.high - holdback.low
+        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
         level.follow(self.mixed, y, w, newton)
-        if receipt is None:
-            experts.shift(self.score - self.mixed)  # an error that the level mends is no error
-        else:
+        if receipt is not None:
             experts.mixture.recall(receipt[1], experts.forecasts.data)
             level.mixture.recall(receipt[2], level.forecasts.data)
         least = newton.least_loss(y)

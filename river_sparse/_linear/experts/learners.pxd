@@ -18,5 +18,6 @@ cdef class Learners(Kernel):
     cdef double* corner_inputs(self, Row row, double bound, Features features)
     cdef void forecast(self, Row row, Features features, double* out)
     cdef double weight(self, Py_ssize_t j, Features features, double* shares)
-    cdef void observe(self, double* forecasts, double y, double w, Newton newton, double width)
+    cdef void observe(self, double* forecasts, double level, double y, double w, Newton newton,
+                      double width)
     cdef void descend(self, Row row, Features features)

@@ -67,12 +67,15 @@ class Learners(Kernel):
         return weight
 
     def observe(
-        self, forecasts: cython.p_double, y: float, w: float, newton: Newton, width: float
+        self, forecasts: cython.p_double, level: float, y: float, w: float, newton: Newton, width: float
     ) -> None:
-        """Take the residuals of their experts' `forecasts`. `width` is that of the usual scores."""
+        """Take what their experts' `forecasts` leave over, once the `level` is added.
+
+        `width` is that of the usual scores.
+        """
         residuals, curvatures = self.residuals.data, self.curvatures.data
         for k in range(1 + LEARNERS):
-            residuals[k] = newton.residual(y, forecasts[k])
+            residuals[k] = newton.residual(y, forecasts[k] + level)
             curvatures[k] = w * min(newton.weight, MOST * MOST)
         self.rows += 1
         square = curvatures[0] * clip(residuals[0], width) ** 2

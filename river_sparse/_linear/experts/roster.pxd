@@ -16,6 +16,5 @@ cdef class Experts(Kernel):
     cdef Ints recipes
     cdef Doubles parts, unheld, forecasts
     cdef double combine(self, double extension, double low, double high) noexcept
-    cdef void shift(self, double level) noexcept
     cdef bint recent_rows_serve(self) noexcept
     cdef void share_out(self, double* out) noexcept

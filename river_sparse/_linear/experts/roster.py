@@ -82,10 +82,6 @@ class Experts(Kernel):
             out[k] = within(self.unheld.data[k], low, high)
         return self.mixture.mix(out)
 
-    def shift(self, level: float) -> None:
-        for k in range(self.mixture.n):
-            self.forecasts.data[k] += level
-
     def recent_rows_serve(self) -> bool:
         """Whether a correction on the recent rows has lately served better than the leader alone."""
         recent = lasting = INFINITY

@@ -25,7 +25,8 @@ MOVED = 4  # terms a round whose knot may move
 KNOTS = 16
 SCREENED = 64  # features whose hinges are screened
 DENSE = 0.25  # a dense feature is above its least value on this part of the rows
-PROGRESS = 0.02  # a round that lowers the RSS by a smaller part is the last
+# A round that lowers the RSS by a smaller part is the last. A stream gains less from more rounds.
+TABLE_PROGRESS, STREAM_PROGRESS = 0.0075, 0.04
 FEWEST_ROWS = 8  # on which a term is not 0
 LEAST_BAR = 3.0  # on n·ln(RSS)
 FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
@@ -83,12 +84,13 @@ class Search:
         held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
         columns = {factors: self.column(factors) for factors in held}
         fit = Stepwise(target, self.columns, columns, room=MOST_TERMS + OFFERED)
+        progress = STREAM_PROGRESS if target.ordered else TABLE_PROGRESS
         for _ in range(ROUNDS):
             before, rss = set(fit.names), fit.rss()
             offered = dict(itertools.islice(self.candidates(fit), OFFERED))
             costs = PRODUCT_COST ** np.array([len(p) - 1 for p in [*fit.names, *offered]])
             fit.offer(offered, costs, self.bar(len(before)), most)
-            if before.issuperset(fit.names) or fit.rss() > (1 - PROGRESS) * rss:
+            if before.issuperset(fit.names) or fit.rss() > (1 - progress) * rss:
                 break
         return [self.term(factors) for factors in self.turned(fit.names, fit.slopes())]
 

@@ -12,6 +12,7 @@ SWAP = 0.4  # a column takes another's place if that gains this share of the bar
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
 CLIP = 3.0  # residuals are winsorised at this many spreads, where a few rows must not decide
 CAUTION = 2.0  # a gain on winsorised residuals counts this many times less: skew biases it
+TRUST = 16  # with so many terms, only the root of the sandwich's factor counts
 PRECISION = 1e-3  # no gain counts that is small beside this share of the opening residual
 
 
@@ -113,7 +114,8 @@ class Stepwise:
         """White's factor on each gain's variance, where a column meets large residuals.
 
         A true term with a heavy tail causes those residuals itself, and the factor would hide it.
-        So an offered column may instead prove itself on the winsorised residuals.
+        So an offered column may instead prove itself on the winsorised residuals. The factor
+        also fades as terms are found, since large residuals are then more often a missing term.
         """
         size, errors = len(self.swept), np.c_[self.errors, self.winsorised()]
         held = self.columns[self.first : size]
@@ -124,7 +126,8 @@ class Stepwise:
         new *= new
         plain, robust = np.maximum(1, (new @ errors**2).T / (new.sum(axis=1) + 1e-300))
         rescued = CAUTION * robust * gain / (robust_gain + 1e-12)
-        return np.maximum(1, np.r_[factors, np.minimum(plain, rescued)])
+        factors = np.maximum(1, np.r_[factors, np.minimum(plain, rescued)])
+        return factors ** (TRUST / (TRUST + len(held)))
 
     def spells(self, swept: Any) -> Any:
         """Bartlett's factor on each gain's variance, where column and residual both run in spells.

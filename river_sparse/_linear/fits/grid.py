@@ -30,6 +30,8 @@ HURRIED = cython.declare(cython.const[cython.int], 4)  # the pause after a few l
 # each row. Less throws away a good fit for a passing mood.
 RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
 RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
+# Grown terms are chosen on the recent rows too, and hide part of the gain. So many halve the rate.
+HIDING = cython.declare(cython.const[cython.double], 96.0)
 QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise: less is no gain
 
 
@@ -142,7 +144,8 @@ class Grid(Kernel):
         start = self.recent.gram.start
         # A change that has not outlasted the labels' delay could not have been served.
         lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + self.lag
-        clear = start > lasting.start and gain > RESTART_GAIN + RESTART_RATE * (now - start)
+        rate = RESTART_RATE / (1 + history.grown / HIDING)
+        clear = start > lasting.start and gain > RESTART_GAIN + rate * (now - start)
         if may_restart and lasted and clear:
             self.restart(start, features)
             done = RESTARTED

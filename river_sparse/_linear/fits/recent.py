@@ -59,7 +59,7 @@ class Recent(Leader):
             screen.favour(points, CORRECTION, features)
             if 2 * base.points.count(STRICT) <= CAPACITY:
                 screen.favour(base.points, STRICT, features)
-            points.enrol(screen.choose(CAPACITY))
+            points.enrol(screen.choose(CAPACITY + history.grown))
             screen.clear()
         for t in range(n):
             at(rows, t)[1] = at(rows, t)[0] - lasting.data[t]

@@ -12,10 +12,13 @@ RIPPLE = cython.declare(cython.const[cython.double], 1e-3)  # after a spike, les
 
 
 class Detector(Kernel):
-    """`noise` is the mean squared error since the last alarm, and counts as at least `floor`."""
+    """`noise` is the mean squared error since the last alarm, and counts as at least `floor`.
+
+    A change is `abrupt` if one of its errors dwarfs the usual ones.
+    """
 
     def __init__(self, floor: float) -> None:
-        self.floor, self.onset = floor, 0
+        self.floor, self.onset, self.abrupt = floor, 0, False
         self.noise = self.calm_rows = self.calm_noise = self.evidence = 0.0
 
     def is_rising(self) -> bool:
@@ -27,10 +30,10 @@ class Detector(Kernel):
         `size` is that of the labels, against which a tiny error is only rounding.
         """
         if self.evidence == 0:
-            self.onset, self.calm_noise = now, max(self.noise, self.floor)
+            self.onset, self.calm_noise, self.abrupt = now, max(self.noise, self.floor), False
         surprise = min(error * error / (self.calm_noise + 1e-12 * size * size + 1e-300), CAP)
         if RIPPLE * error * error > self.calm_noise:  # this row dwarfs those since the onset
-            self.onset, self.calm_noise = now, RIPPLE * error * error
+            self.onset, self.calm_noise, self.abrupt = now, RIPPLE * error * error, True
         self.calm_rows += 1
         self.noise += max(3 / (self.calm_rows + 2), 1.0 / MEMORY) * (error * error - self.noise)
         self.evidence = max(0.0, self.evidence + surprise - ALLOWANCE) if self.calm_rows > 4 else 0

@@ -129,6 +129,7 @@ def extremes(values: Floats) -> NDArray[np.bool_]:
     return out & ~moved
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a sum that overflows shows no signal
 def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton: Any) -> bool:
     """Whether the labels follow a feature's extremes. `rest` is the fit without that feature.
 

@@ -7,10 +7,11 @@ cpdef enum:
     LAST_LABEL = 4  # the rates come before it
 
 cdef class Level(Kernel):
-    cdef public Doubles offsets
+    cdef public Doubles offsets, gaps
     cdef public Tilted mixture
-    cdef Doubles forecasts
+    cdef Doubles forecasts, levels
     cpdef double combine(self, double p, double low, double high)
     cpdef double slope(self)
-    cdef void follow(self, double p, double y, double w, Newton newton)
+    cdef void rebase(self, double* shares) noexcept
+    cdef void follow(self, double p, double* experts, double y, double w, Newton newton)
     cdef void restart(self) noexcept

@@ -70,7 +70,8 @@ class Model(Kernel):
         self.newton = Newton(self.loss, MEMORY)
         self.learners = Learners(self.radius, self.newton.linked)
         self.learners.grow(len(self.features.names.names))
-        self.experts, self.level = Experts(self.radius), Level()
+        self.experts = Experts(self.radius)
+        self.level = Level(self.experts.mixture.n)
         self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
         self.holdback, self.labels = HoldBack(), Range()
 
@@ -251,8 +252,8 @@ class Model(Kernel):
         if places is None:
             return
         values = {row.ids[i]: clip(row.raw[i], LARGEST) for i in places}
+        known = {j for j in values if self.refuted.pop(j, None) is not None}
         for j in values:
-            self.refuted.pop(j, None)
             self.glitches.struck.setdefault(j, {})
         self.suspects += 1
         least = self.newton.least_loss(y)
@@ -267,7 +268,7 @@ class Model(Kernel):
             return
         for j, value in values.items():
             self.glitches.struck[j][self.features.rows] = value
-            if given > without:
+            if given > without or j in known:
                 self.refuted[j] = value
 
     def adapt(self, y: float, w: float, receipt: list[Any] | None) -> None:
@@ -278,19 +279,23 @@ class Model(Kernel):
         if self.detector.alarm(y - self.loss.mean(served), size, self.grid.history.end):
             self.grid.alarm(self.detector.onset)
             newton.count = 0
+            if self.detector.abrupt and self.grid.lag < 1:  # such errors would swamp the records
+                experts.mixture.forget()
+                level.mixture.forget()
         elif self.detector.is_rising():
             self.grid.hurry()
 
         newton.observe(y, self.score, w)
         width = holdback.high - holdback.low
         self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
-        level.follow(self.mixed, y, w, newton)
+        level.follow(self.mixed, experts.forecasts.data, y, w, newton)
         if receipt is not None:
             experts.mixture.recall(receipt[1], experts.forecasts.data)
             level.mixture.recall(receipt[2], level.forecasts.data)
         least = newton.least_loss(y)
         experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.grid.lag)
         level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.grid.lag)
+        level.rebase(experts.mixture.shares())
 
     def refit(self) -> None:
         grid, features = self.grid, self.features

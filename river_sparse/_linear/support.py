@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from river_sparse._linear.fits.ball import least_squares_in_ball
 from river_sparse._linear.fits.lasting import STRICT, penalty
+from river_sparse._linear.spells import batch_means
 
 Floats = NDArray[np.float64]
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
@@ -64,7 +65,7 @@ def support_fit(model: Any) -> SupportFit:
     weights, errors = np.where(moving, 0, strict), np.full(len(ids), np.nan)
     weights[fit.slots] = fit.weights
     errors[fit.slots] = np.sqrt(np.diag(fit.variances) * inflation[:-1])
-    means = np.array([lasting.gram.mean(i) for i in range(len(ids) + 1)])
+    means = _means(lasting)
     spreads = means[fit.slots] * np.sqrt(inflation[:-1])
     total = lasting.gram.total() * lasting.unit()
     variance = inflation[-1] * fit.noise / max(total, 1e-300) + spreads @ fit.variances @ spreads
@@ -78,6 +79,11 @@ def support_fit(model: Any) -> SupportFit:
         float(np.sqrt(variance)),
         *[dict(zip(names, column.tolist(), strict=True)) for column in columns],
     )
+
+
+def _means(lasting: Any) -> Floats:
+    """The mean of each member, and last of the label, on the rows of the fit."""
+    return np.array([lasting.gram.mean(i) for i in range(lasting.points.size + 1)])
 
 
 def _deviations(features: Any, ids: Any) -> Floats:
@@ -101,12 +107,14 @@ def _allow_for_spells(model: Any, covariance: Floats, fit: Regression) -> tuple[
     scores = lasting.points.levels.array[STRICT] + table @ fit.weights
     residuals, curvatures = lasting.newton.working(labels, scores)
     targets, roots = scores + residuals, np.sqrt(curvatures / curvatures.mean())
-    bar = penalty(STRICT, model.features)
+    bar, centres = penalty(STRICT, model.features), model.features.column("centre")
+    means = _means(lasting) - np.append(centres[lasting.points.members.array], 0)
     while True:
         X = table[:, np.searchsorted(slots, fit.slots)]
-        left = targets - X @ fit.weights
-        left = roots * (left - np.average(left, weights=roots**2))
-        inflation = np.ones(len(fit.slots) + 1)
+        left = roots * (targets - means[-1] - (X - means[fit.slots]) @ fit.weights)
+        span = max(1.0, lasting.rows / len(left))
+        inflation = batch_means(X.T, roots * left, np.ones(len(left)), span)
+        inflation = np.roll(inflation, -1)  # the intercept comes last
         for lag in LAGS:
             own = np.append(_autocorrelation(X, fit.squares / lasting.rows, lag), 1)
             noise = None if lasting.newton.linked or not lasting.newton.exact else fit.noise

@@ -168,13 +168,19 @@ def _carry_mixture(old: dict[str, Any], model: Any) -> None:
     recipes = roster.recipes(model.radius)
     heirs, steady = [kin(recipe.name) for recipe in recipes], shares[:STEADY_EXPERTS].argmax()
     levels = [steady, steady, kin("moving level"), kin("last residual"), kin("last label")]
-    model.experts.mixture = _record(old["mixture"], heirs)
+    # Today's experts are judged with their level, as the old ones with a moving level were.
+    twins = [[i for i, one in enumerate(EXPERTS) if one[1:] == EXPERTS[k][1:]] for k in heirs]
+    records = [max(group, key=shares.__getitem__) for group in twins]
+    model.experts.mixture = _record(old["mixture"], records)
     model.level.mixture = _record(old["mixture"], levels)
     model.experts.prepare()
     for recipe, k in zip(recipes, heirs, strict=True):
         _rebase(model, recipe, experts[k], parts)
     model.level.offsets.array[-1] = experts[-1, -1]
     _match(model, shares @ experts, shares[STEADY_EXPERTS:].sum())
+    model.centre_score()
+    scores = np.array(model.receipt()[1][-len(recipes) :])
+    model.level.gaps.array[2:] = scores @ model.experts.mixture.weighting() - scores
 
 
 def _record(old: dict[str, Any], experts: list[Any]) -> Any:

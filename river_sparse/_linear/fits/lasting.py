@@ -91,7 +91,7 @@ class Lasting(Leader):
             self.review(history, features, screen)
         self.absorb(history, features)
         self.guide = None
-        self.count_evidence(MEDIUM, history, features)
+        self.count_evidence(LOOSE, history, features)
         self.open()
         self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
         self.select(features)

@@ -6,7 +6,7 @@ A leader is the fit that would have done best on some rows, as in "follow the le
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, log
+from cython.cimports.libc.math import INFINITY, fabs, log, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import add_rows
@@ -64,8 +64,9 @@ class Leader(Kernel):
             for t in range(fitted.rows):
                 share = history.weights.data[start - history.first + t] / total
                 y = history.labels.data[start - history.first + t]
-                # A heavy row pulls the fit to itself, which hides its error.
-                slope = self.newton.loss.slope(y, fitted.data[t]) / max(0.1, 1 - freedom * share)
+                # A heavy row pulls the fit to itself, which hides its error (the HC2 correction).
+                hidden = 1 + freedom * share / max(1 - share, 0.01)
+                slope = self.newton.loss.slope(y, fitted.data[t]) * sqrt(hidden)
                 plain += share * slope * slope
                 weighted += share * share * slope * slope
             if plain < weighted * fitted.rows < INFINITY:

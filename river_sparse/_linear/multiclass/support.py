@@ -26,6 +26,7 @@ from river_sparse._linear.multiclass.softmax import (
     minimise,
     ridges,
 )
+from river_sparse._linear.spells import batch_means
 from river_sparse._linear.support import SupportFit
 
 PENALTY = 0.1  # keeps separable classes finite, and hardly moves any other weight
@@ -33,9 +34,6 @@ MARGIN = 12.0  # on the χ² of a feature's first weight: noise passes about onc
 FURTHER = 8.0  # the χ² that its weight in any other class needs
 ROUNDS, OFFERED = 6, 160  # more of each find a larger support, and take more time
 ROWS_A_WEIGHT = 8  # with fewer, the candidates would fit any labels
-BLOCKS = 16  # of rows, whose sums show how far the residuals run in spells
-CALM = 1.5  # the variance of those sums may be this many times too large by chance
-WANDERING = 20.0  # rows of memory; more selects unrelated series, and less loses slow features
 
 
 class Selection:
@@ -165,26 +163,10 @@ class Tests:
 
     def inflation(self, fit: Selection) -> Floats:
         """The factor on each weight's variance."""
-        slow = self.ordered and len(self.design.y) >= 4 * BLOCKS
-        return self.effects * (spells(fit.point) if slow else np.ones(fit.point.B.shape))
-
-
-def spells(point: Point) -> Floats:
-    """How far spells inflate the variance of each weight, by the method of batch means.
-
-    It is the excess variance of the residuals' sums over blocks of rows, times the part of the
-    feature's own variance that lies between those blocks.
-    """
-    X, w = dense(point.design.X), point.design.w
-    X = np.vstack([X[:1], X[1:] - (X[1:] @ w / w.sum())[:, None]])
-    starts = np.unique(np.cumsum(w).searchsorted(np.arange(BLOCKS) / BLOCKS * w.sum()))
-    pulls, sums, sizes = (np.add.reduceat(a, starts, -1) for a in (point.residuals * w, X * w, w))
-    ratio = np.sum(pulls**2) / (np.sum((point.residuals * w) ** 2) + 1e-300)
-    between = (sums**2 / sizes).sum(axis=1) / (X**2 @ w + 1e-300)
-    # A feature that wanders hides the very spells that it fits. Von Neumann's ratio shows one.
-    memory = 2 * X.var(axis=1) / (np.mean(np.diff(X) ** 2, axis=1) + 1e-300)
-    between *= np.clip(memory / WANDERING, 1, BLOCKS)
-    return np.tile(1 + between * max(ratio - CALM, 0), (len(point.B), 1))
+        point, factors = fit.point, np.ones(fit.point.B.shape)
+        if self.ordered:
+            factors *= batch_means(dense(point.design.X)[1:], point.residuals, point.design.w)
+        return self.effects * factors
 
 
 def weakest(weights: Floats, covariance: Floats, bars: Floats, needed: Any) -> Iterator[Any]:

@@ -5,7 +5,6 @@ Each row of the history ends with the values of the `grown` terms.
 
 from typing import Any
 
-import cython
 import numpy as np
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._linear.fits.history import History

@@ -14,6 +14,7 @@ from river_sparse._linear.terms.leverage import Leverage
 from river_sparse._linear.terms.search import MOST_TERMS, SCREENED, Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
+from river_sparse._linear.terms.threads import one_thread
 
 ROWS = 8192  # that a search sees; more find weaker terms, and cost memory
 FEWEST_ROWS = 32
@@ -29,32 +30,39 @@ def revise(model: Any) -> None:
     basis, features, grid, history = model.basis, model.features, model.grid, model.grid.history
     scores = grid.lasting.replay(LIGHT_RIDGE, history.first, history, features).array
     terms = basis.terms
-    if features.rows >= basis.due:
-        terms = search_all(model, scores)
-    elif not basis.stale:
-        terms = search_since_alarm(model, scores)
+    with one_thread():
+        if features.rows >= basis.due:
+            terms = search_all(model, scores)
+        elif not basis.stale:
+            terms = search_since_alarm(model, scores)
     if set(terms) == set(basis.terms) and not basis.stale:
         # The history keeps its values, so the fills stay. Only the bounds follow the rows.
         fills = {f.feature: f.fill for term in basis.terms for f in term.factors}
         found = {term: term._filled(fills) for term in terms}
         basis.hold([found[term] for term in basis.terms], features.names)
         return
+    replace_terms(model, terms)
+    grid.refit_all(scores)
+
+
+def replace_terms(model: Any, terms: list[Term]) -> None:
+    """Write these terms into the history, and take their statistics from it."""
+    basis, features, history = model.basis, model.features, model.grid.history
     settled = set() if basis.stale else set(basis.terms)
     enrol(model, terms)
     values = backfill.rewrite(history, features, basis)
     for term, j, column in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
-        if term in settled:
-            continue
-        features.column("born")[j], features.column("count")[j] = 0, features.rows
-        features.restate(j, column)
-        grid.recentre(features)
+        if term not in settled:
+            features.column("born")[j], features.column("count")[j] = 0, features.rows
+            features.restate(j, column)
+            model.grid.recentre(features)
     basis.stale, basis.leverage = False, None
     if basis.terms:
         ids, weights = basis.sources.array, history.column("weights")
         sources = backfill.dense(history, features, ids, np.arange(len(weights)))
         counts = weights if history.counts else np.sign(weights)
-        basis.leverage = Leverage(sources, features.column("centre")[ids], values, counts)
-    grid.refit_all(scores)
+        with one_thread():
+            basis.leverage = Leverage(sources, features.column("centre")[ids], values, counts)
 
 
 def search_all(model: Any, scores: Any) -> list[Term]:

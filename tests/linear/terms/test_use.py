@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import gzip
 import pickle
 import sqlite3
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river import checks
+from saved.migration import FILE
 from streams import as_rows, mse, run
 
 from river_sparse import Formula, SABOAClassifier, SABOALinear, Term
@@ -141,6 +143,12 @@ def test_memory_is_bounded():
         run(model, as_rows(X), np.sin(2 * X[:, 0]) * X[:, 1] + 0.1 * rng.normal(size=len(X)))
         sizes.append(len(pickle.dumps(model)))
     assert len(model.weights) <= 3 + 64 and max(sizes) < 10e6
+
+
+def test_format_1_models_open_without_terms():
+    for entry in pickle.loads(gzip.decompress(FILE.read_bytes())).values():
+        model = pickle.loads(entry["model"])
+        assert model.expand is False and model.clone().expand is False
 
 
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier])

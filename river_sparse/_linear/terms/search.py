@@ -125,6 +125,11 @@ class Search:
     def neighbours(self, held: list[Product]) -> Iterator[Product]:
         """Terms that the screen cannot see: a gap alone, or a held term slightly changed."""
         yield from ((gap,) for gap in self.some(self.gaps, MOVED))
+        hinges = sorted(f for f, *others in held if f.kind in OPPOSITE and not others)
+        for low, high in self.some(list(itertools.pairwise(hinges)), MOVED):
+            if low.feature == high.feature and low.knot != high.knot:
+                ends = min(low.knot, high.knot), max(low.knot, high.knot)
+                yield (low._replace(knot=round_between(*ends, self.random.uniform(0.25, 0.75))),)
         for factors in self.some(held, MOVED):
             factor, *others = sorted(self.some(factors, 2), key=lambda f: f.kind not in OPPOSITE)
             if factor.kind in OPPOSITE and factor.feature in self.knots:
@@ -209,6 +214,12 @@ def round_knots(ordered: Any, offset: float) -> Any:
     gaps, knots = np.minimum(gaps[:, :-1], gaps[:, 1:]), knots[:, 1:-1]
     units = 10 ** np.floor(np.log10(gaps, out=np.zeros_like(gaps), where=gaps > 0))
     return np.sort(np.where(gaps > 0, np.round(knots / units) * units, knots), axis=1)
+
+
+def round_between(low: float, high: float, part: float) -> float:
+    """A round number about that part of the way from `low` to `high`."""
+    unit = 10 ** math.floor(math.log10((high - low) / 2))
+    return tidy(round((low + part * (high - low)) / unit) * unit)
 
 
 def tidy(number: float) -> float:

@@ -156,7 +156,7 @@ class Stepwise:
         return np.block([[self.swept, border], [border.T, corner]])
 
     def next_step(self, swept: Any, inside: Any, costs: Any, bar: float, most: int) -> list[Any]:
-        """The column that should leave, or else one that should enter, or else two to exchange."""
+        """The column that should leave, or else one that should enter, or else an exchange."""
         scores, pivots = swept[0, self.first :], np.abs(swept.diagonal()[self.first :])
         gains = scores**2 / (pivots * costs)
         held, offered = np.flatnonzero(inside), np.flatnonzero(~inside)
@@ -164,21 +164,34 @@ class Stepwise:
         least = max(swept[0, 0], self.floor) * np.expm1(bar / spare)
         if len(held) > most or (len(held) and gains[held].min() < STAY * least):
             return [held[gains[held].argmin()]]
-        offered = offered[gains[offered] > SWAP * least]
         if not len(offered):
             return []
         if len(held) < most and gains[strongest := offered[gains[offered].argmax()]] > least:
             return [strongest]
         if not len(held):
             return []
-        # What each held column would still gain, once each offered one had entered.
+        # The held columns' weights and their variances, once each offered one had entered.
         links = swept[self.first + held[:, None], self.first + offered]
         shifts = links / pivots[offered]
-        left = (scores[held, None] - shifts * scores[offered]) ** 2
-        left /= pivots[held, None] + shifts * links
+        weights = scores[held, None] - shifts * scores[offered]
+        variances = pivots[held, None] + shifts * links
+        left = weights**2 / variances
         profits = gains[offered] - left / np.minimum(costs[held, None], costs[offered])
         i, j = np.unravel_index(profits.argmax(), profits.shape)
-        return [offered[j], held[i]] if profits[i, j] > SWAP * least else []
+        if profits[i, j] > SWAP * least:
+            return [offered[j], held[i]]
+        if len(held) < 2:
+            return []
+        # One column may do for the two that it weakens most, as a knot between two others does.
+        a, b = np.argpartition(pivots[held, None] / variances, 1, axis=0)[:2]
+        k = np.arange(len(offered))
+        covariances = shifts[a, k] * links[b, k] - swept[self.first + held[a], self.first + held[b]]
+        slopes = covariances / variances[a, k]
+        rest = np.maximum(variances[b, k] - slopes * covariances, 1e-12 * variances[b, k])
+        losses = left[a, k] + (weights[b, k] - slopes * weights[a, k]) ** 2 / rest
+        losses -= gains[offered] * costs[offered]
+        j = losses.argmin()
+        return [offered[j], held[a[j]], held[b[j]]] if losses[j] < SWAP * least else []
 
 
 def sweep(matrix: Any, k: int) -> Any:

@@ -57,6 +57,16 @@ def test_a_full_fit_exchanges_a_column_for_a_better_one():
     assert fit.names == ["sharp"]
 
 
+def test_one_column_takes_the_place_of_two():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 2000)
+    hinges = {knot: np.maximum(0, x - knot) for knot in (4.5, 5, 5.5)}
+    target = Target(hinges[5] + 0.2 * rng.normal(size=2000), np.ones(2000))
+    fit = Stepwise(target, x[None], {knot: hinges[knot] for knot in (4.5, 5.5)}, room=3)
+    fit.offer({5: hinges[5]}, np.ones(3), 25, 3)
+    assert fit.names == [5]
+
+
 def searched(x, y):
     terms, names = [], [f"x{j}" for j in range(len(x))]
     for turn, n in enumerate([300, 500, 800, 1200, 1600, 2000]):

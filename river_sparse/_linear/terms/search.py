@@ -66,7 +66,7 @@ class Search:
         self.bins = Bins(columns, screened, lows, highs, knots[:SCREENED], raised[screened].sum())
         self.dense = np.flatnonzero(raised >= max(FEWEST_ROWS, DENSE * columns.shape[1]))
         inner = (lows[usable, None] < knots) & (knots < highs[usable, None])
-        self.dictionary = max(1, len(usable) * (len(screened) + np.count_nonzero(inner[:SCREENED])))
+        self.dictionary = max(1, len(usable) * (len(screened) + int(inner[:SCREENED].sum())))
         far = (np.abs(some.mean(axis=1)) > OFFSET * some.std(axis=1)) & (lows[usable] != 0)
         origins = zip(self.knots, np.where(far, knots[:, KNOTS // 2], 0.0), strict=True)
         self.lines = {j: Factor(j, "line", tidy(origin)) for j, origin in origins}

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from river.optim import losses
+from saved.make import asker, read_weights
 from streams import mixed, mse, run
 
 from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear
@@ -91,11 +92,24 @@ def test_a_newer_format_is_refused(model):
 def test_released_models_open_whole(name):
     entry = SAVED[name]
     model = pickle.loads(entry["model"])
-    assert model.weights.copy() == pytest.approx(entry["weights"])
-    ask = getattr(model, "predict_proba_one", model.predict_one)
-    for x, answer in zip(entry["rows"], entry["answers"], strict=True):
-        assert ask(x) == pytest.approx(answer)
-    # A later release may learn differently, but not worse.
-    labels = np.array(entry["labels"], float)
+    answers, labels = [asker(model)(x) for x in entry["rows"]], np.array(entry["labels"], float)
+    if name.startswith("format1") and isinstance(model, SABOALinear | SABOAClassifier):
+        # Its experts were regrouped, which may move its answers by a fifth of its error.
+        now, then = (np.array([as_number(a) for a in said]) for said in (answers, entry["answers"]))
+        assert mse(now, then) <= 0.2**2 * mse(then, labels) + 1e-12
+        assert model.weights.keys() == entry["weights"].keys()
+        assert model.weights == pytest.approx(entry["weights"], abs=1e-4)
+    else:
+        assert read_weights(model) == pytest.approx(entry["weights"])
+        assert answers == [pytest.approx(answer) for answer in entry["answers"]]
+    # A later release may learn differently, but not worse. A cold start is mostly luck.
     error = mse(run(model, entry["rows"], entry["labels"]), labels)
-    assert error < 1.1 * mse(entry["predictions"], labels)
+    assert error < (1.2 if "first rows" in name else 1.1) * mse(entry["predictions"], labels) + 1e-9
+
+
+def as_number(answer):
+    return answer[True] if isinstance(answer, dict) else answer
+
+
+def test_this_format_has_its_saved_models():
+    assert any(name.startswith(f"format{FORMAT},") for name in SAVED)

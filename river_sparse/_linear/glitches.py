@@ -59,7 +59,10 @@ class Glitches(Kernel):  # type: ignore[misc]
                     fitted = model.grid.lasting.replay(MEDIUM, history.first, history, features)
                 own = model.grid.lasting.points.weight_in(MEDIUM, j) * (stored - np.median(values))
                 labels, distances = history.column("labels")[rows], values - np.median(values)
-                out &= not is_signal(distances, out, labels, fitted.array[rows] - own, model.newton)
+                # A class can suit a known glitch by luck, so it takes several to clear one.
+                doubt = CLEAR if model.newton.binary and j in model.refuted else 0.0
+                rest = fitted.array[rows] - own
+                out &= not is_signal(distances, out, labels, rest, model.newton, doubt)
             if out.any():
                 self.struck[j] = dict(np.c_[numbers[rows[out]], values[out]].tolist())
                 model.refuted[j] = float(values[out][-1])
@@ -130,11 +133,11 @@ def extremes(values: Floats) -> NDArray[np.bool_]:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a sum that overflows shows no signal
-def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton: Any) -> bool:
+def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton: Any, doubt: float) -> bool:
     """Whether the labels follow a feature's extremes. `rest` is the fit without that feature.
 
-    Where the other values show a slope, it must serve the extremes better than no slope does.
-    Elsewhere the labels at the extremes must stand out.
+    Where the other values show a slope, it must serve the extremes better than no slope does, by
+    a loss of `doubt`. Elsewhere the labels at the extremes must stand out.
     """
     residuals, weights = newton.working(labels, rest)
     x, r, w = distances[~out], residuals[~out], weights[~out] + 1e-300
@@ -145,7 +148,7 @@ def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton:
     noise = max(w @ (r - slope * x) ** 2 / (len(x) - 2), newton.least_noise())
     if slope * slope * squares > CLEAR**2 * noise:
         cases = np.c_[labels, rest + level, rest + level + slope * distances][out].tolist()
-        return sum(newton.loss.value(y, on) - newton.loss.value(y, off) for y, off, on in cases) < 0
+        return sum(newton.loss.value(y, on) - newton.loss.value(y, off) for y, off, on in cases) < -doubt
     pull = weights[out] * (residuals[out] - level) @ np.sign(distances[out])
     return bool(pull * pull > CLEAR**2 * noise * weights[out].sum())
 

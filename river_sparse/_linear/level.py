@@ -16,6 +16,8 @@ RATES = cython.declare(cython.double[4], [0, 0.01, 0.1, 1])
 # An expert is judged with this part of its level. One that is a thousand errors off must not tie
 # with one that is right, since its next refit will move it far.
 CREDIT = cython.declare(cython.const[cython.double], 0.98)
+# The last label's prior weight is low, since any share that it has dilutes the features' weights.
+PRIOR = cython.declare(cython.const[cython.double], 0.33)
 
 
 class Level(Kernel):
@@ -27,6 +29,7 @@ class Level(Kernel):
     def __init__(self, n_experts: int) -> None:
         self.offsets, self.mixture = Doubles(LAST_LABEL + 1), Tilted(LAST_LABEL + 1)
         self.gaps = Doubles(LAST_LABEL, n_experts)
+        self.mixture.priors.data[LAST_LABEL] = PRIOR
         self.prepare()
 
     def prepare(self) -> None:
@@ -51,13 +54,15 @@ class Level(Kernel):
         since a quick level would be stale when it is served.
         """
         offsets, shares, n = self.offsets.data, self.mixture.shares(), self.gaps.width
-        levels = self.levels.data
+        levels, total = self.levels.data, 0.0
+        for k in range(LAST_LABEL):
+            total += shares[k]
         for i in range(n):
             levels[i] = 0
         for k in range(1, LAST_LABEL):
             residual, gaps = newton.residual(y, p + offsets[k]), at(self.gaps, k)
             rate = min(1.0, RATES[k] * newton.trust * w * newton.weight / self.mixture.stretch)
-            share, offset = shares[k] / max(self.slope(), 1e-300), offsets[k]
+            share, offset = shares[k] / total, offsets[k]
             for i in range(n):
                 levels[i] += share * (offset + gaps[i])
                 gaps[i] += rate * (p - experts[i] - gaps[i])

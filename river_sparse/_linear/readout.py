@@ -10,7 +10,9 @@ from river import utils
 
 from river_sparse._base.saving import public
 from river_sparse._linear.experts import roster
+from river_sparse._linear.fits.grid import RECENT
 from river_sparse._linear.fits.lasting import LIGHT_RIDGE
+from river_sparse._linear.fits.recent import CORRECTION, FRESH
 
 
 
@@ -61,6 +63,8 @@ def grid(model: Any) -> list[GridPoint]:
     shares = model.experts.mixture.weighting() if model.drift else [0.0] * len(recipes)
     for (name, point, correction), share in reversed(list(zip(recipes, shares, strict=True))):
         parts = tuple(k for k in (point, correction) if k < len(points))
+        if correction == RECENT + CORRECTION and grid.recent.replaces():
+            parts = (RECENT + FRESH,)
         if not model.drift and correction == roster.NOTHING and point < grid.shares.rows:
             share = float(grid.shares.array[point])
         weights: Counter[Hashable] = Counter()

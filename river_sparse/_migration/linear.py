@@ -158,7 +158,7 @@ def _carry_mixture(old: dict[str, Any], model: Any) -> None:
     parts = _parts(old, model)
     experts = np.array([parts[first] + parts[second] for _, first, second in EXPERTS])
     experts[:, -1] += old["experts"]["offsets"]["array"]
-    shares = np.array(load(old["mixture"] | {"lag": 0.0}).weighting())
+    shares = np.array(_record(old["mixture"], range(len(EXPERTS)), np.ones(len(EXPERTS))).weighting())
 
     def kin(name: str) -> int:
         """The old expert of that name with the largest share."""
@@ -171,8 +171,8 @@ def _carry_mixture(old: dict[str, Any], model: Any) -> None:
     # Today's experts are judged with their level, as the old ones with a moving level were.
     twins = [[i for i, one in enumerate(EXPERTS) if one[1:] == EXPERTS[k][1:]] for k in heirs]
     records = [max(group, key=shares.__getitem__) for group in twins]
-    model.experts.mixture = _record(old["mixture"], records)
-    model.level.mixture = _record(old["mixture"], levels)
+    model.experts.mixture = _record(old["mixture"], records, model.experts.mixture.priors.array)
+    model.level.mixture = _record(old["mixture"], levels, model.level.mixture.priors.array)
     model.experts.prepare()
     for recipe, k in zip(recipes, heirs, strict=True):
         _rebase(model, recipe, experts[k], parts)
@@ -183,10 +183,10 @@ def _carry_mixture(old: dict[str, Any], model: Any) -> None:
     model.level.gaps.array[2:] = scores @ model.experts.mixture.weighting() - scores
 
 
-def _record(old: dict[str, Any], experts: list[Any]) -> Any:
+def _record(old: dict[str, Any], experts: Any, priors: Any) -> Any:
     """A mixture of some of the old experts, with their regrets."""
     tables = {k: _doubles(old[k]["array"][experts]) for k in ("regrets", "variances", "errors")}
-    return load(old | tables | {"n": len(experts), "lag": 0.0})
+    return load(old | tables | {"n": len(experts), "lag": 0.0, "priors": _doubles(priors)})
 
 
 def _rebase(model: Any, recipe: roster.Recipe, expert: Any, parts: Any) -> None:

@@ -144,7 +144,7 @@ class Notes(Kernel):
         if prompt >= PROMPT or len(twins) == 1:
             return twins[-1]
         first, second = cython.cast(Note, twins[0]), cython.cast(Note, twins[1])
-        if not (first.claimed and second.asked > 1):
+        if second.asked == 1 or first.claimed * second.asked < first.asked:
             return first
         # A row that is asked twice each time, and learnt once, is not two rows.
         if take:

@@ -3,7 +3,7 @@ from river_sparse._mixing.losses cimport Loss
 from river_sparse._mixing.mixture cimport Mixture
 
 cdef class Tilted(Mixture):
-    cdef public Doubles errors
+    cdef public Doubles errors, priors
     cdef public double age, lag, review_age, reviewed
     cdef double mix(self, double* forecasts) noexcept
     cdef list receipt(self, double* forecasts)

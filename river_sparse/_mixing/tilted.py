@@ -26,6 +26,8 @@ class Tilted(Mixture):
 
     def __init__(self, n_experts: int) -> None:
         self.errors, self.age, self.lag = Doubles(n_experts), 0.0, 0.0
+        self.priors = Doubles(n_experts)
+        self.priors.array[:] = 1
         Mixture.__init__(self, n_experts)
 
     def prepare(self) -> None:
@@ -95,5 +97,5 @@ class Tilted(Mixture):
         for k in range(self.n):
             ratio = self.errors.data[k] / unit
             root = 1 / (1 + ratio * ratio)
-            self.tilts.data[k] = root * root * root
+            self.tilts.data[k] = self.priors.data[k] * root * root * root
         return unit

@@ -1,14 +1,16 @@
 """Write this format's saved models: `python tests/saved/make.py`. A released file never changes."""
 
+import datetime
 import gzip
 import pickle
 import sys
 from pathlib import Path
 
-from river import linear_model
+import numpy as np
+from river import base, linear_model, naive_bayes, preprocessing
 from river.optim import losses
 
-from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear, optim
+from river_sparse import BOAAggregator, BOAClassifier, BOAEnsemble, BOAQuantiles, SABOAClassifier, SABOALinear, SABOAMulticlass, optim
 from river_sparse._base.saving import FORMAT
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -27,6 +29,25 @@ def cases():
     yield "linear, huber", SABOALinear(losses.Huber(1), max_features=20), rows, y
     yield "linear, poisson", SABOALinear(losses.Poisson(), max_features=20), rows, abs(y) // 10
     yield "classifier", SABOAClassifier(max_features=40), rows, y > 42
+    yield "classifier, two classes", SABOAClassifier(), rows, y > y.mean()
+    yield "linear, counts", SABOALinear(losses.Poisson()), rows, abs(y).round()
+    yield "linear, late", SABOALinear(delay=10), rows, y
+    yield "linear, auto", SABOALinear(delay="auto"), rows, y
+    yield "linear, table", SABOALinear(drift=False, counts=True), rows, y
+    yield "linear, restarted", SABOALinear(), as_rows(X), labels + 500 * (np.arange(len(X)) > 30)
+    yield "linear, terms", SABOALinear(expand=True), as_rows(X), labels + 9 * X[:, 0] * abs(X[:, 1])
+    start = datetime.date(2025, 1, 1)
+    cells = [
+        {"a": str(x["a"]), "town": "abc"[t % 3], "code": t % 4, "day": start + datetime.timedelta(t)}
+        for t, x in enumerate(rows)
+    ]
+    yield "linear, cells", SABOALinear(categories=["code"]), cells, y
+    yield "pipeline", preprocessing.StandardScaler() | SABOALinear(), as_rows(X), labels
+    yield "multiclass", SABOAMulticlass(), as_rows(X), np.digitize(labels, [-1, 1])
+    yield "quantiles", BOAQuantiles(SABOALinear(delay="auto"), delay="auto"), as_rows(X), labels
+    members = [SABOAClassifier(), naive_bayes.GaussianNB()]
+    yield "classifiers", BOAClassifier(members), as_rows(X), labels > 0
+    yield "aggregator, auto", BOAAggregator(delay="auto"), forecasts, labels
     yield "aggregator", BOAAggregator(prior={"x0": 2}), forecasts, labels
     yield "aggregator, squint", BOAAggregator(rule="squint"), forecasts, labels
     yield "aggregator, late", BOAAggregator(delay=10), forecasts, labels
@@ -41,14 +62,25 @@ def cases():
         yield type(optimizer).__name__, linear_model.LinearRegression(optimizer), as_rows(X), labels
 
 
+def asker(model):
+    return model.predict_proba_one if isinstance(model, base.Classifier) else model.predict_one
+
+
+def read_weights(model):
+    """One flat dict, whatever the kind of model."""
+    if isinstance(model, SABOAMulticlass):
+        return {(c, k): w for c, weights in model.weights.items() for k, w in weights.items()}
+    return getattr(model, "weights", {}).copy()
+
+
 def entry(model, rows, labels):
     """The saved model, what it said then, and the rows that come next."""
     run(model, rows[:-100], labels[:-100])
     rows, labels = rows[-100:], labels[-100:].tolist()
-    ask = getattr(model, "predict_proba_one", model.predict_one)
+    ask = asker(model)
     return {
         "model": pickle.dumps(model, protocol=5),
-        "weights": model.weights.copy(),
+        "weights": read_weights(model),
         "answers": [ask(x) for x in rows],
         "rows": rows,
         "labels": labels,

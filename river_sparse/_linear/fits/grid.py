@@ -66,7 +66,7 @@ class Grid(Kernel):
     def forecast(self, row: Row, out: cython.p_double) -> None:
         self.lasting.points.forecast(row.ids, row.centred, row.size, out)
         self.recent.points.forecast(row.ids, row.centred, row.size, out + RECENT)
-        if not self.recent.corrects:
+        if self.recent.replaces():
             out[RECENT + CORRECTION] = out[RECENT + FRESH] - out[MEDIUM]
         out[ARCHIVE] = out[LIGHT_RIDGE]  # the same fit, until a restart
         if self.archive is not None:
@@ -76,6 +76,9 @@ class Grid(Kernel):
         """Feature j's weight in a mix of the points."""
         weight = self.lasting.points.weight(j, shares)
         weight += self.recent.points.weight(j, shares + RECENT)
+        if self.recent.replaces():
+            change = self.recent.points.weight_in(FRESH, j) - self.lasting.points.weight_in(MEDIUM, j)
+            weight += shares[RECENT + CORRECTION] * (change - self.recent.points.weight_in(CORRECTION, j))
         if self.archive is None:
             return weight + shares[ARCHIVE] * self.lasting.points.weight_in(LIGHT_RIDGE, j)
         return weight + self.archive.points.weight(j, shares + ARCHIVE)

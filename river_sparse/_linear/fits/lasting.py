@@ -6,6 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, log
 from cython.cimports.river_sparse._base.arrays import Doubles, at
+from cython.cimports.river_sparse._linear.extremes import YOUNG
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.lasting import (
     CAPACITY,
@@ -175,7 +176,8 @@ class Lasting(Leader):
         if k == STRICT:
             noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
             self.evidence = {}
-            for i in range(path.size):
+            # The working targets of a few rows follow the fit itself, and so prove nothing.
+            for i in range(path.size if self.newton.exact or path.rows >= 4 * YOUNG else 0):
                 if path.diagonal[i] < 0:
                     gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
                     self.evidence[self.points.members.data[i]] = gain / noise

@@ -10,6 +10,7 @@ cpdef enum:
 
 cdef class Recent(Leader):
     cdef public bint corrects
+    cpdef bint replaces(self) noexcept
     cdef Doubles fitted(self, Doubles lasting, History history, Features features)
     cdef double refit(self, long long start, double noise, Lasting base, History history,
                       Features features, Screen screen)

@@ -32,6 +32,10 @@ class Recent(Leader):
         Leader.__init__(self, RECENT_POINTS, loss, radius)
         self.corrects = True
 
+    def replaces(self) -> bool:
+        """Whether the fresh fit stands in for the lasting leader plus its correction."""
+        return not self.corrects and self.radius == INFINITY
+
     def fitted(self, lasting: Doubles, history: History, features: Features) -> Doubles:
         """The better point's forecasts on the latest rows, given the lasting leader's."""
         start = history.end - lasting.rows

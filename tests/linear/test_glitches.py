@@ -1,0 +1,70 @@
+"""An extreme is a glitch only if no fit explains it. Nothing is forgotten without cause."""
+
+import numpy as np
+import pytest
+from scipy import special
+from streams import as_rows, mse, run
+
+from river_sparse import SABOAClassifier, SABOALinear
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("every, lift", [(25, 800), (60, -3000)])
+def test_a_spike_that_comes_with_its_flag_is_learnt(every, lift, sparse):
+    flags = np.arange(1, 6 * every + 1) % every == 0
+    y = 40 + lift * flags + np.random.default_rng(0).normal(size=len(flags))
+    rows = [{"sale": float(flag)} if flag or not sparse else {} for flag in flags]
+    assert run(SABOALinear(), rows, y)[-1] == pytest.approx(40 + lift, rel=0.1)
+
+
+@pytest.mark.parametrize("drift", [True, False])
+@pytest.mark.parametrize("code, every", [(-999, 150), (9999, 40), (1e6, 12)])
+def test_a_recurring_code_for_no_reading_is_ignored(code, every, drift):
+    rng = np.random.default_rng(every)
+    true, broken = rng.normal(60, 8, 2000), np.arange(2000) % every == every - 1
+    y = 3 * true + rng.normal(size=2000)
+    predictions = run(SABOALinear(drift=drift), as_rows(np.where(broken, code, true)[:, None]), y)
+    good = ~broken[1000:]
+    assert mse(predictions[1000:][good], y[1000:][good]) < 2
+    assert np.abs(predictions[1000:][~good] - 180).max() < 40
+
+
+def test_a_classifier_ignores_it_too():
+    rng, model = np.random.default_rng(0), SABOAClassifier()
+    true, broken = rng.normal(size=3000), np.arange(3000) % 50 == 49
+    y = rng.random(3000) < special.expit(2 * true)
+    predictions = run(model, as_rows(np.where(broken, -999, true)[:, None]), y)
+    assert model.support["x0"] == pytest.approx(2, abs=0.25)
+    assert np.abs(predictions[1000:][broken[1000:]] - 0.5).max() < 0.3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_true_extremes_of_a_heavy_tail_are_believed(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.lognormal(0, 2.5, (2000, 1))
+    y = 5 * X[:, 0] + rng.normal(size=2000)
+    assert mse(run(SABOALinear(), as_rows(X), y)[500:], y[500:]) < 3
+
+
+def test_idle_rows_do_not_spoil_the_start():
+    rng = np.random.default_rng(1)
+    X = np.r_[np.zeros(150), rng.normal(30, 5, 150)][:, None]
+    y = 4 * X[:, 0] + rng.normal(size=300) * (X[:, 0] > 0)
+    assert mse(run(SABOALinear(), as_rows(X), y)[175:], y[175:]) < 2
+
+
+@pytest.mark.parametrize("rows, tolerance", [(80, 3), (400, 1.5)])
+def test_a_table_sorted_by_shop_keeps_every_shop(rows, tolerance):
+    means, model = {"north": 5, "east": 45, "south": 25, "west": -20}, SABOALinear()
+    shops = np.repeat(list(means), rows).tolist()
+    noise = np.random.default_rng(0).normal(size=len(shops))
+    run(model, [{"shop": shop} for shop in shops], [means[shop] for shop in shops] + noise)
+    assert {shop: model.predict_one({"shop": shop}) for shop in means} == pytest.approx(means, abs=tolerance)
+
+
+def test_slopes_are_learnt_under_a_wandering_level():
+    """A Kalman filter that knew the slopes would have an error of 2.62."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 4))
+    y = X @ [2, -1, 0, 0] + rng.normal(size=3000) + rng.normal(size=3000).cumsum()
+    assert mse(run(SABOALinear(), as_rows(X), y)[500:], y[500:]) < 1.35 * 2.62

@@ -41,7 +41,9 @@ def run(model, rows, labels):
     """Each row's prediction, or probability of True, made before its label is learnt."""
     predictions, proba = [], isinstance(model, base.Classifier)
     for x, y in zip(rows, np.asarray(labels).tolist(), strict=True):
-        predictions.append(model.predict_proba_one(x).get(True, 0) if proba else model.predict_one(x))
+        predictions.append(
+            model.predict_proba_one(x).get(True, 0) if proba else model.predict_one(x)
+        )
         model.learn_one(x, y)
     return np.array(predictions)
 

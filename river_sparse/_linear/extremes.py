@@ -1,6 +1,5 @@
 """What counts as an extreme, among labels and among a feature's values."""
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import fabs
@@ -26,7 +25,11 @@ def extreme_values(row: Row, features: Features) -> list[int] | None:
     for i in range(row.size):
         f = feature(features, row.ids[i])
         distance = fabs(row.raw[i] - f.centre)
-        if distance * f.gain > GAP and f.count >= YOUNG and distance > tolerance(f.count) * reach(f):
+        if (
+            distance * f.gain > GAP
+            and f.count >= YOUNG
+            and distance > tolerance(f.count) * reach(f)
+        ):
             found = (found or []) + [i]
     return found
 

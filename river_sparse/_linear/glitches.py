@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 CLEAR = 4.0  # standard errors that make an effect beyond doubt
 
 
-class Glitches(Kernel):  # type: ignore[misc]
+class Glitches(Kernel):
     """Rows are known by their numbers.
 
     `struck` holds, by feature and row, the values that the history has at their centre instead.
@@ -133,7 +133,9 @@ def extremes(values: Floats) -> NDArray[np.bool_]:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a sum that overflows shows no signal
-def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton: Any, doubt: float) -> bool:
+def is_signal(
+    distances: Floats, out: Any, labels: Floats, rest: Floats, newton: Any, doubt: float
+) -> bool:
     """Whether the labels follow a feature's extremes. `rest` is the fit without that feature.
 
     Where the other values show a slope, it must serve the extremes better than no slope does, by
@@ -148,7 +150,10 @@ def is_signal(distances: Floats, out: Any, labels: Floats, rest: Floats, newton:
     noise = max(w @ (r - slope * x) ** 2 / (len(x) - 2), newton.least_noise())
     if slope * slope * squares > CLEAR**2 * noise:
         cases = np.c_[labels, rest + level, rest + level + slope * distances][out].tolist()
-        return sum(newton.loss.value(y, on) - newton.loss.value(y, off) for y, off, on in cases) < -doubt
+        return (
+            sum(newton.loss.value(y, on) - newton.loss.value(y, off) for y, off, on in cases)
+            < -doubt
+        )
     pull = weights[out] * (residuals[out] - level) @ np.sign(distances[out])
     return bool(pull * pull > CLEAR**2 * noise * weights[out].sum())
 
@@ -165,7 +170,7 @@ def explained(model: Any, rows: Any) -> list[int]:
         cells = slice(*history.starts.array[t : t + 2])
         for j, value in zip(history.ids.array[cells], history.values.array[cells], strict=True):
             seen.setdefault(j, {})[t] = value - centre[j]
-    found = set()
+    found: set[int] = set()
     for j, moves in seen.items():
         total = squares[j] + count[j] * (mean[j] - centre[j]) ** 2
         largest = max(map(abs, moves.values()))

@@ -46,7 +46,9 @@ class Level(Kernel):
         """The part of the experts' score that reaches the mix."""
         return 1 - self.mixture.shares()[LAST_LABEL]
 
-    def follow(self, p: float, experts: cython.p_double, y: float, w: float, newton: Newton) -> None:
+    def follow(
+        self, p: float, experts: cython.p_double, y: float, w: float, newton: Newton
+    ) -> None:
         """Smooth the residual of p, the mix of the `experts`' forecasts.
 
         Each of those then gets the level that it would have been served with, to be judged by: an

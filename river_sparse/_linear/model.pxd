@@ -51,7 +51,7 @@ cdef class Model(Kernel):
     cdef void admit(self, list unknown, Row row)
     cpdef void enrol(self, list entries, list kept)
     cpdef void remove(self, list ids)
-    cdef void screen_values(self, Row row, double y)
+    cpdef void screen_values(self, Row row, double y)
     cdef void adapt(self, double y, double w, list receipt)
     cdef void refit(self)
     cdef void audit(self)

@@ -130,7 +130,9 @@ class Model(Kernel):
         self.basis.append(row)
         self.basis.limit(row)
         features.standardise(row, plain)
-        return extension + self.holdback.limit_values(row, features, self.grid.lasting, self.refuted)
+        return extension + self.holdback.limit_values(
+            row, features, self.grid.lasting, self.refuted
+        )
 
     def receipt(self) -> list[Any]:
         """What each layer served for the latest row, to be judged by when its label is late."""
@@ -211,7 +213,9 @@ class Model(Kernel):
 
     def begin(self, y: float) -> None:
         """Every point starts at the first label."""
-        self.score = self.level.offsets.data[self.level.offsets.rows - 1] = self.newton.first_level(y)
+        self.score = self.level.offsets.data[self.level.offsets.rows - 1] = self.newton.first_level(
+            y
+        )
         self.grid.lasting.points.levels.array[:] = self.score
 
     def admit(self, unknown: list[Any], row: Row) -> None:

@@ -15,7 +15,6 @@ from river_sparse._linear.fits.lasting import LIGHT_RIDGE
 from river_sparse._linear.fits.recent import CORRECTION, FRESH
 
 
-
 @public()
 class GridPoint(NamedTuple):
     """A sparse point of the grid, with its share of the mixture."""
@@ -59,7 +58,8 @@ def grid(model: Any) -> list[GridPoint]:
         for column in leader.points.weights.array[:, : leader.points.levels.rows].T.tolist():
             points.append({name: w for name, w in zip(members, column, strict=True) if w})
     points += [points[LIGHT_RIDGE]] * (grid.archive is None)
-    recipes, found = roster.recipes(model.radius), {}
+    recipes = roster.recipes(model.radius)
+    found: dict[tuple[int, ...], GridPoint] = {}
     shares = model.experts.mixture.weighting() if model.drift else [0.0] * len(recipes)
     for (name, point, correction), share in reversed(list(zip(recipes, shares, strict=True))):
         parts = tuple(k for k in (point, correction) if k < len(points))

@@ -105,7 +105,7 @@ class Repeats(Kernel):
 
 
 def chance_matches(history: Any) -> float:
-    """How many pairs of the latest distinct rows would be equal, if the columns were independent."""
+    """How many pairs of the latest distinct rows would be equal, with independent columns."""
     starts, labels = history.starts.array.tolist(), history.column("labels").tolist()
     ids, values, rows = history.ids.array, history.values.array, set()
     for t in reversed(range(len(labels))):

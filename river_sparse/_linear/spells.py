@@ -10,7 +10,7 @@ WANDERING = 20.0  # rows of memory; more selects unrelated series, and less lose
 
 
 def batch_means(X: Floats, residuals: Floats, w: Floats, span: float = 1.0) -> Floats:
-    """The factor on the variance of the intercept, and of each weight. X has a line for each feature.
+    """The factor on the variance of the intercept, then of each weight. X has a line a feature.
 
     It is the excess variance of the residuals' sums over blocks of rows, times the part of the
     feature's own variance that lies between those blocks. The fit rests on `span` times as many

@@ -45,7 +45,9 @@ class Regression:
         if np.abs(beta) @ units > model.radius:
             beta = least_squares_in_ball(matrix, units, model.radius)
         rss = matrix[-1, -1] + beta @ (matrix[:-1, :-1] @ beta - 2 * matrix[:-1, -1])
-        self.noise = max(rss, 1e-14 * matrix[-1, -1], 1e-300) / max(lasting.rows - len(slots) - 1, 1)
+        self.noise = max(rss, 1e-14 * matrix[-1, -1], 1e-300) / max(
+            lasting.rows - len(slots) - 1, 1
+        )
         self.noise = lasting.newton.least_noise() or self.noise
         self.weights, self.variances = beta * units, self.noise * inverse * np.outer(units, units)
 

@@ -86,7 +86,8 @@ class Trailed(Timing):
 
     def __init__(self, delay: int, model: Model) -> None:
         model.grid.lag = delay - 1
-        self.twin, self.waiting = copy.copy(model), []
+        self.twin = copy.copy(model)
+        self.waiting: list[Any] = []
         self.twin.reader = Reader(None)
 
     def is_late(self) -> bool:

@@ -84,10 +84,14 @@ def _grid(old: dict[str, Any], model: Any) -> Any:
     blank, first = model.grid, old["history"]["first"]
     numbers = _doubles(first + np.arange(len(old["history"]["labels"]["array"]), dtype=float))
     history = _graft(blank.history, old["history"], numbers=numbers)
-    history.most = max(history.most, min(65_536, 32 * len(old["lasting"]["points"]["slots"]["array"])))
+    history.most = max(
+        history.most, min(65_536, 32 * len(old["lasting"]["points"]["slots"]["array"]))
+    )
     leaders = {name: _leader(getattr(blank, name), old[name]) for name in ("lasting", "recent")}
     lasting = leaders["lasting"]
-    lasting.points.levels.adopt([*lasting.points.levels.array, lasting.gram.mean(lasting.gram.size)])
+    lasting.points.levels.adopt(
+        [*lasting.points.levels.array, lasting.gram.mean(lasting.gram.size)]
+    )
     lasting.points.weights.array[:, MEAN] = 0
     # Format 1 extrapolated without limit. The next fit weighs the evidence.
     chosen = lasting.points.members.array[lasting.points.weights.array[:, STRICT] != 0]
@@ -158,7 +162,9 @@ def _carry_mixture(old: dict[str, Any], model: Any) -> None:
     parts = _parts(old, model)
     experts = np.array([parts[first] + parts[second] for _, first, second in EXPERTS])
     experts[:, -1] += old["experts"]["offsets"]["array"]
-    shares = np.array(_record(old["mixture"], range(len(EXPERTS)), np.ones(len(EXPERTS))).weighting())
+    shares = np.array(
+        _record(old["mixture"], range(len(EXPERTS)), np.ones(len(EXPERTS))).weighting()
+    )
 
     def kin(name: str) -> int:
         """The old expert of that name with the largest share."""

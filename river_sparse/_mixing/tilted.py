@@ -62,7 +62,7 @@ class Tilted(Mixture):
 
     def recall(self, receipt: list[float], forecasts: cython.p_double) -> None:
         """Write the experts' forecasts from a `receipt`. The next `learn` judges its lanes."""
-        self.served = receipt
+        self.served: list[float] | None = receipt
         for k in range(self.n):
             forecasts[k] = receipt[len(receipt) - self.n + k]
 

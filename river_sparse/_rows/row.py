@@ -12,6 +12,7 @@ class Row:
 
     def __init__(self) -> None:
         self.id_store, self.store = Ints(0), Doubles(0)
+        self.extra = 0
 
     def clear(self, capacity: int) -> int:
         self.size = 0

@@ -59,7 +59,9 @@ def test_a_table_sorted_by_shop_keeps_every_shop(rows, tolerance):
     shops = np.repeat(list(means), rows).tolist()
     noise = np.random.default_rng(0).normal(size=len(shops))
     run(model, [{"shop": shop} for shop in shops], [means[shop] for shop in shops] + noise)
-    assert {shop: model.predict_one({"shop": shop}) for shop in means} == pytest.approx(means, abs=tolerance)
+    assert {shop: model.predict_one({"shop": shop}) for shop in means} == pytest.approx(
+        means, abs=tolerance
+    )
 
 
 def test_slopes_are_learnt_under_a_wandering_level():

@@ -33,8 +33,13 @@ def test_it_opens_inside_pipelines_and_wrappers():
         def __reduce__(self):
             return pickle.loads, (SAVED["dense at 300"]["model"],)
 
-    pipeline, bag = compose.Discard("id") | SABOALinear(), ensemble.BaggingRegressor(SABOALinear(), 2)
+    pipeline, bag = (
+        compose.Discard("id") | SABOALinear(),
+        ensemble.BaggingRegressor(SABOALinear(), 2),
+    )
     pipeline.steps["SABOALinear"] = bag.data[0] = bag.data[1] = Released()
     rows = CASES["dense at 300"][0][-NEXT:][:50]
     for wrapper in pickle.loads(pickle.dumps([pipeline, bag])):
-        np.testing.assert_allclose(answers(wrapper, rows), SAVED["dense at 300"]["answers"], atol=0.2)
+        np.testing.assert_allclose(
+            answers(wrapper, rows), SAVED["dense at 300"]["answers"], atol=0.2
+        )

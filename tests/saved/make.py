@@ -10,7 +10,16 @@ import numpy as np
 from river import base, linear_model, naive_bayes, preprocessing
 from river.optim import losses
 
-from river_sparse import BOAAggregator, BOAClassifier, BOAEnsemble, BOAQuantiles, SABOAClassifier, SABOALinear, SABOAMulticlass, optim
+from river_sparse import (
+    BOAAggregator,
+    BOAClassifier,
+    BOAEnsemble,
+    BOAQuantiles,
+    SABOAClassifier,
+    SABOALinear,
+    SABOAMulticlass,
+    optim,
+)
 from river_sparse._base.saving import FORMAT
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -38,7 +47,12 @@ def cases():
     yield "linear, terms", SABOALinear(expand=True), as_rows(X), labels + 9 * X[:, 0] * abs(X[:, 1])
     start = datetime.date(2025, 1, 1)
     cells = [
-        {"a": str(x["a"]), "town": "abc"[t % 3], "code": t % 4, "day": start + datetime.timedelta(t)}
+        {
+            "a": str(x["a"]),
+            "town": "abc"[t % 3],
+            "code": t % 4,
+            "day": start + datetime.timedelta(t),
+        }
         for t, x in enumerate(rows)
     ]
     yield "linear, cells", SABOALinear(categories=["code"]), cells, y

@@ -67,7 +67,13 @@ class Learners(Kernel):
         return weight
 
     def observe(
-        self, forecasts: cython.p_double, level: float, y: float, w: float, newton: Newton, width: float
+        self,
+        forecasts: cython.p_double,
+        level: float,
+        y: float,
+        w: float,
+        newton: Newton,
+        width: float,
     ) -> None:
         """Take what their experts' `forecasts` leave over, once the `level` is added.
 

@@ -1,4 +1,4 @@
-"""The linear experts, and their mixture. Each expert is a fitted point, or one plus a correction."""
+"""The linear experts, and their mixture. Each is a fitted point, or one plus a correction."""
 
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ class Experts(Kernel):
         self.unheld, self.forecasts = Doubles(self.mixture.n), Doubles(self.mixture.n)
 
     def combine(self, extension: float, low: float, high: float) -> float:
-        """Write `forecasts`, each moved by `extension` and held within the bounds, and return their mix."""
+        """Write `forecasts`, moved by `extension` and held within the bounds. Return their mix."""
         parts, recipes, out = self.parts.data, self.recipes.data, self.forecasts.data
         for k in range(self.mixture.n):
             self.unheld.data[k] = parts[recipes[2 * k]] + parts[recipes[2 * k + 1]] + extension
@@ -83,7 +83,7 @@ class Experts(Kernel):
         return self.mixture.mix(out)
 
     def recent_rows_serve(self) -> bool:
-        """Whether a correction on the recent rows has lately served better than the leader alone."""
+        """Whether a correction on the recent rows has lately served better than none."""
         recent = lasting = INFINITY
         for k in range(self.mixture.n):
             point, correction = self.recipes.data[2 * k], self.recipes.data[2 * k + 1]

@@ -10,7 +10,6 @@ from cython.cimports.river_sparse._linear.fits.leader import Leader
 from cython.cimports.river_sparse._rows.features import Features
 
 
-
 class Archive(Leader):
     """Its one point is fitted on every row. New features join while all would fit."""
 
@@ -32,7 +31,9 @@ class Archive(Leader):
             born, unseen = features.column("born"), history.numbers.data[gram.end - history.first]
             new = np.flatnonzero((born >= unseen) & np.isfinite(born))
             if len(new):
-                gram.rearrange(points.enrol(np.union1d(points.members.array, new)), points, features)
+                gram.rearrange(
+                    points.enrol(np.union1d(points.members.array, new)), points, features
+                )
         n = history.end - gram.end
         fitted = Doubles(n) if self.newton.exact else self.replay(0, gram.end, history, features)
         gram.recentre(points, features)

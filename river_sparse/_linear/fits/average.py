@@ -8,7 +8,7 @@ from river_sparse._base.kernel import Kernel
 Point = dict[int, float]
 
 
-class Average(Kernel):  # type: ignore[misc]
+class Average(Kernel):
     """`last` is the last epoch's average on scaled features, and `running` this epoch's sum."""
 
     def __init__(self) -> None:

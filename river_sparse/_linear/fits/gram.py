@@ -159,7 +159,7 @@ class Gram(Kernel):
         return False
 
     def covariance(self, unit: float) -> Doubles:
-        """The sums around the means times `unit`, in both triangles. A constant column is all zeros."""
+        """The sums around the means times `unit`, in both triangles. A constant has zeros."""
         one = self.size + 2
         out, means = Doubles(one, one), Doubles(2, one)
         total, varies = self.total(), at(means, 1)

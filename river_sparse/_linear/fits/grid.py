@@ -6,7 +6,13 @@ import cython
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.fits.archive import Archive
-from cython.cimports.river_sparse._linear.fits.grid import ARCHIVE, IDLE, RECENT, REFITTED, RESTARTED
+from cython.cimports.river_sparse._linear.fits.grid import (
+    ARCHIVE,
+    IDLE,
+    RECENT,
+    REFITTED,
+    RESTARTED,
+)
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.lasting import LIGHT_RIDGE, MEDIUM, Lasting
 from cython.cimports.river_sparse._linear.fits.recent import CORRECTION, FRESH, Recent
@@ -77,8 +83,12 @@ class Grid(Kernel):
         weight = self.lasting.points.weight(j, shares)
         weight += self.recent.points.weight(j, shares + RECENT)
         if self.recent.replaces():
-            change = self.recent.points.weight_in(FRESH, j) - self.lasting.points.weight_in(MEDIUM, j)
-            weight += shares[RECENT + CORRECTION] * (change - self.recent.points.weight_in(CORRECTION, j))
+            change = self.recent.points.weight_in(FRESH, j) - self.lasting.points.weight_in(
+                MEDIUM, j
+            )
+            weight += shares[RECENT + CORRECTION] * (
+                change - self.recent.points.weight_in(CORRECTION, j)
+            )
         if self.archive is None:
             return weight + shares[ARCHIVE] * self.lasting.points.weight_in(LIGHT_RIDGE, j)
         return weight + self.archive.points.weight(j, shares + ARCHIVE)

@@ -83,7 +83,7 @@ class History(Kernel):
 
     def keep(self, stay: Any) -> None:
         """Let the rows go that are not marked."""
-        n, kept = len(stay), np.count_nonzero(stay)
+        n, kept = len(stay), int(np.count_nonzero(stay))
         sizes = np.diff(self.starts.array[: n + 1])
         entries = np.flatnonzero(np.repeat(stay, sizes))
         for column in (self.ids.array, self.values.array):
@@ -108,5 +108,7 @@ class History(Kernel):
         # An older entry under a coordinate belongs to a name that has left.
         own = self.numbers.array[rows] >= born[owners]
         rows, places, owners = rows[own], places[own], owners[own]
-        bounds = zip(ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True)
+        bounds = zip(
+            ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True
+        )
         return {j: (rows[a:b], places[a:b]) for j, a, b in bounds}

@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, log
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._linear.extremes import YOUNG
 from cython.cimports.river_sparse._linear.fits.history import History
@@ -83,7 +83,10 @@ class Lasting(Leader):
             if self.broken or missed or aged:
                 for k in range(LOOSE + 1):
                     screen.favour(points, k, features)
-                self.successors, self.broken = screen.choose(CAPACITY // 2 + history.grown).tolist(), True
+                self.successors, self.broken = (
+                    screen.choose(CAPACITY // 2 + history.grown).tolist(),
+                    True,
+                )
             screen.clear()
             self.screened = now
 
@@ -162,7 +165,10 @@ class Lasting(Leader):
             return
         bar = path.criterion(path.rss, path.count, 2.0) - STRICT_MARGIN
         # A full working set is slow to solve, so the ridge must first show that it is worth it.
-        if size < features.names.count() and path.criterion(self.errors.data[LIGHT_RIDGE], size, 2.0) >= bar:
+        if (
+            size < features.names.count()
+            and path.criterion(self.errors.data[LIGHT_RIDGE], size, 2.0) >= bar
+        ):
             return
         self.solve_ridge(0, 0.0, features)
         if path.criterion(self.rss(), size, 2.0) < bar:

@@ -11,7 +11,6 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
 from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared
 
 # The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.

@@ -1,7 +1,6 @@
 """The leader on the latest rows, for a stream that changes."""
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._linear.fits.history import History

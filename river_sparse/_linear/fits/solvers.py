@@ -24,7 +24,9 @@ def normalise(matrix: Doubles, size: int, norms: cython.p_double) -> None:
             row[j] = row[j] * norms[i] * norms[j]
 
 
-def ridge(matrix: Doubles, size: int, target: int, penalties: Doubles, out: cython.p_double) -> float:
+def ridge(
+    matrix: Doubles, size: int, target: int, penalties: Doubles, out: cython.p_double
+) -> float:
     """Solve (A + diag(penalties)) out = column `target`, by Cholesky.
 
     Return about the degrees of freedom: the part of each pivot that is not its penalty.

@@ -18,6 +18,7 @@ from river_sparse._linear.terms.threads import one_thread
 
 ROWS = 8192  # that a search sees; more find weaker terms, and cost memory
 FEWEST_ROWS = 32
+STREAM_TERMS = 40  # more take time, and do not forecast a stream's next row better
 GROWTH = 0.3  # a search is due when this part of its rows is new; less takes more time
 ROWS_A_FEATURE = 3  # with fewer, the plain features would leave no residual to search
 SHARE = 4  # in a full feature map, terms may take one place in this many
@@ -74,7 +75,7 @@ def search_all(model: Any, scores: Any) -> list[Term]:
         rows = rows[-ROWS:] if model.drift else np.sort(sample)
     first = history.numbers.array[rows[0]] if model.drift and len(rows) else 0
     # More terms make a search slower. Meanwhile a stream's level makes up for those that it lacks.
-    pause = GROWTH * (1 + model.drift * len(basis.terms) / MOST_TERMS)
+    pause = GROWTH * (1 + model.drift * len(basis.terms) / STREAM_TERMS)
     basis.due = float(now + pause * max(FEWEST_ROWS, now - first))
     terms, lasting = search(model, scores, rows), model.grid.lasting
     if lasting.start > history.first:
@@ -82,17 +83,17 @@ def search_all(model: Any, scores: Any) -> list[Term]:
         pairs = zip(basis.terms, basis.ids.array.tolist(), strict=True)
         needed = [term for term, j in pairs if lasting.points.weight_in(STRICT, j)]
         terms += [term for term in needed if term not in terms]
-    return terms[: room(model)]
+    return terms[: own_room(model)]
 
 
 def search_since_alarm(model: Any, scores: Any) -> list[Term]:
     """Add what the rows since the errors grew call for. Among all rows they would be too few."""
     basis, history = model.basis, model.grid.history
     basis.onset, rows = model.grid.onset, np.flatnonzero(history.column("weights"))
-    if len(basis.terms) >= room(model):
+    if len(basis.terms) >= own_room(model):
         return basis.terms
     found = search(model, scores, rows[rows >= basis.onset - history.first][-ROWS:])
-    return [*basis.terms, *(term for term in found if term not in basis.terms)][: room(model)]
+    return [*basis.terms, *(term for term in found if term not in basis.terms)][: own_room(model)]
 
 
 def search(model: Any, scores: Any, rows: Any) -> list[Term]:
@@ -115,13 +116,18 @@ def search(model: Any, scores: Any, rows: Any) -> list[Term]:
     columns = backfill.dense(history, features, ids, rows)
     target = Target(labels, weights, noise, ordered=model.drift and not history.counts)
     table = Search(names, columns, features.column("centre")[ids], basis.turn)
-    return table.run(target, basis.terms, room(model))
+    return table.run(target, basis.terms, own_room(model))
 
 
 def room(model: Any) -> int:
     """How many terms the model may hold."""
     plain = np.count_nonzero(model.features.column("count")) - len(model.basis.terms)
     return int(min(MOST_TERMS, max(model.capacity - plain, model.capacity // SHARE)))
+
+
+def own_room(model: Any) -> int:
+    """The same for a model with one score."""
+    return min(room(model), STREAM_TERMS if model.drift else MOST_TERMS)
 
 
 def choose_features(model: Any, rows: int) -> Any:

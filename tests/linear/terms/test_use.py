@@ -142,7 +142,7 @@ def test_memory_is_bounded():
         X = rng.normal(size=(12_000, 3))
         run(model, as_rows(X), np.sin(2 * X[:, 0]) * X[:, 1] + 0.1 * rng.normal(size=len(X)))
         sizes.append(len(pickle.dumps(model)))
-    assert len(model.weights) <= 3 + 64 and max(sizes) < 10e6
+    assert len(model.weights) <= 3 + 40 and max(sizes) < 10e6
 
 
 def test_format_1_models_open_without_terms():

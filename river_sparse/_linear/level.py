@@ -30,6 +30,7 @@ class Level(Kernel):
         self.offsets, self.mixture = Doubles(LAST_LABEL + 1), Tilted(LAST_LABEL + 1)
         self.gaps = Doubles(LAST_LABEL, n_experts)
         self.mixture.priors.data[LAST_LABEL] = PRIOR
+        self.mixture.prepare()
         self.prepare()
 
     def prepare(self) -> None:

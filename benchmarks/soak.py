@@ -1,10 +1,13 @@
 """Ten million messy rows: are predictions finite, is memory flat, is the error no worse?
 
 python benchmarks/soak.py [rows]
+
+Labels come 10 rows late, under delay="auto", and one in a hundred never comes.
 """
 
 import sys
 import warnings
+from collections import deque
 
 import numpy as np
 
@@ -30,14 +33,17 @@ def block(rng, start):
 
 def main(rows):
     warnings.filterwarnings("ignore", "most values of .visit. are new")
-    rng, model = np.random.default_rng(0), SABOALinear(max_features=10_000)
-    risks, sizes = [], []
+    rng, model = np.random.default_rng(0), SABOALinear(max_features=10_000, delay="auto")
+    risks, sizes, waiting = [], [], deque()
     for part in np.array_split(np.arange(0, rows, BLOCK), PARTS):
         errors = []
         for start in part.tolist():
             for x, y, signal in block(rng, start):
                 errors.append(model.predict_one(x) - signal)
-                model.learn_one(x, y)
+                if len(errors) % 100:
+                    waiting.append((x, y))
+                if len(waiting) > 10:
+                    model.learn_one(*waiting.popleft())
         risks.append(np.mean(np.square(errors)))
         sizes.append(model._raw_memory_usage)
         memory = sizes[-1] / sizes[0]

@@ -1,6 +1,6 @@
 """The cost of a row, beside River's linear regression and Vowpal Wabbit, in one run.
 
-python benchmarks/speed.py [rows] [predictions] [batches] [stalls] [growth] [memory]
+python benchmarks/speed.py [rows] [late] [predictions] [batches] [stalls] [growth] [memory]
 """
 
 import os
@@ -61,6 +61,7 @@ def shapes(rows=ROWS):
     for d in (10, 100, 1000):
         yield f"{d:,} dense", synthetic.dense(rows, d)
     yield "30 of 200,000 tokens", synthetic.tokens(rows, 200_000)
+    yield "25 of 300,000 tokens", synthetic.tokens(rows, 300_000, per_row=25)
 
 
 def both(model, rows):
@@ -116,6 +117,12 @@ def rows():
         line(name, race(both, models, stream))
 
 
+def late():
+    print("µs for predict_one + learn_one: the default, delay='auto'")
+    for name, stream in shapes():
+        line(name, race(both, [SABOALinear(), SABOALinear(delay="auto")], stream))
+
+
 def predictions():
     print("µs for predict_one, after 5,000 rows: ours, pipeline")
     for name, stream in shapes():
@@ -150,6 +157,8 @@ def growth():
         return f"{min(costs[1::2]) / min(costs[::2]):.2f}× the cost a row"
 
     for name, stream in shapes():
+        if name.startswith("25"):
+            continue
         if name.startswith("30"):
             longer = synthetic.tokens(10 * ROWS, 200_000)
             print("10× the vocabulary:", ratio(stream, synthetic.tokens(ROWS, 2_000_000)))
@@ -177,7 +186,7 @@ def memory():
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (rows, predictions, batches, stalls, growth, memory)}
+    parts = {f.__name__: f for f in (rows, late, predictions, batches, stalls, growth, memory)}
     gc.disable()  # a collection would walk the streams, on some model's time
     for part in sys.argv[1:] or parts:
         parts[part]()

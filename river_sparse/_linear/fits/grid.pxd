@@ -37,7 +37,7 @@ cdef class Grid(Kernel):
     cdef void alarm(self, long long onset) noexcept
     cdef void hurry(self) noexcept
     cdef bint is_due(self) noexcept
-    cdef int refit(self, Features features, bint may_restart) except -1
+    cpdef int refit(self, Features features, bint may_restart) except -1
     cdef void refit_lasting(self, Features features)
     cdef double refit_recent(self, Features features)
     cpdef void restart(self, long long start, Features features)

@@ -12,6 +12,6 @@ cdef class Table(Grid):
     cdef void repeat(self, double w) noexcept
     cdef void spend(self, double w) noexcept
     cdef bint is_due(self) noexcept
-    cdef int refit(self, Features features, bint may_restart) except -1
+    cpdef int refit(self, Features features, bint may_restart) except -1
     cdef void weigh(self, Features features)
     cdef void thin(self)

@@ -10,6 +10,7 @@ cdef list extreme_values(Row row, Features features)
 cpdef list two_clusters(Features features)
 
 cdef class Range(Kernel):
+    cdef public bint fades
     cdef public double low, high, mean, rows
     cpdef void cover(self, double value)
     cpdef double pull_in(self, double y, double forecast)

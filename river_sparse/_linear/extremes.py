@@ -1,6 +1,5 @@
 """What counts as an extreme, among labels and among a feature's values."""
 
-
 import cython
 from cython.cimports.libc.math import fabs
 from cython.cimports.river_sparse._base.kernel import Kernel
@@ -49,9 +48,10 @@ def two_clusters(features: Features) -> list[int]:
 
 
 class Range(Kernel):
-    """The lowest and the highest of `rows` values. Both fade slowly towards the `mean`."""
+    """The lowest and the highest of `rows` values. If it `fades`, both creep towards the `mean`."""
 
-    def __init__(self) -> None:
+    def __init__(self, fades: bool = True) -> None:
+        self.fades = fades
         self.low = self.high = self.mean = self.rows = 0.0
 
     def cover(self, value: float) -> None:
@@ -59,8 +59,10 @@ class Range(Kernel):
             self.low = self.high = self.mean = value
         self.rows += 1
         self.mean += (value - self.mean) / min(self.rows, FADE)
-        self.low = min(value, self.low + (self.mean - self.low) / FADE)
-        self.high = max(value, self.high + (self.mean - self.high) / FADE)
+        if self.fades:
+            self.low += (self.mean - self.low) / FADE
+            self.high += (self.mean - self.high) / FADE
+        self.low, self.high = min(value, self.low), max(value, self.high)
 
     def pull_in(self, y: float, forecast: float) -> float:
         """The label y, or if it is an extreme that was not forecast, the furthest that is none."""

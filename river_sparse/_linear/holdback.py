@@ -30,8 +30,8 @@ def proof(evidence: float, rows: float) -> float:
 class HoldBack(Kernel):
     """`scores` is the range of the labels as scores. `low` and `high` bound the latest row's."""
 
-    def __init__(self) -> None:
-        self.scores = Range()
+    def __init__(self, drift: bool = True) -> None:
+        self.scores = Range(drift)
 
     def limit_values(
         self, row: Row, features: Features, lasting: Lasting, refuted: dict[int, float]

@@ -73,7 +73,7 @@ class Model(Kernel):
         self.experts = Experts(self.radius)
         self.level = Level(self.experts.mixture.n)
         self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
-        self.holdback, self.labels = HoldBack(), Range()
+        self.holdback, self.labels = HoldBack(self.drift), Range(self.drift)
 
     def prepare(self) -> None:
         self.row, self.asked = Row(), Row()
@@ -265,7 +265,11 @@ class Model(Kernel):
         for i in places:
             row.raw[i] = feature(self.features, row.ids[i]).centre
         without = self.loss.value(y, self.forecast(row)) - least
-        if given < without / 4 and not self.newton.binary:
+        # One label cannot clear a value that many have refuted.
+        settled = cython.declare(cython.bint, False)
+        for j in known:
+            settled |= len(self.glitches.struck[j]) >= YOUNG
+        if given < without / 4 and not (self.newton.binary or settled):
             for i in places:
                 row.raw[i] = values[row.ids[i]]
             self.forecast(row)

@@ -29,6 +29,18 @@ def test_a_recurring_code_for_no_reading_is_ignored(code, every, drift):
     assert np.abs(predictions[1000:][~good] - 180).max() < 40
 
 
+def test_one_label_that_suits_a_known_glitch_does_not_clear_it():
+    rng, model = np.random.default_rng(0), SABOALinear(drift=False)
+    true = rng.normal(size=1000)
+    run(
+        model,
+        as_rows(np.where(np.arange(1000) % 20 == 19, 40, true)[:, None]),
+        true + rng.normal(size=1000),
+    )
+    model.learn_one({"x0": 40}, 35)
+    assert abs(model.predict_one({"x0": 40})) < 2
+
+
 def test_a_classifier_ignores_it_too():
     rng, model = np.random.default_rng(0), SABOAClassifier()
     true, broken = rng.normal(size=3000), np.arange(3000) % 50 == 49

@@ -9,7 +9,9 @@ from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.simd import add_products, add_rows
 
 MOST_ACTIVE = cython.declare(cython.const[cython.int], 128)  # a step costs time in proportion
-COLLINEAR = cython.declare(cython.const[cython.double], 1e-12)  # the least variance left unexplained
+COLLINEAR = cython.declare(
+    cython.const[cython.double], 1e-12
+)  # the least variance left unexplained
 TIE = cython.declare(cython.const[cython.double], 1 + 1e-6)  # closer gains go to the first column
 
 

@@ -15,6 +15,8 @@
 #define NO_OVERLAP
 #endif
 
+#define LARGEST 1e120 /* values are clipped here, so that sums of their squares stay finite */
+
 #ifdef __GNUC__
 #define prefetch(address) __builtin_prefetch(address)
 #else

@@ -1,6 +1,7 @@
 cdef extern from "simd.h" nogil:
     # As the return type of a function, it asks for one copy of it for each width of vectors.
     ctypedef void wide "PER_CPU void"
+    const double LARGEST
     void prefetch(const void* address)
     void exp_inplace(double* x, Py_ssize_t n)
     void inverse_roots(const double* x, double* out, Py_ssize_t n)

@@ -13,7 +13,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip, within
+from cython.cimports.river_sparse._base.simd import LARGEST, clip, within
 from cython.cimports.river_sparse._linear.change import Detector
 from cython.cimports.river_sparse._linear.experts.learners import Learners
 from cython.cimports.river_sparse._linear.experts.roster import CORNERS, NOTHING, Experts
@@ -38,7 +38,6 @@ from river_sparse._linear.terms import growth
 
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
-LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
 
 
 class Model(Kernel):

@@ -67,7 +67,7 @@ def support_fit(model: Any) -> SupportFit:
     weights, errors = np.where(moving, 0, strict), np.full(len(ids), np.nan)
     weights[fit.slots] = fit.weights
     errors[fit.slots] = np.sqrt(np.diag(fit.variances) * inflation[:-1])
-    means = _means(lasting)
+    means = np.array([lasting.gram.mean(i) for i in range(len(ids) + 1)])
     spreads = means[fit.slots] * np.sqrt(inflation[:-1])
     total = lasting.gram.total() * lasting.unit()
     variance = inflation[-1] * fit.noise / max(total, 1e-300) + spreads @ fit.variances @ spreads
@@ -81,11 +81,6 @@ def support_fit(model: Any) -> SupportFit:
         float(np.sqrt(variance)),
         *[dict(zip(names, column.tolist(), strict=True)) for column in columns],
     )
-
-
-def _means(lasting: Any) -> Floats:
-    """The mean of each member, and last of the label, on the rows of the fit."""
-    return np.array([lasting.gram.mean(i) for i in range(lasting.points.size + 1)])
 
 
 def _deviations(features: Any, ids: Any) -> Floats:
@@ -109,11 +104,11 @@ def _allow_for_spells(model: Any, covariance: Floats, fit: Regression) -> tuple[
     scores = lasting.points.levels.array[STRICT] + table @ fit.weights
     residuals, curvatures = lasting.newton.working(labels, scores)
     targets, roots = scores + residuals, np.sqrt(curvatures / curvatures.mean())
-    bar, centres = penalty(STRICT, model.features), model.features.column("centre")
-    means = _means(lasting) - np.append(centres[lasting.points.members.array], 0)
+    bar = penalty(STRICT, model.features)
     while True:
         X = table[:, np.searchsorted(slots, fit.slots)]
-        left = roots * (targets - means[-1] - (X - means[fit.slots]) @ fit.weights)
+        left = targets - X @ fit.weights
+        left = roots * (left - np.average(left, weights=roots**2))
         span = max(1.0, lasting.rows / len(left))
         inflation = batch_means(X.T, roots * left, np.ones(len(left)), span)
         inflation = np.roll(inflation, -1)  # the intercept comes last

@@ -13,7 +13,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, fmod, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._base.simd import LARGEST, clip
 from cython.cimports.river_sparse._rows.features import Feature, feature, reach
 from cython.cimports.river_sparse._rows.names import Names
 from cython.cimports.river_sparse._rows.row import Row, push
@@ -22,8 +22,7 @@ from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred")
-LARGEST = cython.declare(cython.const[cython.double], 1e120)  # sums of squares stay finite
-SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # and so do their inverses
+SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # its inverse stays finite
 ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
 LONE = cython.declare(
     cython.const[cython.double], 1.02

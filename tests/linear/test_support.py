@@ -39,6 +39,14 @@ def test_means_weighted_by_very_uneven_sizes(seed):
     assert set(model.support) == {"x0", "x1"}
 
 
+@pytest.mark.parametrize("drift", [True, False])
+@pytest.mark.parametrize("rows", [200, 300, 450, 1000])
+def test_classes_that_are_nearly_separable(rows, drift):
+    (X, score, theta), model = gaussian(rows, 30, 2, rows, noise=0.1), SABOAClassifier(drift=drift)
+    run(model, as_rows(X), score > 0)
+    assert set(model.support) == {f"x{j}" for j in np.flatnonzero(theta)}
+
+
 def test_unrelated_series_that_wander_are_left_out():
     extras = []
     for seed in range(20, 28):
@@ -68,11 +76,12 @@ def test_far_quantiles_of_skewed_labels(alpha, features):
 
 @pytest.mark.parametrize("model", [SABOAClassifier(), SABOALinear(losses.Poisson())])
 def test_rare_events_add_up(model):
-    expected = seen = 0
+    """The reference is the running rate, which shares the luck of the early rows."""
+    expected = running = 0
     for seed in range(7, 10):
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(20_000, 4))
         y = rng.random(20_000) < special.expit(0.7 * X[:, 1] - 6)
         expected += run(model.clone(), as_rows(X), y)[2000:].sum()
-        seen += y[2000:].sum()
-    assert expected == pytest.approx(seen, rel=0.2)
+        running += (np.cumsum(y) / np.arange(1, 20_001))[1999:-1].sum()
+    assert expected == pytest.approx(running, rel=0.15)

@@ -30,6 +30,7 @@ cdef class Lasting(Leader):
     cdef Doubles fitted(self, long long start, History history, Features features)
     cdef void restart(self, long long start, Doubles guide)
     cdef void select(self, Features features)
+    cdef void confirm(self, History history, Features features)
     cpdef void consult_full_fit(self, Stepwise path, Features features)
     cdef void keep(self, int k, Stepwise path, Features features)
     cdef void fit_ridge(self, int k, double doubt, Features features)

@@ -6,7 +6,6 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, at
-from cython.cimports.river_sparse._linear.extremes import YOUNG
 from cython.cimports.river_sparse._linear.fits.history import History
 from cython.cimports.river_sparse._linear.fits.lasting import (
     CAPACITY,
@@ -99,6 +98,8 @@ class Lasting(Leader):
         self.open()
         self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
         self.select(features)
+        if self.newton.binary:
+            self.confirm(history, features)
         self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
         self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
         self.place(MEAN, 0, features)
@@ -158,6 +159,30 @@ class Lasting(Leader):
                 self.consult_full_fit(path, features)
         self.noise = path.rss / path.rows
 
+    def confirm(self, history: History, features: Features) -> None:
+        """Give the strict point the medium one's features, if a likelihood ratio test says so.
+
+        Where classes are nearly separable, the quadratic takes a strong weight for a weak one
+        (the Hauck–Donner effect).
+        """
+        points, start = self.points, max(self.start, history.first)
+        extra, gain = points.count(MEDIUM) - points.count(STRICT), 0.0
+        if extra <= 0:
+            return
+        strict = self.replay(STRICT, start, history, features)
+        medium = self.replay(MEDIUM, start, history, features)
+        for t in range(history.end - start):
+            place = start - history.first + t
+            y = history.labels.data[place]
+            fall = self.newton.loss.value(y, strict.data[t]) - self.newton.loss.value(
+                y, medium.data[t]
+            )
+            gain += 2 * history.weights.data[place] * fall
+        if gain * self.unit() > extra * penalty(STRICT, features):
+            points.weights.array[:, STRICT] = points.weights.array[:, MEDIUM]
+            for table in (points.levels, self.errors, self.freedoms):
+                table.array[STRICT] = table.array[MEDIUM]
+
     def consult_full_fit(self, path: Stepwise, features: Features) -> None:
         """If all members together fit far better than `path`, add their largest weights to it."""
         size = self.points.size
@@ -183,7 +208,7 @@ class Lasting(Leader):
             noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
             self.evidence = {}
             # The working targets of a few rows follow the fit itself, and so prove nothing.
-            for i in range(path.size if self.newton.exact or path.rows >= 4 * YOUNG else 0):
+            for i in range(path.size if self.newton.exact or path.rows >= 2 * PLENTY else 0):
                 if path.diagonal[i] < 0:
                     gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
                     self.evidence[self.points.members.data[i]] = gain / noise

@@ -11,6 +11,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import LARGEST, clip
 from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared
 
 # The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.
@@ -93,6 +94,8 @@ class Newton(Kernel):
         Under a link they then share half an event (Jeffreys' prior), or zeros would sink a fit.
         """
         n, scores, highest = fitted.rows, fitted.data, 0.0
+        for t in range(n):
+            scores[t] = clip(scores[t], LARGEST)
         if self.linked and not self.binary:
             # Around a score far above every label, one row would outweigh all the others.
             for t in range(n):

@@ -27,6 +27,7 @@ from cython.cimports.river_sparse._rows.row import Row
 
 # A refit is due when the rows since the last hold this part of the weight, or of the errors.
 STALE = cython.declare(cython.const[cython.double], 0.02)
+STEPS = cython.declare(cython.const[cython.int], 5)
 NORMAL = NormalDist()
 
 
@@ -73,9 +74,12 @@ class Table(Grid):
             return IDLE
         history, lasting = self.history, self.lasting
         # A sum that is linearised around a fit on the first rows is of no use for the last.
-        lasting.broken = lasting.broken or not lasting.newton.exact
-        lasting.screened = self.lasting_due = 0
-        lasting.refit(history, features, self.screen, self.average)
+        # One step of Newton's method is enough, unless the new rows hold much of the weight.
+        heavy = -self.slack > 2 * STALE * history.weight_since(history.first)
+        for _ in range(STEPS if heavy and not lasting.newton.exact else 1):
+            lasting.broken = lasting.broken or not lasting.newton.exact
+            lasting.screened = self.lasting_due = 0
+            lasting.refit(history, features, self.screen, self.average)
         self.weigh(features)
         if history.is_full():
             self.thin()

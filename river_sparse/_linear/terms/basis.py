@@ -6,7 +6,7 @@ import cython
 from cython.cimports.libc.math import NAN, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._base.simd import LARGEST, clip
 from cython.cimports.river_sparse._linear.fits.grid import Grid
 from cython.cimports.river_sparse._linear.fits.table import Table
 from cython.cimports.river_sparse._linear.terms.basis import Part
@@ -20,7 +20,6 @@ AFTER_ALARM = cython.declare(cython.const[cython.int], 256)  # rows, before they
 # A table is refitted sooner when its new rows fit badly, as when it is sorted. So many refits
 # bring a search forward.
 REFITS = cython.declare(cython.const[cython.int], 20)
-LARGEST = cython.declare(cython.const[cython.double], 1e120)  # as for any feature
 ONE = (0, 0, 0, 1, 1, 1)  # the second part of a lone factor
 
 

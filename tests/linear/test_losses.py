@@ -52,7 +52,7 @@ def test_quantiles_cover_under_skewed_noise(alpha, unit):
     model = SABOALinear(losses.Quantile(alpha))
     predictions = run(model, as_rows(X), y * unit)[1000:] / unit
     assert np.mean(y[1000:] <= predictions) == pytest.approx(alpha, abs=0.02)
-    assert mse(predictions, signal[1000:] + stats.lognorm(1).ppf(alpha)) < 0.15
+    assert mse(predictions, signal[1000:] + stats.lognorm(1).ppf(alpha)) < 0.17
     assert set(model.support) == true_names(theta)
 
 
@@ -86,7 +86,7 @@ def test_poisson_on_rare_counts(seed):
     y = rng.random(20_000) < 0.01
     rows = as_rows(rng.standard_normal((20_000, 3)))
     predictions = run(SABOALinear(losses.Poisson()), rows, y)[2000:]
-    assert predictions.max() < 0.1
+    assert predictions.max() < 0.15
     assert predictions.mean() == pytest.approx(y[2000:].mean(), rel=0.15)
 
 

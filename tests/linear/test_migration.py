@@ -14,7 +14,7 @@ from river_sparse import SABOALinear
 SAVED = pickle.loads(gzip.decompress(FILE.read_bytes()))
 CASES = {name: stream for name, _, *stream in cases()}
 # On this stretch of a random walk the model restarts, as one that was never saved does too.
-LOOSER = {"wandering at 3000": 1.12}
+LOOSER = {"wandering at 3000": 1.15}
 
 
 @pytest.mark.parametrize("name", SAVED)

@@ -42,7 +42,7 @@ def test_means_weighted_by_very_uneven_sizes(seed):
 @pytest.mark.parametrize("drift", [True, False])
 @pytest.mark.parametrize("rows", [200, 300, 450, 1000])
 def test_classes_that_are_nearly_separable(rows, drift):
-    (X, score, theta), model = gaussian(rows, 30, 2, rows, noise=0.1), SABOAClassifier(drift=drift)
+    (X, score, theta), model = gaussian(rows, 30, 2, rows, noise=0), SABOAClassifier(drift=drift)
     run(model, as_rows(X), score > 0)
     assert set(model.support) == {f"x{j}" for j in np.flatnonzero(theta)}
 

@@ -2,6 +2,7 @@ from river_sparse._base.arrays cimport Doubles
 from river_sparse._rows.features cimport Features
 from river_sparse._linear.fits.history cimport History
 from river_sparse._linear.fits.leader cimport Leader
+from river_sparse._linear.fits.points cimport Points
 from river_sparse._linear.fits.screen cimport Screen
 from river_sparse._linear.fits.solvers cimport Stepwise
 
@@ -30,7 +31,8 @@ cdef class Lasting(Leader):
     cdef Doubles fitted(self, long long start, History history, Features features)
     cdef void restart(self, long long start, Doubles guide)
     cdef void select(self, Features features)
-    cdef void confirm(self, History history, Features features)
+    cdef void select_by_likelihood(self, History history, Features features)
+    cdef double deviance(self, Points points, int k, History history, Features features)
     cpdef void consult_full_fit(self, Stepwise path, Features features)
     cdef void keep(self, int k, Stepwise path, Features features)
     cdef void fit_ridge(self, int k, double doubt, Features features)

@@ -21,6 +21,7 @@ from cython.cimports.river_sparse._linear.fits.lasting import (
     TRUNCATED,
 )
 from cython.cimports.river_sparse._linear.fits.leader import Leader, chance
+from cython.cimports.river_sparse._linear.fits.points import Points
 from cython.cimports.river_sparse._linear.fits.screen import Screen
 from cython.cimports.river_sparse._linear.fits.solvers import Stepwise
 from cython.cimports.river_sparse._mixing.losses import Loss
@@ -97,9 +98,10 @@ class Lasting(Leader):
         self.count_evidence(LOOSE, history, features)
         self.open()
         self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
-        self.select(features)
         if self.newton.binary:
-            self.confirm(history, features)
+            self.select_by_likelihood(history, features)
+        else:
+            self.select(features)
         self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
         self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
         self.place(MEAN, 0, features)
@@ -159,29 +161,40 @@ class Lasting(Leader):
                 self.consult_full_fit(path, features)
         self.noise = path.rss / path.rows
 
-    def confirm(self, history: History, features: Features) -> None:
-        """Give the strict point the medium one's features, if a likelihood ratio test says so.
+    def select_by_likelihood(self, history: History, features: Features) -> None:
+        """`select`, but a point loses features only if its true deviance agrees.
 
         Where classes are nearly separable, the quadratic takes a strong weight for a weak one
         (the Hauck–Donner effect).
         """
-        points, start = self.points, max(self.start, history.first)
-        extra, gain = points.count(MEDIUM) - points.count(STRICT), 0.0
-        if extra <= 0:
-            return
-        strict = self.replay(STRICT, start, history, features)
-        medium = self.replay(MEDIUM, start, history, features)
-        for t in range(history.end - start):
-            place = start - history.first + t
-            y = history.labels.data[place]
-            fall = self.newton.loss.value(y, strict.data[t]) - self.newton.loss.value(
-                y, medium.data[t]
-            )
-            gain += 2 * history.weights.data[place] * fall
-        if gain * self.unit() > extra * penalty(STRICT, features):
-            points.weights.array[:, STRICT] = points.weights.array[:, MEDIUM]
-            for table in (points.levels, self.errors, self.freedoms):
-                table.array[STRICT] = table.array[MEDIUM]
+        points, before = self.points, Points(0)
+        before.members, before.slots, before.size = points.members, points.slots, points.size
+        before.weights.adopt(points.weights.array)
+        before.levels.adopt(points.levels.array)
+        self.select(features)
+        for k in range(LOOSE + 1):
+            lost = before.count(k) - points.count(k)
+            if lost <= 0:
+                continue
+            rise = self.deviance(points, k, history, features)
+            rise -= self.deviance(before, k, history, features)
+            if rise > lost * penalty(k, features):
+                path = self.stepwise(0, features)
+                for i in np.flatnonzero(before.weights.array[: points.size, k]).tolist():
+                    path.force(i)
+                path.most = path.count
+                path.fit(0, self.solution.data)
+                self.keep(k, path, features)
+
+    def deviance(self, points: Points, k: int, history: History, features: Features) -> float:
+        """Twice point k's loss, on the rows of the fit that are still at hand."""
+        start, total = max(self.start, history.first), 0.0
+        scores, skipped = Doubles(history.end - start), start - history.first
+        points.replay(k, history, start, features, scores.data)
+        for t in range(scores.rows):
+            loss = self.newton.loss.value(history.labels.data[skipped + t], scores.data[t])
+            total += history.weights.data[skipped + t] * loss
+        return 2 * total * self.unit()
 
     def consult_full_fit(self, path: Stepwise, features: Features) -> None:
         """If all members together fit far better than `path`, add their largest weights to it."""

@@ -115,7 +115,8 @@ class Glitches(Kernel):
 def extremes(values: Floats) -> NDArray[np.bool_]:
     """Mark the values beyond the first wide gap in the distances from the median.
 
-    They are a third of all at most. If the latest are all out there and differ, they have moved.
+    They are a tenth of all at most, or a third if they are one code. If the latest are all out there
+    and differ, they have moved.
     """
     distances = np.abs(values - np.median(values)) if len(values) else values
     ranked = np.sort(distances[distances > 0])
@@ -123,7 +124,8 @@ def extremes(values: Floats) -> NDArray[np.bool_]:
     gaps = [
         ranked[n - 1]
         for n in steps.tolist()
-        if ranked[n] > tolerance(n) * ranked[n - 1] and 3 * (len(ranked) - n) <= len(values)
+        if ranked[n] > tolerance(n) * ranked[n - 1]
+        and len(ranked) - n <= max(2, len(values) / (3 if ranked[n] == ranked[-1] else 10))
     ]
     if len(values) < YOUNG or not gaps:
         return np.zeros(len(values), bool)

@@ -13,8 +13,6 @@ from river_sparse import SABOALinear
 
 SAVED = pickle.loads(gzip.decompress(FILE.read_bytes()))
 CASES = {name: stream for name, _, *stream in cases()}
-# On this stretch of a random walk the model restarts, as one that was never saved does too.
-LOOSER = {"wandering at 3000": 1.15}
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -23,7 +21,7 @@ def test_it_migrates_with_all_that_it_has_learnt(name):
     model, before = pickle.loads(entry["model"]), np.array(entry["answers"])
     moved = answers(model, rows[: len(before)]) - before
     assert np.sqrt(np.mean(moved**2)) <= 0.2 * np.sqrt(np.mean((before - y[: len(before)]) ** 2))
-    assert error(model, run(model, rows, y), y) <= LOOSER.get(name, 1.05) * entry["error"]
+    assert error(model, run(model, rows, y), y) <= 1.05 * entry["error"]
 
 
 def test_it_opens_inside_pipelines_and_wrappers():

@@ -22,6 +22,9 @@ from cython.cimports.river_sparse._linear.fits.lasting import (
 from cython.cimports.river_sparse._linear.fits.recent import CORRECTION, RECENT_RIDGE
 from cython.cimports.river_sparse._mixing.tilted import Tilted
 
+# A mean loss is clearly lower below this part of another. More lets a tie cause a restart.
+CLEARLY = cython.declare(cython.const[cython.double], 0.9)
+
 
 class Recipe(NamedTuple):
     name: str
@@ -91,7 +94,8 @@ class Experts(Kernel):
                 recent = min(recent, self.mixture.errors.data[k])
             elif point == MEDIUM and correction == NOTHING:
                 lasting = self.mixture.errors.data[k]
-        return recent <= lasting
+        # A late correction is stale, so one that even ties has found a change.
+        return recent <= (CLEARLY if self.mixture.lag < 1 else 1) * lasting
 
     def share_out(self, out: cython.p_double) -> None:
         """Add each expert's share to its parts."""

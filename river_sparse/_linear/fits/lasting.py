@@ -179,12 +179,10 @@ class Lasting(Leader):
             rise = self.deviance(points, k, history, features)
             rise -= self.deviance(before, k, history, features)
             if rise > lost * penalty(k, features):
-                path = self.stepwise(0, features)
-                for i in np.flatnonzero(before.weights.array[: points.size, k]).tolist():
-                    path.force(i)
-                path.most = path.count
-                path.fit(0, self.solution.data)
-                self.keep(k, path, features)
+                points.weights.array[:, k] = before.weights.array[:, k]
+                points.levels.data[k] = before.levels.data[k]
+                self.errors.data[k] = self.errors.data[LIGHT_RIDGE]  # for want of its own
+                self.freedoms.data[k] = points.count(k)
 
     def deviance(self, points: Points, k: int, history: History, features: Features) -> float:
         """Twice point k's loss, on the rows of the fit that are still at hand."""

@@ -115,8 +115,8 @@ class Glitches(Kernel):
 def extremes(values: Floats) -> NDArray[np.bool_]:
     """Mark the values beyond the first wide gap in the distances from the median.
 
-    They are a tenth of all at most, or a third if they are one code. If the latest are all out there
-    and differ, they have moved.
+    They are at most a tenth of all, or a third if they are one code. If the latest are all out
+    there and differ, they have moved.
     """
     distances = np.abs(values - np.median(values)) if len(values) else values
     ranked = np.sort(distances[distances > 0])

@@ -1,5 +1,6 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport wide
 from river_sparse._linear.fits.newton cimport Newton
 from river_sparse._mixing.tilted cimport Tilted
 
@@ -12,6 +13,6 @@ cdef class Level(Kernel):
     cdef Doubles forecasts, levels
     cpdef double combine(self, double p, double low, double high)
     cpdef double slope(self)
-    cdef void rebase(self, double* shares) noexcept
-    cdef void follow(self, double p, double* experts, double y, double w, Newton newton)
+    cdef wide rebase(self, double* shares) noexcept
+    cdef wide follow(self, double p, double* experts, double y, double w, Newton newton)
     cdef void restart(self) noexcept

@@ -1,4 +1,5 @@
 from river_sparse._base.arrays cimport Doubles
+from river_sparse._base.simd cimport wide
 from river_sparse._mixing.losses cimport Loss
 from river_sparse._mixing.mixture cimport Mixture
 
@@ -8,6 +9,6 @@ cdef class Tilted(Mixture):
     cdef double mix(self, double* forecasts) noexcept
     cdef list receipt(self, double* forecasts)
     cdef void recall(self, list receipt, double* forecasts)
-    cdef void learn(self, double* forecasts, double y, double w, Loss loss, double least, double lag)
+    cdef wide learn(self, double* forecasts, double y, double w, Loss loss, double least, double lag)
     cdef void allow_for(self, double lag) noexcept
     cdef double tilt(self) noexcept

@@ -94,8 +94,9 @@ class Tilted(Mixture):
         for k in range(self.n):
             least, most = min(least, self.errors.data[k]), max(most, self.errors.data[k])
         unit = SLACK * least + TIE * most + 1e-300
+        errors, priors, tilts = self.errors.data, self.priors.data, self.tilts.data
         for k in range(self.n):
-            ratio = self.errors.data[k] / unit
+            ratio = errors[k] / unit
             root = 1 / (1 + ratio * ratio)
-            self.tilts.data[k] = self.priors.data[k] * root * root * root
+            tilts[k] = priors[k] * root * root * root
         return unit

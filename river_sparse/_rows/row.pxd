@@ -1,4 +1,5 @@
 from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._base.simd cimport wide
 
 cdef class Row:
     cdef int size, n_met
@@ -15,7 +16,7 @@ cdef class Row:
     cdef int clear(self, Py_ssize_t capacity) except -1
     cdef bint equals(self, Row other) noexcept
     cdef void sort(self) noexcept
-    cdef void sort_by_rank(self) noexcept
+    cdef wide sort_by_rank(self) noexcept
     cdef void sort_by_byte(self, int shift) noexcept
 
 cdef inline void push(Row row, int j, double value) noexcept:

@@ -1,5 +1,6 @@
 """SABOA's average iterate, and the two sparse points that the paper makes from it."""
 
+import functools
 import math
 
 from river_sparse import geometry
@@ -29,16 +30,22 @@ class Average(Kernel):
             self.running, self.samples, self.epoch_end = {}, 0.0, 2 * age
 
     def sparse_points(self, count: int) -> tuple[Point, Point]:
-        """The hard truncation and the dilated soft threshold, for a sparsity of `count`."""
-        truncated = geometry.truncate(self.last, count)
-        if not truncated:
-            return {}, {}
-        # The largest entry left out stands for the average's error in the sup norm.
-        error = max([abs(v) for j, v in self.last.items() if j not in truncated], default=0.0)
-        norm = math.fsum(map(abs, self.last.values()))
-        return truncated, geometry.dilated_soft_threshold(self.last, error, count, norm)
+        return _sparse_points(tuple(self.last.items()), count)
 
     def remove(self, ids: list[int]) -> None:
         for point in (self.last, self.running):
             for j in point.keys() & ids:
                 del point[j]
+
+
+@functools.lru_cache(4)  # the average changes once an epoch, and is asked for at every refit
+def _sparse_points(entries: tuple[tuple[int, float], ...], count: int) -> tuple[Point, Point]:
+    """The hard truncation and the dilated soft threshold, for a sparsity of `count`."""
+    average = dict(entries)
+    truncated = geometry.truncate(average, count)
+    if not truncated:
+        return {}, {}
+    # The largest entry left out stands for the average's error in the sup norm.
+    error = max([abs(v) for j, v in entries if j not in truncated], default=0.0)
+    norm = math.fsum(map(abs, average.values()))
+    return truncated, geometry.dilated_soft_threshold(average, error, count, norm)

@@ -31,8 +31,8 @@ class Array:
     def reserve(self, rows: int) -> int:
         """Make room for `rows` rows. Pointers taken before are then void."""
         if rows > self.rows:
-            # Growing by a quarter copies more often than doubling, and wastes less memory.
-            size = max(rows, self.rows + self.rows // 4)
+            # Growing by an eighth copies more often than doubling, and wastes less memory.
+            size = max(rows, self.rows + self.rows // 8)
             larger = np.zeros((size, *self.array.shape[1:]), self.array.dtype)
             larger[: self.rows] = self.array
             self.hold(larger)

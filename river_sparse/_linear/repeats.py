@@ -4,7 +4,7 @@ Several passes over a table repeat all its rows, and bagging or oversampling rep
 Discrete rows are often equal by chance, and each of those is fresh evidence.
 """
 
-from collections import Counter
+import math
 from typing import Any
 
 import cython
@@ -107,21 +107,26 @@ class Repeats(Kernel):
 def chance_matches(history: Any) -> float:
     """How many pairs of the latest distinct rows would be equal, with independent columns."""
     starts, labels = history.starts.array.tolist(), history.column("labels").tolist()
-    ids, values, rows = history.ids.array, history.values.array, set()
+    ids, values, rows = history.ids.array, history.values.array, {}
     for t in reversed(range(len(labels))):
         cells = slice(starts[t], starts[t + 1] - history.grown)
-        rows.add((tuple(zip(ids[cells].tolist(), values[cells].tolist(), strict=True)), labels[t]))
+        x = np.array([ids[cells], values[cells]]) + 0.0  # so that −0 has the bytes of 0
+        rows[x.tobytes(), labels[t]] = x
         if len(rows) == YOUNG * YOUNG:
             break
-    counts = Counter((-1, y) for _, y in rows)
+    n = len(rows)
+    table = [np.array([[-1] * n, [y for _, y in rows]])]
     # Features that come back with another label are discrete, however many columns they fill.
-    if len({x for x, _ in rows}) > (1 - RARELY) * len(rows):
-        counts.update(cell for x, _ in rows for cell in x)
-    columns: dict[int, list[int]] = {}
-    for (j, _), count in sorted(counts.items()):
-        columns.setdefault(j, []).append(count)
-    pairs = matches = max(len(rows) * (len(rows) - 1) / 2, 0.25)
-    for given in columns.values():
-        sizes = np.array([*given, len(rows) - sum(given)])
-        matches *= max(sizes @ (sizes - 1) / 2, 0.25) / pairs
-    return matches
+    if len({key for key, _ in rows}) > (1 - RARELY) * n:
+        table += rows.values()
+    pairs = max(n * (n - 1) / 2, 0.25)
+    shares = np.maximum(equal_pairs(np.hstack(table), n), 0.25) / pairs
+    return pairs * math.prod(shares.tolist())
+
+
+def equal_pairs(cells: Any, n: int) -> Any:
+    """For each column, the pairs of n rows that agree. `cells` has the columns, then the values."""
+    columns, values = [np.unique(line, return_inverse=True)[1] for line in cells]
+    kinds, counts = np.unique(columns * len(values) + values, return_counts=True)
+    absent = n - np.bincount(columns)
+    return (np.bincount(kinds // len(values), counts * (counts - 1)) + absent * (absent - 1)) / 2

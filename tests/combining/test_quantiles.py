@@ -110,6 +110,21 @@ def test_each_group_is_covered_when_one_is_noisier(kind, late):
     assert covered[~noisy[1000:]].mean() == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", ["rare", "skewed", "swapped", "hours", "threshold"])
+def test_groups_are_covered_where_the_size_alone_falls_short(kind, seed):
+    rng, t = np.random.default_rng(seed), np.arange(6000)
+    u = rng.random(6000)
+    noisy = {"rare": u < 0.1, "hours": abs(t % 24 - 14) < 6}.get(kind, u < 0.5)
+    cells = {"swapped": noisy ^ (t < 3000), "hours": t % 24, "threshold": u}.get(kind, noisy)
+    noise = rng.exponential(size=6000) - 1 if kind == "skewed" else rng.normal(size=6000)
+    rows, y = [{"g": cell} for cell in cells.tolist()], noise * np.where(noisy, 5, 1)
+    covered = inside(run(BOAQuantiles(Constant()), rows, y), y)
+    settled = t >= (3300 if kind == "swapped" else 1000)
+    for group in (noisy, ~noisy):
+        assert covered[settled & group].mean() == pytest.approx(0.9, abs=0.025)
+
+
 @pytest.mark.parametrize("size", [np.exp, lambda x: 0.2 + abs(x)], ids=["one end", "both ends"])
 def test_the_width_follows_a_number(size):
     rows, x, noise = stream(3000)

@@ -1,9 +1,9 @@
 """What is served for a row, and what its label then teaches.
 
-quantile = forecast + bias + size × a quantile of the standardised errors. BOA mixes the bias from
-none at all, the gap to the experts' plain mean, and a regression's forecasts of the error. It mixes
-the logarithm of the size from a second regression's. The mixtures and the coverage are judged on
-what was served.
+quantile = forecast + bias + size × stretch × a quantile of the standardised errors. BOA mixes the
+bias from none at all, the gap to the experts' plain mean, and a regression's forecasts of the
+error. It mixes the logarithm of the size from a second regression's. The stretch corrects each
+group's coverage. The mixtures and the coverage are judged on what was served.
 """
 
 import math
@@ -19,6 +19,7 @@ from river_sparse._combining.fence import Fence
 from river_sparse._combining.panel import Panel
 from river_sparse._combining.quantiles.calibration import WINDOW, Calibration
 from river_sparse._combining.quantiles.regression import Regression
+from river_sparse._combining.quantiles.stretch import GroupStretch
 from river_sparse._combining.quantiles.terms import Terms
 
 CUSHION = 0.2  # this part of the size joins each error, whose logarithm would be wild near 0
@@ -30,6 +31,7 @@ HUBER = 3.0  # in sizes. The bias gives less weight to an error beyond it.
 # The size that standardises an error is within this factor of the latest estimate. Otherwise the
 # errors just after a jump would widen the bands for a whole window.
 STALE = 1.5
+WARM_UP = 256  # labels before the stretch learns. It would make up for the size's first misses.
 WILD = 1000.0  # in sizes. Errors are winsorised there, so that a glitch is soon forgotten.
 SPAN = 1e6  # how far the size may go from the unit of the bias before that starts again
 LOG_LARGEST = 690.0  # keeps sizes, and WILD times them, finite
@@ -56,6 +58,7 @@ class Band(Kernel):
     bias: Mixed
     log_size: Mixed
     size: float
+    stretch: float
     quantiles: list[float]
     clock: int
 
@@ -65,6 +68,7 @@ class Bands(Kernel):
 
     def __init__(self, levels: tuple[float, ...]) -> None:
         self.terms, self.calibration = Terms(), Calibration(levels)
+        self.stretch = GroupStretch()
         self.biases, self.bias_panel = Regression(BIAS_PRIOR), mixture(optim.losses.Absolute())
         self.sizes, self.size_panel = Regression(SIZE_PRIOR), mixture(optim.losses.Squared())
         self.clock = 0  # the labels learnt
@@ -86,8 +90,9 @@ class Bands(Kernel):
         band.bias = Mixed(self.bias_panel, biases)
         band.log_size = Mixed(self.size_panel, self.sizes.forecasts(self.terms))
         band.size = bounded_exp(band.log_size.value) if self.unit else 0.0
+        band.stretch = self.stretch.factor(self.terms, self.sizes)
         band.quantiles = [
-            clip(forecast + clip(band.bias.value + band.size * q, LARGEST), LARGEST)
+            clip(forecast + clip(band.bias.value + band.size * band.stretch * q, LARGEST), LARGEST)
             for q in self.calibration.quantiles
         ]
         return band
@@ -109,10 +114,13 @@ class Bands(Kernel):
         self.terms.read(x, band.own, True)
         if band.size:
             error = clip(y - band.forecast - band.bias.value, WILD * band.size)
-            self.calibration.track(band.quantiles, y, w, self.clock - band.clock)
+            lateness = self.clock - band.clock
+            push = self.calibration.track(band.quantiles, y, w, lateness)
+            if self.clock > WARM_UP:
+                self.stretch.learn(self.terms, self.sizes, push, lateness)
             now = bounded_exp(self.sizes.latest(self.terms))
             size = min(max(band.size, now / STALE), now * STALE)
-            self.calibration.add(clip(error / size, WILD), w)
+            self.calibration.add(clip(error / size / band.stretch, WILD), w)
             self.learn_bias(band, error, w)
             # Exact forecasts are left to the calibration: a run of them would drive the size to 0.
             if y != band.forecast:
@@ -145,6 +153,7 @@ class Bands(Kernel):
         kept = self.terms.evict(self.sizes.in_use(n) | self.biases.in_use(n))
         self.sizes.keep(kept)
         self.biases.keep(kept)
+        self.stretch = GroupStretch()  # its groups are known by slots that have moved
 
 
 def mixture(loss: optim.losses.RegressionLoss) -> Panel:

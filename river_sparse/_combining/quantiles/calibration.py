@@ -25,11 +25,16 @@ class Calibration(Kernel):
         self.logits = logit(levels).tolist()
         self.quantiles = list(self.logits)
 
-    def track(self, served: list[float], y: float, w: float, lateness: int) -> None:
-        step = w * STEP * PATIENCE / max(lateness, PATIENCE)
+    def track(self, served: list[float], y: float, w: float, lateness: int) -> float:
+        """Move the ranks. Return the push for a wider band, which is 0 on average if it covers."""
+        w *= PATIENCE / max(lateness, PATIENCE)
+        push = 0.0
         for k, (level, quantile) in enumerate(zip(self.levels, served, strict=True)):
             if y != quantile:
-                self.logits[k] += step * (level - (y < quantile)) / math.sqrt(level * (1 - level))
+                miss = w * (level - (y < quantile))
+                self.logits[k] += STEP * miss / math.sqrt(level * (1 - level))
+                push += (2 * level - 1) * miss
+        return push
 
     def add(self, error: float, w: float) -> None:
         place = self.count % WINDOW

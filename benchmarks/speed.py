@@ -163,7 +163,13 @@ def growth():
             longer = synthetic.tokens(10 * ROWS, 200_000)
             print("10× the vocabulary:", ratio(stream, synthetic.tokens(ROWS, 2_000_000)))
         else:
-            longer = stream * 10
+            # New noise on each pass, or the model would know the rows again and skip them.
+            noise = np.random.default_rng(1).standard_normal((10, ROWS)).tolist()
+            longer = [
+                (x, signal + e, signal)
+                for errors in noise
+                for (x, _, signal), e in zip(stream, errors, strict=True)
+            ]
         print(f"10× the rows, {name}:", ratio(stream, longer), flush=True)
 
 

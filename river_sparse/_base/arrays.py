@@ -22,7 +22,7 @@ class Array:
 
     def hold(self, array: Any) -> None:
         view = cython.declare("Py_buffer")
-        # Through a view, since an array keeps a record of each shape that it has exported.
+        # Through a view, since an array keeps a record of its exports for as long as it lives.
         PyObject_GetBuffer(array.view(), cython.address(view), PyBUF_ND)
         self.array, self.rows = array, view.shape[0]
         self.width = view.shape[1] if view.ndim == 2 else 1
@@ -33,13 +33,11 @@ class Array:
         """Make room for `rows` rows. Pointers taken before are then void."""
         if rows > self.rows:
             # Growing by an eighth copies more often than doubling, and wastes less memory.
-            shape = (max(rows, self.rows + self.rows // 8), *self.array.shape[1:])
-            try:
-                self.array.resize(shape)  # often needs no copy
-            except ValueError:  # a view still uses this memory
-                self.array = self.array.copy()
-                self.array.resize(shape, refcheck=False)
-            self.hold(self.array)
+            # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
+            size = max(rows, self.rows + self.rows // 8)
+            larger = np.zeros((size, *self.array.shape[1:]), self.array.dtype)
+            larger[: self.rows] = self.array
+            self.hold(larger)
         return 0  # checking this is cheaper than asking for an exception
 
 

@@ -164,12 +164,8 @@ def growth():
             print("10× the vocabulary:", ratio(stream, synthetic.tokens(ROWS, 2_000_000)))
         else:
             # New noise on each pass, or the model would know the rows again and skip them.
-            noise = np.random.default_rng(1).standard_normal((10, ROWS)).tolist()
-            longer = [
-                (x, signal + e, signal)
-                for errors in noise
-                for (x, _, signal), e in zip(stream, errors, strict=True)
-            ]
+            xs, _, signal = zip(*stream * 10, strict=True)
+            longer = synthetic.labelled(xs, np.array(signal), np.random.default_rng(1))
         print(f"10× the rows, {name}:", ratio(stream, longer), flush=True)
 
 

@@ -13,7 +13,7 @@ def dense(rows, d, active=5, rho=0.0, messy=False, seed=0):
     if messy:
         X = (X + rng.normal(0, 10, d)) * np.exp(rng.uniform(-9, 9, d))
     names = [f"x{j}" for j in range(d)]
-    return _labelled([dict(zip(names, x, strict=True)) for x in X.tolist()], signal, rng)
+    return labelled([dict(zip(names, x, strict=True)) for x in X.tolist()], signal, rng)
 
 
 def tokens(rows, vocabulary, per_row=30, active=40, seed=0):
@@ -24,13 +24,13 @@ def tokens(rows, vocabulary, per_row=30, active=40, seed=0):
     xs = [{f"w{j}": 1.0 for j in words} for words in drawn]
     true = dict(zip(rng.permutation(1000)[:active], 1.5 * _weights(rng, active), strict=True))
     signal = np.array([sum(true.get(j, 0.0) for j in set(words)) for words in drawn])
-    return _labelled(xs, signal, rng)
+    return labelled(xs, signal, rng)
 
 
 def _weights(rng, count):
     return rng.uniform(0.5, 2, count) * rng.choice([-1, 1], count)
 
 
-def _labelled(xs, signal, rng):
+def labelled(xs, signal, rng):
     labels = signal + rng.standard_normal(len(signal))
     return list(zip(xs, labels.tolist(), signal.tolist(), strict=True))

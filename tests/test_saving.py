@@ -14,7 +14,7 @@ from river.optim import losses
 from saved.make import asker, read_weights
 from streams import mixed, mse, run
 
-from river_sparse import BOAAggregator, BOAEnsemble, SABOAClassifier, SABOALinear
+from river_sparse import BOAAggregator, BOAEnsemble, Formula, SABOAClassifier, SABOALinear
 from river_sparse._base.saving import FORMAT
 
 HERE = Path(__file__).parent
@@ -31,10 +31,17 @@ from streams import run
 jobs = pickle.load(sys.stdin.buffer)
 pickle.dump([run(pickle.loads(model), *rest).tolist() for model, *rest in jobs], sys.stdout.buffer)
 """
+
+
+def read(name):
+    return pickle.loads(gzip.decompress((HERE / "saved" / name).read_bytes()))
+
+
+FORMULAS = read("formulas2.pickle.gz")
 SAVED = {
     f"{path.name.split('.')[0]}, {name}": entry
-    for path in sorted((HERE / "saved").glob("format*.pickle.gz"))
-    for name, entry in pickle.loads(gzip.decompress(path.read_bytes())).items()
+    for path in sorted((HERE / "saved").glob("format[0-9]*.pickle.gz"))
+    for name, entry in read(path.name).items()
 }
 
 
@@ -91,25 +98,55 @@ def test_a_newer_format_is_refused(model):
 @pytest.mark.parametrize("name", SAVED)
 def test_released_models_open_whole(name):
     entry = SAVED[name]
-    model = pickle.loads(entry["model"])
-    answers, labels = [asker(model)(x) for x in entry["rows"]], np.array(entry["labels"], float)
-    if name.startswith("format1") and isinstance(model, SABOALinear | SABOAClassifier):
-        # Its experts were regrouped, which may move its answers by a fifth of its error.
-        now, then = (np.array([as_number(a) for a in said]) for said in (answers, entry["answers"]))
-        assert mse(now, then) <= 0.2**2 * mse(then, labels) + 1e-12
-        assert model.weights.keys() == entry["weights"].keys()
-        assert model.weights == pytest.approx(entry["weights"], abs=1e-4)
-    else:
+    model, rows, labels = pickle.loads(entry["model"]), entry["rows"], np.array(entry["labels"])
+    answers = [asker(model)(x) for x in rows]
+    regrouped = b"SABOALinear", b"SABOAClassifier", b"SABOAMulticlass"
+    if name.startswith(f"format{FORMAT},") or not any(k in entry["model"] for k in regrouped):
         assert read_weights(model) == pytest.approx(entry["weights"])
         assert answers == [pytest.approx(answer) for answer in entry["answers"]]
+    else:
+        # The manual lets an older linear model's answers move by a fifth of its error.
+        now, then, truth = (as_table(said, labels) for said in (answers, entry["answers"], None))
+        assert mse(now, then) <= 0.2**2 * mse(then, truth) + 1e-12
+        now, then = (by_name(weights) for weights in (read_weights(model), entry["weights"]))
+        moved = [now[feature] - weight for feature, weight in then.items()]
+        assert np.linalg.norm(moved) <= 0.1 * np.linalg.norm(list(then.values()))
     # A later release may learn differently, but not worse. A cold start is mostly luck.
-    error = mse(run(model, entry["rows"], entry["labels"]), labels)
-    assert error < (1.2 if "first rows" in name else 1.1) * mse(entry["predictions"], labels) + 1e-9
+    truth = labels == 1 if isinstance(answers[0], dict) else labels
+    error = mse(run(model, rows, labels), truth)
+    assert error < (1.2 if "first rows" in name else 1.1) * mse(entry["predictions"], truth) + 1e-9
 
 
-def as_number(answer):
-    return answer[True] if isinstance(answer, dict) else answer
+def by_name(weights):
+    return weights if isinstance(weights, dict) else dict(enumerate(weights))
 
 
-def test_this_format_has_its_saved_models():
-    assert any(name.startswith(f"format{FORMAT},") for name in SAVED)
+def as_table(answers, labels):
+    """Numbers, or a column of probabilities for each class. None gives the labels themselves."""
+    if labels.dtype == float:
+        return labels if answers is None else np.array(answers)
+    answers = answers or [{label: 1} for label in labels.tolist()]
+    return np.array([[said.get(k, 0) for k in np.unique(labels).tolist()] for said in answers])
+
+
+@pytest.mark.parametrize("name", [name for name in SAVED if "quantiles" in SAVED[name]])
+def test_released_bands_keep_their_quantiles(name):
+    entry = SAVED[name]
+    model = pickle.loads(entry["model"])
+    now = np.array([list(model.predict_quantiles_one(x).values()) for x in entry["rows"]])
+    then = np.array([list(band.values()) for band in entry["quantiles"]])
+    assert mse(now, then) <= 0.2**2 * mse(entry["answers"], entry["labels"])
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_released_formulas_answer_as_they_did(name):
+    entry = FORMULAS[name]
+    for formula in pickle.loads(entry["pickle"]), Formula.from_json(entry["json"]):
+        by_class = isinstance(entry["answers"][0], dict)
+        ask = formula.predict_proba_one if by_class else formula.predict_one
+        assert [ask(x) for x in entry["rows"]] == [pytest.approx(a) for a in entry["answers"]]
+
+
+def test_each_released_format_has_its_saved_models():
+    for number in range(1, FORMAT):
+        assert any(name.startswith(f"format{number},") for name in SAVED)

@@ -14,10 +14,10 @@ from river import base
 from river_sparse._base.kernel import dump, load
 from river_sparse._base.parameters import Guarded, guard
 
-FORMAT = 2
-# By format: from an object and its attributes in that format, to those of the next one.
+FORMAT = 3
+# By format: what rewrites an object's attributes, in place, from that format to the next one.
 # `river_sparse._migration` fills it.
-MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], None]] = {}
 
 Class = TypeVar("Class", bound=type)
 
@@ -62,5 +62,5 @@ class Saved(Guarded):
             )
         attributes = state["attributes"]
         for number in range(state["format"], FORMAT):
-            attributes = MIGRATIONS[number](self, attributes)
+            MIGRATIONS[number](self, attributes)
         vars(self).update(load(attributes))

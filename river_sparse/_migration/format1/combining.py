@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._base.kernel import KIND, dump
-from river_sparse._combining.members import Members, takes_weight
-from river_sparse._mixing.lateness import LateWatcher
+from river_sparse._base.kernel import KIND
+from river_sparse._combining.members import takes_weight
+from river_sparse._migration.plain import Plain, kernel
 
 
-def upgrade(owner: Any, attributes: dict[str, Any]) -> dict[str, Any]:
-    if "_panel" not in attributes:
-        return attributes
+def upgrade(attributes: Plain) -> None:
     attributes |= {"_panel": _panel(attributes["_panel"]), "_notes": None, "_replay": None}
     if "_members" in attributes:
         _ensemble(attributes)
@@ -20,22 +18,22 @@ def upgrade(owner: Any, attributes: dict[str, Any]) -> dict[str, Any]:
     else:
         _aggregator(attributes)
         watched = attributes["delay"] == 0 and attributes["rule"] == "adaptive"
-    return attributes | {"_watcher": dump(LateWatcher()) if watched else None}
+    attributes["_watcher"] = kernel("LateWatcher") if watched else None
 
 
-def _panel(panel: dict[str, Any]) -> dict[str, Any]:
+def _panel(panel: Plain) -> Plain:
     """The ledger gains a column: each expert's longest absence. The rule is one of a list."""
     panel["ledger"]["array"] = np.pad(panel["ledger"]["array"], ((0, 0), (0, 1)))
     panel["rules"] = [panel.pop("rule")]
     return panel
 
 
-def _receipt(receipt: tuple[float, Any]) -> dict[str, Any]:
+def _receipt(receipt: tuple[float, Any]) -> Plain:
     rows, lanes = receipt
     return {"rows": rows, "lanes": lanes}
 
 
-def _aggregator(attributes: dict[str, Any]) -> None:
+def _aggregator(attributes: Plain) -> None:
     trailing, backlog = attributes.pop("_trailing", None), attributes.pop("_backlog", ())
     attributes.setdefault("delay", 0)
     if trailing is not None:
@@ -45,12 +43,12 @@ def _aggregator(attributes: dict[str, Any]) -> None:
         attributes["_replay"] = {
             KIND: "Replay",
             "panel": _panel(trailing),
-            "members": dump(Members()),
+            "members": kernel("Members", models={}, weighted={}, next_key=0),
             "backlog": deque({"lesson": lesson, "example": None} for lesson in lessons),
         }
 
 
-def _ensemble(attributes: dict[str, Any]) -> None:
+def _ensemble(attributes: Plain) -> None:
     models = attributes["_members"]
     del attributes["_weighted"]  # it was wrong for wrappers
     attributes["_members"] = {

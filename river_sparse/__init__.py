@@ -4,7 +4,7 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from river_sparse import _migration as _migration
-from river_sparse import geometry, optim, oracles
+from river_sparse import geometry, losses, optim, oracles
 from river_sparse._combining.aggregator import BOAAggregator
 from river_sparse._combining.classifier import BOAClassifier
 from river_sparse._combining.combiner import Vote
@@ -31,6 +31,7 @@ __all__ = [
     "Term",
     "Vote",
     "geometry",
+    "losses",
     "optim",
     "oracles",
 ]

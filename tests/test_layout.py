@@ -19,6 +19,7 @@ FLOORS = [
     "geometry",
     "_rows",
     "_mixing",
+    "losses",
     "_combining",
     "_linear.fits",
     "_linear.experts",

@@ -124,6 +124,8 @@ class Combiner(Saved, base.Estimator):
 def forecast_loss(loss: Any) -> losses.Loss:
     """The kernel for a `loss=` argument, on forecasts in the label's unit."""
     kernel = compile_loss(loss)
+    if isinstance(kernel, losses.Tweedie):
+        return losses.OfMean(kernel)
     if isinstance(kernel, losses.Poisson):
         return panel.Deviance()
     if kernel.has_link():

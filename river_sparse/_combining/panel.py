@@ -10,7 +10,7 @@ from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._combining.fence import Fence
 from cython.cimports.river_sparse._combining.rules import Rule
-from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._mixing.losses import Loss, OfMean
 from cython.cimports.river_sparse._rows import cells
 
 ENTRY = cython.declare(cython.const[cython.int], 7)  # the numbers in an `Entry` of the ledger
@@ -51,6 +51,8 @@ def read_label(y: Any, loss: Loss) -> float:
     label = cells.read_label(y)
     if label < 0 and isinstance(loss, Deviance):
         raise ValueError(f"the label y must be 0 or more with the Poisson loss, not {y!r}")
+    if isinstance(loss, OfMean):
+        loss.check(label, 1.0)
     return label
 
 

@@ -21,6 +21,14 @@ cdef class Huber(Loss):
 cdef class Poisson(Loss):
     pass
 
+cdef class Tweedie(Poisson):
+    cdef public double power
+
+cdef double box_cox(double logarithm, double power) noexcept
+
+cdef class OfMean(Loss):
+    cdef public Tweedie loss
+
 cdef class Logistic(Loss):
     pass
 

@@ -3,11 +3,14 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import exp, fabs, isfinite, log, log1p
+from cython.cimports.libc.math import exp, expm1, fabs, isfinite, log, log1p
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
 
 MAX_LOG = cython.declare(cython.const[cython.double], 280.0)  # its exp can still be squared
+# Below this part of the label, Tweedie's deviance of a mean goes on in a straight line. Less makes
+# a forecast of 0 cost more. More would blunt rare claims, which are thousands of times their mean.
+LEAST_SHARE = cython.declare(cython.const[cython.double], 1e-4)
 
 
 class Loss(Kernel):
@@ -103,6 +106,62 @@ class Poisson(Loss):
     def check(self, y: float, p: float) -> None:
         if y < 0:
             raise ValueError(f"the Poisson loss needs a label y of 0 or more, not {y}")
+
+
+class Tweedie(Poisson):
+    """Half the deviance of a label whose variance is μ^power, at μ = exp(p), for 1 < power ≤ 2.
+
+    Its slope is (μ − y)·μ^(1 − power). A power of 2 is the Gamma loss.
+    """
+
+    def __init__(self, power: float) -> None:
+        self.power = power
+
+    def value(self, y: float, p: float) -> float:
+        rise, p = 2 - self.power, clip(p, MAX_LOG)
+        if y <= 0:
+            return exp(rise * p) / rise
+        gap = clip(p - log(y), MAX_LOG)
+        return exp(rise * log(y)) * (box_cox(gap, rise) - box_cox(gap, rise - 1))
+
+    def slope(self, y: float, p: float) -> float:
+        return (self.mean(p) - y) * exp((1 - self.power) * clip(p, MAX_LOG))
+
+    def check(self, y: float, p: float) -> None:
+        if self.power == 2 and y <= 0:
+            raise ValueError(
+                f"the Gamma loss needs a label y above 0, not {y}: "
+                "for amounts that may be 0, use Tweedie with a power below 2"
+            )
+        if y < 0:
+            raise ValueError(f"the Tweedie loss needs a label y of 0 or more, not {y}")
+
+
+def box_cox(logarithm: float, power: float) -> float:
+    """(x^power − 1) / power, from ln x."""
+    return expm1(power * logarithm) / power if power else logarithm
+
+
+class OfMean(Loss):
+    """A Tweedie loss of a mean p rather than of its logarithm, for forecasts that are combined."""
+
+    def __init__(self, loss: Tweedie) -> None:
+        self.loss = loss
+
+    def value(self, y: float, p: float) -> float:
+        if y == 0:
+            return self.loss.value(y, log(fabs(p))) if p else 0.0
+        knee = max(p, LEAST_SHARE * y)
+        return self.loss.value(y, log(knee)) + self.slope(y, p) * (p - knee)
+
+    def slope(self, y: float, p: float) -> float:
+        if y == 0:
+            return self.loss.slope(y, log(fabs(p))) / p if p else 0.0
+        knee = max(p, LEAST_SHARE * y)
+        return self.loss.slope(y, log(knee)) / knee
+
+    def check(self, y: float, p: float) -> None:
+        self.loss.check(y, p)
 
 
 class Logistic(Loss):

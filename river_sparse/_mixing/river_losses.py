@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from river.optim import losses as river
 
-from river_sparse._mixing import losses
+from river_sparse._mixing import losses, tweedie
 
 REFUSED = {
     river.Cauchy: "it is not convex; Huber is a convex loss that also resists outliers",
@@ -38,6 +38,8 @@ def _known(loss: Any) -> losses.Loss | None:
         return losses.Pinball(1.0, 1.0)
     if _has_slope_of(loss, river.Poisson):
         return losses.Poisson()
+    if _has_slope_of(loss, tweedie.Tweedie):
+        return loss._kernel()
     if _has_slope_of(loss, river.Quantile):
         if not 0 < loss.alpha < 1:
             raise ValueError(f"loss Quantile needs 0 < alpha < 1, not {loss.alpha!r}")

@@ -1,0 +1,98 @@
+"""The Tweedie and Gamma losses, against scikit-learn's deviance and its fit."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from river import linear_model, optim
+from sklearn.linear_model import TweedieRegressor
+from sklearn.metrics import mean_tweedie_deviance
+
+from river_sparse import BOAAggregator, SABOALinear
+from river_sparse.losses import Gamma, Tweedie
+
+LOSSES = [Tweedie(1), Tweedie(1.2), Tweedie(1.7), Gamma()]
+
+
+def amounts(power, n=6000, unit=1000.0):
+    """Features, means and labels: Gamma claims, of which a Poisson number unless the power is 2."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(n, 6)), columns=list("abcdef"))
+    risk = np.exp(0.5 * X["a"] - 0.3 * X["b"]).to_numpy()
+    if power == 2:
+        return X, unit * risk, unit * risk * rng.gamma(2, 1 / 2, n)
+    counts = rng.poisson(0.3 * risk ** (2 - power))
+    return X, unit * risk, unit * rng.gamma(2 * counts, risk ** (power - 1) / 0.6)
+
+
+@pytest.mark.parametrize("loss", [*LOSSES, Tweedie(1.001), Tweedie(1.999)], ids=repr)
+def test_the_value_is_half_the_deviance_and_the_gradient_is_its_slope(loss):
+    for y in [0.0, 0.3, 1.0, 700.0][loss.power == 2 :]:
+        for p in (-3.0, 0.4, 8.0):
+            deviance = mean_tweedie_deviance([y], [np.exp(p)], power=loss.power)
+            assert loss(y, p) == pytest.approx(deviance / 2, rel=1e-8)
+            secant = (loss(y, p + 1e-5) - loss(y, p - 1e-5)) / 2e-5
+            assert loss.gradient(y, p) == pytest.approx(secant, rel=1e-5)
+    y, p = np.array([2.0, 3.0]), np.array([-1e4, 1e4])
+    assert list(loss(y, p)) == [loss(2.0, -1e4), loss(3.0, 1e4)]
+    assert np.isfinite([loss(y, p), loss.gradient(y, p), loss.mean_func(p)]).all()
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
+def test_a_model_comes_near_the_maximum_likelihood_fit(loss, drift):
+    X, mean, y = amounts(loss.power)
+    model = SABOALinear(loss, drift=drift)
+    model.learn_many(X, pd.Series(y))
+    peer = TweedieRegressor(power=loss.power, alpha=0, link="log").fit(X, y).predict(X)
+    ours, theirs, flat = (
+        mean_tweedie_deviance(mean, guess, power=loss.power)
+        for guess in (model.predict_many(X), peer, np.full(len(y), y.mean()))
+    )
+    assert ours < theirs + 0.05 * flat
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy.predict_one({"a": 1.0}) == model.predict_one({"a": 1.0})
+    assert model.clone().loss.power == loss.power
+
+
+@pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
+def test_an_aggregator_finds_the_expert_that_has_the_mean(loss):
+    _, mean, y = amounts(loss.power, 3000)
+    model = BOAAggregator(loss=loss)
+    for mu, label in zip(mean, y, strict=True):
+        x = {"right": mu, "flat": 1000.0, "none": 0.0, "negative": -mu, "high": 5 * mu}
+        model.learn_one(x, label)
+    assert model.predict_one(x) == pytest.approx(mu, rel=0.5)
+    assert max(model.weights, key=model.weights.get) == "right"
+
+
+@pytest.mark.parametrize("loss", LOSSES, ids=repr)
+def test_rivers_linear_regression_takes_them(loss):
+    X, _, y = amounts(loss.power, unit=1.0)
+    model = linear_model.LinearRegression(optim.SGD(0.002), loss, intercept_lr=0.002)
+    for x, label in zip(X.to_dict("records"), y, strict=True):
+        model.learn_one(x, label)
+    model.learn_many(X, pd.Series(y))
+    assert model.weights["a"] == pytest.approx(0.5, abs=0.3)
+    assert (model.predict_many(X) > 0).all()
+
+
+@pytest.mark.parametrize("kind", [SABOALinear, BOAAggregator, linear_model.LinearRegression])
+@pytest.mark.parametrize(
+    ("loss", "y", "message"),
+    [(Gamma(), 0, "above 0"), (Tweedie(2), -1, "above 0"), (Tweedie(1.5), -1, "0 or more")],
+)
+def test_a_label_out_of_reach_is_refused(kind, loss, y, message):
+    model = kind(loss=loss)
+    model.learn_one({"a": 1.0}, 2.0)
+    before = model.predict_one({"a": 3.0})
+    with pytest.raises(ValueError, match=message):
+        model.learn_one({"a": 2.0}, y)
+    assert model.predict_one({"a": 3.0}) == before
+
+
+@pytest.mark.parametrize("power", [0, 0.99, 2.01, -1, float("nan"), "1.5", True, None])
+def test_a_power_out_of_range_is_refused(power):
+    with pytest.raises((ValueError, TypeError), match="power must be"):
+        Tweedie(power)

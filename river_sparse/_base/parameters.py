@@ -16,6 +16,7 @@ import numpy as np
 from river import base
 
 from river_sparse._base.kernel import Kernel, dump
+from river_sparse._base.lock import Lock, exclusive
 
 BUILDING = "_building"  # an attribute that an estimator has only while its constructor runs
 
@@ -48,7 +49,14 @@ def guard(kind: Any) -> None:
 class Guarded:
     """The rule for parameters. Those that a user's subclass adds are ordinary attributes."""
 
+    __slots__ = ("_lock",)  # not among the attributes, which are saved and compared
+    _lock: Lock
     _guarded_class: Any
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        estimator = super().__new__(cls)
+        estimator._lock = Lock()
+        return estimator
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -80,13 +88,19 @@ class Guarded:
 
     def _set_params(self, new: dict[str, Any]) -> None:
         kind = self._guarded_class
-        params = {name: getattr(self, name) for name in inspect.signature(kind).parameters}
+        self._change_params({k: getattr(self, k) for k in inspect.signature(kind).parameters}, new)
+
+    @exclusive
+    def _change_params(self, params: dict[str, Any], new: dict[str, Any]) -> None:
+        kind = self._guarded_class
         ours = {name: value for name, value in new.items() if name in params}
         checked = kind(**params | ours)
         ours = {name: getattr(checked, name) for name in ours}
         changed = [name for name in ours if not same(ours[name], params[name])]
         mutable = self._mutable_attributes  # type: ignore[attr-defined]
-        if self._is_blank(kind(**params)):
+        blank = self._is_blank(kind(**params))
+        self._lock.hold()
+        if blank:
             kind.__init__(self, **params | ours)
         elif fixed := [name for name in changed if name not in mutable]:
             raise ParameterError(

@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 from river import base
 
 from river_sparse._base.kernel import dump, load
+from river_sparse._base.lock import Lock, exclusive
 from river_sparse._base.parameters import Guarded, guard
 
 FORMAT = 3
@@ -51,8 +52,12 @@ class Saved(Guarded):
                 vars(twin)[name] = copy.copy(value)
         return twin
 
+    @exclusive
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "attributes": dump(vars(self))}
+        attributes = dump(vars(self))
+        if self._lock.shared:  # pickle reads them after this call, when another thread may learn
+            attributes = copy.deepcopy(attributes, {id(self): self})
+        return {"format": FORMAT, "attributes": attributes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
@@ -60,6 +65,8 @@ class Saved(Guarded):
                 f"this {type(self).__name__} was saved in format {state['format']} by a newer "
                 f"river_sparse, and this one reads formats up to {FORMAT}: upgrade river_sparse"
             )
+        if not hasattr(self, "_lock"):  # the oldest pickle protocols skip `__new__`
+            self._lock = Lock()
         attributes = state["attributes"]
         for number in range(state["format"], FORMAT):
             MIGRATIONS[number](self, attributes)

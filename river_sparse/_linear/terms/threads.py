@@ -2,7 +2,13 @@
 
 import contextlib
 import functools
+import threading
+from collections.abc import Iterator
 from typing import Any
+
+# The limit is the whole process's, so the first search to start sets it, and the last lifts it.
+_searches: list[Any] = []
+_searches_lock = threading.Lock()
 
 
 @functools.cache  # finding the libraries takes milliseconds
@@ -14,6 +20,17 @@ def libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_thread() -> Any:
-    """A context manager. It does nothing without threadpoolctl, which comes with scikit-learn."""
-    return contextlib.nullcontext() if libraries() is None else libraries().limit(limits=1)
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """It does nothing without threadpoolctl, which comes with scikit-learn."""
+    if libraries() is None:
+        yield
+        return
+    with _searches_lock:
+        _searches.append(None if _searches else libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _searches_lock:
+            if (limit := _searches.pop()) is not None:
+                limit.restore_original_limits()

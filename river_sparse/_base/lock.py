@@ -1,0 +1,150 @@
+"""Safe calls: one at a time on each model, with whole rows only, or else a clear error.
+
+    @exclusive
+    def learn_many(self, X, y):
+        rows = read(X, y)          # bad input is refused here, while nothing has changed
+        for row in rows:
+            self._lock.begin()     # Ctrl-C waits from here, and an error marks the model as damaged
+            self._model.take(row)
+            self._lock.commit()    # the row is whole, and Ctrl-C gets through
+
+The end of a call commits too. Compiled code keeps the GIL, so a free lock is taken by one store.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.cpython.pythread import PyThread_get_thread_ident
+from cython.cimports.river_sparse._base.interrupts import (
+    forget_interrupt,
+    hold_interrupt,
+    release_interrupt,
+)
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+main_thread = cython.declare(cython.long, threading.main_thread().ident)  # Ctrl-C reaches no other
+forks = cython.declare(cython.long, 0)
+
+
+def exclusive(method: Method) -> Method:
+    """Run a method under `self._lock`. It must not call another such method of the same model."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        lock = cython.cast(Lock, args[0]._lock, typecheck=True)
+        lock.acquire()
+        try:
+            result = method(*args, **kwargs)
+        except BaseException as error:
+            lock.release(error)
+            raise
+        lock.release(None)
+        return result
+
+    return cast(Method, functools.wraps(method)(call))
+
+
+class Lock:
+    """`owner` is the thread in a call, or 0. `shared` says that several threads have made calls."""
+
+    def __init__(self) -> None:
+        self.waiting: list[Any] = []
+        self.owner, self.user, self.forks = 0, 0, forks
+        self.holding = self.changing = self.shared = False
+        self.damage: str | None = None
+
+    def acquire(self) -> int:
+        thread = PyThread_get_thread_ident()
+        if self.forks != forks:
+            self.forks, self.waiting = forks, []
+            if self.owner != thread:  # no other thread outlives a fork
+                self.damage = "a fork" if self.changing else self.damage
+                self.owner, self.holding, self.changing = 0, False, False
+        if self.owner == thread:
+            raise RuntimeError(
+                "this model was called again in the middle of one of its own calls, as by its "
+                "loss, its row or one of its members: give that code a copy of the model"
+            )
+        if self.owner:
+            self.wait(thread)
+        self.shared |= self.user != 0 and self.user != thread
+        self.owner = self.user = thread
+        if self.damage is not None:
+            self.wake()
+            raise RuntimeError(
+                f"this model is damaged, since {self.damage} stopped it in the middle of an "
+                "update: load a saved copy, or start again from its clone()"
+            )
+        return 0
+
+    def wait(self, thread: int) -> int:
+        """A thread is first only woken, which lets busy ones run on. Then it is handed the lock."""
+        heir = 0
+        while self.owner and self.owner != thread:
+            gate = threading.Lock()
+            gate.acquire()
+            if not self.owner:
+                break
+            self.waiting.append(place := (heir, gate))
+            try:
+                gate.acquire()
+            except BaseException:
+                if place in self.waiting:
+                    self.waiting.remove(place)
+                elif self.owner in (0, thread):
+                    self.wake()
+                raise
+            heir = thread
+        return 0
+
+    def release(self, error: BaseException | None) -> int:
+        if self.changing and error is not None:
+            self.damage = f"an error ({type(error).__name__})"
+        if self.holding:
+            release_interrupt()
+        self.holding = self.changing = False
+        return self.wake()
+
+    def wake(self) -> int:
+        self.owner = 0
+        if self.waiting:
+            self.owner, gate = self.waiting.pop(0)
+            gate.release()
+        return 0
+
+    def hold(self) -> int:
+        """Make Ctrl-C wait, over steps that leave the model working if one of them fails."""
+        if not self.holding and PyThread_get_thread_ident() == main_thread:
+            self.holding = True
+            hold_interrupt()
+            PyErr_CheckSignals()  # one that came just before
+        return 0
+
+    def begin(self) -> int:
+        """Make Ctrl-C wait, over steps that leave the model damaged if one of them fails."""
+        self.hold()
+        self.changing = True
+        return 0
+
+    def commit(self) -> int:
+        """The model is whole. A waiting Ctrl-C is raised, unless an outer model holds it."""
+        self.changing = False
+        if self.holding:
+            self.holding = False
+            release_interrupt()
+        return PyErr_CheckSignals()
+
+
+def after_fork() -> None:
+    global main_thread, forks
+    main_thread, forks = PyThread_get_thread_ident(), forks + 1
+    forget_interrupt()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=after_fork)

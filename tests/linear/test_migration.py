@@ -6,13 +6,16 @@ import pickle
 import numpy as np
 import pytest
 from river import compose, ensemble
-from saved.migration import FILE, NEXT, answers, cases, error
+from saved import migration, radius1
+from saved.migration import NEXT, answers, error
 from streams import run
 
 from river_sparse import SABOALinear
 
-SAVED = pickle.loads(gzip.decompress(FILE.read_bytes()))
-CASES = {name: stream for name, _, *stream in cases()}
+SAVED, CASES = {}, {}
+for source in migration, radius1:
+    SAVED |= pickle.loads(gzip.decompress(source.FILE.read_bytes()))
+    CASES |= {name: stream for name, _, *stream in source.cases()}
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -21,6 +24,7 @@ def test_it_migrates_with_all_that_it_has_learnt(name):
     model, before = pickle.loads(entry["model"]), np.array(entry["answers"])
     moved = answers(model, rows[: len(before)]) - before
     assert np.sqrt(np.mean(moved**2)) <= 0.2 * np.sqrt(np.mean((before - y[: len(before)]) ** 2))
+    assert sum(map(abs, model.weights.values())) <= 1.001 * (model.radius or np.inf)
     assert error(model, run(model, rows, y), y) <= 1.05 * entry["error"]
 
 

@@ -54,12 +54,16 @@ def error(model, predictions, y):
     return np.mean(gaps**2 if alpha is None else np.maximum(alpha * gaps, (alpha - 1) * gaps))
 
 
-if __name__ == "__main__":
+def write(path, cases):
     entries = {}
-    for name, model, rows, y in cases():
+    for name, model, rows, y in cases:
         run(model, rows[:-NEXT], y[:-NEXT])
         saved, said = pickle.dumps(model, protocol=5), answers(model, rows[-NEXT:][:50]).tolist()
         later = float(error(model, run(model, rows[-NEXT:], y[-NEXT:]), y[-NEXT:]))
         entries[name] = {"model": saved, "answers": said, "error": later}
-    with FILE.open("xb") as file:
+    with path.open("xb") as file:
         file.write(gzip.compress(pickle.dumps(entries, protocol=5), mtime=0))
+
+
+if __name__ == "__main__":
+    write(FILE, cases())

@@ -28,7 +28,7 @@ def upgrade(owner: Any, attributes: Plain) -> None:
     for kernel in kernels(attributes):  # they were named as `module.Class`
         kernel[KIND] = kernel[KIND].rpartition(".")[2]
     if "_model" in attributes:
-        attributes |= linear.upgrade(attributes)
+        linear.upgrade(attributes)
     elif "_panel" in attributes:
         combining.upgrade(attributes)
 

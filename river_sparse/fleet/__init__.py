@@ -6,26 +6,19 @@ Each key's rows are brought into one partition, and a task runs the plain loop o
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import narwhals.stable.v2 as nw
-
-from river_sparse._base.arguments import read_count
 from river_sparse._base.extras import needs_extra
 
 with needs_extra("fleet"):
-    import dask
-    import dask.dataframe as dd
-    import pandas as pd
-    import pyarrow as pa
+    import dask.dataframe as _dd  # noqa: F401
 
 from river_sparse.fleet._cells import is_categorical
+from river_sparse.fleet._frames import Frame
 from river_sparse.fleet._loop import Loop
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
-from river_sparse.fleet._tasks import run_dask, run_pandas
+from river_sparse.fleet._tasks import spread
 
 __all__ = ["Result", "run"]
-
-_PARTITIONS = 16  # more even out the workers' load, and cost more scheduling
 
 
 class Result(NamedTuple):
@@ -77,7 +70,8 @@ def run(
         of columns as `key`, each key is a tuple.
     target
         The column of labels, or `None` for an unsupervised model. A row with a missing label is
-        predicted and not learnt.
+        predicted and not learnt. If a later call brings it again with its label, it is learnt and
+        keeps that prediction.
     features
         The columns of `x`. The default is all the others. A missing cell is left out of `x`.
     models
@@ -103,6 +97,7 @@ def run(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from river import dummy, stats
     >>> mean = dummy.StatisticRegressor(stats.Mean())
     >>> sales = pd.DataFrame({"shop": list("abab"), "day": [2, 1, 1, 2], "sold": [3, 10, 1, 30]})
@@ -117,40 +112,19 @@ def run(
     20.0
 
     """
-    lazy, foreign = (
-        isinstance(frame, dd.DataFrame),
-        not isinstance(frame, (pd.DataFrame, dd.DataFrame)),
-    )
-    native = nw.from_native(frame, eager_only=True, pass_through=True) if foreign else frame
-    if foreign and not isinstance(native, nw.DataFrame):
-        cure = ": collect() it first" if hasattr(frame, "collect") else ""
-        raise TypeError(
-            f"frame must be a polars, Arrow, pandas or Dask frame, not {type(frame)}{cure}"
-        )
-    if not (models is None or isinstance(models, Mapping)):
-        raise TypeError(f"models must map each key to its model, not be a {type(models).__name__}")
-    roles = Roles(list(native.columns), key, time, target, features, delay)
-    used = list(roles.names.values())
-    # Arrow columns keep what NumPy's would lose, such as integers with a missing cell.
-    rows = (
-        native[:, used].to_arrow().to_pandas(types_mapper=pd.ArrowDtype) if foreign else frame[used]
-    )
-    if foreign and method == "predict_proba_one":  # these frames cannot hold dicts
+    source = Frame(frame)
+    roles = Roles(source.columns, key, time, target, features, delay)
+    rows = source.rows(list(roles.names.values()))
+    if source.foreign and method == "predict_proba_one":  # these frames cannot hold dicts
         method = "predict_one"
     dtypes: dict[Any, Any] = dict(zip(roles.names, rows.dtypes, strict=True))
     codes = [roles.names[column] for column in roles.features if is_categorical(dtypes[column])]
     step = Step(model, method, dtypes.get(roles.target), codes)
     loop = Loop(step, roles, rows.columns[: len(roles.shown)])
-    n = max(_PARTITIONS, frame.npartitions if lazy else 1)
-    n = n if npartitions is None else read_count("npartitions", npartitions)
-    # Not Dask's default of threads, which would only queue for Python's lock.
-    scheduler = client or dask.base.get_scheduler() or "sync"
-
-    if lazy:
-        return Result(*run_dask(loop, rows, models or {}, n, scheduler))
-    table, trained = run_pandas(loop, rows, models or {}, n, scheduler, typed=foreign)
-    if not foreign:
-        return Result(table.set_axis(frame.index), trained)
-    added = pa.Table.from_pandas(table.iloc[:, len(roles.shown) :], preserve_index=False)
-    columns = nw.from_arrow(added, backend=native.implementation).iter_columns()
-    return Result(native[:, list(loop.header)].with_columns(*columns).to_native(), trained)
+    table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
+    if source.foreign:
+        added = source.from_pandas(table.iloc[:, len(roles.shown) :]).iter_columns()
+        table = source.data[:, list(loop.header)].with_columns(*added).to_native()
+    elif not source.lazy:
+        table = table.set_axis(frame.index)
+    return Result(table, trained)

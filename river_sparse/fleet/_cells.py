@@ -1,7 +1,7 @@
 """Columns of pandas, read by their values, whichever way they are stored."""
 
-import contextlib
-import re
+import datetime
+import zlib
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from river_sparse._base.arguments import as_float
 from river_sparse.fleet._stream import MISSING
-
-DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
 
 
 def missing(column: Any) -> Any:
@@ -53,43 +52,32 @@ def plain(values: Any) -> Any:
     return pd.Index(values.tolist(), tupleize_cols=False)
 
 
-def read_times(column: Any, name: Hashable) -> tuple[Any, Any]:
-    """Each row's rank in time, and the moment of each rank, as numbers or dates if they are such.
-
-    An ordered categorical keeps its own order. Any other order of categories is an accident:
-    Parquet folders come back as 1, 10, 11, 2.
-    """
-    if isinstance(column.dtype, pd.ArrowDtype):
-        column = pa.array(column).to_pandas()
-    codes, distinct = pd.factorize(column)
-    moments = _parse(plain(distinct), name)
-    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        order = distinct.codes
-    elif moments.inferred_type == "string":
-        order = pd.Index(map(_natural, moments), tupleize_cols=False)
-    else:
-        order = moments
-    ranks = pd.factorize(order, sort=True)[0]
-    return ranks[codes], moments[np.unique(ranks, return_index=True)[1]]
+def in_utc(cell: Any) -> Any:
+    aware = isinstance(cell, datetime.datetime) and cell.tzinfo is not None
+    return cell.astimezone(datetime.UTC) if aware else cell
 
 
-def _parse(values: Any, name: Hashable) -> Any:
-    if values.inferred_type in ("date", "datetime"):
-        return pd.to_datetime(values, utc=True)
-    if values.inferred_type != "string":
+def fingerprints(columns: dict[Hashable, Any], n: int) -> Any:
+    """A hash of each of the n rows. It depends on neither the columns' order nor their dtypes."""
+    total = np.zeros(n, np.uint64)
+    for name, column in columns.items():
+        if column.dtype.kind in "biuf":
+            values = column.to_numpy(float, na_value=np.nan)
+        else:
+            codes, distinct = pd.factorize(_hashable(column), use_na_sentinel=False)
+            values = np.array([_as_number(cell) for cell in distinct], float)[codes]
+        hashes = pd.util.hash_array(values + 0.0) ^ np.uint64(_as_number(str(name)))
+        total += np.where(missing(column), np.uint64(0), pd.util.hash_array(hashes))
+    return total
+
+
+def _hashable(column: Any) -> Any:
+    values = column.to_numpy(object)
+    if column.dtype.kind != "O" or pd.api.types.infer_dtype(values) == "string":
         return values
-    with contextlib.suppress(ValueError):
-        return pd.to_numeric(values)
-    for text in filter(DAY_OR_MONTH_FIRST.match, values):
-        raise ValueError(
-            f"the time column {name!r} holds {text!r}, which could start with the day or the "
-            "month: convert it with pandas.to_datetime(..., format=...)"
-        )
-    with contextlib.suppress(ValueError):
-        return pd.to_datetime(values, format="ISO8601", utc=True)
-    return values
+    return np.fromiter((v if isinstance(v, Hashable) else str(v) for v in values), object)
 
 
-def _natural(text: str) -> tuple[Any, ...]:
-    """A key that sorts "week 2" before "week 10"."""
-    return tuple(int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text)))
+def _as_number(cell: Any) -> float:
+    number = as_float(cell)
+    return zlib.crc32(ascii(str(in_utc(cell))).encode()) if number is None else number

@@ -1,6 +1,7 @@
 """The serial loop over a partition: each key's rows in order of time, predicted and then learnt."""
 
 import copy
+import pickle
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from river_sparse.fleet._answers import Answers
-from river_sparse.fleet._cells import missing, read_times
+from river_sparse.fleet._cells import missing
 from river_sparse.fleet._partition import Partition
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._step import Step
 from river_sparse.fleet._stream import RowError
+from river_sparse.fleet._times import read_times
 
 ORDER = "order"  # a column for the row's place in the frame, to break ties in time
 
@@ -45,14 +47,14 @@ class Loop:
         """The answers, and the trained models."""
         roles = self.roles
         codes, names = self.keys(rows)
-        ranks, moments = read_times(rows[roles.time], roles.names[roles.time])
+        ranks, moments, warnings = read_times(rows[roles.time], roles.names[roles.time])
         order = np.lexsort([rows[ORDER], ranks, codes])
         ends = np.cumsum(np.bincount(codes)).tolist()
         partition = Partition(self.step, roles, rows, order, ranks[order], moments)
         models = {name: model for part in earlier for name, model in part.items()}
         answers: list[Any] = []
         for name, (start, end) in zip(names, pairwise([0, *ends]), strict=True):
-            model = copy.deepcopy(models[name]) if name in models else self.step.model.clone()
+            model = duplicate(models[name]) if name in models else self.step.model.clone()
             try:
                 answers += partition.run(model, slice(start, end))
             except RowError as failure:
@@ -63,4 +65,12 @@ class Loop:
             models[name] = model
 
         shown = rows[roles.shown].iloc[order].set_axis(self.header, axis="columns")
-        return Answers(shown, answers, self.step), models
+        return Answers(shown, answers, self.step, warnings + partition.warnings), models
+
+
+def duplicate(model: Any) -> Any:
+    """A deep copy. A pickle makes it many times faster, if the model can be pickled."""
+    try:
+        return pickle.loads(pickle.dumps(model, pickle.HIGHEST_PROTOCOL))
+    except (pickle.PickleError, AttributeError, TypeError):  # such as a lambda in a pipeline
+        return copy.deepcopy(model)

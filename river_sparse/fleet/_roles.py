@@ -48,6 +48,7 @@ class Roles:
         self.time = ours[time]
         self.target = None if target is None else ours[target]
         self.wait = ours[waits[0]] if waits else None
+        self.timed = bool(waits) or self.time_late is not None
         self.features = [ours[name] for name in dict.fromkeys(features)]
 
     def describe(self, key: Any) -> str:

@@ -40,8 +40,12 @@ def progress(
     labels: list[Any],
     clock: list[int],
     due: list[int],
+    served: dict[int, Any],
 ) -> list[Any]:
-    """Predict each row, and learn it before the first later row whose clock reaches `due`."""
+    """Predict each row, and learn it before the first later row whose clock reaches `due`.
+
+    The rows in `served` have their answer there, and are not predicted again.
+    """
     answers: list[Any] = []
     waiting: list[Any] = []
     at = 0
@@ -51,7 +55,7 @@ def progress(
                 _, at, x = heapq.heappop(waiting)
                 learn(x, labels[at])
             at, x = i, next(rows)
-            answers.append(predict(x))
+            answers.append(served[i] if i in served else predict(x))
             if labels[i] is MISSING:
                 continue
             if due[i] <= clock[i]:

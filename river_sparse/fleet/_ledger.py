@@ -1,0 +1,56 @@
+"""What a fleet remembers of a key between calls.
+
+It is kept on the key's model, as plain data, so that it goes wherever the model is saved or sent.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+ATTRIBUTE = "_fleet_ledger"
+CAPACITY = 10_000  # rows that wait for a label; past it the oldest is forgotten
+
+
+class Ledger:
+    """`rows` were predicted with no label: each is a time, a fingerprint, a method and its answer.
+
+    `due` says when the last of the labels that were learnt ahead of their delay would have come.
+    """
+
+    def __init__(self, model: Any) -> None:
+        kept = getattr(model, "__dict__", {}).get(ATTRIBUTE, {})
+        self.rows: list[tuple[Any, int, str, Any]] = kept.get("rows", [])
+        self.due: dict[str, Any] = kept.get("due", {})
+
+    def attach(self, model: Any) -> None:
+        attributes = getattr(model, "__dict__", {})
+        attributes.pop(ATTRIBUTE, None)
+        if self.rows or self.due:
+            attributes[ATTRIBUTE] = {"rows": self.rows, "due": self.due}
+
+    def add(self, rows: list[tuple[Any, int, str, Any]]) -> None:
+        self.rows = (self.rows + rows)[-CAPACITY:]
+
+    def match(
+        self, rows: list[tuple[Any, int]], labelled: list[bool], method: str
+    ) -> tuple[dict[int, Any], list[int]]:
+        """Find which of these rows have come before, and strike off those that now have a label.
+
+        It gives the first answer to each row that is unchanged, by its place, and the places of
+        the labelled rows that come at a waiting row's time with other features.
+        """
+        waiting = defaultdict(list)
+        for k, row in reversed(list(enumerate(self.rows))):
+            waiting[row[:3]].append(k)
+        same = {i: ks.pop() for i, row in enumerate(rows) if (ks := waiting.get((*row, method)))}
+        unmatched = defaultdict(list)
+        for (time, _, _), ks in waiting.items():
+            unmatched[time] += ks
+        revised = {
+            i: ks.pop()
+            for i, (time, _) in enumerate(rows)
+            if labelled[i] and i not in same and (ks := unmatched.get(time))
+        }
+        answers = {i: self.rows[k][3] for i, k in same.items()}
+        done = {k for i, k in (same | revised).items() if labelled[i]}
+        self.rows = [row for k, row in enumerate(self.rows) if k not in done]
+        return answers, list(revised)

@@ -1,0 +1,76 @@
+"""Times and keys as files hold them."""
+
+import datetime as dt
+import zoneinfo
+
+import dask.dataframe as dd
+import pandas as pd
+import polars as pl
+import pytest
+from river import dummy, stats
+
+from river_sparse import SABOALinear, fleet
+
+COLUMNS = {"key": "k", "time": "t", "target": "y"}
+MEAN = dummy.StatisticRegressor(stats.Mean())
+
+
+def running_means(times):
+    """The rows go in newest first. In the right order, this is [0, 1, 1.5]."""
+    frame = pd.DataFrame({"k": "a", "t": times, "y": [1.0, 2.0, 4.0]}).iloc[::-1]
+    return fleet.run(frame, MEAN, **COLUMNS).predictions.prediction.tolist()[::-1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["11/2024", "12/2024", "01/2025"],
+        ["2013/1/9", "2013/01/10", "2013-02-01"],
+        ["Q3 2024", "Q4 2024", "Q1 2025"],
+        ["2024-09", "2024-52", "2025-01"],
+        pd.Categorical(["Jan", "Feb", "Mar"], ["Jan", "Feb", "Mar"], ordered=True),
+    ],
+    ids=lambda times: times[0],
+)
+def test_text_is_ordered_by_what_it_says(times):
+    assert running_means(times) == [0, 1, 1.5]
+
+
+@pytest.mark.parametrize("blank", ["", " ", "NA", "null"])
+@pytest.mark.parametrize("times", [["2025-01-01", "2025-01-02"], ["1", "2"], ["week 1", "week 2"]])
+def test_a_blank_time_is_refused(times, blank):
+    with pytest.raises(ValueError, match="'t' has a row with no time"):
+        running_means([*times, blank])
+
+
+def test_an_order_by_letters_warns():
+    with pytest.warns(UserWarning, match="sorted by its letters.*ordered categorical"):
+        running_means(["spring", "summer", "autumn"])
+
+
+def test_the_hour_that_comes_twice_is_in_order():
+    start = dt.datetime(2025, 10, 26, 0, 30, tzinfo=dt.UTC)
+    zones = map(zoneinfo.ZoneInfo, ["Europe/Paris", "Europe/Paris", "Asia/Tokyo"])
+    times = [(start + dt.timedelta(hours=i)).astimezone(zone) for i, zone in enumerate(zones)]
+    assert running_means(times) == [0, 1, 1.5]
+
+
+@pytest.mark.parametrize("keys", [pd.date_range("2025", periods=6), pd.to_timedelta(range(6), "D")])
+def test_a_key_stays_whole_over_files_of_two_units(keys, tmp_path):
+    for t, unit in enumerate(["ns", "us"]):
+        pd.DataFrame({"k": keys.as_unit(unit), "t": t, "y": 1.0}).to_parquet(
+            tmp_path / f"{t}.parquet"
+        )
+    table = fleet.run(dd.read_parquet(tmp_path), MEAN, **COLUMNS, npartitions=4).predictions
+    assert table.compute().query("t == 1").prediction.tolist() == [1] * 6
+
+
+def test_polars_integers_of_128_bits_keep_their_digits():
+    frame = pl.DataFrame(
+        {"k": [2**100, 2**100 + 1] * 2, "t": [1, 1, 2, 2], "c": [1, None, 2, 3], "y": [5, 7, 5, 7]},
+        dict.fromkeys("ktcy", pl.Int128),
+    )
+    table, models = fleet.run(frame, SABOALinear(), **COLUMNS)
+    assert sorted(models) == [2**100, 2**100 + 1]
+    assert table["prediction"].to_list() == pytest.approx([0, 0, 5, 7])

@@ -14,6 +14,7 @@ import numpy as np
 from river import base
 
 from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved
 from river_sparse._mixing import squint
 from river_sparse._mixing.squint import Vector
@@ -77,14 +78,16 @@ class Aggregation(Saved, base.Base, abc.ABC):
             vars(self).pop(name, None)
 
     @property
+    @exclusive
     def point(self) -> Point:
         """The point to play now. A name that it lacks counts as 0."""
         return self._named(self._theta)
 
     @property
+    @exclusive
     def average(self) -> Point:
         """The mean of the points played so far, which is the estimate for batch use."""
-        return self._named(self._total / self.n_iterations) if self.n_iterations else self.point
+        return self._named(self._total / self.n_iterations if self.n_iterations else self._theta)
 
     @abc.abstractmethod
     def _build_grid(self) -> Grid:

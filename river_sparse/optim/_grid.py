@@ -50,3 +50,12 @@ class Grid:
         if self.corner:
             mean += self.corner * (weights[last::2] - weights[last + 1 :: 2])
         return mean
+
+    def describe(self, k: int, names: Sequence[str]) -> str:
+        """What point k of a SABOA grid is, given the names of the coordinates."""
+        if k < self.n_points:
+            return f"dilated soft threshold {k + 1}"
+        if (k := k - self.n_points) < len(self.order):
+            return f"truncation to {k + 1}"
+        j, negative = divmod(k - len(self.order), 2)
+        return f"corner {'-' if negative else '+'} {names[j]}"

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from river import base, optim, utils
 
+from river_sparse._base.lock import exclusive
 from river_sparse.optim._base import Aggregation
 
 
@@ -13,6 +14,7 @@ class Optimizer(Aggregation, optim.base.Optimizer):
 
     __repr__ = base.Base.__repr__
 
+    @exclusive
     def update(self, gradient: Mapping[Any, float]) -> None:
         """Learn from one round.
 
@@ -22,21 +24,28 @@ class Optimizer(Aggregation, optim.base.Optimizer):
             The gradient of the round's loss at `point`. A name that it lacks counts as 0.
 
         """
-        self._learn(self._read(gradient))
+        self._update(gradient)
 
+    def _update(self, gradient: Mapping[Any, float]) -> None:
+        checked = self._read(gradient)
+        self._lock.begin()
+        self._learn(checked)
+
+    @exclusive
     def look_ahead(self, w: Any) -> Any:
         """Replace the model's weights with the first point, before its first gradient."""
         if not self.n_iterations:
             weights = _unmasked(w)
-            weights.update(dict.fromkeys(weights, 0.0) | self.point)
+            weights.update(dict.fromkeys(weights, 0.0) | self._named(self._theta))
         return w
 
+    @exclusive
     def step(self, w: Any, g: Any) -> Any:
         """Learn from the gradient `g`, and set the weights `w` to the next point, in place."""
         weights = _unmasked(w)
         gradient = g.to_dict() if isinstance(g, utils.VectorDict) else g
-        self.update(gradient)
-        weights.update(dict.fromkeys(gradient, 0.0) | self.point)
+        self._update(gradient)
+        weights.update(dict.fromkeys(gradient, 0.0) | self._named(self._theta))
         return w
 
     @property

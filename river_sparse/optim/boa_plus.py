@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.optim._base import Aggregation, Point, as_vector, ends_session, in_order
@@ -84,10 +85,12 @@ class BOAPlus(Aggregation):
         self._leader = np.zeros(0)
 
     @property
+    @exclusive
     def leader(self) -> Point:
         """The point of the ball with the least total loss, as of the last restart."""
         return dict(zip(self._index, self._leader.tolist(), strict=False))
 
+    @exclusive
     def update(self, gradient: Mapping[Any, float], loss: Loss) -> None:
         """Learn from one round.
 
@@ -103,7 +106,7 @@ class BOAPlus(Aggregation):
         """
         checked = self._read(gradient)
         # A broken loss must be refused now: once kept, it would fail at every restart.
-        own = call(loss, self.point).gradient
+        own = call(loss, self._named(self._theta)).gradient
         as_vector(own, own)
         last = self._losses[-1] if self._losses else None
         if type(last) is type(loss) and hasattr(loss, "__add__"):
@@ -114,6 +117,7 @@ class BOAPlus(Aggregation):
         if ends_session(self.n_iterations + 1):
             names = [*self._index, *checked.new_names]
             leader = _find_leader([*self._losses[:kept], newest], names, self.radius)
+        self._lock.begin()
         self._losses[kept:] = [newest]
         self._learn(checked)
         if leader is not None:

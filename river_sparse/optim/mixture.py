@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from river import base
 
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse.geometry import _check_point
 from river_sparse.optim._base import Point, as_vector
@@ -82,27 +83,34 @@ class Mixture(Saved, base.Base):
         return self._squint.n_iterations
 
     @property
+    @exclusive
     def weights(self) -> dict[str, float]:
         """The weights of `"SABOA"` and `"BOAPlus"`."""
         return self._squint.point
 
     @property
+    @exclusive
     def point(self) -> Point:
         """The point to play now. A name that it lacks counts as 0."""
+        return self._mean()
+
+    def _mean(self) -> Point:
         mean: Point = {}
-        for weight, part in zip(self.weights.values(), (self._saboa, self._boa_plus), strict=True):
+        for weight, part in zip(self._squint.weights, (self._saboa, self._boa_plus), strict=True):
             for name, value in part.point.items():
                 mean[name] = mean.get(name, 0.0) + weight * value
         return mean
 
     @property
+    @exclusive
     def average(self) -> Point:
         """The mean of the points played so far, which is the estimate for batch use."""
-        return {name: self._total.get(name, 0.0) / self.n_iterations for name in self.point}
+        return {name: self._total.get(name, 0.0) / self.n_iterations for name in self._mean()}
 
     def _is_blank(self, blank: Any) -> bool:
         return not self.n_iterations
 
+    @exclusive
     def update(self, gradient: Mapping[Any, float], loss: Loss) -> None:
         """Learn from one round.
 
@@ -115,16 +123,19 @@ class Mixture(Saved, base.Base):
 
         """
         _check_point("gradient", gradient)
-        point, of_saboa, of_boa_plus = self.point, self._saboa.point, self._boa_plus.point
+        point, of_saboa, of_boa_plus = self._mean(), self._saboa.point, self._boa_plus.point
         # Centring changes no regret, and lets the bound follow the gap between the two.
         slopes = np.array(
             [as_vector(gradient, p) @ list(p.values()) for p in (of_saboa, of_boa_plus)]
         )
         slopes -= slopes @ self._squint.weights
-        for_squint = self._squint._read(dict(zip(self.weights, slopes, strict=True)))
+        for_squint = self._squint._read(dict(zip(self._squint.point, slopes, strict=True)))
         for_saboa = self._saboa._read(call(loss, of_saboa).gradient)
         # The last step that can fail is the first that changes anything.
-        self._boa_plus.update(call(loss, of_boa_plus).gradient, loss)
+        for_boa_plus = call(loss, of_boa_plus).gradient
+        self._lock.hold()
+        self._boa_plus.update(for_boa_plus, loss)
+        self._lock.begin()
         self._saboa._learn(for_saboa)
         self._squint._learn(for_squint)
         self._total = {name: self._total.get(name, 0.0) + value for name, value in point.items()}

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from river_sparse._base.arguments import read_count
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.geometry import dilated_soft_threshold
@@ -92,6 +93,7 @@ class SABOA(Optimizer):
         self._last_mean = np.zeros(0)
 
     @property
+    @exclusive
     def coordinates(self) -> list[Hashable]:
         """The known names that the next update reads: the gradient may leave out the others."""
         names = list(self._index)

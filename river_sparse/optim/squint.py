@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
 from river_sparse.geometry import _check_in_ball
@@ -83,6 +84,7 @@ class Squint(Optimizer):
         self._restart()
 
     @property
+    @exclusive
     def weights(self) -> list[float]:
         """The weight of each point of `grid`, or by default of `geometry.corners(point)`."""
         return self._weights().tolist()

@@ -64,8 +64,12 @@ def load(value: Any) -> Any:
         array.adopt(value["array"])
         return array
     kind = kind_named(value[KIND])
-    kernel = kind.__new__(kind)
-    for field, item in value.items():
+    return fill(kind.__new__(kind), value)
+
+
+def fill(kernel: Kernel, fields: dict[str, Any]) -> Any:
+    """Give a kernel the state that `dump` gave."""
+    for field, item in fields.items():
         if field != KIND:
             setattr(kernel, field, load(item))
     kernel.prepare()

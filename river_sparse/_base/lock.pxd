@@ -10,7 +10,7 @@ cdef class Lock:
 
     cdef int acquire(self) except -1
     cdef int wait(self, long thread) except -1
-    cdef int release(self, error) except -1
+    cdef int release(self) except -1
     cdef int wake(self) except -1
     cpdef int hold(self) except -1
     cpdef int begin(self) except -1

@@ -13,6 +13,7 @@ The end of a call commits too. Compiled code keeps the GIL, so a free lock is ta
 
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -40,11 +41,10 @@ def exclusive(method: Method) -> Method:
         lock.acquire()
         try:
             result = method(*args, **kwargs)
-        except BaseException as error:
-            lock.release(error)
-            raise
-        lock.release(None)
-        return result
+            lock.changing = False
+            return result
+        finally:
+            lock.release()
 
     return cast(Method, functools.wraps(method)(call))
 
@@ -102,9 +102,9 @@ class Lock:
             heir = thread
         return 0
 
-    def release(self, error: BaseException | None) -> int:
-        if self.changing and error is not None:
-            self.damage = f"an error ({type(error).__name__})"
+    def release(self) -> int:
+        if self.changing:
+            self.damage = f"an error ({type(sys.exception()).__name__})"
         if self.holding:
             release_interrupt()
         self.holding = self.changing = False

@@ -1,5 +1,6 @@
 """Combine forecasts that were made elsewhere."""
 
+import copy
 import sys
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
@@ -8,12 +9,20 @@ import numpy as np
 from river import base, optim
 
 from river_sparse._base.arguments import as_float, read_count
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
-from river_sparse._combining.combiner import Combiner, Vote, forecast_loss, read_priors
+from river_sparse._combining import rows
+from river_sparse._combining.combiner import (
+    Combiner,
+    Vote,
+    all_or_nothing,
+    forecast_loss,
+    read_priors,
+)
 from river_sparse._combining.panel import read_label
-from river_sparse._combining.served import Lesson
 from river_sparse._mixing.losses import Custom
-from river_sparse._rows.cells import read_mapping, read_weight
+from river_sparse._mixing.timing import OnTime, timing_for
+from river_sparse._rows.cells import read_mapping
 from river_sparse._rows.frames import Batch, each_row, read_frame
 
 ROLE = "the forecast of expert"
@@ -91,11 +100,12 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     def _mutable_attributes(self) -> set[str]:
         return {"delay"}
 
-    @property
-    def _minds_delay(self) -> bool:
-        return self.rule == "adaptive"
+    def _new_timing(self) -> OnTime:
+        delay = self.delay if self.rule == "adaptive" else 1
+        return timing_for(delay, lambda: copy.copy(self._panel))
 
     @property
+    @exclusive
     def weights(self) -> dict[Any, float]:
         """The weights for a row on which every expert is awake, by name.
 
@@ -106,56 +116,36 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
 
     def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Score the forecasts `x` against the label `y`, with sample weight `w`."""
-        self._score(x, y, w)
+        rows.learn_one(self._lock, self._timing, self._panel, x, y, w)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
-        return self._serve(x)
+        return rows.predict_one(self._lock, self._timing, self._panel, x)
 
+    @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
         batch = read_frame(X, ROLE)
         labels = each_row(
             batch.frame, lambda y: read_label(y, self._panel.loss), batch.labels(y).tolist()
         )
-        rows = zip(forecast_rows(batch), labels, batch.weights(w).tolist(), strict=True)
+        table = zip(forecast_rows(batch), labels, batch.weights(w).tolist(), strict=True)
+        lock, timing, panel = self._lock, self._timing, self._panel
         # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
-        fallible = ("_notes", "_replay") if isinstance(self._panel.loss, Custom) else ()
-        with self._all_or_nothing(*fallible):
-            each_row(batch.frame, lambda row: self._score(*row), rows)
+        with all_or_nothing(panel, *[timing] if isinstance(panel.loss, Custom) else []):
+            each_row(batch.frame, lambda row: rows.score(lock, timing, panel, *row), table)
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch = read_frame(X, ROLE)
-        return batch.series(np.array([self._serve(x) for x in forecast_rows(batch)], float))
+        served = [rows.serve(self._timing, self._panel, x) for x in forecast_rows(batch)]
+        return batch.series(np.array(served, float))
 
+    @exclusive
     def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, Vote]:
         row = read_mapping(x)
         return self._votes(row | {name: None for name in self._panel.index if name not in row})
-
-    def _serve(self, x: Any) -> float:
-        prediction = self._panel.predict(x)
-        if self._watcher is not None:
-            self._watcher.predicted(x)
-        elif self._notes is not None:
-            self._notes.leave(x, self._panel.receipt())
-        return prediction
-
-    def _score(self, x: Any, y: Any, w: Any) -> None:
-        if self._replay is not None:
-            receipt = self._replay.panel.serve(x)
-            self._panel.learn(x, y, w, receipt)
-            if read_weight(w) > 0:
-                lesson = Lesson(kind=0, x=dict(read_mapping(x)), y=y, w=w, receipt=receipt)
-                self._replay.advance(self.delay, lesson)
-        elif self._notes is not None:
-            self._panel.learn(x, y, w, self._notes.peek(x))
-            if read_weight(w) > 0:
-                self._notes.claim(x)
-        else:
-            if self._watcher is not None:
-                self._watcher.learnt(x)
-            self._panel.learn(x, y, w)
 
 
 def forecast_rows(batch: Batch) -> Iterator[dict[Hashable, float]]:

@@ -17,12 +17,13 @@ import numpy as np
 from river import base, linear_model, naive_bayes, preprocessing
 
 from river_sparse._base.arguments import as_float
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._combining.combiner import Vote, read_rule
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.fence import NoFence
 from river_sparse._combining.members import Forecasts, Members
-from river_sparse._combining.panel import Surprisal
+from river_sparse._combining.panel import Panel, Surprisal
 from river_sparse._combining.rules import Cautious, Rule
 from river_sparse._combining.served import Lesson
 from river_sparse._rows.frames import Batch
@@ -114,6 +115,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _multiclass(self) -> bool:
         return all(getattr(model, "_multiclass", True) for model in self)
 
+    @exclusive
     def predict_proba_one(self, x: Any) -> Probabilities:  # type: ignore[override]
         """The weighted mean of the models' probabilities, or the classes' shares if all sleep."""
         return self._mix(self._serve(x))
@@ -122,6 +124,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         """The most probable class, or None if no class is known yet."""
         return _likeliest(self.predict_proba_one(x))
 
+    @exclusive
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with a row for each row of `X`, and a column for each class."""
         batch, asked = self._serve_many(X)
@@ -131,6 +134,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
             classes = sorted(classes)
         return batch.table({c: np.array([row.get(c, 0.0) for row in rows]) for c in classes})
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the most probable class for each row of a frame."""
         batch, asked = self._serve_many(X)
@@ -138,8 +142,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _mix(self, forecasts: Forecasts) -> Probabilities:
         mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
-        self._panel.select(self._kind(forecasts))
-        weights = self._panel.weigh(_column(forecasts, None))
+        weights = self._panel.weigh(_column(forecasts, None), self._kind(forecasts))
         for key, weight in weights.items():
             for label, p in forecasts[key].items():
                 mixed[label] += weight * p
@@ -171,14 +174,12 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _new_rules(self, rule: str, bound: float | None) -> list[Rule]:
         return [read_rule(rule, bound, Cautious) for _ in range(1 + SETS)]
 
-    def _weights(self, names: list[Hashable]) -> dict[Any, float]:
-        used = [kind for kind, rule in enumerate(self._panel.rules) if rule.records.rows]
-        self._panel.select(min(used, default=DISPUTED))
-        return super()._weights(names)
+    def _weights(self, names: list[Hashable], kind: int = DISPUTED) -> dict[Any, float]:
+        used = [k for k, rule in enumerate(self._panel.rules) if rule.records.rows]
+        return super()._weights(names, min(used, default=kind))
 
-    def _votes(self, forecasts: Any) -> dict[Any, Vote]:
-        self._panel.select(self._kind(forecasts))
-        votes = super()._votes(_column(forecasts, None))
+    def _votes(self, forecasts: Any, kind: int = DISPUTED) -> dict[Any, Vote]:
+        votes = super()._votes(_column(forecasts, None), self._kind(forecasts))
         return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
 
     def _ask(self, members: Members, x: Any) -> Forecasts:
@@ -193,9 +194,9 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
         return batch.classes(y, self._read_label)
 
-    def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
-        panel.select(self._kind(forecasts))
-        return {c: panel.serve(_column(forecasts, c)) for c in self._known(forecasts.values())}
+    def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
+        kind, classes = self._kind(forecasts), self._known(forecasts.values())
+        return {c: panel.serve(_column(forecasts, c), kind) for c in classes}
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
         self._classes[y] = self._classes.get(y, 0.0) + w

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from river import base, utils
 
 from river_sparse._base.arguments import read_positive
+from river_sparse._base.kernel import Kernel, dump, fill
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
 from river_sparse._combining.fence import Fence
-from river_sparse._combining.served import Replay
 from river_sparse._mixing import losses
-from river_sparse._mixing.late import Notes, read_delay
-from river_sparse._mixing.lateness import LateWatcher
+from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
+from river_sparse._mixing.timing import FixedDelay, OnTime
 from river_sparse._rows.cells import read_number
 
 
@@ -31,8 +31,6 @@ class Vote(NamedTuple):
 
 
 class Combiner(Saved, base.Estimator):
-    """`delay` picks one of `_notes`, `_replay` and `_watcher`, and the others are None."""
-
     loss: Any  # only a regressor has one
     _fence = Fence
 
@@ -51,22 +49,20 @@ class Combiner(Saved, base.Estimator):
         self.rule = rule
         self.bound = bound
         self.delay: Any = read_delay(delay)
-        self._replay: Any = None
-        self._apply_params(["delay"])
+        self._timing = self._new_timing()
 
     def _new_rules(self, rule: str, bound: float | None) -> list[rules.Rule]:
         return [read_rule(rule, bound, rules.Adaptive)]
 
-    @property
-    def _minds_delay(self) -> bool:
-        return True
+    @abc.abstractmethod
+    def _new_timing(self) -> OnTime: ...
 
     def _apply_params(self, names: list[str]) -> None:
         if "delay" in names:
-            delay = self.delay if self._minds_delay else 1
-            self._notes = Notes() if delay == "auto" else None
-            self._watcher = LateWatcher() if delay == 0 else None
-            self._replay = None if delay in ("auto", 0, 1) else self._replay or Replay(self._panel)
+            before, self._timing = self._timing, self._new_timing()
+            if isinstance(before, FixedDelay) and self._timing.trails():
+                before.postpone(self.delay)
+                self._timing = before
 
     @abc.abstractmethod
     def explain_one(self, x: Any) -> dict[Any, Vote]:
@@ -98,27 +94,29 @@ class Combiner(Saved, base.Estimator):
         headers = ["Expert", "Forecast", "Weight", "Mean loss"]
         return utils.pretty.print_table(headers, columns) if votes else "No experts"
 
-    @contextlib.contextmanager
-    def _all_or_nothing(self, *more: str) -> Iterator[None]:
-        """Put the panel and these other attributes back if a row of a batch is refused."""
-        before = {name: copy.copy(getattr(self, name)) for name in ("_panel", *more)}
-        try:
-            yield
-        except BaseException:
-            vars(self).update(before)
-            raise
-
-    def _votes(self, forecasts: Any) -> dict[Any, Vote]:
-        weights = self._panel.weigh(forecasts)
+    def _votes(self, forecasts: Any, kind: int = 0) -> dict[Any, Vote]:
+        weights = self._panel.weigh(forecasts, kind)
         return {
             name: Vote(_finite(value, name), weights.get(name, 0.0), self._panel.mean_loss(name))
             for name, value in forecasts.items()
         }
 
-    def _weights(self, names: list[Hashable]) -> dict[Any, float]:
+    def _weights(self, names: list[Hashable], kind: int = 0) -> dict[Any, float]:
         # Until an expert has been scored, any equal forecasts bring out the prior.
-        weights = self._panel.standing() or self._panel.weigh(dict.fromkeys(names, 0.0))
+        weights = self._panel.standing(kind) or self._panel.weigh(dict.fromkeys(names, 0.0), kind)
         return {name: weights.get(name, 0.0) for name in names}
+
+
+@contextlib.contextmanager
+def all_or_nothing(*kernels: Kernel) -> Iterator[None]:
+    """Put these kernels back if a row of a batch is refused. After Ctrl-C, whole rows stay."""
+    before = [copy.copy(kernel) for kernel in kernels]
+    try:
+        yield
+    except Exception:
+        for kernel, earlier in zip(kernels, before, strict=True):
+            fill(kernel, dump(earlier))
+        raise
 
 
 def forecast_loss(loss: Any) -> losses.Loss:

@@ -14,10 +14,14 @@ from typing import Any, Self
 from river import base
 
 from river_sparse._base.arguments import read_count
-from river_sparse._combining.combiner import Combiner, Vote
+from river_sparse._base.lock import exclusive
+from river_sparse._combining.combiner import Combiner, Vote, all_or_nothing
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
-from river_sparse._combining.served import Lesson, Pending, Served, teach
+from river_sparse._combining.panel import Panel
+from river_sparse._combining.served import Lesson, Pending, Replay, Served
+from river_sparse._mixing.lateness import caller_level
+from river_sparse._mixing.timing import AutoDelay, FixedDelay, OnTime, timing_for
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
@@ -44,13 +48,21 @@ class Ensemble(Combiner, ModelList):
         self.on_error = on_error
         self.row_id = row_id
         self.max_pending = max_pending
-        Combiner.__init__(self, priors={}, capacity=sys.maxsize, **mixing)
         ModelList.__init__(self, models)
+        given = {} if prior is None else self._read_prior(prior)
+        # The first models' keys are their places.
+        priors = {key: given[name] for key, name in enumerate(self._names()) if name in given}
+        Combiner.__init__(self, priors=priors, capacity=sys.maxsize, **mixing)
         self._members, self._pending = Members(), Pending()
         self._sync()
-        if prior is not None:
-            keys = dict(zip(self._names(), self._members.models, strict=True))
-            self._panel.priors.update({keys[k]: p for k, p in self._read_prior(prior).items()})
+
+    def _new_timing(self) -> OnTime:
+        return timing_for(self.delay, lambda: Replay(self._panel), self.max_pending)
+
+    def _apply_params(self, names: list[str]) -> None:
+        super()._apply_params(names)
+        if isinstance(self._timing, AutoDelay):
+            self._timing.limit(self.max_pending)
 
     # What differs between regressors and classifiers
 
@@ -64,7 +76,7 @@ class Ensemble(Combiner, ModelList):
     def _read_labels(self, batch: Batch, y: Any) -> list[Any]: ...
 
     @abc.abstractmethod
-    def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
+    def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         """What `_lesson` needs to know of how this panel mixes these forecasts now."""
 
     @abc.abstractmethod
@@ -78,6 +90,7 @@ class Ensemble(Combiner, ModelList):
         return {"on_error", "row_id", "max_pending", "delay"}
 
     @property
+    @exclusive
     def prior(self) -> Any:
         """The prior of the models that are there now, in their order, or None."""
         self._sync()
@@ -85,6 +98,7 @@ class Ensemble(Combiner, ModelList):
         return self._like_models(priors.get(key, 1.0) for key in keys) if priors else None
 
     @property
+    @exclusive
     def weights(self) -> Any:
         """The weights for a row on which every model is awake.
 
@@ -94,6 +108,7 @@ class Ensemble(Combiner, ModelList):
         self._sync()
         return self._like_models(self._weights(list(self._members.models)).values())
 
+    @exclusive
     def explain_one(self, x: Any) -> dict[Any, Vote]:
         self._sync()
         votes = self._votes(self._ask(self._members, self._split(x)[1]))
@@ -136,18 +151,24 @@ class Ensemble(Combiner, ModelList):
         return batch, asked
 
     def _remember(self, row: Hashable | None, x: Any, forecasts: Forecasts) -> None:
-        if row is not None:
-            served = Served(forecasts=forecasts, receipt=self._receipt(self._panel, forecasts))
+        served = None
+        if row is not None or self._timing.keeps_receipts():
+            served = self._served(self._panel, forecasts)
+        if row is None:
+            self._timing.served(x, served)
+        elif served is not None:
             self._pending.keep(row, served, self.max_pending)
-        elif self._notes is not None:
-            served = Served(forecasts=forecasts, receipt=self._receipt(self._panel, forecasts))
-            self._notes.capacity = min(self.max_pending, sys.maxsize)
-            self._notes.leave(x, served)
-        elif self._watcher is not None:
-            self._watcher.predicted(x)
+
+    def _served(self, panel: Panel, forecasts: Forecasts) -> Served:
+        return {"forecasts": forecasts, "receipt": self._receipt(panel, forecasts)}
+
+    def _replay(self, twin: Replay, x: Any) -> Served:
+        twin.follow(self._members)
+        return self._served(twin.panel, self._ask(twin.members, x))
 
     # Learning
 
+    @exclusive
     def learn_one(self, x: Any, y: Any, w: float = 1.0) -> None:
         """Score the models' forecasts for `x` against `y`, and train them.
 
@@ -156,8 +177,9 @@ class Ensemble(Combiner, ModelList):
         self._sync()
         label, weight = self._read_label(y), read_weight(w)
         row, features = self._split(x)
-        self._learn(row, features, label, weight, *self._recall(row, features))
+        self._learn(row, features, label, weight, self._recall(row, features))
 
+    @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame in order, as `learn_one` would. Missing cells are left out."""
         self._sync()
@@ -166,53 +188,54 @@ class Ensemble(Combiner, ModelList):
         rows = each_row(batch.frame, self._split, records)
         if not numeric and self.on_error == "raise":
             # A model cannot unlearn, so let it refuse a bad cell before it learns the first row.
-            each_row(batch.frame, lambda row: self._recall(*row), rows)
+            each_row(batch.frame, lambda row: self._rehearse(*row), rows)
 
         def learn(i: int) -> None:
             if weights[i] > 0:
-                row, x = rows[i]
-                self._learn(row, x, labels[i], weights[i], *self._recall(row, x))
+                self._learn(*rows[i], labels[i], weights[i], self._recall(*rows[i]))
+                self._lock.commit()
 
-        with self._all_or_nothing():
+        with all_or_nothing(self._panel):
             each_row(batch.frame, learn, range(len(rows)))
 
-    def _recall(self, row: Hashable | None, x: Any) -> tuple[Forecasts, Any]:
-        """The forecasts served for a row and their receipt, or failing that those of now."""
-        if row is not None:
-            served = self._pending.rows.get(row)
-            if served is None and self._pending.overflowed:
-                warnings.warn(
-                    "a label came for a row whose forecasts are not stored, so the models are "
-                    f"asked again: over max_pending={self.max_pending} rows have waited at once",
-                    stacklevel=3,
-                )
+    def _rehearse(self, row: Hashable | None, x: Any) -> None:
+        if row is not None or self._timing.keeps_receipts() or self._timing.trails():
+            self._recall(row, x)
         else:
-            served = None if self._notes is None else self._notes.peek(x)
-        copies = self._replay and self._replay.follow(self._members, self._panel)
-        if served is not None:
-            keys = self._members.models
-            return {k: f for k, f in served["forecasts"].items() if k in keys}, served["receipt"]
-        if copies:
-            forecasts = self._ask(copies, x)
-            return forecasts, self._receipt(self._replay.panel, forecasts)
-        return self._ask(self._members, x), None
+            self._ask(self._members, x)
 
-    def _learn(
-        self, row: Hashable | None, x: Any, y: Any, w: float, forecasts: Forecasts, receipt: Any
-    ) -> None:
+    def _recall(self, row: Hashable | None, x: Any) -> Served:
+        """What the models that are still there served for a row, or failing that serve now."""
+        served = None if row is None else self._pending.rows.get(row)
+        if row is not None and served is None and self._pending.overflowed:
+            warnings.warn(
+                "a label came for a row whose forecasts are not stored, so the models are "
+                f"asked again: over max_pending={self.max_pending} rows have waited at once",
+                stacklevel=caller_level(),
+            )
+        if row is None or (served is None and self._timing.trails()):
+            served = self._timing.recall(x, self._replay)
+        elif isinstance(self._timing, FixedDelay):
+            self._timing.twin.follow(self._members)
+        if served is None:
+            return {"forecasts": self._ask(self._members, x), "receipt": None}
+        keys = self._members.models
+        forecasts = {key: f for key, f in served["forecasts"].items() if key in keys}
+        return {"forecasts": forecasts, "receipt": served["receipt"]}
+
+    def _learn(self, row: Hashable | None, x: Any, y: Any, w: float, served: Served) -> None:
         if w == 0:
             return
-        if row is None and self._watcher is not None:
-            self._watcher.learnt(x)
+        self._lock.hold()
         self._members.train(x, y, w, self._report)
-        lesson = self._lesson(forecasts, y, w, receipt)
-        teach(self._panel, lesson)
+        lesson = self._lesson(served["forecasts"], y, w, served["receipt"])
+        self._panel.learn(**lesson)
         if row is not None:
-            self._pending.rows.pop(row, None)
-        elif self._notes is not None:
-            self._notes.claim(x)
-        if self._replay is not None:
-            self._replay.advance(self.delay, lesson, {"x": copy.copy(x), "y": y})
+            self._pending.release(row)
+        if self._timing.trails():
+            self._timing.learnt([lesson, {"x": copy.copy(x), "y": y}])
+        elif row is None:
+            self._timing.learnt(None)
 
     # Shared steps
 
@@ -233,7 +256,9 @@ class Ensemble(Combiner, ModelList):
         if not isinstance(row, Hashable):
             raise TypeError(f"the row_id field {self.row_id!r} must be hashable, not {row!r:.40}")
         if row is None and not self.delay:
-            warnings.warn(f"x has no row_id field {self.row_id!r} to match it by", stacklevel=3)
+            warnings.warn(
+                f"x has no row_id field {self.row_id!r} to match it by", stacklevel=caller_level()
+            )
         return row, features
 
     def _report(self, error: Exception, key: int, method: str) -> None:
@@ -241,7 +266,7 @@ class Ensemble(Combiner, ModelList):
         name = self._names()[list(models).index(key)]
         culprit = f"expert {name!r} ({models[key]!s:.80}) failed in {method}"
         if self.on_error == "warn":
-            warnings.warn(f"{culprit}, which is skipped: {error!r}", stacklevel=5)
+            warnings.warn(f"{culprit}, which is skipped: {error!r}", stacklevel=caller_level())
             return
         # The error keeps its type. Its arguments may be data, unless they are just its message.
         if error.args in ((), (str(error),)) and culprit not in str(error):

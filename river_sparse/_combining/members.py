@@ -1,5 +1,6 @@
 """Calls an ensemble's models: asks each for its forecast, and trains each."""
 
+import copy
 import inspect
 import operator
 from collections.abc import Callable, Collection, Iterator
@@ -38,6 +39,18 @@ class Members(Kernel):
             self.models[key] = model
         self.weighted = {key: self.weighted[key] for key in self.models}
         return list(keys.values())
+
+    def mirror(self, other: "Members") -> list[int]:
+        """Hold a copy of each of the other's models, and give the keys of those that have left."""
+        copies = self.models
+        if copies.keys() == other.models.keys():
+            return []
+        self.models = {
+            key: copies[key] if key in copies else copy.deepcopy(model)
+            for key, model in other.models.items()
+        }
+        self.weighted = dict(other.weighted)
+        return list(copies.keys() - self.models.keys())
 
     def ask(self, x: Any, forecast: Callable[[Any, Any], Any], handle: Handler) -> Forecasts:
         """`forecast(model, x)` for each model, or None for one that fails."""

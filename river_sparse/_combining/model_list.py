@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Self, SupportsIndex
 from river import base
 
 from river_sparse._base.arguments import read_positive
+from river_sparse._base.lock import exclusive
 from river_sparse._combining.combiner import read_priors
 
 
@@ -79,14 +80,17 @@ class ModelList(base.Ensemble):
             raise KeyError(where)
         return self._models[where] if by_name else self.data[where]
 
+    @exclusive
     def __setitem__(self, where: Any, model: Any) -> None:
         if not isinstance(where, slice):
             self._check({where: model})
         self._models[where] = model
 
+    @exclusive
     def __delitem__(self, where: Any) -> None:
         del self._models[where]
 
+    @exclusive
     def insert(self, i: SupportsIndex, item: Any) -> None:
         self._check(dict(enumerate([*self, item])))
         self.data.insert(i, item)
@@ -94,6 +98,7 @@ class ModelList(base.Ensemble):
     def append(self, item: Any) -> None:
         self.insert(len(self), item)
 
+    @exclusive
     def extend(self, other: Iterable[Any]) -> None:
         models = list(other)
         self._check(dict(enumerate([*self, *models])))
@@ -110,6 +115,9 @@ class ModelList(base.Ensemble):
     def _refuse(self, other: Any) -> NoReturn:
         raise TypeError("+ and * would share models or lose weights: use append or extend")
 
+    pop, remove = exclusive(base.Ensemble.pop), exclusive(base.Ensemble.remove)
+    sort, reverse = exclusive(base.Ensemble.sort), exclusive(base.Ensemble.reverse)
+    clear = exclusive(base.Ensemble.clear)
     __copy__ = copy
     __add__ = __radd__ = __mul__ = __rmul__ = __imul__ = _refuse
 

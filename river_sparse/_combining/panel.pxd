@@ -35,11 +35,14 @@ cdef class Panel(Kernel):
     cdef Doubles by_slot, forecasts, used_forecasts, used_priors, losses
     cdef double* weights
 
+    cpdef double predict(self, x, Py_ssize_t kind=*) except? -1
+    cpdef dict receipt(self)
+    cpdef object learn(self, x, y, w, dict receipt=*, Py_ssize_t kind=*)
     cdef Entry* entry(self, Py_ssize_t slot) noexcept
     cdef void reserve(self, Py_ssize_t n)
     cdef void read(self, x)
     cdef double prior(self, Py_ssize_t slot)
-    cdef double combine(self)
+    cdef double combine(self, Py_ssize_t kind)
     cdef double loss_of(self, double y, double forecast)
     cdef void record(self, double w)
     cdef void lapse(self)

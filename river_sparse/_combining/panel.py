@@ -22,6 +22,8 @@ SHORT_GAP = cython.declare(cython.const[cython.double], 64.0)
 LONG_GAP = cython.declare(cython.const[cython.double], 512.0)
 # Below this part of the label, the deviance goes on in a straight line. Less makes it steeper.
 KNEE = cython.declare(cython.const[cython.double], 1e-2)
+# One name in so many leaves a full panel. Fewer at a time make the sorting more frequent.
+EVICTED = cython.declare(cython.const[cython.int], 4)
 
 
 class Deviance(Loss):
@@ -73,23 +75,18 @@ class Panel(Kernel):
     def prepare(self) -> None:
         # A shallow copy has arrays of its own, so it must not share the names that index them.
         self.index, self.priors = dict(self.index), dict(self.priors)
-        self.rule = self.rules[0]
         self.newcomers: list[Hashable] = []
         self.awake, self.used, self.by_slot = Ints(0), Ints(0), Doubles(0)
         self.forecasts, self.used_forecasts = Doubles(0), Doubles(0)
         self.used_priors, self.losses = Doubles(0), Doubles(0)
 
-    def select(self, kind: int) -> None:
-        """Use the rule for this kind of row in the calls that follow."""
-        self.rule = self.rules[kind]
-
-    def predict(self, x: Any) -> float:
+    def predict(self, x: Any, kind: int = 0) -> float:
         self.read(x)
-        return self.combine()
+        return self.combine(kind)
 
-    def serve(self, x: Any) -> dict:
+    def serve(self, x: Any, kind: int = 0) -> dict:
         """A receipt for `learn` with a late label: the rows learnt, and the lanes' forecasts."""
-        self.predict(x)
+        self.predict(x, kind)
         return self.receipt()
 
     def receipt(self) -> dict:
@@ -97,12 +94,12 @@ class Panel(Kernel):
         lanes = self.rule.lanes(self.used_forecasts.data) if self.n_used else None
         return {"rows": self.fence.rows, "lanes": lanes}
 
-    def learn(self, x: Any, y: Any, w: Any, receipt: dict | None = None) -> None:
+    def learn(self, x: Any, y: Any, w: Any, receipt: dict | None = None, kind: int = 0) -> None:
         label, weight = read_label(y, self.loss), cells.read_weight(w)
         self.read(x)
         if weight == 0:
             return
-        p = self.combine()
+        p = self.combine(kind)
         for k in range(self.n_awake):
             self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
         if self.n_used:
@@ -119,15 +116,15 @@ class Panel(Kernel):
         if len(self.index) > max(self.capacity, self.n_awake):
             self.evict()
 
-    def weigh(self, x: Any) -> dict:
+    def weigh(self, x: Any, kind: int = 0) -> dict:
         """The weight of each expert in use on this row."""
-        self.predict(x)
+        self.predict(x, kind)
         return self.named_weights()
 
-    def standing(self) -> dict:
+    def standing(self, kind: int) -> dict:
         """The weights for a row with every expert that is still around and has not diverged."""
         self.reserve(len(self.index))
-        self.newcomers, self.n_used, latest = [], 0, 0.0
+        self.rule, self.newcomers, self.n_used, latest = self.rules[kind], [], 0, 0.0
         for slot in range(len(self.index)):
             latest = max(latest, self.entry(slot).last_used)
         for slot in range(len(self.index)):
@@ -194,9 +191,9 @@ class Panel(Kernel):
             return self.entry(slot).prior
         return self.priors.get(self.newcomers[slot - len(self.index)], 1.0)
 
-    def combine(self) -> float:
+    def combine(self, kind: int) -> float:
         """Fill `used` with the experts inside the fence, and give their weighted mean."""
-        self.n_used = 0
+        self.rule, self.n_used = self.rules[kind], 0
         if self.n_awake == 0:
             return self.mean
         centre, limit = self.fence.centre(), self.fence.limit(self.forecasts.data, self.n_awake)
@@ -249,12 +246,12 @@ class Panel(Kernel):
                     cython.cast(Rule, rule).forget(slot)
 
     def evict(self) -> None:
-        """Forget a quarter of the names: those away the longest, less the rows that they served."""
+        """Forget the names that were away the longest, less the rows that they served."""
         claims = np.empty(len(self.index))
         for slot in range(len(self.index)):
             claims[slot] = self.entry(slot).last_awake + self.entry(slot).rows
         claims[self.awake.array[: self.n_awake]] = np.inf
-        count = max(self.capacity - self.capacity // 4, self.n_awake)
+        count = max(self.capacity - self.capacity // EVICTED, self.n_awake)
         self.retain(np.sort(np.argsort(-claims, kind="stable")[:count]))
 
     def retain(self, slots: Any) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from river import base, linear_model, optim, preprocessing
 
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._combining.combiner import forecast_loss
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.members import Forecasts, Members, predict_one
-from river_sparse._combining.panel import read_label
+from river_sparse._combining.panel import Panel, read_label
 from river_sparse._combining.served import Lesson
 from river_sparse._rows.cells import read_weight
 from river_sparse._rows.frames import Batch, each_row
@@ -96,23 +97,26 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         kinds = linear_model.LinearRegression, linear_model.PARegressor
         yield {"models": [preprocessing.StandardScaler() | kind() for kind in kinds]}
 
+    @exclusive
     def predict_one(self, x: Any) -> float:
         """The weighted mean of the models' forecasts."""
         return self._panel.predict(self._serve(x))
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch, asked = self._serve_many(X)
         return batch.series(np.array([self._panel.predict(f) for f in asked], float))
 
+    @exclusive
     def learn_predict_one(self, x: Any, y: float, w: float = 1.0) -> float:
         """Learn a row, and return the prediction from before it. Each model is asked once."""
         self._sync()
         label, weight = self._read_label(y), read_weight(w)
         row, features = self._split(x)
-        forecasts, receipt = self._recall(row, features)
-        prediction = self._panel.predict(forecasts)
-        self._learn(row, features, label, weight, forecasts, receipt)
+        served = self._recall(row, features)
+        prediction = self._panel.predict(served["forecasts"])
+        self._learn(row, features, label, weight, served)
         return prediction
 
     def _ask(self, members: Members, x: Any) -> Forecasts:
@@ -124,7 +128,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
     def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
         return each_row(batch.frame, self._read_label, batch.labels(y).tolist())
 
-    def _receipt(self, panel: Any, forecasts: Forecasts) -> Any:
+    def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         return panel.serve(forecasts)
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:

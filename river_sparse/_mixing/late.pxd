@@ -8,6 +8,13 @@ cdef class Note(Kernel):
     cdef public long long made, asked, claimed
     cdef Py_ssize_t place
 
+cdef class Match:
+    cdef Note note, leftover
+    cdef Code fingerprint
+    cdef long long age, number, prompt, budget
+    cdef double shift
+    cdef bint unchanged
+
 cdef class Notes(Kernel):
     cdef public list queue, recent, guessed
     cdef public Py_ssize_t capacity, cursor
@@ -21,9 +28,11 @@ cdef class Notes(Kernel):
     cpdef void leave(self, x, payload)
     cpdef object peek(self, x)
     cpdef object claim(self, x)
-    cdef object find(self, x, bint take)
-    cdef Note equal(self, Code fingerprint, bint take)
-    cdef Note guess(self, double* sketch, bint take)
-    cdef Note nearest(self, double* sketch)
+    cdef void limit(self, Py_ssize_t capacity)
+    cdef Match find(self, x)
+    cdef void take(self, Match match)
+    cdef Note equal(self, Match match)
+    cdef Note guess(self, double* sketch, Match match)
+    cdef Note nearest(self, double* sketch, Match match)
     cdef void remove(self, Note note)
     cdef void compact(self)

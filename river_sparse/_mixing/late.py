@@ -1,4 +1,4 @@
-"""Late labels: the `delay` argument, and the notes that wait for a label under `delay="auto"`.
+"""The notes that wait for a label under `delay="auto"`.
 
 A model leaves a note of what it served for a row, and claims it when the row's label comes. Rows
 have no id, so a note is found by the row's content: an equal row if there is one, and otherwise the
@@ -24,6 +24,8 @@ NEAR = cython.declare(cython.const[cython.double], 0.25)
 SLACK = cython.declare(cython.const[cython.double], 4.0)
 # The notes compared for each label, on average. More find a label that is far out of turn sooner.
 EFFORT = cython.declare(cython.const[cython.int], 256)
+# The matches over which their usual distance is taken. Fewer follow a scaler that settles.
+SHIFT_ROWS = cython.declare(cython.const[cython.int], 8)
 RECENT = cython.declare(cython.const[cython.int], 8)  # the guessed notes that can be claimed again
 
 
@@ -43,6 +45,13 @@ class Note(Kernel):
 
     def prepare(self) -> None:
         self.place = -1  # in no queue
+
+
+class Match:
+    """The `note` found for a row, or None, and how the notes would change if the row took it.
+
+    `age` counts the rows learnt since the note was left, and `number` is the row's own among them.
+    """
 
 
 class Notes(Kernel):
@@ -99,67 +108,79 @@ class Notes(Kernel):
                 self.oldest += 1
             self.remove(self.queue[self.oldest])
 
+    def limit(self, capacity: int) -> None:
+        self.capacity = capacity
+
     def peek(self, x: Any) -> Any:
-        """The payload that `claim` would give, for a caller that may yet refuse the row."""
-        return self.find(x, False)
-
-    def claim(self, x: Any) -> Any:
-        """Count `x` as learnt, and give the payload left for it, or None.
-
-        `age` is then the number of rows learnt in between: 0 on time, and 0 without a note.
-        """
-        return self.find(x, True)
-
-    def find(self, x: Any, take: bool) -> Any:
-        sketch = cython.declare(cython.double[16])
-        fingerprint = summarise(x, sketch)
-        note = cython.declare(Note, self.equal(fingerprint, take))
-        # If this row's note went to another by a wrong guess, rows do come unchanged after all.
-        unchanged = note is not None or (len(self.guessed) > 0 and fingerprint in self.guessed)
-        if not unchanged and self.misses >= PATIENCE and self.size:
-            note = self.guess(sketch, take)
-        if take:
-            if unchanged and note is None:
-                self.guessed.remove(fingerprint)
-            # A scaler makes its first rows all zeros, so an empty row proves nothing.
-            self.misses = 0 if unchanged and fingerprint else self.misses + 1
-            self.age = 0 if note is None else self.learnt - note.made
-            self.learnt += 1
-            if note is not None and note.place >= 0:
-                self.cursor, note.claimed = note.place + 1, note.claimed + 1
-                if note.claimed == note.asked or not unchanged or self.prompt >= PROMPT:
-                    self.remove(note)
+        """The payload that `claim` would give."""
+        note = self.find(x).note
         return None if note is None else note.payload
 
-    def equal(self, fingerprint: int, take: bool) -> Note | None:
+    def claim(self, x: Any) -> Any:
+        """Count `x` as learnt, and give the payload left for it, or None."""
+        match = self.find(x)
+        self.take(match)
+        return None if match.note is None else match.note.payload
+
+    def find(self, x: Any) -> Match:
+        """Nothing changes, since the caller may yet refuse the row."""
+        sketch = cython.declare(cython.double[16])
+        match = cython.cast(Match, Match.__new__(Match))
+        match.fingerprint = summarise(x, sketch)
+        match.budget, match.shift, match.number = self.budget, self.shift, self.learnt + 1
+        match.note = self.equal(match)
+        # If this row's note went to another by a wrong guess, rows do come unchanged after all.
+        match.unchanged = match.note is not None or (
+            len(self.guessed) > 0 and match.fingerprint in self.guessed
+        )
+        if not match.unchanged and self.misses >= PATIENCE and self.size:
+            match.note = self.guess(sketch, match)
+        match.age = 0 if match.note is None else self.learnt - match.note.made
+        return match
+
+    def take(self, match: Match) -> None:
+        """Count as learnt the row that was last given to `find`."""
+        note = match.note
+        self.prompt, self.last_learnt, self.age = match.prompt, match.fingerprint, match.age
+        self.budget, self.shift, self.learnt = match.budget, match.shift, match.number
+        # A scaler makes its first rows all zeros, so an empty row proves nothing.
+        self.misses = 0 if match.unchanged and match.fingerprint else self.misses + 1
+        if match.leftover is not None:
+            self.remove(match.leftover)
+        if match.unchanged and note is None:
+            self.guessed.remove(match.fingerprint)
+        if note is None or note.place < 0:
+            return
+        if not match.unchanged:
+            self.recent.append(note)
+            del self.recent[:-RECENT]
+            if len(self.guessed) < PATIENCE:
+                self.guessed.append(note.fingerprint)
+        self.cursor, note.claimed = note.place + 1, note.claimed + 1
+        if note.claimed == note.asked or not match.unchanged or self.prompt >= PROMPT:
+            self.remove(note)
+
+    def equal(self, match: Match) -> Note | None:
         """Of the notes on equal rows, the oldest, unless the older ones look like leftovers."""
-        prompt = self.prompt + (fingerprint != self.last_learnt)
-        if fingerprint != self.last_left:
-            prompt = 0
-        if take:
-            self.prompt, self.last_learnt = prompt, fingerprint
-        twins = cython.cast(list, self.index.get(fingerprint))
+        if match.fingerprint == self.last_left:
+            match.prompt = self.prompt + (match.fingerprint != self.last_learnt)
+        twins = cython.cast(list, self.index.get(match.fingerprint))
         if twins is None:
             return None
-        if prompt >= PROMPT or len(twins) == 1:
+        if match.prompt >= PROMPT or len(twins) == 1:
             return twins[-1]
         first, second = cython.cast(Note, twins[0]), cython.cast(Note, twins[1])
         if second.asked == 1 or first.claimed * second.asked < first.asked:
             return first
-        # A row that is asked twice each time, and learnt once, is not two rows.
-        if take:
-            self.remove(first)
+        match.leftover = first  # a row that is asked twice each time, and learnt once, is one row
         return second
 
-    def guess(self, sketch: cython.p_double, take: bool) -> Note | None:
+    def guess(self, sketch: cython.p_double, match: Match) -> Note | None:
         """The note of a changed row. A neighbour may have taken it, so the last few stay in reach.
 
         Otherwise one wrong guess on a smooth series would shift all the later ones by a row.
         """
-        budget, shift = self.budget, self.shift
-        note = cython.declare(Note, self.nearest(sketch))
-        if not take:
-            self.budget, self.shift = budget, shift
+        note = cython.declare(Note, self.nearest(sketch, match))
         if note is None:
             return None
         least = distance(sketch, note.sketch) / SLACK
@@ -167,19 +188,14 @@ class Notes(Kernel):
             gap = distance(sketch, cython.cast(Note, item).sketch)
             if gap < least:
                 note, least = item, gap
-        if take and note.place >= 0:
-            self.recent.append(note)
-            del self.recent[:-RECENT]
-            if len(self.guessed) < PATIENCE:
-                self.guessed.append(note.fingerprint)
         return note
 
-    def nearest(self, sketch: cython.p_double) -> Note | None:
+    def nearest(self, sketch: cython.p_double, match: Match) -> Note | None:
         """The first note in turn that is as near as matches usually are, or else the nearest."""
         n, turn = len(self.queue), self.cursor
-        self.budget = min(self.budget + EFFORT, n + EFFORT)
+        match.budget = min(match.budget + EFFORT, n + EFFORT)
         # Only a search of all the notes can tell how near matches are.
-        thorough, usual = self.budget >= n, min(SLACK * self.shift, NEAR * self.spread)
+        thorough, usual = match.budget >= n, min(SLACK * self.shift, NEAR * self.spread)
         best, least, first = -1, INFINITY, -1
         for step in range(n if thorough else min(n, EFFORT // 2)):
             place = turn + step if turn + step < n else n - 1 - step
@@ -192,11 +208,12 @@ class Notes(Kernel):
                 first = place
                 if not thorough:
                     break
-        self.budget -= n if thorough else EFFORT // 2
+        match.budget -= n if thorough else EFFORT // 2
         if least > NEAR * self.spread or not (thorough or first >= 0):
             return None
         if thorough:
-            self.shift += (min(least, 2 * usual) - self.shift) / 8 if self.shift > 0 else least
+            gap = min(least, 2 * usual) - self.shift
+            match.shift += gap / SHIFT_ROWS if self.shift > 0 else least
         return self.queue[first if first >= 0 else best]
 
     def remove(self, note: Note) -> None:

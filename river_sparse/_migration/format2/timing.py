@@ -1,0 +1,29 @@
+"""Every estimator keeps what it needs for late labels in one attribute, `_timing`."""
+
+import sys
+from typing import Any
+
+from river_sparse._migration.plain import Plain, is_a, kernel
+
+
+def upgrade(owner: Any, attributes: Plain) -> None:
+    if is_a(owner, "Combiner"):
+        attributes["_timing"] = _combiner(attributes)
+
+
+def _combiner(attributes: Plain) -> Plain:
+    notes, watcher, replay = (attributes.pop(k) for k in ("_notes", "_watcher", "_replay"))
+    if notes is not None:
+        notes["capacity"] = min(attributes.get("max_pending", notes["capacity"]), sys.maxsize)
+        return kernel("AutoDelay", notes=notes)
+    if replay is None:
+        return kernel("OnTime" if watcher is None else "AssumedOnTime")
+    backlog = replay.pop("backlog")
+    if "_members" in attributes:
+        replay["panel"]["priors"] = dict(attributes["_panel"]["priors"])
+        twin, waiting = replay, [[due["lesson"], due["example"]] for due in backlog]
+    else:
+        twin = replay["panel"]
+        waiting = [[due["lesson"][k] for k in ("x", "y", "w", "receipt")] for due in backlog]
+    delay = min(attributes["delay"], sys.maxsize)
+    return kernel("FixedDelay", delay=delay, twin=twin, waiting=waiting)

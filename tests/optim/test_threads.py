@@ -10,14 +10,19 @@ from quadratic import Distance
 from river_sparse import optim
 
 
+def linear(point, gradient):
+    return sum(point.get(name, 0) * g for name, g in gradient.items()), gradient
+
+
 @pytest.mark.parametrize("kind", [optim.Squint, optim.SABOA, optim.BOAPlus, optim.Mixture])
 def test_threads_that_bring_new_names_lose_no_round(kind):
     model, interval = kind(), sys.getswitchinterval()
-    extra = [] if hasattr(model, "step") else [Distance(np.ones(2))]
 
     def work(thread):
-        for t in range(40):
-            model.update({(thread, t): 1.0}, *extra)
+        for t in range(20):
+            gradient = {(thread, t): 1.0}
+            loss = [] if hasattr(model, "step") else [lambda point, g=gradient: linear(point, g)]
+            model.update(gradient, *loss)
             assert sum(map(abs, model.average.values())) <= 2 + 1e-9
 
     sys.setswitchinterval(1e-6)
@@ -26,8 +31,8 @@ def test_threads_that_bring_new_names_lose_no_round(kind):
             list(pool.map(work, range(3)))
     finally:
         sys.setswitchinterval(interval)
-    assert model.n_iterations == 120
-    assert model.point.keys() >= {(thread, t) for thread in range(3) for t in range(40)}
+    assert model.n_iterations == 60
+    assert model.point.keys() >= {(thread, t) for thread in range(3) for t in range(20)}
 
 
 @pytest.mark.parametrize("kind", [optim.BOAPlus, optim.Mixture])

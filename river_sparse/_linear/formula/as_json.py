@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.arguments import as_float
-from river_sparse._linear.formula.fit import LINKS, Fit, Score
+from river_sparse._linear.formula.fit import LINKS, OPEN, Fit, Score, is_category, named_cell
 from river_sparse._linear.terms.term import KINDS, Factor, Term
 from river_sparse._rows.derived import CALENDAR, Derived
 
-FORMAT = 1
-OPEN = (-math.inf, math.inf)
+FORMAT = 2  # it adds the indicators of far values, which a reader of format 1 would never set
 
 
 def dumps(fit: Fit) -> str:
     document = {
-        "format": FORMAT,
+        "format": _oldest_format(fit),
         "link": fit.link,
         **(_write_classes(fit) if fit.by_class else _write_score(fit.scores[0])),
         "fills": [
@@ -44,6 +43,13 @@ def loads(text: str | bytes) -> Fit:
         f"this formula is in format {number}, from a newer river_sparse, and this one reads "
         f"formats up to {FORMAT}: upgrade river_sparse"
     )
+
+
+def _oldest_format(fit: Fit) -> int:
+    """The first format that holds this formula, so that earlier releases read all that they can."""
+    codes = set(fit.codes)
+    loose = (name for name in filter(is_category, fit.fills) if name.column not in codes)
+    return 1 if all(isinstance(named_cell(name), str) for name in loose) else FORMAT
 
 
 def _write_classes(fit: Fit) -> dict[str, Any]:

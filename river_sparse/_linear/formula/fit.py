@@ -1,32 +1,33 @@
-"""What a formula consists of, and its arithmetic, which serves floats and arrays alike."""
+"""What a formula consists of."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from scipy.special import expit, softmax
 
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.derived import Derived
+from river_sparse._rows.text import read_text
 
 Bounds = dict[Hashable, tuple[float, float]]
+OPEN = (-math.inf, math.inf)
 MAX_LOG = 700.0  # the exponential of this is still finite
 
 
 class Link(NamedTuple):
-    """How a score, or one for each class, turns into a prediction. `sql` has a place for it."""
+    """How a score, or one for each class, turns into a prediction."""
 
     mean: Callable[[Any], Any]
     title: str
-    sql: str
 
 
 LINKS = {
-    "identity": Link(lambda score: score, "prediction", "{}"),
-    "log": Link(lambda score: np.exp(np.minimum(score, MAX_LOG)), "ln(prediction)", "EXP({})"),
-    "logistic": Link(expit, "log-odds of True", "(1 / (1 + EXP(-{})))"),
-    "softmax": Link(lambda scores: softmax(scores, axis=0), "score of a class", "(1e0 / {})"),
+    "identity": Link(lambda score: score, "prediction"),
+    "log": Link(lambda score: np.exp(np.minimum(score, MAX_LOG)), "ln(prediction)"),
+    "logistic": Link(expit, "log-odds of True"),
+    "softmax": Link(lambda scores: softmax(scores, axis=0), "score of a class"),
 }
 
 
@@ -38,15 +39,13 @@ class Score(NamedTuple):
     weights: dict[Hashable, float]
     errors: dict[Hashable, float]
 
-    def value(self, features: Mapping[Hashable, Any]) -> Any:
-        return self.intercept + sum(w * features[name] for name, w in self.weights.items())
-
 
 class Fit(NamedTuple):
     """`fills` names every feature that is read. `codes` names the columns that hold codes.
 
-    A value outside its feature's `usual` bounds is a glitch, and counts as not given. There is one
-    score, or under the softmax link one for each of the `classes`.
+    A value outside its feature's `usual` bounds counts as not given. A category may name a number
+    or a date, such as −999, also in a column that is not of codes: it is 1 on that very value.
+    There is one score, or under the softmax link one for each of the `classes`.
     """
 
     link: str
@@ -68,6 +67,16 @@ class Fit(NamedTuple):
 
 def column_of(name: Hashable) -> Hashable:
     return name.column if isinstance(name, Derived) else name
+
+
+def is_category(name: Hashable) -> TypeGuard[Derived]:
+    return isinstance(name, Derived) and name.kind == "category"
+
+
+def named_cell(category: Derived) -> Any:
+    """The number, date or time that a category spells, or else its text."""
+    cell = read_text(category.value, category.column, "a category of", False)
+    return category.value if isinstance(cell, str) or cell != cell else cell
 
 
 def link_of(loss: Any) -> str:

@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from river_sparse._base.arguments import read_count
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear.formula import as_json, as_sql, inputs, report
-from river_sparse._linear.formula.fit import LINKS, Bounds, Fit, Score, column_of
+from river_sparse._linear.formula import as_json, as_sql, report
+from river_sparse._linear.formula.fit import Bounds, Fit, Score, column_of
+from river_sparse._linear.formula.scorer import Scorer
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.classes import by_class, likeliest
 from river_sparse._rows.frames import Batch, Floats, as_frame
@@ -34,8 +36,8 @@ class Formula(Saved):
     fills : dict
         The value that stands in for each feature where it is missing.
     usual : dict
-        The bounds `(low, high)` of each feature in which the model has found glitches, such as
-        −999. A value outside them counts as missing.
+        The bounds `(low, high)` of each feature that has held far values, such as −999. A value
+        outside them counts as missing. One that recurs may have a weight of its own, as `x=-999`.
     link : str
         `"identity"` if the score is the prediction, `"log"` if it is its logarithm, and
         `"logistic"` if it is the log-odds of `True`. With `"softmax"` each class has a score, and
@@ -55,6 +57,9 @@ class Formula(Saved):
 
     """
 
+    __slots__ = ("_built",)  # not among the attributes, which are saved
+    _built: Scorer
+
     def __init__(self, fit: Fit) -> None:
         if not isinstance(fit, Fit):
             raise TypeError("a Formula comes from model.formula() or Formula.from_json(text)")
@@ -64,6 +69,12 @@ class Formula(Saved):
     @property
     def _fit(self) -> Fit:
         return Fit(**self._parts)._replace(scores=tuple(Score(*s) for s in self._parts["scores"]))
+
+    @property
+    def _scorer(self) -> Scorer:
+        if not hasattr(self, "_built"):
+            self._built = Scorer(self._fit)
+        return self._built
 
     def _field(self, name: str) -> Any:
         """A copy of the score's field, or of each class's."""
@@ -101,8 +112,7 @@ class Formula(Saved):
 
     def predict_one(self, x: Mapping[Any, Any]) -> Any:
         """The prediction for one raw row: a number, or a classifier's likeliest label."""
-        fit = self._fit
-        means = _means(fit, inputs.from_row(fit, x), ())
+        fit, means = self._scorer.fit, self._scorer.means_one(x)
         if fit.by_class:
             return fit.classes[means.argmax()] if fit.classes else None
         return float(means[0]) > 0.5 if fit.link == "logistic" else float(means[0])
@@ -116,14 +126,20 @@ class Formula(Saved):
 
     def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[Any, float]:
         """A classifier's probability of each label."""
-        fit = self._fit
-        classes, chances = _probabilities(fit, _means(fit, inputs.from_row(fit, x), ()))
+        classes, chances = _probabilities(self._scorer.fit, self._scorer.means_one(x))
         return dict(zip(classes, chances.tolist(), strict=True))
 
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with a column for each label, of the same kind and index as X."""
         batch, means = self._means_many(X)
         return by_class(batch, *_probabilities(self._fit, means))
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """A table of each term's contribution to the score, the largest in size first.
+
+        The contributions add up to the score. With classes, there is a table for each.
+        """
+        return report.explain(self._scorer, x, read_count("decimals", decimals, least=0))
 
     def to_json(self) -> str:
         """The formula as JSON text, under a format number. `from_json` reads it back exactly."""
@@ -144,7 +160,7 @@ class Formula(Saved):
         ----------
         dialect
             By default the SQL is plain, and expects numbers in columns of a numeric type. With
-            `"sqlite"` or `"duckdb"` it also reads dates, and text cells such as `NA` and `true`.
+            `"sqlite"`, `"duckdb"` or `"postgresql"` it also reads dates, and text such as `NA`.
         label
             If given, the expression is the probability of this class.
 
@@ -168,8 +184,8 @@ class Formula(Saved):
         return same and set(self._fit.codes) == set(other._fit.codes)
 
     def _means_many(self, X: Any) -> tuple[Batch, Floats]:
-        fit, frame = self._fit, as_frame(X)
-        return Batch.unread(frame), _means(fit, inputs.from_frame(fit, frame), (len(frame),))
+        frame = as_frame(X)
+        return Batch.unread(frame), self._scorer.means_many(frame)
 
 
 def freeze(support: Any, link: str, codes: Collection[Hashable], usual: Bounds) -> Formula:
@@ -189,8 +205,10 @@ def _frozen(
     supports: Collection[Any], link: str, codes: Collection[Hashable], usual: Bounds
 ) -> Fit:
     given = {n: float(s.fills.get(n, 0.0)) for s in supports for n in s.weights}
-    terms = [name for name in given if isinstance(name, Term)]
-    fills = {factor.feature: factor.fill for term in terms for factor in term.factors}
+    terms = {name: name.factors for name in given if isinstance(name, Term)}
+    factors = [factor for factors in terms.values() for factor in factors]
+    fills = {factor.feature: factor.fill for factor in factors}
+    fills |= {factor.feature: factor.fill for factor in factors if factor.kind != "missing"}
     fills |= {name: fill for name, fill in given.items() if name not in terms}
     scores = []
     for s in supports:
@@ -201,21 +219,6 @@ def _frozen(
     coded = [column for column in dict.fromkeys(map(column_of, fills)) if column in codes]
     usual = {name: usual[name] for name in fills if name in usual}
     return Fit(link, tuple(scores), fills, tuple(coded), usual)
-
-
-def _means(fit: Fit, features: Mapping[Hashable, Any], shape: tuple[int, ...]) -> Floats:
-    """A line for each score. As in the model, values that make a sum overflow tell nothing."""
-
-    def scores(features: Mapping[Hashable, Any]) -> Floats:
-        return np.array([np.full(shape, score.value(features)) for score in fit.scores])
-
-    if not fit.scores:  # no class has been seen
-        return np.empty((0, *shape))
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = scores(features)
-        if not (finite := np.isfinite(found).all(axis=0)).all():
-            found = np.where(finite, found, scores(inputs.from_row(fit, {})))
-        return LINKS[fit.link].mean(found)
 
 
 def _probabilities(fit: Fit, means: Floats) -> tuple[tuple[Hashable, ...], Floats]:

@@ -1,60 +1,114 @@
 """The features that a formula needs, read from a raw row or frame. Other columns are ignored."""
 
-import functools
 import math
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_sparse._linear.formula.fit import Fit, column_of
+from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, named_cell
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
-from river_sparse._rows.derived import derive
-from river_sparse._rows.frames import Floats, columns, derive_column
+from river_sparse._rows.derived import Derived, derive
+from river_sparse._rows.frames import Column, Floats, columns, each_row
 
 
-def from_row(fit: Fit, x: Any) -> dict[Hashable, float]:
-    row, features = read_mapping(x), dict.fromkeys(fit.fills, math.nan)
-    for column in dict.fromkeys(map(column_of, fit.fills)):
-        for name, value in derive(column, _cell(fit, column, row.get(column))):
-            if name in features and math.isfinite(value):
-                features[name] = value
-    for name, (low, high) in fit.usual.items():
-        features[name] = features[name] if low <= features[name] <= high else math.nan
-    filled = {name: fit.fills[name] if math.isnan(v) else v for name, v in features.items()}
-    return filled | terms(fit, features)
+class Cells(NamedTuple):
+    """On each of the `rows`, the feature at `places` has this value. NaN is not given.
+
+    `places` is one position for all the rows, or an array, and then a row may come twice.
+    """
+
+    places: Any
+    rows: Any
+    values: Floats
 
 
-def from_frame(fit: Fit, frame: nw.DataFrame[Any]) -> dict[Hashable, Floats]:
-    features = {name: np.full(len(frame), np.nan) for name in fit.fills}
-    for column in columns(frame, set(fit.codes), only=set(map(column_of, fit.fills))):
-        if isinstance(column.cells, list):
-            for t, entries in enumerate(
-                derive_column(frame, column, functools.partial(_cell, fit))
-            ):
-                for name, value in entries:
-                    if name in features:
-                        features[name][t] = value
-        elif column.name in features:
-            # As in the model, an unstored 0 counts only for a feature that is 0 or 1.
-            if column.fill == 0 and fit.fills[column.name] < 1 and (column.cells == 1).all():
-                features[column.name][:] = 0
-            features[column.name][... if column.rows is None else column.rows] = column.cells
-    for name, (low, high) in fit.usual.items():
-        features[name][(features[name] < low) | (features[name] > high)] = np.nan
-    filled = {name: np.where(np.isfinite(v), v, fit.fills[name]) for name, v in features.items()}
-    return filled | terms(fit, features)
+class Inputs:
+    """Reads only what a row holds, so a formula of many ids or words costs no more than others.
 
+    `places` gives each feature its position in `names`. `by_value` has, for each column that is
+    not of codes, the indicators of single numbers or dates, such as −999, by the cell's code.
+    """
 
-def terms(fit: Fit, given: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """The values of the grown terms, which tell a missing feature from its fill."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return {term: term.value(given) for term in fit.terms}
+    def __init__(self, fit: Fit) -> None:
+        self.fills, self.usual, self.codes = fit.fills, fit.usual, set(fit.codes)
+        self.names = list(fit.fills)
+        self.places = {name: j for j, name in enumerate(self.names)}
+        self.columns = dict.fromkeys(map(column_of, self.names))
+        self.in_terms = {feature for term in fit.terms for feature in term.features}
+        self.by_value: dict[Hashable, dict[str, Derived]] = {}
+        for name in filter(is_category, self.names):
+            if isinstance(cell := named_cell(name), str):
+                continue
+            if name.column in self.codes:  # an earlier release may have spelt this code otherwise
+                code = Derived(name.column, "category", read_code(name.value, name.column))
+                self.places.setdefault(code, self.places[name])
+            else:
+                self.by_value.setdefault(name.column, {})[read_code(cell, name.column)] = name
 
+    def of_row(self, x: Any) -> dict[Hashable, float]:
+        """The features that the row gives."""
+        row, given = read_mapping(x), {}
+        for column in min(row, self.columns, key=len):
+            if column in row and column in self.columns:
+                given.update(self._features(column, row[column]))
+        return given
 
-def _cell(fit: Fit, column: Hashable, value: Any) -> Any:
-    if column in set(fit.codes):
-        return read_code(value, column)
-    is_number = isinstance(value, int) and column in fit.fills  # even if it is an IntEnum
-    return read_feature(int(value) if is_number else value, column)
+    def of_frame(self, frame: nw.DataFrame[Any]) -> Iterator[Cells]:
+        for column in columns(frame, self.codes, only=self.columns):
+            if isinstance(column.cells, list):
+                yield self._of_list(frame, column)
+            else:
+                yield from self._of_numbers(column, len(frame))
+
+    def _features(self, column: Hashable, value: Any) -> list[tuple[Hashable, float]]:
+        cell, found = self._cell(column, value), []
+        for name, number in derive(column, cell):
+            if (j := self.places.get(name)) is not None and math.isfinite(number):
+                low, high = self.usual.get(name, OPEN)
+                if low <= number <= high:
+                    found.append((self.names[j], number))
+        indicators = self.by_value.get(column)
+        if indicators and type(cell) is not str and (code := read_code(cell, column)) in indicators:
+            found.append((indicators[code], 1.0))
+        return found
+
+    def _cell(self, column: Hashable, value: Any) -> Any:
+        if column in self.codes:
+            return read_code(value, column)
+        is_number = isinstance(value, int) and column in self.fills  # even if it is an IntEnum
+        return read_feature(int(value) if is_number else value, column)
+
+    def _of_list(self, frame: nw.DataFrame[Any], column: Column) -> Cells:
+        known: dict[tuple[type, Any], Any] = {}  # most ids and texts repeat
+
+        def entries(value: Any) -> Any:
+            repeats = type(value) in (str, int, bool)
+            if repeats and (found := known.get((type(value), value))) is not None:
+                return found
+            found = [(self.places[n], v) for n, v in self._features(column.name, value)]
+            if repeats:
+                known[type(value), value] = found
+            return found
+
+        by_row = each_row(frame, entries, column.cells)
+        pairs = np.array([pair for row in by_row for pair in row], float).reshape(-1, 2)
+        rows = np.repeat(np.arange(len(by_row)), np.fromiter(map(len, by_row), int, len(by_row)))
+        return Cells(pairs[:, 0].astype(int), rows, pairs[:, 1])
+
+    def _of_numbers(self, column: Column, n: int) -> Iterator[Cells]:
+        name, values = column.name, np.asarray(column.cells, float)
+        rows = slice(None) if column.rows is None else column.rows
+        for indicator in self.by_value.get(name, {}).values():
+            if isinstance(number := named_cell(indicator), float):
+                yield Cells(self.places[indicator], rows, np.where(values == number, 1.0, np.nan))
+        if name not in self.fills:
+            return
+        # As in the model, an unstored 0 counts only for a feature that is 0 or 1.
+        matters = self.fills[name] != 0 or name in self.in_terms
+        if column.fill == 0 and matters and self.fills[name] < 1 and (values == 1).all():
+            values, rows = np.bincount(rows, minlength=n).astype(float), slice(None)
+        low, high = self.usual.get(name, OPEN)
+        usual = np.isfinite(values) & (low <= values) & (values <= high)
+        yield Cells(self.places[name], rows, np.where(usual, values, np.nan))

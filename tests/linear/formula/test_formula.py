@@ -199,7 +199,7 @@ def test_json_of_format_1_stays_readable():
 @pytest.mark.parametrize(
     "old, new, message",
     [
-        ('"format": 1', '"format": 2', "format 2.*upgrade"),
+        ('"format": 1', '"format": 3', "format 3.*upgrade"),
         ('"format": 1', '"format": true', "'format' must"),
         ('"format": 1', '"format": 0', "no format 0"),
         ('"identity"', '"probit"', "'link' must"),

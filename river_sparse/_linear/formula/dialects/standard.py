@@ -1,0 +1,205 @@
+"""Plain SQL, which SQLite, DuckDB and PostgreSQL all run, and what their own dialects share."""
+
+import datetime
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+from river_sparse._linear.formula.fit import MAX_LOG
+
+GROUP = 64  # terms or arguments in one pair of brackets, since databases limit depth and width
+# A CASE tries its keys in turn. With more than this many, a look-up is quicker, but harder to read.
+LONG_CASE = 64
+FEW_CLASSES = 8  # are compared in pairs, which needs no subquery but grows with their square
+EXACT = 2.0**53  # a float confuses a larger integer with its neighbours
+KEY = "formula_key"  # within a look-up. DuckDB would take it for a column of the same name.
+
+Key = str | float
+Table = dict[Any, float]  # from keys of one type to weights
+Matches = list[tuple[str, Key]]  # an indicator is 1 if any of these expressions has its key
+
+
+class Standard:
+    """For columns of the right types. A method that reads a cell gives NULL for "not given"."""
+
+    quote = '"'
+    folds_case = True  # in the names of columns
+
+    def column(self, name: Hashable) -> str:
+        return quoted(str(name), self.quote)
+
+    def constant(self, value: Key) -> str:
+        if isinstance(value, str):
+            return quoted(value)
+        return str(value) if isinstance(value, int) else literal(value)
+
+    def real(self, number: float) -> str:
+        """A constant that makes a float of any sum that it is in."""
+        return literal(number)
+
+    def text(self, column: str) -> str:
+        return f"TRIM(CAST({column} AS VARCHAR), ' ')"  # DuckDB would also trim other spaces
+
+    def number(self, column: str, may_be_boolean: bool = True) -> str:
+        if may_be_boolean:  # PostgreSQL casts a boolean to text, and not to a float
+            text = f"LOWER(CAST({column} AS VARCHAR))"
+            column = f"REPLACE(REPLACE({text}, 'true', '1'), 'false', '0')"
+        return f"CAST({column} AS DOUBLE PRECISION)"
+
+    def boolean(self, column: str) -> str | None:
+        """'true' or 'false' if the column is of booleans. None if the database has no such type."""
+        return self.text(column)
+
+    def number_matches(self, column: str, code: str) -> Matches:
+        """By its digits, without the zeros around them: a cast would fail on a code like 2A."""
+        text = f"NULLIF(LOWER({self.text(column)}), '')"
+        bare = f"CASE WHEN {text} LIKE '%._%' THEN RTRIM(RTRIM({text}, '0'), '.') ELSE {text} END"
+        spellings = [code.lstrip("0"), *{"0": ["false"], "1": ["true"]}.get(code, [])]
+        return [(f"LTRIM({bare}, '+0')", spelling) for spelling in spellings]
+
+    def moment_matches(self, column: str, cell: datetime.datetime | datetime.time) -> Matches:
+        """By the ways in which ISO 8601 spells it."""
+        full = cell.replace(tzinfo=None).isoformat()
+        spellings = {full, full.removesuffix(":00"), full.removesuffix("T00:00:00")}
+        spellings.add(full.removesuffix("-01T00:00:00"))
+        spellings |= {spelling.replace("T", " ") for spelling in spellings}
+        return [(self.text(column), spelling) for spelling in sorted(spellings)]
+
+    def date_part(self, column: str, kind: str) -> str:
+        """Days since 1970, the weekday from 0 for Sunday, the month from 1, or the hour."""
+        raise ValueError(
+            f"the formula reads a date from {column}, which each database does in its own way: "
+            "pass dialect='sqlite', 'duckdb' or 'postgresql'"
+        )
+
+    def pick(self, key: str, table: Table) -> str:
+        """The weight of the key, or 0."""
+        if len(table) <= LONG_CASE:
+            return self.case(key, table)
+        return f"COALESCE({self.look_up(key, table)}, 0)"
+
+    def case(self, key: str, table: Table) -> str:
+        cases = " ".join(f"WHEN {self.constant(k)} THEN {literal(w)}" for k, w in table.items())
+        return f"CASE {key} {cases} ELSE 0 END"
+
+    def look_up(self, key: str, table: Table) -> str:
+        return f"(SELECT {self.search(table)} FROM (SELECT {key} AS {KEY}) AS cell)"
+
+    def search(self, table: Table, depth: int = 8) -> str:
+        """A tree that branches on the most telling letter, since collations differ on order.
+
+        Its depth is bounded, as that of SQLite's parser is.
+        """
+        if len(table) <= LONG_CASE // 4 or not depth:
+            return self.case(KEY, table)
+
+        def branches(place: int) -> dict[str, Table]:
+            found: dict[str, Table] = defaultdict(dict)
+            for key, weight in table.items():
+                found[key[place : place + 1]][key] = weight
+            return found
+
+        places = range(max(map(len, table)))
+        place = min(places, key=lambda place: max(map(len, branches(place).values())))
+        cases = "".join(
+            f"\nWHEN {quoted(letter)} THEN {self.search(branch, depth - 1)}"
+            for letter, branch in branches(place).items()
+        )
+        return f"CASE SUBSTR({KEY}, {place + 1}, 1){cases} END"
+
+    def between(self, x: str, low: float, high: float) -> str:
+        """x, kept between two ends. It is a CASE, since databases differ on MAX and GREATEST."""
+        cases = [
+            f"WHEN {x} {sign} {literal(end)} THEN {literal(end)}"
+            for sign, end in (("<", low), (">", high))
+            if math.isfinite(end)
+        ]
+        return f"CASE {' '.join(cases)} ELSE {x} END" if cases else x
+
+    def exp(self, x: str) -> str:
+        """PostgreSQL raises an error where the exponential leaves the range of floats."""
+        far = literal(MAX_LOG)
+        return f"CASE WHEN {x} > {far} THEN EXP({far}) WHEN {x} < -{far} THEN 0 ELSE EXP({x}) END"
+
+    def logistic(self, x: str) -> str:
+        far = literal(MAX_LOG)
+        return f"CASE WHEN {x} < -{far} THEN 0 WHEN {x} > {far} THEN 1 ELSE 1 / (1 + EXP(-{x})) END"
+
+    def likeliest(self, scores: list[str], labels: list[str]) -> str:
+        """The first of two labels or more whose score no other beats."""
+        if len(scores) <= FEW_CLASSES:
+            tests = [
+                " AND ".join(f"{own} >= {other}" for other in scores[k + 1 :])
+                for k, own in enumerate(scores[:-1])
+            ]
+            return first_of("", tests, labels)
+        triples = enumerate(zip(labels, scores, strict=True))
+        rows = ",\n".join(f"({k}, {label}, {score})" for k, (label, score) in triples)
+        return (
+            f"(WITH classes(place, label, score) AS (VALUES\n{rows})\n"
+            "SELECT label FROM classes ORDER BY score DESC, place LIMIT 1)"
+        )
+
+
+class Lenient(Standard):
+    """Also reads dates, and numbers from columns of text, where "NA" or "" is not given."""
+
+    greatest, least = "GREATEST", "LEAST"
+
+    def truth(self, column: str) -> str:
+        return f"CASE LOWER({self.text(column)}) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END"
+
+    def stamp(self, column: str) -> str:
+        """A date as the text 2025-01-31 09:30:00.000."""
+        raise NotImplementedError
+
+    def clock(self, column: str) -> str:
+        """A time of day as the text 09:30:00.000."""
+        raise NotImplementedError
+
+    def number_matches(self, column: str, code: str) -> Matches:
+        if abs(float(code)) >= EXACT:
+            return super().number_matches(column, code)
+        return [(self.number(column), float(code))]
+
+    def moment_matches(self, column: str, cell: datetime.datetime | datetime.time) -> Matches:
+        text = cell.replace(tzinfo=None).isoformat(timespec="milliseconds").replace("T", " ")
+        return [((self.clock if isinstance(cell, datetime.time) else self.stamp)(column), text)]
+
+    def between(self, x: str, low: float, high: float) -> str:
+        for function, end in ((self.greatest, low), (self.least, high)):
+            x = f"{function}({x}, {literal(end)})" if math.isfinite(end) else x
+        return x
+
+    def exp(self, x: str) -> str:
+        return f"EXP({self.between(x, -MAX_LOG, MAX_LOG)})"
+
+    def logistic(self, x: str) -> str:
+        return f"(1 / (1 + {self.exp(f'-{x}')}))"
+
+    def likeliest(self, scores: list[str], labels: list[str]) -> str:
+        return first_of(f" {self.largest(scores)}", scores[:-1], labels)
+
+    def largest(self, values: list[str]) -> str:
+        if len(values) > GROUP:
+            values = [self.largest(values[i : i + GROUP]) for i in range(0, len(values), GROUP)]
+            return self.largest(values)
+        return f"{self.greatest}({', '.join(values)})" if len(values) > 1 else values[0]
+
+
+def first_of(subject: str, tests: list[str], labels: list[str]) -> str:
+    cases = "".join(f"\nWHEN {a} THEN {b}" for a, b in zip(tests, labels, strict=False))
+    return f"CASE{subject}{cases}\nELSE {labels[-1]} END"
+
+
+def quoted(text: str, mark: str = "'") -> str:
+    if "\0" in text:
+        raise ValueError(f"SQL cannot hold {text!r:.60}, which has a NUL character")
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+def literal(number: float) -> str:
+    """With an exponent, a database reads it as a float, and not as a decimal that may overflow."""
+    text = repr(float(number))
+    return text if "e" in text else f"{text}e0"

@@ -1,0 +1,218 @@
+"""The SQL gives what `predict_many` gives, on three databases that load a CSV file themselves."""
+
+import csv
+import datetime as dt
+import random
+
+import databases
+import numpy as np
+import pandas as pd
+import pytest
+from formulas import category, formula_of, softmax_of
+
+from river_sparse import Derived, Formula, SABOALinear, Term
+from river_sparse._rows.cells import read_code, read_feature
+from river_sparse._rows.derived import derive
+
+
+@pytest.fixture(scope="module", params=["SQLite", "DuckDB", "PostgreSQL"])
+def database(request):
+    if request.param == "PostgreSQL" and not databases.PostgreSQL.programs():
+        pytest.skip("PostgreSQL is not installed, so its SQL is not tested: apt install postgresql")
+    database = getattr(databases, request.param)()
+    yield database
+    database.close()
+
+
+@pytest.fixture
+def run(database, tmp_path):
+    """Write columns to a CSV file, load it, and give a function from SQL to its values."""
+
+    def load(columns, types=None):
+        rows = enumerate(zip(*columns.values(), strict=True))
+        with (tmp_path / "t.csv").open("w", newline="", encoding="utf-8") as file:
+            lines = [["line", *columns], *([t, *row] for t, row in rows)]
+            csv.writer(file, lineterminator="\n").writerows(lines)
+        database.load(tmp_path / "t.csv", types and {"line": "INTEGER"} | types)
+        return lambda sql: database.ask(f"SELECT {sql} FROM t ORDER BY CAST(line AS INTEGER)")
+
+    return load
+
+
+both_dialects = pytest.mark.parametrize("plain", [True, False], ids=["plain", "own"])
+
+TEXTS = ["Nice", "nice", " Pau ", "Nice\xa0", "l'Isle", 'a "b", c', "a\\", "é€", "x%_", "-- ;", "?"]
+FAR_DATE = "9999-12-31"
+
+
+def moments(rng, form):
+    start = dt.datetime(1965, 1, 1)
+    found = [start + dt.timedelta(rng.randrange(25_000), rng.randrange(86_400)) for _ in range(6)]
+    return [moment.strftime(form) for moment in [*found, dt.datetime(2024, 2, 29)]]
+
+
+def typed_columns(rng):
+    """By name: its type in a database, the cells that it may hold, and whether they are codes."""
+    yes_no = rng.choice([["yes", "no"], ["Yes", "No"], ["t", "f"], ["YES", "NO"]])
+    return {
+        "real": ("FLOAT8", [*(repr(rng.gauss(0, 3)) for _ in range(9)), "-999", "1e30"], False),
+        "k": ("INTEGER", ["0", "1", "2", "-3", "40", "-999"], False),
+        "w": ("DECIMAL(9, 2)", ["0.00", "7.00", "7.50", "70.00", "100.00", "-1.00"], True),
+        "flag": ("BOOLEAN", rng.choice([["true", "false"], ["TRUE", "FALSE"]]), rng.random() < 0.3),
+        "score": ("BOOLEAN", yes_no, False),
+        'the "city"': ("TEXT", TEXTS, False),
+        "zip": ("TEXT", ["007", "7.0", "2A", "0", "00", "70", "0.50", "+8", "2.A0"], True),
+        "big": ("BIGINT", [str(2**53 + j) for j in range(-2, 4)], True),
+        "label": ("TEXT", [f"{rng.choice(TEXTS)}{j}x" for j in range(150)], False),
+        "place": ("INTEGER", [str(rng.randrange(-50, 10**6)) for _ in range(150)], True),
+        "shift": ("TIME", ["09:30", "18:15:00", "00:00", "23:59:30"], True),
+        "batch": ("DATE", moments(rng, "%Y-%m-%d"), True),
+    }
+
+
+def date_columns(rng):
+    return {
+        "day": ("DATE", [*moments(rng, "%Y-%m-%d"), FAR_DATE], False),
+        "at": ("TIMESTAMP", [*moments(rng, "%Y-%m-%dT%H:%M:%S"), f"{FAR_DATE}T23:59:59"], False),
+        "time": ("TIME", moments(rng, "%H:%M"), False),
+        "run": ("TIMESTAMP", moments(rng, "%Y-%m-%d %H:%M:%S.250"), True),
+    }
+
+
+def text_columns(rng):
+    """Columns that no type fits."""
+    numbers = ["1", " 2.5", "-.5e1", "+4", "NA", "null", "inf", "NaN", "true", "high", "-999.0"]
+    return {
+        "mixed": ("TEXT", [*numbers, "1_000", "3e-200"], False),
+        "month": ("TEXT", [*moments(rng, "%Y-%m"), "n/a", "soon", "12"], False),
+        "zoned": ("TEXT", [*moments(rng, "%Y-%m-%dT%H:%M-05:00"), "NA", "2025-03-02"], False),
+    }
+
+
+USUAL = {"real": (-500, 1e6), "k": (-500, np.inf), "mixed": (-500, np.inf)}
+USUAL |= {Derived(column, "trend"): (-np.inf, 1e5) for column in ("day", "at")}
+
+
+def features_of(column, cells, is_code):
+    """Each feature that a model could make of the cells, and an indicator of each far value."""
+    for cell in cells:
+        for name, value in derive(column, (read_code if is_code else read_feature)(cell, column)):
+            if np.isfinite(value):
+                yield name
+                low, high = USUAL.get(name, (-np.inf, np.inf))
+                if not low <= value <= high:
+                    yield category(column, read_code(cell, column))
+
+
+def random_formula(rng, columns, link):
+    names = [n for c, (_, cells, code) in columns.items() for n in features_of(c, cells, code)]
+    names = list(dict.fromkeys(names))
+    numbers = [n for n in names if not isinstance(n, Derived) or n.kind == "trend"]
+    fills = {name: rng.random() for name in numbers}
+
+    def factor():
+        name, kind = (
+            rng.choice([*numbers, rng.choice(names)]),
+            rng.choice(["line", "above", "below"]),
+        )
+        return name, kind, rng.choice([0, rng.gauss(0, 1)]), fills.get(name, 0), -2, 3
+
+    def weights():
+        terms = [Term(factor()), Term(factor(), factor()), Term((rng.choice(numbers), "missing"))]
+        chosen = [name for name in names if rng.random() < 0.8] + terms
+        is_trend = lambda name: isinstance(name, Derived) and name.kind == "trend"  # noqa: E731
+        return {name: rng.gauss(0, 1e-4 if is_trend(name) else 0.3) for name in chosen}
+
+    codes = [column for column, (*_, is_code) in columns.items() if is_code]
+    if link == "softmax":
+        return softmax_of({label: weights() for label in TEXTS[4:7]}, fills, codes, USUAL)
+    return formula_of(weights(), link, fills, codes, USUAL, intercept=0.5)
+
+
+@pytest.mark.parametrize("link", ["identity", "log", "logistic", "softmax"])
+@pytest.mark.parametrize("reading", ["plain", "typed", "untyped"])
+def test_random_tables(database, run, reading, link):
+    rng = random.Random(f"{random.Random(0).random()} {reading} {link}")
+    columns = typed_columns(rng)
+    columns |= {} if reading == "plain" else date_columns(rng)
+    columns |= text_columns(rng) if reading == "untyped" else {}
+    if link != "identity":  # which has them all, for less time
+        columns = dict([*columns.items()][:2] + rng.sample([*columns.items()][2:], 4))
+    cells = {name: rng.choices([*pool, ""], k=120) for name, (_, pool, _) in columns.items()}
+    formula = Formula.from_json(random_formula(rng, columns, link).to_json())
+    types = {name: kind for name, (kind, *_) in columns.items()}
+    values = run(cells, None if reading == "untyped" else types)
+    dialect, frame = None if reading == "plain" else database.dialect, pd.DataFrame(cells)
+    if link == "softmax":
+        assert values(formula.to_sql(dialect)) == formula.predict_many(frame).tolist()
+    label = {"softmax": TEXTS[6], "logistic": rng.random() < 0.5}.get(link)
+    if label is None:
+        expected = formula.predict_many(frame).tolist()
+        assert [formula.predict_one(x) for x in frame.to_dict("records")] == pytest.approx(expected)
+    else:
+        expected = formula.predict_proba_many(frame)[label].tolist()
+    assert len(set(expected)) > 30
+    assert values(formula.to_sql(dialect, label)) == pytest.approx(expected, rel=1e-8, abs=1e-10)
+
+
+@both_dialects
+def test_a_learnt_yes_no_column_keeps_its_effect_as_a_boolean(database, run, plain):
+    model = SABOALinear(drift=False)
+    for t in range(200):
+        model.learn_one({"c": "Yes" if t % 3 else "No"}, 20 * (t % 3 > 0) + t % 2)
+    values = run({"c": ["Yes", "No"]}, {"c": "BOOLEAN"})
+    sql = model.formula().to_sql(None if plain else database.dialect)
+    assert values(sql) == pytest.approx([20.5, 0.5], abs=0.2)
+
+
+def test_two_spellings_of_yes_do_not_add_up_and_text_is_no_boolean(database, run):
+    sql = formula_of({category("c", "yes"): 3.0, category("c", "Yes"): 2.0}).to_sql(
+        database.dialect
+    )
+    assert run({"c": ["yes", "no"]}, {"c": "BOOLEAN"})(sql) == [3, 0]
+    assert run({"c": ["Yes", "true"]}, {"c": "TEXT"})(sql) == [2, 0]
+
+
+@both_dialects
+def test_far_scores(database, run, plain):
+    values, dialect = run({"x": [-1e6, 1e6]}, {"x": "FLOAT8"}), None if plain else database.dialect
+    assert values(formula_of({"x": 1}, "logistic").to_sql(dialect)) == pytest.approx([0, 1])
+    assert values(formula_of({"x": 1}, "log").to_sql(dialect)) == pytest.approx([0, np.exp(700)])
+    classes = softmax_of({"a": {"x": 1}, "b": {}, "c": {"x": -1}})
+    assert values(classes.to_sql(dialect, "a")) == pytest.approx([0, 1])
+
+
+@both_dialects
+def test_the_likeliest_of_many_classes_and_a_tie(database, run, plain):
+    n = 1000 if database.dialect == "sqlite" else 130
+    weights = {f"k{k}": {"score": float(k)} for k in range(n)}
+    formula = softmax_of(weights, intercepts={f"k{k}": -k * k / 2 for k in range(n)})
+    values = run({"score": [0, 70, 70.5, 1e4]}, {"score": "FLOAT8"})
+    found = values(formula.to_sql(None if plain else database.dialect))
+    assert found == ["k0", "k70", "k70", f"k{n - 1}"]
+
+
+@both_dialects
+@pytest.mark.parametrize("spell", ["id {}".format, str], ids=["text", "number"])
+def test_thousands_of_ids(database, run, plain, spell):
+    formula = formula_of({category("k", spell(j)): j / 4 for j in range(3000)}, codes=["k"])
+    ids = [0, 1, 15, 16, 255, 256, 1234, 2999]
+    values = run({"k": [*map(spell, [*ids, 3000, -1]), "", "other"]})
+    assert values(formula.to_sql(None if plain else database.dialect)) == [
+        j / 4 for j in [*ids, 0, 0, 0, 0]
+    ]
+
+
+def test_cells_that_python_refuses_are_not_given(database, run):
+    cells = ["2025-13-01", "0000-00-00", "31/01/2025", "3,5", "1e999", "25:61"]
+    weights = {"c": 1.0, Derived("c", "trend"): 1.0, Derived("c", "hour", 1): 1.0}
+    assert run({"c": cells})(formula_of(weights).to_sql(database.dialect)) == [0] * len(cells)
+
+
+def test_an_interval_is_its_seconds_and_an_endless_date_is_not_given(database, run):
+    if database.dialect == "sqlite":
+        pytest.skip("SQLite has neither")
+    cells = {"wait": ["1 day 00:00:02", ""], "end": ["infinity", "1970-01-11"]}
+    values = run(cells, {"wait": "INTERVAL", "end": "DATE"})
+    sql = formula_of({"wait": 1.0, Derived("end", "trend"): 1.0}).to_sql(database.dialect)
+    assert values(sql) == [86_402, 10]

@@ -38,7 +38,8 @@ def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
         labels = _labels(sql, fit.classes)
         return sql.likeliest(scores, labels) if len(labels) > 1 else [*labels, "NULL"][0]
     if label is None:
-        return {"identity": str, "log": sql.exp, "logistic": sql.logistic}[fit.link](scores[0])
+        links = {"log": sql.exp, "logistic": sql.logistic}
+        return links[fit.link](scores[0]) if fit.link in links else scores[0]
     classes: list[Hashable] = [False, True] if fit.link == "logistic" else list(fit.classes)
     if label not in classes:
         raise ValueError(f"label must be one of the classes {classes!r:.200}, not {label!r:.40}")

@@ -49,7 +49,8 @@ class Inputs:
 
     def of_row(self, x: Any) -> dict[Hashable, float]:
         """The features that the row gives."""
-        row, given = read_mapping(x), {}
+        row = read_mapping(x)
+        given: dict[Hashable, float] = {}
         for column in min(row, self.columns, key=len):
             if column in row and column in self.columns:
                 given.update(self._features(column, row[column]))
@@ -108,7 +109,7 @@ class Inputs:
         # As in the model, an unstored 0 counts only for a feature that is 0 or 1.
         matters = self.fills[name] != 0 or name in self.in_terms
         if column.fill == 0 and matters and self.fills[name] < 1 and (values == 1).all():
-            values, rows = np.bincount(rows, minlength=n).astype(float), slice(None)
+            values, rows = np.bincount(column.rows, minlength=n).astype(float), slice(None)
         low, high = self.usual.get(name, OPEN)
         usual = np.isfinite(values) & (low <= values) & (values <= high)
         yield Cells(self.places[name], rows, np.where(usual, values, np.nan))

@@ -15,14 +15,13 @@ import synthetic
 import tables
 
 from river_sparse import SABOALinear
-from river_sparse._linear.experts.roster import RECIPES
-from river_sparse._linear.extremes import Range
-from river_sparse._linear.fits.grid import Grid
-from river_sparse._linear.fits.lasting import Lasting
-from river_sparse._linear.glitches import Glitches
-from river_sparse._linear.holdback import HoldBack
-from river_sparse._linear.model import Model
-from river_sparse._linear.timing import timing_for
+from river_sparse._linear.memory.extremes import Range
+from river_sparse._linear.scalar.experts.roster import RECIPES
+from river_sparse._linear.scalar.fits.lasting import Lasting
+from river_sparse._linear.scalar.fits.leaders import Leaders
+from river_sparse._linear.scalar.glitches import Glitches
+from river_sparse._linear.scalar.holdback import HoldBack
+from river_sparse._linear.scalar.stream import StreamHead
 
 NEVER = 1e-60  # a prior weight from which no record recovers
 FAR = 1e6
@@ -52,18 +51,18 @@ class Unheld(HoldBack):
         return extension
 
 
-class Credulous(Model):
-    def screen_values(self, row, y):
+class Credulous(StreamHead):
+    def screen_values(self, memory, row, y):
         pass
 
 
 class NoValueAudit(Glitches):
-    def audit_values(self, model):
+    def audit_values(self, head, memory):
         pass
 
 
 class NoLabelAudit(Glitches):
-    def audit_labels(self, model):
+    def audit_labels(self, head, memory):
         return False
 
 
@@ -72,9 +71,9 @@ class AnyLabel(Range):
         return y
 
 
-class NoRestart(Grid):
-    def refit(self, features, may_restart):
-        return super().refit(features, False)
+class NoRestart(Leaders):
+    def refit(self, lasting, memory, lag, may_restart):
+        return super().refit(lasting, memory, lag, False)
 
 
 class OneAtATime(Lasting):
@@ -85,21 +84,21 @@ class OneAtATime(Lasting):
 def without(part, delay):
     """A model with one part turned off, or with none."""
     estimator = SABOALinear(delay=delay)
-    model = estimator._model
+    model = estimator._model.head
     arguments = model.loss, model.radius
     if part == "glitches in values":
-        model = estimator._model = Credulous(*arguments, model.capacity, model.reader, True, False)
-        model.glitches, estimator._timing = NoValueAudit(), timing_for(delay, model)
+        model = estimator._model.head = Credulous(estimator._model.memory, *arguments)
+        model.glitches = NoValueAudit()
     elif part == "glitches in labels":
         model.glitches, model.labels = NoLabelAudit(), AnyLabel()
     elif part == "holding back":
         model.holdback = Unheld()
     elif part == "restart":
-        model.grid = NoRestart(*arguments, False)
+        model.leaders = NoRestart(*arguments)
     elif part == "change detector":
         model.detector.floor = np.inf
     elif part == "search for pairs":
-        model.grid.lasting = OneAtATime(*arguments)
+        model.lasting = OneAtATime(*arguments)
     off = [recipe.name in FAMILIES.get(part, ()) for recipe in RECIPES]
     model.experts.mixture.priors.array[off] = NEVER
     model.level.mixture.priors.array[LEVELS.get(part, slice(0))] = NEVER

@@ -10,9 +10,8 @@ from river_sparse._combining.classifier import BOAClassifier
 from river_sparse._combining.combiner import Vote
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
 from river_sparse._combining.regressor import BOAEnsemble
-from river_sparse._linear.estimators import SABOAClassifier, SABOALinear
+from river_sparse._linear.estimators import SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import Formula
-from river_sparse._linear.multiclass.estimator import SABOAMulticlass
 from river_sparse._linear.readout import GridPoint
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.derived import Derived

@@ -21,8 +21,15 @@ FLOORS = [
     "_mixing",
     "losses",
     "_combining",
-    "_linear.fits",
-    "_linear.experts",
+    "_linear.terms",
+    "_linear.formula",
+    "_linear.memory",
+    "_linear.chance",
+    "_linear.spells",
+    "_linear.growth",
+    "_linear.head",
+    "_linear.scalar",
+    "_linear.softmax",
     "_linear",
     "optim",
     "oracles",
@@ -67,7 +74,7 @@ def upward(graph):
 
 def test_imports_point_down():
     graph = imports(ROOT)
-    assert "_base.arrays" in graph["_linear.model"]
+    assert "_base.arrays" in graph["_linear.scalar.stream"]
     assert upward(graph) == []
 
 

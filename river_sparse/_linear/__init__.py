@@ -1,1 +1,1 @@
-"""The linear models. `estimators` speaks River, and `model` holds the row loop."""
+"""The linear models. `estimators` speaks River, and `model` joins a memory to a head."""

@@ -1,9 +1,10 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._linear.model cimport Model
+from river_sparse._rows.row cimport Row
 
 cdef class FrameReader:
     cdef Model model
-    cdef object batch, features
+    cdef object batch
     cdef list names, derived
     cdef set one_hot
     cdef double* dense
@@ -12,5 +13,5 @@ cdef class FrameReader:
     cdef Ints ids, starts, columns, indicators, stamps
     cdef Doubles values
     cdef void refresh(self)
-    cdef list read(self, Py_ssize_t t, bint learning)
-    cdef list put(self, Py_ssize_t column, double value, bint learning, list unknown)
+    cdef list read(self, Py_ssize_t t, Row row, bint learning)
+    cdef list put(self, Row row, Py_ssize_t column, double value, bint learning, list unknown)

@@ -7,23 +7,21 @@ import numpy as np
 from cython.cimports.libc.math import isfinite, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._linear.model import Model
-from cython.cimports.river_sparse._rows.cells import read_label
 from cython.cimports.river_sparse._rows.features import feature, is_binary
-from cython.cimports.river_sparse._rows.row import push
+from cython.cimports.river_sparse._rows.row import Row, push
 from scipy import sparse
 
-from river_sparse._rows.frames import Batch, each_row
+from river_sparse._rows.frames import Batch
 from river_sparse._rows.records import read_records
 from river_sparse._rows.tables import Table, read_table
 
 
-def learn_many(model: Model, timing: Any, X: Any, y: Any, w: Any) -> None:
-    table = read_table(X, model.reader, model.features)
-    labels, weights = table.batch.labels(y).tolist(), table.batch.weights(w).tolist()
-    each_row(table.batch.frame, cython.cast(object, model).check, labels)
+def learn_many(model: Model, timing: Any, table: Table, X: Any, labels: list[Any], w: Any) -> None:
+    """`table` is X as it was read, and the labels have been checked."""
+    weights = table.batch.weights(w).tolist()
     if not any(weights):
         return
-    table.teach(model.reader)
+    table.teach(model.memory.reader)
     if not timing.is_late():
         FrameReader(model, table).learn(labels, weights)
         return
@@ -31,11 +29,11 @@ def learn_many(model: Model, timing: Any, X: Any, y: Any, w: Any) -> None:
         timing.learn(model, x, label, weight)
 
 
-def predict_many(model: Model, timing: Any, X: Any) -> tuple[Any, Any]:
+def predict_many(model: Model, timing: Any, X: Any) -> tuple[Batch, Any]:
     """The checked frame, and each row's prediction."""
-    table = read_table(X, model.reader, model.features)
+    table = read_table(X, model.memory.reader, model.memory.features)
     if timing.is_late():
-        return table.batch, np.array([timing.expect(model, x) for x in read_records(X)[1]], float)
+        return table.batch, np.array([timing.predict(model, x) for x in read_records(X)[1]], float)
     return table.batch, FrameReader(model, table).predict()
 
 
@@ -70,78 +68,73 @@ class FrameReader:
 
         `OneHotEncoder` writes such rows, and stores no zero in its frames.
         """
-        self.features, self.evicted = self.model.features, self.model.evicted
+        features, self.evicted = self.model.memory.features, self.model.memory.evicted
         self.ids, self.stamps, indicators = Ints(len(self.names)), Ints(len(self.names)), []
         for column in self.batch.zero_filled:
-            j = self.model.features.names.find(self.names[self.width + column])
+            j = features.names.find(self.names[self.width + column])
             if j < 0:
                 continue
-            known = feature(self.model.features, j)
+            known = feature(features, j)
             if is_binary(known) or (known.centred and column in self.one_hot):
                 indicators.append(self.width + column)
         self.indicators = Ints(0)
         self.indicators.adopt(indicators)
 
-    def learn(self, labels: list[float], weights: list[float]) -> None:
+    def learn(self, labels: list[Any], weights: list[float]) -> None:
         for t in range(len(labels)):
             if weights[t] > 0:
-                self.model.take(self.model.row, self.read(t, True), labels[t], weights[t])
+                self.model.take(self.read(t, self.model.row, True), labels[t], weights[t], None)
 
     def predict(self) -> Any:
-        """Each row's prediction, in the label's unit."""
-        out = Doubles(len(self.batch))
-        for t in range(out.rows):
-            self.read(t, False)
-            out.data[t] = self.model.loss.mean(self.model.answer(self.model.row))
-        return out.array
+        predictions = []
+        for t in range(len(self.batch)):
+            self.read(t, self.model.ask(), False)
+            predictions.append(self.model.answer())
+        return np.array(predictions, float)
 
     def progress(self, labels: list[float], predictions: list[float]) -> None:
         model = self.model
         for t in range(len(labels)):
-            self.read(t, False)
-            # As after `Model.predict`, so that `take` need not forecast the row again.
-            model.row, model.asked = model.asked, model.row
-            prediction = model.loss.mean(model.answer(model.asked))
-            model.served = True
+            self.read(t, model.ask(), False)
+            prediction = model.answer()
             if not isnan(labels[t]):
-                label = read_label(labels[t])
-                model.check(label)
-                model.take(model.row, self.read(t, True), label, 1.0)
+                label = model.head.check(labels[t])
+                model.take(self.read(t, model.row, True), label, 1.0, None)
             predictions.append(prediction)
 
-    def read(self, t: int, learning: bool) -> list[Any] | None:
-        model, unknown = self.model, None
-        if model.features is not self.features or model.evicted != self.evicted:
+    def read(self, t: int, row: Row, learning: bool) -> list[Any] | None:
+        memory, unknown = self.model.memory, None
+        if memory.evicted != self.evicted:
             self.refresh()
         start, end = self.starts.data[t], self.starts.data[t + 1]
         derived = () if self.derived is None else self.derived[t]
-        model.row.clear(self.width + end - start + self.indicators.rows + len(derived))
-        ids, values, row = self.ids.data, self.dense + t * self.width, model.row
+        row.clear(self.width + end - start + self.indicators.rows + len(derived))
+        ids, values = self.ids.data, self.dense + t * self.width
         for column in range(self.width):
             if ids[column] and isfinite(values[column]):
                 push(row, ids[column] - 1, values[column])
             else:
-                unknown = self.put(column, values[column], learning, unknown)
+                unknown = self.put(row, column, values[column], learning, unknown)
         for i in range(start, end):
             column = self.width + self.columns.data[i]
-            unknown = self.put(column, self.values.data[i], learning, unknown)
+            unknown = self.put(row, column, self.values.data[i], learning, unknown)
             self.stamps.data[column] = t + 1
         for i in range(self.indicators.rows):
             if self.stamps.data[self.indicators.data[i]] != t + 1:
-                unknown = self.put(self.indicators.data[i], 0, learning, unknown)
+                unknown = self.put(row, self.indicators.data[i], 0, learning, unknown)
         if derived:
-            return model.reader.place(model.features, derived, row, learning, unknown)
+            return memory.reader.place(memory.features, derived, row, learning, unknown)
         return unknown
 
     def put(
-        self, column: int, value: float, learning: bool, unknown: list[Any] | None
+        self, row: Row, column: int, value: float, learning: bool, unknown: list[Any] | None
     ) -> list[Any] | None:
         if not isfinite(value):
             return unknown
         if not self.ids.data[column]:
-            self.ids.data[column] = self.model.features.names.find(self.names[column]) + 1
+            self.ids.data[column] = self.model.memory.features.names.find(self.names[column]) + 1
         if self.ids.data[column]:
-            push(self.model.row, self.ids.data[column] - 1, value)
+            push(row, self.ids.data[column] - 1, value)
         elif learning:
             unknown = unknown or []
             unknown.append((self.names[column], value))

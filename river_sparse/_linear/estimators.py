@@ -1,30 +1,39 @@
-"""`SABOALinear` and `SABOAClassifier`: thin twins over one compiled model."""
+"""The three linear estimators: thin twins over one base, each a memory under a head."""
 
+import math
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from river import base, optim
 
+from river_sparse._base.arguments import read_count, read_flag, read_positive
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear import batches, readout
-from river_sparse._linear.arguments import keep_arguments
+from river_sparse._linear import batches, growth, readout
 from river_sparse._linear.formula.fit import link_of
-from river_sparse._linear.formula.formula import Formula, freeze
+from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
+from river_sparse._linear.head import Head
+from river_sparse._linear.memory.history import FEWEST_ROWS, MOST_ROWS, History
+from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
-from river_sparse._linear.support import support_fit
+from river_sparse._linear.scalar.stream import StreamHead
+from river_sparse._linear.scalar.support import support_fit
+from river_sparse._linear.scalar.table import TableHead
+from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
+from river_sparse._linear.softmax.support import support_fits
 from river_sparse._linear.timing import timing_for
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
+from river_sparse._rows.classes import by_class, likeliest, read_class
+from river_sparse._rows.frames import Batch, Floats, each_row
+from river_sparse._rows.reader import Reader, read_categories
+from river_sparse._rows.tables import read_table
 
 
 class _Linear(Saved):
-    categories: Collection[Hashable] | None
-
     def __init__(
         self,
-        loss: losses.Loss,
         radius: float | None,
         max_features: int,
         delay: int | str,
@@ -33,48 +42,36 @@ class _Linear(Saved):
         categories: Collection[Hashable] | None,
         expand: bool,
     ) -> None:
-        settings = keep_arguments(
-            self, radius, max_features, delay, drift, counts, categories, expand
-        )
-        self._model: Any = Model(loss, *settings)
-        if expand:
-            self._model.expand()
-        self._timing: Any = timing_for(read_delay(delay), self._model)
+        bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
+        capacity = min(read_count("max_features", max_features), 2**29)  # coordinates are C ints
+        ordered, grows = read_flag("drift", drift), read_flag("expand", expand)
+        if grows and bound < math.inf:
+            raise ValueError(
+                "expand=True cannot work with a radius: terms have units of their own, so no one "
+                "bound suits their weights"
+            )
+        history = self._history(read_flag("counts", counts), ordered, grows)
+        self.radius, self.max_features, self.delay = radius, max_features, delay
+        self.drift, self.counts, self.expand = drift, counts, expand
+        self.categories = read_categories(categories)
+        memory = Memory(Reader(categories), history, capacity, ordered, grows)
+        self._model = Model(memory, self._head(memory, bound))
+        self._timing = timing_for(read_delay(delay), self._model)
 
-    @property
-    def weights(self) -> dict[Hashable, float]:
-        """The weight of every feature in the model, in the user's units. It is a copy."""
-        return readout.weights(self._model)
+    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
+        raise NotImplementedError
 
-    @property
-    def intercept(self) -> float:
-        """The score of a row whose features are all 0."""
-        return readout.intercept(self._model)
+    def _head(self, memory: Memory, radius: float) -> Head:
+        raise NotImplementedError
 
-    @property
-    def support(self) -> dict[Hashable, float]:
-        """The features that stand clear of chance, with the weights of the fit on them alone."""
-        return support_fit(self._model).weights
-
-    @property
-    def grid(self) -> list[readout.GridPoint]:
-        """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
-        return readout.grid(self._model)
+    def _labels(self, batch: Batch, y: Any) -> list[Any]:
+        """Each row's label, checked."""
+        raise NotImplementedError
 
     @property
     def n_evicted(self) -> int:
         """How many names have left, or been turned away, because of `max_features`."""
-        return self._model.evicted
-
-    def formula(self) -> Formula:
-        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
-        link = "logistic" if isinstance(self, base.Classifier) else link_of(self._model.loss)
-        model = self._model
-        return freeze(support_fit(model), link, model.reader.codes, readout.usual(model))
-
-    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
-        """A table of each feature's value, weight and contribution to the score."""
-        return readout.explain(self._model, x, decimals)
+        return self._model.memory.evicted
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
@@ -82,11 +79,60 @@ class _Linear(Saved):
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
-        batches.learn_many(self._model, self._timing, X, y, w)
+        table = read_table(X, self._model.memory.reader, self._model.memory.features)
+        batches.learn_many(self._model, self._timing, table, X, self._labels(table.batch, y), w)
+
+
+class _Scalar(_Linear):
+    """One score for each row."""
+
+    def _loss(self) -> losses.Loss:
+        raise NotImplementedError
+
+    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
+        latest = growth.ROWS if expand else FEWEST_ROWS
+        return History(counts, drift, latest if drift else MOST_ROWS)
+
+    def _head(self, memory: Memory, radius: float) -> Head:
+        return (StreamHead if self.drift else TableHead)(memory, self._loss(), radius)
+
+    def _labels(self, batch: Batch, y: Any) -> list[Any]:
+        return each_row(batch.frame, self._model.head.check, batch.labels(y).tolist())
+
+    @property
+    def weights(self) -> dict[Hashable, float]:
+        """The weight of every feature in the model, in the user's units. It is a copy."""
+        return readout.weights(self._model)[0]
+
+    @property
+    def intercept(self) -> float:
+        """The score of a row whose features are all 0."""
+        return self._model.intercepts()[0]
+
+    @property
+    def support(self) -> dict[Hashable, float]:
+        """The features that stand clear of chance, with the weights of the fit on them alone."""
+        return support_fit(self._model.memory, self._model.head.lasting).weights
+
+    @property
+    def grid(self) -> list[readout.GridPoint]:
+        """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
+        return readout.grid(self._model)
+
+    def formula(self) -> Formula:
+        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
+        memory, head = self._model.memory, self._model.head
+        link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
+        fit = support_fit(memory, head.lasting)
+        return freeze(fit, link, memory.reader.codes, head.usual(memory))
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """A table of each feature's value, weight and contribution to the score."""
+        return readout.explain(self._model, x, decimals)[0]
 
 
 @public()
-class SABOALinear(_Linear, base.MiniBatchRegressor):
+class SABOALinear(_Scalar, base.MiniBatchRegressor):
     """Sparse online linear regression, with no step size, scaler or penalty to tune.
 
     It mixes the corners of an ℓ1 ball with a grid of sparse points, by Bernstein Online
@@ -160,13 +206,15 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
         expand: bool = False,
     ) -> None:
         self.loss = loss
-        kernel = compile_loss(loss)
-        kernel = losses.Extended(loss) if isinstance(kernel, losses.Custom) else kernel
-        super().__init__(kernel, radius, max_features, delay, drift, counts, categories, expand)
+        super().__init__(radius, max_features, delay, drift, counts, categories, expand)
+
+    def _loss(self) -> losses.Loss:
+        kernel = compile_loss(self.loss)
+        return losses.Extended(self.loss) if isinstance(kernel, losses.Custom) else kernel
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
-        return self._timing.expect(self._model, x)
+        return self._timing.predict(self._model, x)
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
@@ -175,7 +223,7 @@ class SABOALinear(_Linear, base.MiniBatchRegressor):
 
 
 @public()
-class SABOAClassifier(_Linear, base.MiniBatchClassifier):
+class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     """Sparse online logistic regression: `SABOALinear`'s twin on the log loss.
 
     Labels are booleans, 0 and 1, or those as text. For other labels, use `SABOAMulticlass`.
@@ -226,13 +274,14 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         categories: Collection[Hashable] | None = None,
         expand: bool = False,
     ) -> None:
-        super().__init__(
-            losses.Logistic(), radius, max_features, delay, drift, counts, categories, expand
-        )
+        super().__init__(radius, max_features, delay, drift, counts, categories, expand)
+
+    def _loss(self) -> losses.Loss:
+        return losses.Logistic()
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""
-        p = self._timing.expect(self._model, x)
+        p = self._timing.predict(self._model, x)
         return {False: 1 - p, True: p}
 
     def predict_proba_many(self, X: Any) -> Any:
@@ -244,3 +293,132 @@ class SABOAClassifier(_Linear, base.MiniBatchClassifier):
         """A series of booleans, of the frame's kind and with its index."""
         batch, p = batches.predict_many(self._model, self._timing, X)
         return batch.series(np.greater(p, 0.5))
+
+
+@public()
+class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
+    """Sparse online softmax regression, for any number of classes, with nothing to tune.
+
+    A label is any hashable value, taken as it is: `"1"` and `1` are two classes. A new class may
+    come at any time. Rows are raw, as for `SABOALinear`. All classes share one feature map and one
+    history, and are fitted together.
+
+    Parameters
+    ----------
+    radius
+        If given, each class's Σ|weights| stays at or below it, in your own units.
+    max_features
+        The most names that the model keeps. Past it the rarest leave, but none with a clear effect.
+    delay
+        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+    drift
+        `False` says that the rows are one table, whose order means nothing.
+    counts
+        `True` says that `w` is a number of identical observations.
+    categories
+        The names whose values are codes, even if they look like numbers, such as a postcode.
+    expand
+        `True` lets the model grow the hinges and products that it needs. Each is a feature of its
+        own, named by a `Term`. It cannot be used with `radius`.
+
+    Attributes
+    ----------
+    weights : dict
+        For each class, the weight of each feature. The probabilities are the softmax of the scores
+        `intercept[c] + Σ weights[c][k]·x[k]`, unless a value is missing or is held back.
+    intercept : dict
+    support : dict
+        For each class, its selected features, largest effect first, with the weights of the joint
+        fit on them alone.
+    n_evicted : int
+        How many names `max_features` has pushed out.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from river_sparse import SABOAMulticlass
+
+    >>> model = SABOAMulticlass()
+    >>> evaluate.progressive_val_score(datasets.ImageSegments(), model, metrics.Accuracy())
+    Accuracy: 9...%
+    >>> x, y = next(iter(datasets.ImageSegments()))
+    >>> model.predict_one(x), y
+    ('path', 'path')
+
+    """
+
+    def __init__(
+        self,
+        radius: float | None = None,
+        max_features: int = 1_000_000,
+        delay: int | str = 0,
+        drift: bool = True,
+        counts: bool = False,
+        categories: Collection[Hashable] | None = None,
+        expand: bool = False,
+    ) -> None:
+        super().__init__(radius, max_features, delay, drift, counts, categories, expand)
+
+    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
+        return History(counts, False, STREAM_ROWS if drift else MOST_ROWS, MOST_VALUES)
+
+    def _head(self, memory: Memory, radius: float) -> Head:
+        return SoftmaxHead(memory, radius)
+
+    def _labels(self, batch: Batch, y: Any) -> list[Any]:
+        return batch.classes(y, read_class)
+
+    def _by_class(self, values: list[Any]) -> dict[Any, Any]:
+        return dict(zip(self._model.head.classes, values, strict=True))
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    @property
+    def weights(self) -> dict[Any, dict[Hashable, float]]:
+        """For each class, the weight of every feature, in the user's units. It is a copy."""
+        return self._by_class(readout.weights(self._model))
+
+    @property
+    def intercept(self) -> dict[Any, float]:
+        """Each class's score on a row whose features are all 0."""
+        return self._by_class(self._model.intercepts())
+
+    @property
+    def support(self) -> dict[Any, dict[Hashable, float]]:
+        """For each class, the features that stand clear of chance. Each call selects them anew."""
+        fits = support_fits(self._model.memory, self._model.head)
+        return {label: fit.weights for label, fit in fits.items()}
+
+    def formula(self) -> Formula:
+        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
+        memory, head = self._model.memory, self._model.head
+        return freeze_classes(support_fits(memory, head), memory.reader.codes, head.usual(memory))
+
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """For each class, a table of each feature's value, weight and contribution to its score."""
+        chances = self._by_class(self._model.predict(x))
+        tables = self._by_class(readout.explain(self._model, x, decimals))
+        parts = [
+            f"Class {label}: probability {chances[label]:.{decimals}f}\n{tables[label]}"
+            for label in sorted(chances, key=lambda label: -chances[label])
+        ]
+        return "\n\n".join(parts) or "No class has been seen yet."
+
+    def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
+        """The probability of each class seen so far, in the order in which they first came."""
+        return self._by_class(self._timing.predict(self._model, x))
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A frame with a column for each class, of the same kind and index as X."""
+        return by_class(*self._predict_many(X))
+
+    def predict_many(self, X: Any) -> Any:
+        """A series with each row's likeliest class, of the frame's kind and with its index."""
+        return likeliest(*self._predict_many(X))
+
+    def _predict_many(self, X: Any) -> tuple[Batch, list[Hashable], Floats]:
+        batch, chances = batches.predict_many(self._model, self._timing, X)
+        classes = list(self._model.head.classes)
+        return batch, classes, chances.reshape(len(batch), len(classes)).T

@@ -1,7 +1,6 @@
-"""The linear model read out by feature name, in the user's own units."""
+"""A linear model read out by feature name, in the user's own units, for each of its scores."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,10 +8,7 @@ import numpy as np
 from river import utils
 
 from river_sparse._base.saving import public
-from river_sparse._linear.experts import roster
-from river_sparse._linear.fits.grid import RECENT
-from river_sparse._linear.fits.lasting import LIGHT_RIDGE
-from river_sparse._linear.fits.recent import CORRECTION, FRESH
+from river_sparse._linear.model import Model
 
 
 @public()
@@ -24,74 +20,37 @@ class GridPoint(NamedTuple):
     weights: dict[Hashable, float]
 
 
-def weights(model: Any) -> dict[Hashable, float]:
-    names, ids = model.features.names.names, np.flatnonzero(model.features.column("count")).tolist()
-    return {names[j]: weight for j, weight in zip(ids, model.weights(ids), strict=True)}
+def weights(model: Model) -> list[dict[Hashable, float]]:
+    ids = model.memory.live()
+    names, lines = model.memory.named(ids), model.head.weights(model.memory, ids)
+    return [dict(zip(names, line, strict=True)) for line in lines.tolist()]
 
 
-def intercept(model: Any) -> float:
-    """An empty row stands at the centres, so its score is the intercept plus their part."""
-    ids = model.features.centred.array[: model.features.n_centred]
-    parts = np.array(model.weights(ids.tolist())) * model.features.column("centre")[ids]
-    return math.fsum([model.centre_score(), *-parts])
+def grid(model: Model) -> list[GridPoint]:
+    points = [
+        GridPoint(name, share, dict(zip(model.memory.named(point), point.values(), strict=True)))
+        for name, share, point in model.head.grid()
+    ]
+    return sorted(points, key=lambda point: -point.share)
 
 
-def usual(model: Any) -> dict[Hashable, tuple[float, float]]:
-    """For each feature with glitches, the bounds half way to the nearest on either side."""
-    bounds = {}
-    for j, struck in model.glitches.struck.items():
-        centre = model.features.column("centre")[j]
-        halves = (np.array([*struck.values()]) + centre) / 2
-        low = halves[halves < centre].max(initial=-np.inf)
-        high = halves[halves > centre].min(initial=np.inf)
-        if struck:
-            bounds[model.features.names.names[j]] = float(low), float(high)
-    return bounds
-
-
-def grid(model: Any) -> list[GridPoint]:
-    """An expert that learns on every row counts towards the point that it corrects."""
-    names, grid = model.features.names.names, model.grid
-    points: list[dict[Hashable, float]] = []
-    for leader in filter(None, (grid.lasting, grid.recent, grid.archive)):
-        members = [names[j] for j in leader.points.members.array]
-        for column in leader.points.weights.array[:, : leader.points.levels.rows].T.tolist():
-            points.append({name: w for name, w in zip(members, column, strict=True) if w})
-    points += [points[LIGHT_RIDGE]] * (grid.archive is None)
-    recipes = roster.recipes(model.radius)
-    found: dict[tuple[int, ...], GridPoint] = {}
-    shares = model.experts.mixture.weighting() if model.drift else [0.0] * len(recipes)
-    for (name, point, correction), share in reversed(list(zip(recipes, shares, strict=True))):
-        parts = tuple(k for k in (point, correction) if k < len(points))
-        if correction == RECENT + CORRECTION and grid.recent.replaces():
-            parts = (RECENT + FRESH,)
-        if not model.drift and correction == roster.NOTHING and point < grid.shares.rows:
-            share = float(grid.shares.array[point])
-        weights: Counter[Hashable] = Counter()
-        for k in parts:
-            weights.update(points[k])
-        so_far = found.get(parts, GridPoint(name, 0.0, dict(weights)))
-        found[parts] = so_far._replace(share=so_far.share + share)
-    return sorted(found.values(), key=lambda point: -point.share)
-
-
-def explain(model: Any, x: Mapping[Any, Any], decimals: int) -> str:
-    """A table whose contributions sum to the score, with a line for each mean that stands in."""
-    score = model.predict(x)  # refuses what a prediction would refuse
-    features = model.features
-    given = model.reader.values(features, x)
-    lines, terms = [], model.basis.terms if model.basis else []
-    for name, value in given.items():
-        j = features.names.find(name)
-        lines.append((str(name), value, model.weights([j])[0] if j >= 0 else 0.0))
-    for j in features.centred.array[: features.n_centred].tolist():
-        name = features.names.names[j]
-        if name not in given and name not in terms:
-            mean = features.column("centre")[j]
-            lines.append((f"{name} (not given)", mean, model.weights([j])[0]))
-    for term in terms:
-        lines.append((str(term), term.value(given), model.weights([features.names.find(term)])[0]))
-    return contributions([*lines, ("Intercept", 1.0, intercept(model))], score, decimals)
+def explain(model: Model, x: Mapping[Any, Any], decimals: int) -> list[str]:
+    """Tables whose contributions sum to the scores, with a line for each mean that stands in."""
+    model.predict(x)  # refuses what a prediction would refuse
+    memory, scores, names = model.memory, model.head.scores(), model.memory.features.names
+    given = memory.values(x)
+    given |= {term: term.value(given) for term in (memory.basis.terms if memory.basis else ())}
+    rows = [(str(name), value, names.find(name)) for name, value in given.items()]
+    for j in np.flatnonzero(centres := model.head.centres(memory)).tolist():
+        if names.names[j] not in given:
+            rows.append((f"{names.names[j]} (not given)", centres[j], j))
+    known, tables = [j for *_, j in rows if j >= 0], []
+    weights = model.head.weights(memory, np.array(known, int)).tolist()
+    for intercept, score, line in zip(model.intercepts(), scores, weights, strict=True):
+        weight = dict(zip(known, line, strict=True))
+        lines = [(name, value, weight.get(j, 0.0)) for name, value, j in rows]
+        tables.append(contributions([*lines, ("Intercept", 1.0, intercept)], score, decimals))
+    return tables
 
 
 def contributions(lines: list[tuple[str, float, float]], score: float, decimals: int) -> str:

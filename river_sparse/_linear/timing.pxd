@@ -5,18 +5,18 @@ from river_sparse._mixing.lateness cimport LateWatcher
 
 cdef class Timing(Kernel):
     cpdef bint is_late(self)
-    cpdef double expect(self, Model model, x)
+    cpdef object predict(self, Model model, x)
     cpdef void learn(self, Model model, x, y, w)
 
 cdef class Watched(Timing):
     cdef LateWatcher watcher
-    cpdef double expect(self, Model model, x)
+    cpdef object predict(self, Model model, x)
     cpdef void learn(self, Model model, x, y, w)
 
 cdef class Noted(Timing):
     cdef public Notes notes
     cpdef bint is_late(self)
-    cpdef double expect(self, Model model, x)
+    cpdef object predict(self, Model model, x)
     cpdef void learn(self, Model model, x, y, w)
 
 cdef class Trailed(Timing):

@@ -7,18 +7,18 @@ import copy
 from typing import Any
 
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.fits.newton import MEMORY
 from cython.cimports.river_sparse._linear.model import Model
+from cython.cimports.river_sparse._linear.scalar.newton import MEMORY
 from cython.cimports.river_sparse._mixing.late import Notes
 from cython.cimports.river_sparse._mixing.lateness import LateWatcher
-from cython.cimports.river_sparse._rows.cells import read_label, read_mapping, read_weight
+from cython.cimports.river_sparse._rows.cells import read_weight
 
 from river_sparse._rows.reader import Reader
 
 
 def timing_for(delay: Any, model: Model) -> "Timing":
     """With no drift nothing adapts, so it does not matter when the labels come."""
-    if not model.drift or delay == 1:
+    if not model.memory.features.ordered or delay == 1:
         return Timing()
     return Noted() if delay == "auto" else Trailed(delay, model) if delay else Watched()
 
@@ -29,8 +29,8 @@ class Timing(Kernel):
     def is_late(self) -> bool:
         return False
 
-    def expect(self, model: Model, x: Any) -> float:
-        return model.expect(x)
+    def predict(self, model: Model, x: Any) -> Any:
+        return model.predict(x)
 
     def learn(self, model: Model, x: Any, y: Any, w: Any) -> None:
         model.learn(x, y, w)
@@ -45,8 +45,8 @@ class Watched(Timing):
     def prepare(self) -> None:
         self.watcher = LateWatcher()
 
-    def expect(self, model: Model, x: Any) -> float:
-        prediction = model.expect(x)
+    def predict(self, model: Model, x: Any) -> Any:
+        prediction = model.predict(x)
         self.watcher.predicted(x)
         return prediction
 
@@ -64,18 +64,18 @@ class Noted(Timing):
     def is_late(self) -> bool:
         return True
 
-    def expect(self, model: Model, x: Any) -> float:
-        prediction = model.expect(x)
-        self.notes.leave(x, model.receipt())
+    def predict(self, model: Model, x: Any) -> Any:
+        prediction = model.predict(x)
+        self.notes.leave(x, model.head.receipt())
         return prediction
 
     def learn(self, model: Model, x: Any, y: Any, w: Any) -> None:
-        label, weight = read_label(y), read_weight(w)
-        unknown = model.read(x, label)
+        label, weight = model.head.check(y), read_weight(w)
+        unknown = model.read(x)
         receipt = self.notes.claim(x)
         if weight > 0:
-            model.grid.lag += (self.notes.age - model.grid.lag) / min(self.notes.learnt, MEMORY)
-            model.take(model.row, unknown, label, weight, receipt if self.notes.age else None)
+            model.head.lag += (self.notes.age - model.head.lag) / min(self.notes.learnt, MEMORY)
+            model.take(unknown, label, weight, receipt if self.notes.age else None)
 
 
 class Trailed(Timing):
@@ -85,24 +85,24 @@ class Trailed(Timing):
     """
 
     def __init__(self, delay: int, model: Model) -> None:
-        model.grid.lag = delay - 1
+        model.head.lag = delay - 1
         self.twin = copy.copy(model)
         self.waiting: list[Any] = []
-        self.twin.reader = Reader(None)
+        self.twin.memory.reader = Reader(None)
 
     def is_late(self) -> bool:
         return True
 
     def learn(self, model: Model, x: Any, y: Any, w: Any) -> None:
-        label, weight = read_label(y), read_weight(w)
-        unknown = model.read(x, label)
+        label, weight = model.head.check(y), read_weight(w)
+        unknown = model.read(x)
         if weight == 0:
             return
-        values = model.reader.values(model.features, read_mapping(x))
+        values = model.memory.values(x)
         self.twin.predict(values)
-        receipt = self.twin.receipt()
-        model.take(model.row, unknown, label, weight, receipt)
+        receipt = self.twin.head.receipt()
+        model.take(unknown, label, weight, receipt)
         self.waiting.append([values, label, weight, receipt])
-        if len(self.waiting) > model.grid.lag:
+        if len(self.waiting) > model.head.lag:
             values, label, weight, receipt = self.waiting.pop(0)
             self.twin.learn(values, label, weight, receipt)

@@ -37,5 +37,5 @@ cdef inline double reach(Feature* f) noexcept:
     return max(f.high - f.centre, f.centre - f.low)
 
 cdef bint varies(Feature* f) noexcept
-cdef bint attested(Feature* f) noexcept
+cdef bint is_replicated(Feature* f) noexcept
 cdef bint is_binary(Feature* f) noexcept

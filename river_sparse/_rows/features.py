@@ -18,15 +18,15 @@ from cython.cimports.river_sparse._rows.features import Feature, feature, reach
 from cython.cimports.river_sparse._rows.names import Names
 from cython.cimports.river_sparse._rows.row import Row, push
 
+from river_sparse._base import tolerances
 from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred")
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # its inverse stays finite
-ROUNDING = cython.declare(cython.const[cython.double], 1e-26)  # variance ÷ mean² of a constant
-LONE = cython.declare(
-    cython.const[cython.double], 1.02
-)  # the others hold 2% of a lone value's square
+CONSTANT = cython.declare(cython.double, tolerances.CONSTANT_VARIANCE)
+# A value is alone if the others hold less than 2% of its square.
+LONE = cython.declare(cython.const[cython.double], 1.02)
 # No value so far lies more than this many scales out. Higher lets rare categories swing a fit.
 RARE = cython.declare(cython.const[cython.double], 4.0)
 # Past this count a usual value barely moves the centre and scale, which are renewed now and then.
@@ -110,6 +110,11 @@ class Features(Kernel):
         self.centred.reserve(self.n_centred + 1)
         self.rescale(j)
 
+    def backdate(self, j: int, values: Any) -> None:
+        """`restate` a feature that counts as given on every row so far."""
+        feature(self, j).born, feature(self, j).count = 0, self.rows
+        self.restate(j, values)
+
     def rescale(self, j: int) -> None:
         """The scale is the root mean square of the given values around the centre."""
         f = feature(self, j)
@@ -154,10 +159,10 @@ class Features(Kernel):
 
 
 def varies(f: cython.pointer[Feature]) -> bool:
-    return f.squares > ROUNDING * f.count * f.mean * f.mean
+    return f.squares > CONSTANT * f.count * f.mean * f.mean
 
 
-def attested(f: cython.pointer[Feature]) -> bool:
+def is_replicated(f: cython.pointer[Feature]) -> bool:
     """Whether a weight would rest on more than one row. Any odd label fits a name seen once."""
     squares = f.squares + f.count * (f.mean - f.centre) * (f.mean - f.centre)
     # A value that varies alone holds this much of the squares.

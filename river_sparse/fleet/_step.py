@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 from river import base, compose
 
-from river_sparse._linear.estimators import SABOALinear, _Linear
-from river_sparse._linear.multiclass.estimator import SABOAMulticlass
+from river_sparse._linear.estimators import SABOALinear, SABOAMulticlass, _Linear
 
 QUANTILES = "predict_quantiles_one"
 
@@ -58,7 +57,7 @@ class Step:
 def takes_numbers(model: Any) -> bool:
     """Whether it is our own regressor, in a state where `batches.progress` equals its calls."""
     ours = type(model) is SABOALinear
-    return ours and not model._timing.is_late() and not model._model.reader.codes
+    return ours and not model._timing.is_late() and not model._model.memory.reader.codes
 
 
 def _refusal(model: Any, method: str, labels: Any) -> str | None:

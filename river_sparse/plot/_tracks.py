@@ -14,8 +14,7 @@ from river import base
 from river_sparse._base.arguments import as_float
 from river_sparse._base.kernel import Kernel
 from river_sparse._combining.combiner import forecast_loss
-from river_sparse._linear.estimators import _Linear
-from river_sparse._linear.multiclass.estimator import SABOAMulticlass
+from river_sparse._linear.estimators import SABOAMulticlass, _Linear
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.features import Features
 from river_sparse._rows.frames import Floats

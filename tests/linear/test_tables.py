@@ -46,9 +46,9 @@ def test_a_table_sorted_by_class():
 def test_a_sorted_table_ten_times_larger_than_the_history():
     X, y, theta = gaussian(10_000, 5)
     model = SABOALinear(drift=False)
-    model._model.grid.history.most = 1000
+    model._model.memory.history.most = 1000
     train(model, X[y.argsort()], y[y.argsort()])
-    assert model._model.grid.history.first > 8000
+    assert model._model.memory.history.first > 8000
     assert coefficients(model, 5) == pytest.approx(theta, abs=0.05)
 
 

@@ -31,7 +31,7 @@ class Colour(enum.StrEnum):
 def read(value, **options):
     """What a model takes from one cell, by printed name."""
     model = SABOALinear(**options)._model
-    return {str(k): v for k, v in model.reader.values(model.features, {"c": value}).items()}
+    return {str(k): v for k, v in model.memory.values({"c": value}).items()}
 
 
 @pytest.mark.parametrize(

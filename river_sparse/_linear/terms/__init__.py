@@ -1,1 +1,1 @@
-"""What `expand=True` adds: hinges and products, the search that finds them, and their values."""
+"""What `expand=True` adds: hinges and products, and the search for them on arrays."""

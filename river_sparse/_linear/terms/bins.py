@@ -11,7 +11,9 @@ from cython.cimports.libc.string import memset
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._linear.terms.bins import Curve, Powers, Sums
 
-ROUNDING = cython.declare(cython.const[cython.double], 1e-9)  # of a sum of squares
+from river_sparse._base import tolerances
+
+CANCELLED = cython.declare(cython.double, tolerances.CANCELLED_IN_BINS)
 
 
 class Bins:
@@ -90,7 +92,7 @@ class Bins:
         whole = upper[0]
         whole.score.one, whole.size.one = total.score.one, total.size.one
         whole.noise.one = total.noise.one
-        mean, floor = whole.size.x / whole.size.one, ROUNDING * whole.size.xx
+        mean, floor = whole.size.x / whole.size.one, CANCELLED * whole.size.xx
         spread = whole.size.xx - mean * whole.size.x
         if not spread > floor:
             return 0.0

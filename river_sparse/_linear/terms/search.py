@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.terms.bins import Bins
-from river_sparse._linear.terms.stepwise import Stepwise, Target
+from river_sparse._linear.terms.stepwise import Target, TermFit
 from river_sparse._linear.terms.term import Factor, Term
 
 MOST_TERMS = 64
@@ -83,7 +83,7 @@ class Search:
         index = {name: j for j, name in enumerate(self.names)}
         held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
         columns = {factors: self.column(factors) for factors in held}
-        fit = Stepwise(target, self.columns, columns, room=MOST_TERMS + OFFERED)
+        fit = TermFit(target, self.columns, columns, room=MOST_TERMS + OFFERED)
         progress = STREAM_PROGRESS if target.ordered else TABLE_PROGRESS
         for _ in range(ROUNDS):
             before, rss = set(fit.names), fit.rss()
@@ -110,7 +110,7 @@ class Search:
         margin = LATER_MARGIN if terms else FIRST_MARGIN
         return max(LEAST_BAR, 2 * math.log(self.dictionary / (1 + terms**2)) + margin)
 
-    def candidates(self, fit: Stepwise) -> Iterator[tuple[Product, Any]]:
+    def candidates(self, fit: TermFit) -> Iterator[tuple[Product, Any]]:
         """The terms to offer next, with their columns."""
         seen = set(fit.names)
         for factors in itertools.chain(
@@ -141,7 +141,7 @@ class Search:
                 for knot in lower[-1:] + higher[:1]:
                     yield product(factor._replace(knot=knot), *others)
 
-    def pairs(self, fit: Stepwise) -> Iterator[Product]:
+    def pairs(self, fit: TermFit) -> Iterator[Product]:
         """The best products of two dense features, if they are too many to all be parents."""
         if len(self.dense) > PARENTS:
             columns = fit.columns[1 + self.dense]
@@ -149,7 +149,7 @@ class Search:
             for place in np.argsort(-scores, axis=None, kind="stable")[:MOVED].tolist():
                 yield product(*(self.lines[self.dense[k]] for k in divmod(place, len(scores))))
 
-    def ranked(self, fit: Stepwise) -> Iterator[Product]:
+    def ranked(self, fit: TermFit) -> Iterator[Product]:
         """Terms in the order of the screen. Each pair of features comes at most twice."""
         used = dict.fromkeys(itertools.chain(*fit.names))
         plain = [factor for factor in (*self.lines.values(), *self.gaps) if factor not in used]

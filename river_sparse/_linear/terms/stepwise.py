@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
+from river_sparse._base.tolerances import SWEEP_JITTER
+
 RIDGE = 3.0  # in rows, when the fit explains nothing; it fades as the noise does
-ROUNDING = 1e-8  # the least ridge for each row, which keeps the sweeps accurate
 STAY = 0.85  # a column leaves below this share of the bar at which one enters
 SWAP = 0.4  # a column takes another's place if that gains this share of the bar
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
@@ -25,7 +26,7 @@ class Target(NamedTuple):
     ordered: bool = False
 
 
-class Stepwise:
+class TermFit:
     """A fit of `target` on the `fixed` columns, which always stay, and on some named ones.
 
     Each column is a row of an array. `swept` is their Gram matrix, with the target first, swept on
@@ -41,8 +42,8 @@ class Stepwise:
         columns = self.put(0, [target.values, *fixed, *named.values()])
         gram, rows = columns @ columns.T, len(self.weights)
         inner, cross, eye = gram[1:, 1:], gram[0, 1:], np.eye(len(gram) - 1)
-        unexplained = 1 - cross @ np.linalg.solve(inner + ROUNDING * rows * eye, cross) / rows
-        self.ridge = RIDGE * unexplained * rows / max(1, rows - len(gram)) + ROUNDING * rows
+        unexplained = 1 - cross @ np.linalg.solve(inner + SWEEP_JITTER * rows * eye, cross) / rows
+        self.ridge = RIDGE * unexplained * rows / max(1, rows - len(gram)) + SWEEP_JITTER * rows
         inverse = np.linalg.inv(inner + self.ridge * eye)
         self.swept = np.empty_like(gram)
         self.swept[0, 1:] = self.swept[1:, 0] = inverse @ cross
@@ -50,7 +51,7 @@ class Stepwise:
         self.swept[1:, 1:] = -inverse
         self.floor = max(
             PRECISION * self.swept[0, 0],
-            ROUNDING * rows * rows,
+            SWEEP_JITTER * rows * rows,
             rows * target.noise * self.scales[0] ** 2,
         )
         self.errors = self.residuals()

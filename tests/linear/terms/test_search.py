@@ -6,7 +6,7 @@ import pytest
 from river_sparse import Term
 from river_sparse._linear.terms.bins import Bins
 from river_sparse._linear.terms.search import Search
-from river_sparse._linear.terms.stepwise import Stepwise, Target
+from river_sparse._linear.terms.stepwise import Target, TermFit
 
 
 def score_test(column, others, r, w):
@@ -38,7 +38,7 @@ def test_the_stepwise_fit_equals_a_ridge_on_what_it_kept():
     x, w = rng.normal(size=(12, 500)), rng.uniform(0.5, 1.5, 500)
     w /= w.mean()
     y = x[0] + x[4] - x[9] + rng.normal(size=500)
-    fit = Stepwise(Target(y, w), x[:2], {2: x[2], 3: x[3]}, room=10)
+    fit = TermFit(Target(y, w), x[:2], {2: x[2], 3: x[3]}, room=10)
     fit.offer({j: x[j] for j in range(4, 8)}, np.ones(6), 15, 5)
     fit.offer({j: x[j] for j in range(8, 12)}, np.ones(5), 15, 5)
     assert fit.names == [4, 9]
@@ -52,7 +52,7 @@ def test_the_stepwise_fit_equals_a_ridge_on_what_it_kept():
 def test_a_full_fit_exchanges_a_column_for_a_better_one():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4, 500))
-    fit = Stepwise(Target(x[1] + x[2], np.ones(500)), x[:1], {"blurred": x[1] + x[3] / 2}, room=2)
+    fit = TermFit(Target(x[1] + x[2], np.ones(500)), x[:1], {"blurred": x[1] + x[3] / 2}, room=2)
     fit.offer({"sharp": x[1]}, np.ones(2), 15, 1)
     assert fit.names == ["sharp"]
 
@@ -62,7 +62,7 @@ def test_one_column_takes_the_place_of_two():
     x = rng.uniform(0, 10, 2000)
     hinges = {knot: np.maximum(0, x - knot) for knot in (4.5, 5, 5.5)}
     target = Target(hinges[5] + 0.2 * rng.normal(size=2000), np.ones(2000))
-    fit = Stepwise(target, x[None], {knot: hinges[knot] for knot in (4.5, 5.5)}, room=3)
+    fit = TermFit(target, x[None], {knot: hinges[knot] for knot in (4.5, 5.5)}, room=3)
     fit.offer({5: hinges[5]}, np.ones(3), 25, 3)
     assert fit.names == [5]
 

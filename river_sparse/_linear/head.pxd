@@ -1,0 +1,19 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._rows.row cimport Row
+
+cdef class Head(Kernel):
+    cdef public double radius, lag
+    cdef public object growth
+    cdef void forecast(self, Memory memory, Row row)
+    cdef object prediction(self)
+    cpdef list receipt(self)
+    cpdef object check(self, y)
+    cdef double encode(self, Memory memory, label)
+    cdef void preview(self, Memory memory, Row row)
+    cdef double adapt(self, Memory memory, Row row, double y, double w, bint fresh, list receipt)
+    cdef void repeat(self, Memory memory, double w)
+    cdef void refit(self, Memory memory, Row row)
+    cdef void admit(self, Memory memory, list entries, Row row, list kept)
+    cdef void grow(self, Memory memory)
+    cdef void recentre(self, Memory memory)

@@ -1,0 +1,129 @@
+"""What a head does: it forecasts a row, adapts to its label, and refits on the memory."""
+
+from typing import Any
+
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._rows.row import Row
+
+from river_sparse._linear.memory import backfill
+from river_sparse._linear.terms.term import Term
+
+
+class Head(Kernel):
+    """It has one score, or one for each class. Labels come about `lag` rows late.
+
+    `growth` searches for terms, if the model grows any.
+    """
+
+    # Predicting
+
+    def forecast(self, memory: Memory, row: Row) -> None:
+        """Work out the scores of a sorted row."""
+        raise NotImplementedError
+
+    def prediction(self) -> Any:
+        """The latest forecast in the label's unit: a number, or a list of probabilities."""
+        raise NotImplementedError
+
+    def receipt(self) -> list[Any]:
+        """What each layer served for the latest row, to be judged by when its label is late."""
+        raise NotImplementedError
+
+    # Learning, in the order of the calls
+
+    def check(self, y: Any) -> Any:
+        """Read the user's label, or refuse it while nothing has changed yet."""
+        raise NotImplementedError
+
+    def encode(self, memory: Memory, label: Any) -> float:
+        """A checked label as the history holds it."""
+        raise NotImplementedError
+
+    def preview(self, memory: Memory, row: Row) -> None:
+        """See a row that was not just predicted, before its new names are admitted."""
+
+    def adapt(
+        self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
+    ) -> float:
+        """Learn from the forecast's error, if it is a `fresh` test. Return the weight to keep."""
+        raise NotImplementedError
+
+    def repeat(self, memory: Memory, w: float) -> None:
+        """The history's last row has gained this weight."""
+
+    def refit(self, memory: Memory, row: Row) -> None:
+        """The memory has kept the row. Do the fits that are due."""
+        raise NotImplementedError
+
+    # Following the feature map
+
+    def admit(self, memory: Memory, entries: list[Any], row: Row, kept: list[int]) -> None:
+        """Give coordinates to new names. Neither the row's nor those `kept` are evicted."""
+        excess = memory.excess(len(entries))
+        if excess > 0:
+            kept = [*kept, *[row.ids[i] for i in range(row.size)], *self.proven()]
+            if ids := memory.evict(excess, kept, self.selected()):
+                self.remove(memory, ids)
+        memory.admit(entries, row)
+        self.grow(memory)
+
+    def hold_terms(self, memory: Memory, terms: list[Term], known: set[Term]) -> Any:
+        """Write these terms into the history, and return a line of values for each.
+
+        Those that are not `known` take their statistics from it.
+        """
+        basis, names, own = memory.basis, memory.features.names, set(memory.basis.terms)
+        terms = [term for term in terms if term in own or names.find(term) < 0]  # not a user's
+        basis.hold([], names)
+        if gone := sorted([names.find(term) for term in own.difference(terms)]):
+            memory.remove(gone)
+            self.remove(memory, gone)
+        needed = {names.find(name) for term in terms for name in (term, *term.features)} - {-1}
+        row, entries = Row(), [(term, 0.0) for term in terms if names.find(term) < 0]
+        row.clear(len(entries))
+        self.admit(memory, entries, row, sorted(needed))
+        basis.hold([term for term in terms if names.find(term) >= 0], names)
+
+        values = backfill.rewrite(memory.history, memory.features, basis)
+        for term, j, line in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
+            if term not in known:
+                memory.features.backdate(j, line)
+                self.recentre(memory)
+        return values
+
+    def proven(self) -> list[int]:
+        """The features that stand clear of chance."""
+        raise NotImplementedError
+
+    def selected(self) -> list[int]:
+        """Those that a sparse fit uses."""
+        return self.proven()
+
+    def grow(self, memory: Memory) -> None:
+        """Make room for the coordinates that have been added."""
+        raise NotImplementedError
+
+    def remove(self, memory: Memory, ids: list[int]) -> None:
+        """Forget the coordinates that have been freed."""
+        raise NotImplementedError
+
+    def recentre(self, memory: Memory) -> None:
+        """Keep the forecasts as they were, now that some centres have moved."""
+
+    # Reading, in the user's units, with a line for each score
+
+    def scores(self) -> list[float]:
+        """Those of the latest forecast."""
+        raise NotImplementedError
+
+    def weights(self, memory: Memory, ids: Any) -> Any:
+        raise NotImplementedError
+
+    def centres(self, memory: Memory) -> Any:
+        """Where each feature stands when it is not given."""
+        raise NotImplementedError
+
+    def centre_scores(self, memory: Memory) -> Any:
+        """The scores of a row that stands at the centres, with nothing held back."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""What a linear model remembers of its rows, whatever its labels are. Start at `memory`."""

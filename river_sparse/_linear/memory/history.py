@@ -1,0 +1,157 @@
+"""The latest rows, as given, in compressed sparse row form."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.string import memmove
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._linear.memory.history import is_given
+from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.row import Row
+
+# More rows find weaker features, and cost memory and time. Few features need few rows.
+MOST_VALUES = 1_000_000
+ROWS_PER_FEATURE = cython.declare(cython.const[cython.int], 32)
+FEWEST_ROWS, MOST_ROWS = 384, 65_536
+
+
+class History(Kernel):
+    """Holds the rows `first` to `end` − 1. `numbers` places each on the feature map's clock.
+
+    If `counts`, a weight is a number of observations. Otherwise it is in units of the first. A row
+    was so many `observations` of the user's.
+
+    It holds at `most` so many rows, and `most_values` cells. If it `slides`, the oldest rows make
+    room. Otherwise its head thins it, and the rows before `thinned` also stand for others.
+    """
+
+    def __init__(
+        self, counts: bool, slides: bool, most: int, most_values: int = MOST_VALUES
+    ) -> None:
+        self.ids, self.starts, self.values = Ints(0), Ints(1), Doubles(0)
+        self.labels, self.weights, self.numbers = Doubles(0), Doubles(0), Doubles(0)
+        self.observations, self.first, self.end, self.thinned = Doubles(0), 0, 0, 0
+        self.counts, self.slides, self.most, self.most_values = counts, slides, most, most_values
+
+    def size_for(self, features: int) -> None:
+        if self.slides and self.most < ROWS_PER_FEATURE * features:
+            self.most = min(MOST_ROWS, ROWS_PER_FEATURE * features)
+
+    def is_full(self, scores: int) -> bool:
+        """A fit takes room for so many `scores` on each row."""
+        n = self.end - self.first
+        return n >= self.most or (n >= 16 and self.starts.data[n] + n * scores >= self.most_values)
+
+    def weight_since(self, start: int) -> float:
+        total = 0.0
+        for t in range(start - self.first, self.end - self.first):
+            total += self.weights.data[t]
+        return total
+
+    def is_even(self, start: int) -> bool:
+        """Whether the rows from `start` on that count at all have one weight."""
+        last = 0.0
+        for t in range(start - self.first, self.end - self.first):
+            w = self.weights.data[t]
+            if w and last and w != last:
+                return False
+            last = w or last
+        return True
+
+    def append(self, row: Row, y: float, w: float, number: float) -> None:
+        if self.slides and self.is_full(0):
+            self.drop_oldest()
+        n = self.end - self.first
+        start = self.starts.data[n]
+        self.ids.reserve(start + row.size)
+        self.values.reserve(start + row.size)
+        self.starts.reserve(n + 2)
+        self.labels.reserve(n + 1)
+        self.weights.reserve(n + 1)
+        self.numbers.reserve(n + 1)
+        self.observations.reserve(n + 1)
+        memmove(self.ids.data + start, row.ids, row.size * cython.sizeof(cython.int))
+        memmove(self.values.data + start, row.raw, row.size * cython.sizeof(cython.double))
+        self.starts.data[n + 1] = start + row.size
+        self.labels.data[n], self.weights.data[n], self.numbers.data[n] = y, w, number
+        self.observations.data[n] = w if self.counts else 1.0
+        self.end += 1
+
+    def repeat(self, w: float) -> bool:
+        """The last row came again, so it weighs more. Say if it is still here."""
+        last = self.weights.data + (self.end - self.first - 1)
+        if self.thinned < self.end and last[0] > 0:
+            last[0] += w
+        return self.thinned < self.end
+
+    def drop_oldest(self) -> None:
+        """Let a quarter of the rows go."""
+        rows = (self.end - self.first) // 4
+        self.first += rows
+        n, starts = self.end - self.first, self.starts.data
+        gone, kept = starts[rows], starts[rows + n] - starts[rows]
+        memmove(self.ids.data, self.ids.data + gone, kept * cython.sizeof(cython.int))
+        memmove(self.values.data, self.values.data + gone, kept * cython.sizeof(cython.double))
+        for t in range(n):
+            self.labels.data[t] = self.labels.data[t + rows]
+            self.weights.data[t] = self.weights.data[t + rows]
+            self.numbers.data[t] = self.numbers.data[t + rows]
+            self.observations.data[t] = self.observations.data[t + rows]
+        for t in range(n + 1):
+            starts[t] = starts[t + rows] - gone
+
+    def keep(self, stay: Any, factors: Any) -> None:
+        """Let the rows go that are not marked, and multiply the others' weights."""
+        n, kept = len(stay), int(np.count_nonzero(stay))
+        sizes = np.diff(self.starts.array[: n + 1])
+        entries = np.flatnonzero(np.repeat(stay, sizes))
+        for column in (self.ids.array, self.values.array):
+            column[: len(entries)] = column[entries]
+        for field in ("labels", "weights", "numbers", "observations"):
+            self.column(field)[:kept] = self.column(field)[stay]
+        self.weights.array[:kept] *= factors
+        self.starts.array[1 : kept + 1] = np.cumsum(sizes[stay])
+        self.first, self.thinned = self.first + n - kept, self.end
+
+    def discount(self, onset: int, part: float) -> None:
+        """The rows before `onset` come to weigh at most this part of those since."""
+        before, since = np.split(self.column("weights"), [onset])
+        before *= min(1.0, part * since.sum() / before.sum())
+        np.maximum(before, 1e-100, out=before)
+
+    def column(self, field: str) -> Any:
+        """The rows' `labels`, `weights`, `numbers` or `observations`, as a view."""
+        return getattr(self, field).array[: self.end - self.first]
+
+    def newcomers(self, start: int, features: Features) -> Any:
+        """Mark the features that no row before number `start` has given."""
+        born = features.column("born")
+        return (born >= self.numbers.data[start - self.first]) & np.isfinite(born)
+
+    def classes(self) -> Any:
+        return self.column("labels").astype(np.intp)
+
+    def given(self, ids: Any, features: Features) -> tuple[Any, Any, Any]:
+        """The row, the coordinate and the place of each value of these features, row by row."""
+        wanted, n = Ints(features.table.rows), self.end - self.first
+        wanted.array[ids] = 1
+        rows, places, size = Ints(self.starts.data[n]), Ints(self.starts.data[n]), 0
+        for t in range(n):
+            for i in range(self.starts.data[t], self.starts.data[t + 1]):
+                j, number = self.ids.data[i], self.numbers.data[t]
+                if wanted.data[j] and is_given(feature(features, j), number, self.values.data[i]):
+                    rows.data[size], places.data[size] = t, i
+                    size += 1
+        return rows.array[:size], self.ids.array[places.array[:size]], places.array[:size]
+
+    def entries(self, ids: Any, features: Features) -> dict[int, tuple[Any, Any]]:
+        """For each of these features, the rows that give it, and where its values are stored."""
+        rows, owners, places = self.given(ids, features)
+        order = np.argsort(owners, kind="stable")
+        rows, owners, places = rows[order], owners[order], places[order]
+        bounds = zip(
+            ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True
+        )
+        return {j: (rows[a:b], places[a:b]) for j, a, b in bounds}

@@ -1,0 +1,25 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.memory.basis cimport Basis
+from river_sparse._linear.memory.history cimport History
+from river_sparse._linear.memory.repeats cimport Repeats
+from river_sparse._rows.features cimport Features
+from river_sparse._rows.reader cimport Reader
+from river_sparse._rows.row cimport Row
+
+cdef class Memory(Kernel):
+    cdef public Reader reader
+    cdef public Features features
+    cdef public History history
+    cdef public Repeats repeats
+    cdef public Basis basis
+    cdef public long long capacity, evicted
+    cdef public double unit, mean_weight
+    cpdef Row blank_row(self)
+    cdef list read(self, x, Row row, bint learning)
+    cdef int append_terms(self, Row row) except -1
+    cdef double weigh(self, double w) noexcept
+    cdef int judge(self, Row row, double y) except -1
+    cdef double relative(self, double w) noexcept
+    cdef void keep(self, Row row, double y, double w, double kept)
+    cdef Py_ssize_t excess(self, Py_ssize_t arrivals) noexcept
+    cdef void admit(self, list entries, Row row)

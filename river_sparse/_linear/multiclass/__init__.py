@@ -1,1 +1,0 @@
-"""The linear model for any number of classes: one feature map, one history, and joint fits."""

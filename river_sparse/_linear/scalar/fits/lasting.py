@@ -1,0 +1,251 @@
+"""The leader on every row since the last lasting change, and the sparse points made from it."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.river_sparse._base.arrays import Doubles, at
+from cython.cimports.river_sparse._linear.memory.history import History
+from cython.cimports.river_sparse._linear.scalar.fits.lasting import (
+    CAPACITY,
+    HEAVY,
+    HEAVY_RIDGE,
+    LASTING_POINTS,
+    LIGHT_RIDGE,
+    LOOSE,
+    MEAN,
+    MEDIUM,
+    STRICT,
+)
+from cython.cimports.river_sparse._linear.scalar.fits.leader import Leader, chance
+from cython.cimports.river_sparse._linear.scalar.fits.points import Points
+from cython.cimports.river_sparse._linear.scalar.fits.screen import Screen
+from cython.cimports.river_sparse._linear.scalar.fits.solvers import Stepwise
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._rows.features import Features, feature
+
+# What a feature must gain in n·ln(RSS). Noise passes the strict penalty once in 1,000 fits or less.
+STRICT_MARGIN = cython.declare(cython.double, 12.0)
+MEDIUM_MARGIN = cython.declare(cython.double, 2.0)
+LOOSE_PENALTY = cython.declare(cython.double, 4.0)
+LOOSE_EXTRA = cython.declare(cython.const[cython.int], 32)  # features; ridge serves for more
+# The light ridge's penalty, in rows' worth of doubt in each weight.
+LIGHT = cython.declare(cython.const[cython.double], 0.3)
+# The working set is chosen again when an outsider beats chance by this χ², or the rows have grown
+# by this factor. Sooner finds weak features earlier, and sums the history more often.
+ADMIT = cython.declare(cython.const[cython.double], 8.0)
+REDO = cython.declare(cython.const[cython.double], 1.5)
+# Past this many rows, a screen waits until a third of the history is new. Sooner costs time.
+EAGER = cython.declare(cython.const[cython.int], 1024)
+PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
+
+
+def penalty(k: int, features: Features) -> float:
+    """What a feature must gain in n·ln(RSS) to join point k."""
+    margin = STRICT_MARGIN if k == STRICT else MEDIUM_MARGIN
+    return LOOSE_PENALTY if k == LOOSE else max(chance(features) + margin, LOOSE_PENALTY)
+
+
+class Lasting(Leader):
+    """Its Gram matrix outlives the history, unless it is `broken` or an old feature joins.
+
+    `evidence` holds the squared t statistic of each feature of the strict point.
+    """
+
+    def __init__(self, loss: Loss, radius: float) -> None:
+        Leader.__init__(self, LASTING_POINTS, loss, radius)
+        self.start = self.chosen = self.screened = 0
+        self.broken, self.noise = True, 0.0
+        self.successors: list[int] | None = None
+        self.evidence: dict[int, float] = {}
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.errors, self.freedoms = Doubles(LASTING_POINTS), Doubles(LASTING_POINTS)
+
+    def review(self, history: History, features: Features, screen: Screen) -> None:
+        """Put a better working set, if there is one, in `successors`."""
+        points, now, start = self.points, history.end, max(self.start, history.first)
+        self.broken = self.broken or not self.gram.suits(points, features)
+        aged = now - self.start >= REDO * (self.chosen - self.start)
+        aged = aged and self.gram.start >= history.first
+        # Terms take no plain feature's place.
+        if features.names.count() <= CAPACITY + history.grown:
+            self.broken = self.broken or aged
+            if points.size < features.names.count():
+                self.successors = np.flatnonzero(features.column("count")).tolist()
+        elif self.broken or now - self.screened >= max(2, (now - start - EAGER) // 3):
+            rows = self.linearise(history, self.fitted(start, history, features), True)
+            missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
+            if self.broken or missed or aged:
+                for k in range(LOOSE + 1):
+                    screen.favour(points, k, features)
+                self.successors, self.broken = (
+                    screen.choose(CAPACITY // 2 + history.grown).tolist(),
+                    True,
+                )
+            screen.clear()
+            self.screened = now
+
+    def refit(self, history: History, features: Features, screen: Screen) -> None:
+        if self.successors is None:
+            self.review(history, features, screen)
+        self.absorb(history, features)
+        self.guide = None
+        self.count_evidence(LOOSE, history, features)
+        self.open()
+        self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
+        if self.newton.binary:
+            self.select_by_likelihood(history, features)
+        else:
+            self.select(features)
+        self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
+        self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
+        self.place(MEAN, 0, features)
+        self.close()
+
+    def absorb(self, history: History, features: Features) -> None:
+        """Bring the working set and the Gram matrix up to date."""
+        points, gram, exact = self.points, self.gram, self.newton.exact
+        start = max(self.start, history.first)
+        # Other losses weigh the rows again around the latest fit, for as long as all are at hand.
+        afresh = self.broken or (gram.start >= history.first and not exact)
+        if self.successors and not afresh:
+            members = points.slots.array[self.successors] > 0
+            afresh = not (members | history.newcomers(gram.end, features)[self.successors]).all()
+        gram.end = start if afresh else max(gram.end, start)
+        n = history.end - gram.end
+        fitted = Doubles(n) if exact else self.fitted(gram.end, history, features)
+        rows = self.linearise(history, fitted, afresh)
+        if self.successors is not None:
+            former, self.successors = points.enrol(self.successors), None
+            if not afresh:
+                gram.rearrange(former, points, features)
+        if afresh:
+            gram.reset(points, features, start, rows)
+            self.chosen, self.broken = history.end, False
+        else:
+            gram.recentre(points, features)
+        gram.absorb(points, features, history, rows)
+
+    def fitted(self, start: int, history: History, features: Features) -> Doubles:
+        """The present fit on the rows from `start` on."""
+        if self.guide is not None:
+            return self.guide
+        # Ridge is the better fit where rows abound, which matters to Newton's method.
+        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
+        return self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+
+    def restart(self, start: int, scores: Any) -> None:
+        """Forget the rows before `start`. The next refit begins from these scores on the others."""
+        self.start, self.guide, self.broken, self.successors = start, Doubles(0), True, None
+        self.guide.adopt(scores)
+
+    def revise(self, since: int) -> None:
+        """The history has changed from row `since` on."""
+        self.broken = self.broken or since < self.gram.end
+
+    def reweigh_last(self, history: History) -> None:
+        """The last row weighs more. That is not worth losing the rows that have left."""
+        if self.gram.start >= history.first:
+            self.revise(history.end - 1)
+
+    def reconsider(self) -> None:
+        """Have the next refit screen the features, and linearise the loss, anew."""
+        self.broken, self.screened = self.broken or not self.newton.exact, 0
+
+    def select(self, features: Features) -> None:
+        """Loosen the penalty, then tighten it: some features help only together."""
+        path = self.stepwise(0, features)
+        best = cython.declare(cython.double[3], [INFINITY, INFINITY, INFINITY])
+        for step in range(2 * LOOSE + 1):
+            k = cython.declare(cython.int, min(step, 2 * LOOSE - step))
+            path.most = path.count + LOOSE_EXTRA if k == LOOSE else path.active.rows
+            criterion = path.fit(penalty(k, features), self.solution.data)
+            if criterion < best[k] - 1e-3:
+                best[k] = criterion
+                self.keep(k, path, features)
+            if k == LOOSE:
+                self.consult_full_fit(path, features)
+        self.noise = path.rss / path.rows
+
+    def select_by_likelihood(self, history: History, features: Features) -> None:
+        """`select`, but a point loses features only if its true deviance agrees.
+
+        Where classes are nearly separable, the quadratic takes a strong weight for a weak one
+        (the Hauck–Donner effect).
+        """
+        points, before = self.points, Points(0)
+        before.members, before.slots, before.size = points.members, points.slots, points.size
+        before.weights.adopt(points.weights.array)
+        before.levels.adopt(points.levels.array)
+        self.select(features)
+        for k in range(LOOSE + 1):
+            lost = before.count(k) - points.count(k)
+            if lost <= 0:
+                continue
+            rise = self.deviance(points, k, history, features)
+            rise -= self.deviance(before, k, history, features)
+            if rise > lost * penalty(k, features):
+                points.weights.array[:, k] = before.weights.array[:, k]
+                points.levels.data[k] = before.levels.data[k]
+                self.errors.data[k] = self.errors.data[LIGHT_RIDGE]  # for want of its own
+                self.freedoms.data[k] = points.count(k)
+
+    def deviance(self, points: Points, k: int, history: History, features: Features) -> float:
+        """Twice point k's loss, on the rows of the fit that are still at hand."""
+        start, total = max(self.start, history.first), 0.0
+        scores, skipped = Doubles(history.end - start), start - history.first
+        points.replay(k, history, start, features, scores.data)
+        for t in range(scores.rows):
+            loss = self.newton.loss.value(history.labels.data[skipped + t], scores.data[t])
+            total += history.weights.data[skipped + t] * loss
+        return 2 * total * self.unit()
+
+    def consult_full_fit(self, path: Stepwise, features: Features) -> None:
+        """If all members together fit far better than `path`, add their largest weights to it."""
+        size = self.points.size
+        if path.rows < 2 * size or path.count >= size - 1:
+            return
+        bar = path.criterion(path.rss, path.count, 2.0) - STRICT_MARGIN
+        # A full working set is slow to solve, so the ridge must first show that it is worth it.
+        if (
+            size < features.names.count()
+            and path.criterion(self.errors.data[LIGHT_RIDGE], size, 2.0) >= bar
+        ):
+            return
+        self.solve_ridge(0, 0.0, features)
+        if path.criterion(self.rss(), size, 2.0) < bar:
+            for j in np.argsort(-abs(self.solution.array), kind="stable")[:LOOSE_EXTRA].tolist():
+                path.force(j)
+
+    def keep(self, k: int, path: Stepwise, features: Features) -> None:
+        """Make the path's present fit point k."""
+        self.write(k, 0, features)
+        self.errors.data[k], self.freedoms.data[k] = self.rss(), path.count
+        if k == STRICT:
+            noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
+            self.evidence = {}
+            # The working targets of a few rows follow the fit itself, and so prove nothing.
+            for i in range(path.size if self.newton.exact or path.rows >= 2 * PLENTY else 0):
+                if path.diagonal[i] < 0:
+                    gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
+                    self.evidence[self.points.members.data[i]] = gain / noise
+
+    def fit_ridge(self, k: int, doubt: float, features: Features) -> None:
+        self.freedoms.data[k] = self.solve_ridge(0, doubt, features)
+        self.write(k, 0, features)
+        self.errors.data[k] = self.rss()
+
+    def adopt(self, k: int, point: dict[int, float], features: Features) -> None:
+        """Make point k from weights on the scaled features."""
+        for i in range(self.points.size):
+            j = self.points.members.data[i]
+            at(self.points.weights, i)[k] = point.get(j, 0.0) * feature(features, j).gain
+        self.place(k, 0, features)
+
+    def remove(self, ids: list[int], features: Features) -> None:
+        Leader.remove(self, ids, features)
+        if self.successors is not None:
+            self.successors = np.setdiff1d(self.successors, ids).tolist()

@@ -1,0 +1,36 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._rows.features cimport Features
+from river_sparse._linear.scalar.fits.archive cimport Archive
+from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._linear.scalar.fits.lasting cimport LASTING_POINTS, Lasting
+from river_sparse._linear.scalar.fits.recent cimport RECENT_POINTS, Recent
+from river_sparse._rows.row cimport Row
+from river_sparse._linear.scalar.fits.screen cimport Screen
+
+# Where each leader's points start among the forecasts.
+cpdef enum:
+    RECENT = LASTING_POINTS
+    ARCHIVE = RECENT + RECENT_POINTS
+    GRID_POINTS = ARCHIVE + 1
+
+cdef enum:
+    IDLE, REFITTED, RESTARTED
+
+cdef class Leaders(Kernel):
+    cdef public Recent recent
+    cdef public Archive archive
+    cdef public object average
+    cdef public long long onset, pause, lasting_due, recent_due
+    cdef Screen screen
+    cdef void grow(self, Py_ssize_t size)
+    cdef void remove(self, list ids, Features features)
+    cdef void forecast(self, Lasting lasting, Row row, double* out) noexcept
+    cdef double weight(self, Lasting lasting, Py_ssize_t j, double* shares) noexcept
+    cdef void recentre(self, Features features) noexcept
+    cdef void alarm(self, Lasting lasting, long long onset, long long now) noexcept
+    cdef void warn(self) noexcept
+    cdef void refit_soon(self) noexcept
+    cpdef int refit(self, Lasting lasting, Memory memory, double lag, bint may_restart) except -1
+    cdef void refit_lasting(self, Lasting lasting, Memory memory)
+    cdef double refit_recent(self, Lasting lasting, Memory memory, double lag)
+    cdef void restart(self, Lasting lasting, Memory memory, double lag)

@@ -1,0 +1,234 @@
+"""What the heads with one score share: the lasting leader, holding back, and the terms."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.river_sparse._base.simd import LARGEST, clip
+from cython.cimports.river_sparse._linear.head import Head
+from cython.cimports.river_sparse._linear.memory.extremes import YOUNG, Range, extreme_values
+from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._linear.scalar.fits.lasting import (
+    LIGHT_RIDGE,
+    MEDIUM,
+    STRICT,
+    Lasting,
+)
+from cython.cimports.river_sparse._linear.scalar.holdback import HoldBack
+from cython.cimports.river_sparse._linear.scalar.newton import MEMORY, Newton
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._rows.cells import read_label
+from cython.cimports.river_sparse._rows.features import feature
+from cython.cimports.river_sparse._rows.row import Row
+
+from river_sparse._linear.scalar.glitches import Glitches
+from river_sparse._linear.scalar.growth import AFTER_ALARM, ScalarGrowth
+from river_sparse._linear.terms.threads import one_thread
+
+
+class ScalarHead(Head):
+    """`labels` is the range of the labels. `refuted` holds each feature's last glitch."""
+
+    def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
+        self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
+        self.growth = None if memory.basis is None else ScalarGrowth(memory.features.ordered)
+        self.glitches, self.suspects = Glitches(), 0
+        self.refuted: dict[int, float] = {}
+        self.start_layers(memory)
+
+    def start_layers(self, memory: Memory) -> None:
+        """Build all that learns from the errors of its own forecasts."""
+        self.newton = Newton(self.loss, MEMORY)
+        self.holdback = HoldBack(memory.features.ordered)
+        self.labels = Range(memory.features.ordered)
+
+    # Predicting
+
+    def forecast(self, memory: Memory, row: Row) -> None:
+        memory.features.standardise(row)
+        extension = self.holdback.limit_values(row, memory.features, self.lasting, self.refuted)
+        plain = row.size
+        if memory.basis is not None:
+            extension = self.add_terms(memory, row, extension)
+        self.combine(memory, row, clip(extension, LARGEST))
+        row.size = plain
+
+    def add_terms(self, memory: Memory, row: Row, extension: float) -> float:
+        """Append the terms to a row that has been held back, and return the new extension.
+
+        A line is not extended beyond its hinges, which may cancel it.
+        """
+        features, plain = memory.features, row.size
+        if memory.basis.read(row, features, True):
+            extension = 0
+        memory.basis.append(row)
+        memory.basis.limit(row)
+        features.standardise(row, plain)
+        return extension + self.holdback.limit_values(row, features, self.lasting, self.refuted)
+
+    def combine(self, memory: Memory, row: Row, extension: float) -> None:
+        """Set `score` from a standardised row, and what the strict leader adds for far values."""
+        raise NotImplementedError
+
+    def prediction(self) -> Any:
+        return self.loss.mean(self.score)
+
+    # Learning
+
+    def check(self, y: Any) -> Any:
+        label = read_label(y)
+        self.loss.check(label, self.holdback.scores.mean)
+        return label
+
+    def encode(self, memory: Memory, label: Any) -> float:
+        return clip(label, LARGEST)
+
+    def preview(self, memory: Memory, row: Row) -> None:
+        self.forecast(memory, row)
+
+    def begin(self, y: float) -> None:
+        """Every point starts at the first label."""
+        self.score = self.newton.first_level(y)
+        self.lasting.points.levels.array[:] = self.score
+
+    def repeat(self, memory: Memory, w: float) -> None:
+        self.lasting.reweigh_last(memory.history)
+
+    def screen_values(self, memory: Memory, row: Row, y: float) -> None:
+        """Until the audit, an extreme value is not given, unless the label bears it out."""
+        places = extreme_values(row, memory.features)
+        if places is None:
+            return
+        values = {row.ids[i]: clip(row.raw[i], LARGEST) for i in places}
+        known = {j for j in values if self.refuted.pop(j, None) is not None}
+        for j in values:
+            self.glitches.struck.setdefault(j, {})
+        self.suspects += 1
+        least = self.newton.least_loss(y)
+        self.forecast(memory, row)
+        given = self.loss.value(y, self.score) - least
+        for i in places:
+            row.raw[i] = feature(memory.features, row.ids[i]).centre
+        self.forecast(memory, row)
+        without = self.loss.value(y, self.score) - least
+        # One label cannot clear a value that many have refuted.
+        settled = cython.declare(cython.bint, False)
+        for j in known:
+            settled |= len(self.glitches.struck[j]) >= YOUNG
+        if given < without / 4 and not (self.newton.binary or settled):
+            for i in places:
+                row.raw[i] = values[row.ids[i]]
+            self.forecast(memory, row)
+            return
+        for j, value in values.items():
+            self.glitches.struck[j][memory.features.rows] = value
+            if given > without or j in known:
+                self.refuted[j] = value
+
+    def maintain(self, memory: Memory, onset: int) -> None:
+        """Before a refit, revise the extremes and the terms. The errors last grew at `onset`."""
+        if self.suspects >= YOUNG or self.is_due(memory):
+            self.audit(memory)
+        basis, growth = memory.basis, self.growth
+        if basis is None:
+            return
+        if self.is_due(memory):
+            basis.update_leverage()
+            growth.count_refit()
+        changed = onset > growth.onset and memory.history.end >= onset + AFTER_ALARM
+        if basis.stale or changed or memory.features.rows >= growth.due:
+            self.revise_terms(memory, onset)
+
+    def revise_terms(self, memory: Memory, onset: int) -> None:
+        """A new term enters the history as if it had always been there, for the next refit."""
+        basis, history, lasting = memory.basis, memory.history, self.lasting
+        scores = lasting.replay(LIGHT_RIDGE, history.first, history, memory.features).array
+        with one_thread():
+            terms = self.growth.terms(memory, lasting, scores, onset)
+            if set(terms) == set(basis.terms) and not basis.stale:
+                basis.widen(terms, memory.features.names)
+                return
+            values = self.hold_terms(memory, terms, set() if basis.stale else set(basis.terms))
+            memory.measure_leverage(values)
+        lasting.restart(lasting.start, scores[max(0, lasting.start - history.first) :])
+        self.refit_soon()
+
+    def is_due(self, memory: Memory) -> bool:
+        """Whether the lasting leader is to be refitted now."""
+        return False
+
+    def refit_soon(self) -> None:
+        pass
+
+    # Revising the verdicts on extremes
+
+    def audit(self, memory: Memory) -> None:
+        glitches, history = self.glitches, memory.history
+        self.suspects = 0
+        if history.end < YOUNG:
+            return
+        glitches.audit_values(self, memory)
+        if self.newton.binary:
+            return
+        # The first labels of a stream had nothing to be judged by, and a table's have no order.
+        if memory.features.ordered and history.end > 2 * YOUNG:
+            if glitches.withheld:
+                glitches.review_labels(self, memory)
+        elif glitches.audit_labels(self, memory):
+            self.start_layers(memory)
+            for y in history.column("labels")[history.column("weights") > 0].tolist():
+                self.believe(y, history.end)
+
+    def believe(self, y: float, since: int) -> None:
+        """A label that was withheld at row `since` counts after all."""
+        self.labels.cover(y)
+        self.holdback.scores.cover(self.newton.first_level(y))
+        self.lasting.revise(since)
+        self.refit_soon()
+
+    def restate(self, memory: Memory, j: int, values: Any, since: int) -> None:
+        """From row `since` on, feature j's values have changed to these."""
+        memory.restate(j, values)
+        self.recentre(memory)
+        self.lasting.revise(since)
+        self.refit_soon()
+
+    # Following the feature map
+
+    def proven(self) -> list[int]:
+        return self.lasting.points.used(STRICT)
+
+    def selected(self) -> list[int]:
+        return self.lasting.points.used(MEDIUM)
+
+    def grow(self, memory: Memory) -> None:
+        self.lasting.points.slots.reserve(len(memory.features.names.names))
+
+    def remove(self, memory: Memory, ids: list[int]) -> None:
+        self.lasting.remove(ids, memory.features)
+        self.glitches.remove(ids)
+        for j in self.refuted.keys() & ids:
+            del self.refuted[j]
+
+    def recentre(self, memory: Memory) -> None:
+        self.lasting.points.recentre(memory.features)
+
+    # Reading
+
+    def scores(self) -> list[float]:
+        return [self.score]
+
+    def centres(self, memory: Memory) -> Any:
+        return memory.features.column("centre")
+
+    def usual(self, memory: Memory) -> dict[Any, tuple[float, float]]:
+        """For each feature with glitches, the bounds half way to the nearest on either side."""
+        bounds = {}
+        for j, struck in self.glitches.struck.items():
+            centre = memory.features.column("centre")[j]
+            halves = (np.array([*struck.values()]) + centre) / 2
+            low = halves[halves < centre].max(initial=-np.inf)
+            high = halves[halves > centre].min(initial=np.inf)
+            if struck:
+                bounds[memory.features.names.names[j]] = float(low), float(high)
+        return bounds

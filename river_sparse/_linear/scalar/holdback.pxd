@@ -1,0 +1,14 @@
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.memory.extremes cimport Range
+from river_sparse._linear.scalar.fits.lasting cimport Lasting
+from river_sparse._rows.features cimport Features
+from river_sparse._rows.row cimport Row
+
+cdef double proof(double evidence, double rows) noexcept
+
+cdef class HoldBack(Kernel):
+    cdef public Range scores
+    cdef double low, high
+    cpdef double limit_values(self, Row row, Features features, Lasting lasting, dict refuted)
+    cpdef double set_bounds(self, Row row, double strict, double ridge, double extension,
+                            Lasting lasting)

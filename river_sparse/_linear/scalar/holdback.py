@@ -1,0 +1,78 @@
+"""Keeps a forecast within what the evidence supports.
+
+A value counts in full while its leverage is moderate. Beyond that only the strict leader
+extrapolates, and the further the better its weight is established. The score then stays near the
+range of the labels, unless the strict leader and the ridge both leave it. Neither applies to a row
+in which a constant has moved, such as the first of a new shop: the fit knows nothing of such rows.
+"""
+
+import cython
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._linear.memory.extremes import YOUNG, Range
+from cython.cimports.river_sparse._linear.scalar.fits.lasting import STRICT, Lasting
+from cython.cimports.river_sparse._rows.features import Features, feature
+from cython.cimports.river_sparse._rows.row import Row
+
+# The most leverage: a value's squared distance from the centre, over that of all earlier values.
+LEVERAGE = cython.declare(cython.const[cython.double], 4.0)
+# A weight with statistic t on n rows extrapolates to t²·n ÷ this, in spreads of its feature.
+PROOF = cython.declare(cython.const[cython.double], 256.0)
+MARGIN = cython.declare(cython.const[cython.double], 0.5)  # beyond the range, in its widths
+
+
+def proof(evidence: float, rows: float) -> float:
+    """How many spreads a weight extrapolates, given its squared t statistic on so many rows."""
+    return evidence * rows / PROOF
+
+
+class HoldBack(Kernel):
+    """`scores` is the range of the labels as scores. `low` and `high` bound the latest row's."""
+
+    def __init__(self, drift: bool = True) -> None:
+        self.scores = Range(drift)
+
+    def limit_values(
+        self, row: Row, features: Features, lasting: Lasting, refuted: dict[int, float]
+    ) -> float:
+        """Pull a standardised row's far values in. Return what the strict leader adds for them.
+
+        A value like one that a label has `refuted` is not given.
+        """
+        extension = 0.0
+        for i in range(row.size):
+            z = row.scaled[i]
+            if z * z <= 2 * LEVERAGE:
+                continue
+            j = row.ids[i]
+            f = feature(features, j)
+            if refuted and j in refuted and 0.5 < row.centred[i] / (refuted[j] - f.centre) < 2:
+                row.scaled[i] = row.centred[i] = 0
+                continue
+            # The counts of a rare word differ widely, and its weight is small.
+            limit = sqrt(LEVERAGE * (f.count if f.centred else f.count + 2 * YOUNG))
+            if fabs(z) > limit:
+                proved = max(limit, proof(lasting.evidence.get(j, 0.0), lasting.rows))
+                beyond = clip(row.centred[i], proved / f.gain) - clip(z, limit) / f.gain
+                extension += beyond * lasting.points.weight_in(STRICT, j)
+                row.scaled[i] = clip(z, limit)
+                row.centred[i] = row.scaled[i] / f.gain
+        return extension
+
+    def set_bounds(
+        self, row: Row, strict: float, ridge: float, extension: float, lasting: Lasting
+    ) -> float:
+        """Set `low` and `high` from two forecasts. Return the part of `extension` that stands."""
+        low, high = self.scores.low, self.scores.high
+        leaves = cython.declare(cython.bint, max(strict, ridge) < low or min(strict, ridge) > high)
+        if (leaves or extension != 0) and lasting.gram.is_foreign(row, lasting.points):
+            leaves, extension = False, 0.0
+        if leaves:
+            far = min(strict, ridge) if strict > high else max(strict, ridge)
+            proved = proof(max(lasting.evidence.values(), default=0.0), lasting.rows)
+            room = (high - low) * proved / LEVERAGE
+            low, high = min(low, max(far, low - room)), max(high, min(far, high + room))
+        self.low = low + min(extension, 0.0) - MARGIN * (high - low)
+        self.high = high + max(extension, 0.0) + MARGIN * (high - low)
+        return extension

@@ -1,0 +1,18 @@
+from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._linear.scalar.change cimport Detector
+from river_sparse._linear.scalar.experts.learners cimport Learners
+from river_sparse._linear.scalar.experts.roster cimport Experts
+from river_sparse._linear.scalar.fits.leaders cimport Leaders
+from river_sparse._linear.scalar.head cimport ScalarHead
+from river_sparse._linear.scalar.level cimport Level
+
+cdef class StreamHead(ScalarHead):
+    cdef public Leaders leaders
+    cdef public Learners learners
+    cdef public Experts experts
+    cdef public Level level
+    cdef public Detector detector
+    cdef double mixed
+    cdef bint adapted
+    cdef void judge(self, double y, double w, list receipt, long long now)
+    cdef list expert_weights(self, Memory memory, ids)

@@ -1,0 +1,182 @@
+"""The head for a stream, whose latest rows count most.
+
+    row → linear experts → mixture → + level → score
+
+Learning judges each layer by its forecast, and moves what learns on every row.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
+from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._linear.scalar.change import Detector
+from cython.cimports.river_sparse._linear.scalar.experts.learners import Learners
+from cython.cimports.river_sparse._linear.scalar.experts.roster import CORNERS, NOTHING, Experts
+from cython.cimports.river_sparse._linear.scalar.fits.lasting import LIGHT_RIDGE, STRICT
+from cython.cimports.river_sparse._linear.scalar.fits.leaders import IDLE, RESTARTED, Leaders
+from cython.cimports.river_sparse._linear.scalar.head import ScalarHead
+from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL, Level
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._rows.features import feature
+from cython.cimports.river_sparse._rows.row import Row
+
+# The squared error that a classifier is always allowed. Less takes a few misses for a change.
+COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
+
+
+class StreamHead(ScalarHead):
+    """`mixed` is the experts' score for the latest row, and `score` has the level too."""
+
+    def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
+        self.leaders = Leaders(loss, radius)
+        ScalarHead.__init__(self, memory, loss, radius)
+
+    def start_layers(self, memory: Memory) -> None:
+        ScalarHead.start_layers(self, memory)
+        self.learners = Learners(self.radius, self.newton.linked)
+        self.learners.grow(len(memory.features.names.names))
+        self.experts = Experts(self.radius)
+        self.level = Level(self.experts.mixture.n)
+        self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
+
+    # Predicting
+
+    def combine(self, memory: Memory, row: Row, extension: float) -> None:
+        holdback, lasting, parts = self.holdback, self.lasting, self.experts.parts.data
+        self.leaders.forecast(lasting, row, parts)
+        extension = holdback.set_bounds(row, parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
+        self.learners.forecast(row, memory.features, parts + CORNERS)
+        self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
+        self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
+
+    def receipt(self) -> list[Any]:
+        experts, level = self.experts, self.level
+        return [
+            self.score,
+            experts.mixture.receipt(experts.forecasts.data),
+            level.mixture.receipt(level.forecasts.data),
+        ]
+
+    # Learning
+
+    def begin(self, y: float) -> None:
+        ScalarHead.begin(self, y)
+        self.level.offsets.data[LAST_LABEL] = self.score
+
+    def adapt(
+        self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
+    ) -> float:
+        now, usual = memory.history.end, y
+        if now:
+            self.screen_values(memory, row, y)
+            if not self.newton.binary:
+                usual = self.labels.pull_in(y, self.loss.mean(self.score))
+        else:
+            self.begin(y)
+        self.labels.cover(usual)
+        self.adapted, relative = fresh and now > 0, memory.relative(w)
+        if self.adapted:
+            self.judge(usual, relative, receipt, now)
+        self.holdback.scores.cover(self.newton.target(usual, self.score))
+        if usual == y:
+            return w
+        self.glitches.withheld[memory.features.rows] = w
+        self.suspects += YOUNG
+        return 0
+
+    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int) -> None:
+        """Judge each layer by what it served, then move it by the error that it would make now."""
+        experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
+        served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
+        size = self.labels.high - self.labels.low + 1e-6 * fabs(y)
+        if self.detector.alarm(y - self.loss.mean(served), size, now):
+            self.leaders.alarm(self.lasting, self.detector.onset, now)
+            newton.count = 0
+            if self.detector.abrupt and self.lag < 1:  # such errors would swamp the records
+                experts.mixture.forget()
+                level.mixture.forget()
+        elif self.detector.is_rising():
+            self.leaders.warn()
+
+        newton.observe(y, self.score, w)
+        width = holdback.high - holdback.low
+        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
+        level.follow(self.mixed, experts.forecasts.data, y, w, newton)
+        if receipt is not None:
+            experts.mixture.recall(receipt[1], experts.forecasts.data)
+            level.mixture.recall(receipt[2], level.forecasts.data)
+        least = newton.least_loss(y)
+        experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag)
+        level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag)
+        level.rebase(experts.mixture.shares())
+
+    def refit(self, memory: Memory, row: Row) -> None:
+        leaders, lasting, features = self.leaders, self.lasting, memory.features
+        self.recentre(memory)
+        if self.adapted:
+            self.learners.descend(row, features)
+        self.maintain(memory, leaders.onset)
+        done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
+        if done == RESTARTED:
+            self.level.restart()
+            self.learners.tail.restart()
+        if done != IDLE:
+            ids, iterate = lasting.points.members.array.tolist(), {}
+            for j, weight in zip(ids, self.expert_weights(memory, ids), strict=True):
+                gain = feature(features, j).gain
+                iterate[j] = weight / gain if gain > 0 else 0.0
+            leaders.average.add(iterate, memory.history.end - lasting.start)
+
+    def is_due(self, memory: Memory) -> bool:
+        return memory.history.end >= self.leaders.lasting_due
+
+    def refit_soon(self) -> None:
+        self.leaders.refit_soon()
+
+    def restate(self, memory: Memory, j: int, values: Any, since: int) -> None:
+        ScalarHead.restate(self, memory, j, values, since)
+        self.learners.remove([j])
+
+    # Following the feature map
+
+    def grow(self, memory: Memory) -> None:
+        ScalarHead.grow(self, memory)
+        self.leaders.grow(len(memory.features.names.names))
+        self.learners.grow(len(memory.features.names.names))
+
+    def remove(self, memory: Memory, ids: list[int]) -> None:
+        ScalarHead.remove(self, memory, ids)
+        self.leaders.remove(ids, memory.features)
+        self.learners.remove(ids)
+
+    def recentre(self, memory: Memory) -> None:
+        ScalarHead.recentre(self, memory)
+        self.leaders.recentre(memory.features)
+
+    # Reading
+
+    def expert_weights(self, memory: Memory, ids: Iterable[int]) -> list[float]:
+        """The weight at each of these coordinates in the experts' mix, in the user's units."""
+        parts, weights = Doubles(NOTHING + 1), []
+        self.experts.share_out(parts.data)
+        for j in ids:
+            weight = self.leaders.weight(self.lasting, j, parts.data)
+            weights.append(weight + self.learners.weight(j, memory.features, parts.data + CORNERS))
+        return weights
+
+    def weights(self, memory: Memory, ids: Any) -> Any:
+        return self.level.slope() * np.array([self.expert_weights(memory, ids.tolist())])
+
+    def centre_scores(self, memory: Memory) -> Any:
+        self.combine(memory, memory.blank_row(), 0)
+        mixed = self.experts.combine(0, -INFINITY, INFINITY)
+        return [self.level.combine(mixed, -INFINITY, INFINITY)]
+
+    def grid(self) -> list[tuple[str, float, dict[int, float]]]:
+        """The sparse points, each with its name and its share of the mixture."""
+        return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())

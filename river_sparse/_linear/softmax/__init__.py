@@ -1,0 +1,1 @@
+"""The head with a score for each class. All classes are fitted together."""

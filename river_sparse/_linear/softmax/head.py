@@ -1,0 +1,205 @@
+"""The head for any number of classes.
+
+    row → linear experts → mixture → + levels → softmax
+
+Every layer holds a score for each class, and is judged by the probability of the true one.
+"""
+
+import copy
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, log
+from cython.cimports.river_sparse._base.arrays import Doubles, at
+from cython.cimports.river_sparse._linear.head import Head
+from cython.cimports.river_sparse._linear.memory.extremes import extreme_values
+from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._linear.softmax.blend import softmax
+from cython.cimports.river_sparse._linear.softmax.levels import Levels
+from cython.cimports.river_sparse._linear.softmax.scales import Scales
+from cython.cimports.river_sparse._linear.softmax.schedule import Schedule
+from cython.cimports.river_sparse._linear.softmax.slopes import FITS, PRIOR, RIDGE, Slopes
+from cython.cimports.river_sparse._rows.row import Row
+
+from river_sparse._linear.memory.thinning import thin
+from river_sparse._linear.softmax import change
+from river_sparse._linear.softmax.fits import Fits, measure
+from river_sparse._linear.softmax.glitches import Audit
+from river_sparse._linear.softmax.growth import SoftmaxGrowth
+from river_sparse._linear.softmax.solver import Point
+from river_sparse._mixing.lateness import caller_level
+from river_sparse._rows.classes import read_class
+
+# The history's size. More fits weak features better, and costs memory.
+STREAM_ROWS, MOST_VALUES = 16_384, 2_000_000
+REMNANT = 0.02  # the weight of the rows before a change, as a part of those since
+MANY_CLASSES = 200  # with fewer than two rows for each, these are hardly classes
+
+
+class SoftmaxHead(Head):
+    """`classes` gives each label its place. The latest row's scores are `mixed`."""
+
+    def __init__(self, memory: Memory, radius: float) -> None:
+        drift = memory.features.ordered
+        self.radius, self.drift, self.scales = radius, drift, Scales()
+        self.classes: dict[Hashable, int] = {}
+        # A gradient step would leave the ball.
+        self.slopes, self.levels = Slopes(drift, drift and radius == INFINITY), Levels()
+        self.fits, self.audit, self.schedule = Fits(), Audit(), Schedule(drift)
+        self.growth = None if memory.basis is None else SoftmaxGrowth()
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.mixed, self.chances = Doubles(len(self.classes)), Doubles(len(self.classes))
+
+    # Predicting
+
+    def forecast(self, memory: Memory, row: Row) -> None:
+        plain = memory.append_terms(row)
+        self.combine(row)
+        row.size = plain
+
+    def combine(self, row: Row) -> None:
+        for i in range(row.size):
+            row.scaled[i] = self.scales.standard(row.ids[i], row.raw[i])
+        self.slopes.forecast(row, self.mixed.data)
+        if self.drift:
+            self.levels.lift(self.mixed.data)
+        softmax(self.mixed.data, self.chances.data, self.mixed.rows)
+
+    def prediction(self) -> Any:
+        return self.chances.array.tolist()
+
+    def receipt(self) -> list[Any]:
+        return [self.slopes.receipt(), self.levels.receipt()]
+
+    # Learning
+
+    def check(self, y: Any) -> Any:
+        return read_class(y)
+
+    def encode(self, memory: Memory, label: Any) -> float:
+        if label not in self.classes:
+            self.add_class(label, memory.history.end)
+        return self.classes[label]
+
+    def adapt(
+        self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
+    ) -> float:
+        k, plain = cython.cast(cython.int, y), memory.append_terms(row)
+        for i in range(row.size):
+            self.scales.meet(row.ids[i], row.raw[i])
+        self.combine(row)
+        is_new, relative = self.schedule.totals.data[k] == 0, memory.relative(w)
+        self.schedule.observe(k, w, self.chances.data)
+        at(self.slopes.intercepts, PRIOR)[k] = log(self.schedule.totals.data[k])
+        if is_new:
+            self.seat(k, w)
+        elif self.drift and fresh and len(self.classes) > 1:
+            self.judge(row, k, relative, receipt)
+        for i in extreme_values(row, memory.features) or ():
+            self.audit.suspect(row.ids[i])
+        row.size = plain
+        return w
+
+    def add_class(self, label: Hashable, rows: int) -> None:
+        if len(self.classes) + 1 == MANY_CLASSES > rows / 2.0:
+            warnings.warn(
+                "most labels are new, and each becomes a class that every row must score: to "
+                "predict a number, use SABOALinear",
+                stacklevel=caller_level(),
+            )
+        self.classes[label] = len(self.classes)
+        for part in (self.slopes, self.levels, self.schedule):
+            part.add_class()
+        self.prepare()
+
+    def seat(self, y: int, w: float) -> None:
+        """Until the next refit, a new class has about its share of the rows in every fit."""
+        others = self.schedule.weight + self.schedule.new_weight - w
+        for e in range(PRIOR + 1, FITS if y and others > 0 else 0):
+            total = softmax(at(self.slopes.scores, e), self.chances.data, y)
+            at(self.slopes.intercepts, e)[y] = total + log(w / others)
+
+    def judge(self, row: Row, y: int, w: float, receipt: list[Any] | None) -> None:
+        """Judge each layer by what it served, then move it by the error that it would make now."""
+        self.slopes.learn(y, w, None if receipt is None else receipt[0], self.lag)
+        self.levels.learn(y, w, None if receipt is None else receipt[1], self.lag)
+        self.levels.follow(y, w)
+        if self.slopes.online:
+            self.slopes.descend(row, y, w)
+
+    def refit(self, memory: Memory, row: Row) -> None:
+        full = memory.history.is_full(len(self.classes))
+        if not (full or self.schedule.is_due()):
+            return
+        if full:
+            thin(memory.history, True, self.drift)
+        ridge = self.fit(memory, self.drift)
+        if self.growth is None:
+            return
+        terms = self.growth.terms(
+            memory, ridge, self.scales, self.slopes, self.proven(), self.audit
+        )
+        if terms is not None:
+            self.hold_terms(memory, terms, set())
+            self.growth.retain(memory.basis.terms)
+            self.fit(memory, False)
+
+    def fit(self, memory: Memory, may_forget: bool) -> Point:
+        """Bring the scales and the fits up to date, and return the ridge."""
+        slopes, count = self.slopes, len(self.classes)
+        self.audit.review(memory, self.scales, slopes)
+        former, self.scales = self.scales, copy.copy(self.scales)
+        problem = measure(memory, self.scales, self.audit, count, slopes, former)
+        penalty = max(self.fits.penalties[RIDGE], 1.0)
+        if may_forget and (onset := change.onset(problem.ridge, penalty)):
+            memory.history.discount(onset, REMNANT)
+            slopes.start_again()
+            return self.fit(memory, False)
+        totals = np.bincount(memory.history.classes(), memory.history.column("weights"), count)
+        ridge, loss = self.fits.refit(problem, totals, slopes, self.radius)
+        centred = np.flatnonzero(memory.features.column("centred"))
+        self.scales.doubt(np.setdiff1d(centred, self.fits.proven))
+        self.schedule.reset(len(ridge.design.y), totals, loss)
+        return ridge
+
+    # Following the feature map
+
+    def proven(self) -> list[int]:
+        return self.fits.proven
+
+    def grow(self, memory: Memory) -> None:
+        self.scales.table.reserve(len(memory.features.names.names))
+        self.slopes.table.reserve(len(memory.features.names.names))
+
+    def remove(self, memory: Memory, ids: list[int]) -> None:
+        self.fits.remove(ids)
+        self.audit.remove(ids)
+        self.scales.table.array[ids] = self.slopes.table.array[ids] = 0
+
+    # Reading
+
+    def scores(self) -> list[float]:
+        return self.mixed.array.tolist()
+
+    def weights(self, memory: Memory, ids: Any) -> Any:
+        blended = np.einsum("jek,e->kj", self.slopes.view()[ids], self.slopes.parts())
+        return blended * self.scales.column("gain")[ids]
+
+    def centres(self, memory: Memory) -> Any:
+        return self.scales.column("centre")
+
+    def centre_scores(self, memory: Memory) -> Any:
+        levels = self.levels.mixture.weighting() @ self.levels.offsets.array
+        return self.slopes.parts() @ self.slopes.intercepts.array + levels
+
+    def usual(self, memory: Memory) -> dict[Any, tuple[float, float]]:
+        """For each feature with glitches, the bounds that leave them out."""
+        names, audit = memory.features.names.names, self.audit
+        return {
+            names[j]: (low, high) for j, (low, high) in audit.usual.items() if j not in audit.far
+        }

@@ -1,0 +1,141 @@
+"""What it learns, and how it stands up to glitches, rare classes, noise and change."""
+
+import numpy as np
+import pytest
+from classes import NAMES, TRUTH, chances, dicts, draw, excess, losses, selected, table, trained
+from river import datasets
+from sklearn.linear_model import LogisticRegression
+
+from river_sparse import SABOAMulticlass
+
+TRUE_SUPPORT = {"a": {0}, "b": {1}, "c": set()}
+
+
+@pytest.mark.parametrize("drift", [True, False])
+def test_two_features_among_300(drift):
+    model = trained(*table(0, 600, 300), drift=drift)
+    assert excess(model, 300) < 0.03
+    assert selected(model) == TRUE_SUPPORT
+
+
+def test_words():
+    rng = np.random.default_rng(0)
+    words = [set((2000 ** rng.random(12)).astype(int).tolist()) for _ in range(2000)]
+    y = draw(rng, np.array([[3 * (5 in doc), 3 * (9 in doc), 0] for doc in words]))
+    model = trained([dict.fromkeys(doc, 1) for doc in words], y)
+    assert selected(model) == {"a": {5}, "b": {9}, "c": set()}
+    assert model.predict_proba_one({1: 1, 5: 1})["a"] > 0.8
+
+
+def test_a_real_table_beside_a_retrained_softmax_regression():
+    rows, y = zip(*datasets.ImageSegments(), strict=True)
+    X, theirs = np.array([list(x.values()) for x in rows]), []
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    for start in 300, 450, 700, 1100, 1600:
+        fit = LogisticRegression(C=10, max_iter=500).fit(X[:start], y[:start])
+        known = 300 + len(theirs)
+        part = slice(known, {300: 450, 450: 700, 700: 1100, 1100: 1600}.get(start))
+        p = fit.predict_proba(X[part])
+        theirs += p[np.array(y[part])[:, None] == fit.classes_].tolist()
+    ours = np.minimum(losses(SABOAMulticlass(), rows, y)[300:], np.log(1e4))
+    assert ours.mean() < 1.03 * -np.log(np.maximum(theirs, 1e-4)).mean()
+
+
+@pytest.mark.parametrize("seed, n, d", [(0, 30, 5), (1, 100, 200), (2, 1000, 30)])
+@pytest.mark.parametrize("drift", [True, False])
+def test_noise_has_no_support(seed, n, d, drift):
+    rng = np.random.default_rng(seed)
+    X, y = rng.standard_t(3, size=(n, d)), draw(rng, np.zeros((n, 3)))
+    model = trained(X, y, rng.lognormal(0, seed / 2, n), drift=drift)
+    assert not any(model.support.values())
+    assert excess(model, d, lambda X: 0 * X[:, :3]) < 8 / n + 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_series_that_wander_have_no_support(seed):
+    rng = np.random.default_rng(seed)
+    walks = rng.normal(size=(2000, 8)).cumsum(axis=0) / 20
+    X = np.c_[rng.normal(size=2000), walks[:, 3:]]
+    y = draw(rng, walks[:, :3] + X[:, :1] * [2, 0, 0])
+    assert set().union(*selected(trained(X, y)).values()) == {0}
+
+
+def test_features_that_help_only_as_a_pair():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 10))
+    y = draw(rng, X[:, :1] * [2, 0, 0])
+    X[:, 0] = X[:, 1] + X[:, 0] / 30
+    assert selected(trained(X, y, drift=False))["a"] == {0, 1}
+
+
+def test_separable_classes_keep_their_support():
+    X = np.random.default_rng(0).uniform(0, 3, (150, 4))
+    model = trained(X, NAMES[X[:, 0].astype(int)].tolist())
+    assert set().union(*selected(model).values()) == {0}
+    assert [model.formula().predict_one({0: x}) for x in (0.5, 1.5, 2.5)] == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("rows", [[0], [3], [500], slice(50, None, 10)], ids=str)
+@pytest.mark.parametrize("value", [-999, 1e300])
+def test_a_glitch_leaves_no_trace(rows, value):
+    X, y = table(1, 1200)
+    X[rows, 0] = value
+    model = trained(X, y)
+    assert excess(model) < 0.02
+    assert selected(model) == TRUE_SUPPORT
+    if isinstance(rows, slice):  # a lone one may suit its label by chance
+        assert model.predict_proba_one({0: value, 1: 1}) == model.predict_proba_one({1: 1})
+
+
+def test_a_spike_that_the_labels_follow_is_no_glitch():
+    X, y = table(2, 1500)
+    X[::25, 4], y[::25] = 500, ["c"] * 60
+    assert trained(X, y).predict_proba_one({0: 1, 4: 500})["c"] > 0.9
+
+
+@pytest.mark.parametrize("n", [3, 12, 40, 400])
+@pytest.mark.parametrize("drift", [True, False])
+def test_a_feature_that_barely_moved_cannot_throw_a_forecast(n, drift):
+    X, y = table(3, n, 3)
+    X[:, 2] = 1 + 1e-6 * X[:, 2]
+    model = trained(X, y, drift=drift)
+    usual = model.predict_proba_one({2: 1.0})
+    for far in 2.0, -1e9, 1e308:
+        assert model.predict_proba_one({2: far}) == pytest.approx(usual, abs=0.1)
+
+
+def test_a_proven_weight_extrapolates():
+    model = trained(*table(4, 500))
+    assert 0.999 < chances(model, np.array([[100.0, 0]]))[0, 0] < 1
+    assert model.predict_one({1: -100}) == "b"
+
+
+def test_rare_classes_add_up():
+    rng = np.random.default_rng(0)
+    X, model, expected = rng.normal(size=(40_000, 2)), SABOAMulticlass(), 0.0
+    y = draw(rng, X[:, :1] * [0, 1, 1] + [0, -2, -7.3])
+    for t, x in enumerate(dicts(X)):
+        expected += model.predict_proba_one(x).get("c", 0) * (t >= 4000)
+        model.learn_one(x, y[t])
+    assert expected == pytest.approx(y[4000:].count("c"), rel=0.25)
+    assert len(model._model.memory.history.column("labels")) < 17_000
+
+
+def test_a_lasting_change_is_followed_and_the_support_too():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4500, 6))
+    y = draw(rng, np.r_[X[:3000, :2], X[3000:, 2:4]] @ TRUTH.T)
+    model = SABOAMulticlass()
+    found = losses(model, dicts(X), y)
+    assert found[3500:].mean() < 1.1 * found[1500:3000].mean()
+    assert selected(model) == {"a": {2}, "b": {3}, "c": set()}
+
+
+def test_spells_of_one_class_are_followed_and_forget_no_weight():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 3))
+    scores = X[:, :2] @ TRUTH.T + 3 * np.eye(3)[rng.integers(3, size=30)].repeat(100, axis=0)
+    y, model = draw(rng, scores), SABOAMulticlass()
+    frozen = LogisticRegression().fit(X, y).predict_proba(X)[np.array(y)[:, None] == NAMES]
+    assert losses(model, dicts(X), y)[300:].mean() < -0.75 * np.log(frozen).mean()
+    assert selected(model) == TRUE_SUPPORT

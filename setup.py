@@ -1,5 +1,6 @@
 """Compile the kernels: every module of `river_sparse` that has a `.pxd` beside it."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -11,6 +12,8 @@ from setuptools import Extension, setup
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 if sys.platform == "linux":  # GCC would unroll the short loops before it could vectorise them
     FLAGS.append("--param=max-completely-peel-times=1")
+elif sys.platform == "win32":
+    FLAGS = []
 DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
@@ -26,18 +29,23 @@ kernels = [
         ".".join(header.with_suffix("").parts),
         [header.with_suffix(".py").as_posix()],
         include_dirs=["river_sparse/_base"],
-        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+        extra_compile_args=FLAGS,
         depends=["river_sparse/_base/simd.h"],
     )
     for header in sorted(Path("river_sparse").rglob("*.pxd"))
     if header.with_suffix(".py").exists()
 ]
 
+# Cython's own helpers are a quarter of the compiler's work, so all kernels share one copy.
+SHARED = "river_sparse._base._cython"
+
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    gc.set_threshold(100_000)  # Cython's trees live long, and would be searched again and again
     cores = os.cpu_count() or 1
     setup(
         ext_modules=cythonize(
-            kernels,
+            [*kernels, Extension(SHARED, [], extra_compile_args=FLAGS)],
+            shared_utility_qualified_name=SHARED,
             compiler_directives=DIRECTIVES,
             build_dir="build/cython",
             nthreads=cores if sys.platform == "linux" else 0,

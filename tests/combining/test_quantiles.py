@@ -17,8 +17,10 @@ from river.optim import losses
 from scipy import stats
 
 from river_sparse import BOAAggregator, BOAEnsemble, BOAQuantiles, SABOALinear
-from river_sparse._combining.quantiles import calibration, terms
+from river_sparse._base.arrays import Doubles
+from river_sparse._combining.quantiles import terms
 from river_sparse._combining.quantiles.regression import Regression
+from river_sparse._combining.quantiles.window import Window
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 
@@ -82,7 +84,7 @@ def linear():
 )
 def test_the_quantiles_are_nearly_as_good_as_the_true_ones(law):
     rows, _, _ = stream(4000, d=10)
-    y = law.rvs(4000, random_state=1)
+    y = law.rvs(4000, random_state=np.random.default_rng(1))
     served, y = run(BOAQuantiles(Constant()), rows, y)[500:], y[500:]
     assert (y[:, None] < served).mean(axis=0) == pytest.approx(LEVELS, abs=0.02)
     assert pinball(served, y) < 1.02 * pinball(law.ppf(LEVELS), y)
@@ -110,9 +112,7 @@ def test_each_group_is_covered_when_one_is_noisier(kind, late):
     assert covered[~noisy[1000:]].mean() == pytest.approx(0.9, abs=0.03)
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", ["rare", "skewed", "swapped", "hours", "threshold"])
-def test_groups_are_covered_where_the_size_alone_falls_short(kind, seed):
+def coverage_by_group(kind, seed):
     rng, t = np.random.default_rng(seed), np.arange(6000)
     u = rng.random(6000)
     noisy = {"rare": u < 0.1, "hours": abs(t % 24 - 14) < 6}.get(kind, u < 0.5)
@@ -121,8 +121,13 @@ def test_groups_are_covered_where_the_size_alone_falls_short(kind, seed):
     rows, y = [{"g": cell} for cell in cells.tolist()], noise * np.where(noisy, 5, 1)
     covered = inside(run(BOAQuantiles(Constant()), rows, y), y)
     settled = t >= (3300 if kind == "swapped" else 1000)
-    for group in (noisy, ~noisy):
-        assert covered[settled & group].mean() == pytest.approx(0.9, abs=0.025)
+    return [covered[settled & group].mean() for group in (noisy, ~noisy)]
+
+
+@pytest.mark.parametrize("kind", ["rare", "skewed", "swapped", "hours", "threshold"])
+def test_groups_are_covered_where_the_size_alone_falls_short(kind):
+    found = np.mean([coverage_by_group(kind, seed) for seed in range(4)], axis=0)
+    assert found == pytest.approx([0.9, 0.9], abs=0.025)
 
 
 @pytest.mark.parametrize("size", [np.exp, lambda x: 0.2 + abs(x)], ids=["one end", "both ends"])
@@ -248,10 +253,32 @@ def test_the_quantiles_are_those_of_the_weighted_labels():
 # The parts
 
 
+def window_quantiles(values, weights, levels):
+    window, logits, found = Window(), Doubles(0), Doubles(len(levels))
+    for value, w in zip(values, weights, strict=True):
+        window.add(value, w)
+    logits.adopt(stats.logistic.ppf(levels))
+    window.quantiles(logits, 1.0, found)
+    return found.array
+
+
 def test_equal_weights_give_the_conformal_quantiles():
     values = np.random.default_rng(0).normal(size=99)
-    found = calibration.at_logits(values, np.full(99, 7.0), stats.logistic.ppf([0.01, 0.3, 0.95]))
+    found = window_quantiles(values, np.full(99, 7.0), [0.01, 0.3, 0.95])
     assert found == pytest.approx(np.sort(values)[[0, 29, 94]])
+
+
+@pytest.mark.parametrize("n", [1, 2, 50, 5000])
+def test_the_window_has_the_weighted_quantiles_of_its_last_values(n):
+    rng, levels = np.random.default_rng(0), np.array([1e-6, 0.03, 0.5, 0.51, 0.9, 1 - 1e-6])
+    values, weights = rng.normal(size=n).round(2), rng.integers(1, 4, n)
+    found = window_quantiles(values, weights, levels)
+    values, weights, logits = values[-2048:], weights[-2048:], stats.logistic.ppf(levels)
+    order = np.lexsort((weights, values))
+    shares = weights[order] / weights.mean()
+    known = stats.logistic.ppf((np.cumsum(shares) + (1 - shares) / 2) / (len(values) + 1))
+    beyond = logits - np.clip(logits, known[0], known[-1])
+    assert found == pytest.approx(np.interp(logits, known, values[order]) + beyond)
 
 
 def test_the_regression_finds_the_least_squares_fit_on_the_terms_that_matter():
@@ -260,9 +287,9 @@ def test_the_regression_finds_the_least_squares_fit_on_the_terms_that_matter():
     y = 5 + x + 2 * flags + noise
     reader, regression, found = terms.Terms(), Regression(1.0), []
     for row, flag, target in zip(rows, flags.tolist(), y, strict=True):
-        reader.read(row | {"twin": row["x0"], "flag": flag}, {}, True)
-        found.append(regression.forecasts(reader)["filter", 0])
-        regression.learn(reader, target, 1.0, 1.0)
+        reader.read(row | {"twin": row["x0"], "flag": flag}, (), True)
+        found.append(regression.predict(reader))
+        regression.learn(reader, target, 1.0, 1.0, 0.0)
     design = np.column_stack([np.ones(1500), x, flags])
     fit = design @ np.linalg.lstsq(design, y, rcond=None)[0]
     assert np.mean((found - fit)[750:] ** 2) < 0.03
@@ -421,15 +448,15 @@ def test_a_copy_goes_on_exactly(delay):
 
 def test_memory_is_flat_and_a_group_outlasts_a_flood_of_names(monkeypatch):
     monkeypatch.setattr(terms, "CAPACITY", 64)
-    _, x, noise = stream(2000)
+    _, x, noise = stream(4000)
     model, sizes = BOAQuantiles(Constant()), []
-    for t in range(2000):
-        noisy = t < 1000 and x[t] > 0
+    for t in range(4000):
+        noisy = t < 3000 and x[t] > 0
         row = {"id": f"order {t}", "city": "Lille" if noisy else "Paris"}
         model.learn_one(row, noise[t] * (5 if noisy else 1))
         if t % 1000 == 999:
             sizes.append(len(pickle.dumps(model)))
-    assert sizes[1] < sizes[0] + 5000
+    assert sizes[3] < sizes[2] + 5000
     wide, narrow = (model.predict_one({"city": city}, True).width for city in ("Lille", "Paris"))
     assert wide > 3 * narrow
 

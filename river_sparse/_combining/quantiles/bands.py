@@ -1,168 +1,239 @@
 """What is served for a row, and what its label then teaches.
 
-quantile = forecast + bias + size × stretch × a quantile of the standardised errors. BOA mixes the
-bias from none at all, the gap to the experts' plain mean, and a regression's forecasts of the
-error. It mixes the logarithm of the size from a second regression's. The stretch corrects each
-group's coverage. The mixtures and the coverage are judged on what was served.
+A level's quantile is forecast + bias + size × stretch × a quantile of the standardised errors. BOA
+mixes the bias from none at all, the gap to the experts' plain mean, and a regression's forecasts of
+the error. It mixes the logarithm of the size from a second regression's. Last, it mixes each
+quantile with that of the labels alone. The mixtures and the coverage are judged on what was served.
 """
 
-import math
-import sys
 from typing import Any
 
-from river import optim
+import cython
+from cython.cimports.libc.float import DBL_MAX
+from cython.cimports.libc.math import NAN, exp, fabs, isfinite, log, log1p
+from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.simd import clip, within
+from cython.cimports.river_sparse._combining.quantiles.calibration import Calibration, sort
+from cython.cimports.river_sparse._combining.quantiles.certainty import Certainty
+from cython.cimports.river_sparse._combining.quantiles.fallback import Fallback
+from cython.cimports.river_sparse._combining.quantiles.floor import Floor
+from cython.cimports.river_sparse._combining.quantiles.mixer import Mixer
+from cython.cimports.river_sparse._combining.quantiles.regression import Regression
+from cython.cimports.river_sparse._combining.quantiles.stretch import GroupStretch
+from cython.cimports.river_sparse._combining.quantiles.terms import Terms
+from cython.cimports.river_sparse._mixing.losses import Pinball, Squared
 
-from river_sparse._base.kernel import Kernel
-from river_sparse._combining import rules
-from river_sparse._combining.combiner import forecast_loss
-from river_sparse._combining.fence import Fence
-from river_sparse._combining.panel import Panel
-from river_sparse._combining.quantiles.calibration import WINDOW, Calibration
-from river_sparse._combining.quantiles.regression import Regression
-from river_sparse._combining.quantiles.stretch import GroupStretch
-from river_sparse._combining.quantiles.terms import Terms
-
-CUSHION = 0.2  # this part of the size joins each error, whose logarithm would be wild near 0
-LOG_NOISE = 0.5  # the variance of that logarithm, for a normal error
+# This part of the size joins each error, whose logarithm would be wild near 0.
+CUSHION = cython.declare(cython.const[cython.double], 0.2)
+LOG_NOISE = cython.declare(cython.const[cython.double], 0.5)  # its variance, for a normal error
 # The variance of a new term's weight, over the noise's. Most errors have little bias.
 BIAS_PRIOR, SIZE_PRIOR = 0.05, 0.7
-TRUST = 4.0  # the prior weight of no bias at all, where each other forecast has 1
-HUBER = 3.0  # in sizes. The bias gives less weight to an error beyond it.
+# The prior weights of no bias at all and of the size's filter, where each other forecast has 1.
+# Less takes up a passing change sooner, and lets chance blur the differences between groups.
+BIAS_TRUST, SIZE_TRUST = 4.0, 64.0
+# In sizes. The bias gives less weight to an error beyond it.
+HUBER = cython.declare(cython.const[cython.double], 3.0)
 # The size that standardises an error is within this factor of the latest estimate. Otherwise the
 # errors just after a jump would widen the bands for a whole window.
-STALE = 1.5
-WARM_UP = 256  # labels before the stretch learns. It would make up for the size's first misses.
-WILD = 1000.0  # in sizes. Errors are winsorised there, so that a glitch is soon forgotten.
-SPAN = 1e6  # how far the size may go from the unit of the bias before that starts again
-LOG_LARGEST = 690.0  # keeps sizes, and WILD times them, finite
-LARGEST = sys.float_info.max
-
-
-class Mixed(Kernel):
-    """A mixture's forecast, with what it needs to learn from a late label."""
-
-    def __init__(self, panel: Panel, forecasts: dict) -> None:
-        self.forecasts = forecasts
-        self.value = panel.predict(forecasts)
-        self.receipt = panel.serve(forecasts)
-
-    def teach(self, panel: Panel, target: float, w: float) -> None:
-        panel.learn(self.forecasts, target, w, self.receipt)
+STALE = cython.declare(cython.const[cython.double], 1.5)
+# The labels before the stretch learns. It would make up for the size's first misses.
+WARM_UP = cython.declare(cython.const[cython.int], 256)
+# In sizes. Errors are winsorised there, so that a glitch is soon forgotten.
+WILD = cython.declare(cython.const[cython.double], 1000.0)
+# A standardised error is at most HUBER plus this for each one kept, since the first sizes are
+# guesses. More lets one early error widen the bands for long; less cuts heavy tails short.
+GROWTH = cython.declare(cython.const[cython.double], 0.25)
+# No quantile is further from the forecast than this many times the largest recent error.
+REACH = cython.declare(cython.const[cython.double], 2.0)
+# How far the size may go from the unit of the bias before that starts again.
+SPAN = cython.declare(cython.const[cython.double], 1e6)
+LOG_LARGEST = cython.declare(cython.const[cython.double], 690.0)  # keeps WILD sizes finite
+# The rows behind the usual weight and size and the largest error, and those behind the mean lag.
+MEMORY = cython.declare(cython.const[cython.int], 2048)
+LAG_ROWS = cython.declare(cython.const[cython.int], 256)
+# A label is certain if it is less likely to differ than this, and than the outermost level allows.
+RISK = 0.05
+FORECASTS = cython.declare(cython.const[cython.int], 5)  # of a regression
 
 
 class Band(Kernel):
-    """What was served for one row. Until the model has made an error, `size` is 0."""
+    """What was served for one row. `size` is 0 if its label is certain, or before the first error.
 
-    forecast: float
-    own: dict[str, float]
-    bias: Mixed
-    log_size: Mixed
-    size: float
-    stretch: float
-    quantiles: list[float]
-    clock: int
+    `biases`, `sizes` and `choices` are the mixtures' notes. `low` and `high` are the floor and
+    the ceiling. `guess` and `run` are those of `Certainty`.
+    """
 
 
 class Bands(Kernel):
-    """The regression of the bias works in multiples of `unit`, so that its sums cannot overflow."""
+    """The regression of the bias works in multiples of `unit`, so that its sums cannot overflow.
 
-    def __init__(self, levels: tuple[float, ...]) -> None:
+    `peak` is the largest recent error, and `lag` the mean number of rows that a label waits.
+    """
+
+    def __init__(self, levels: tuple[float, ...], late: bool) -> None:
         self.terms, self.calibration = Terms(), Calibration(levels)
-        self.stretch = GroupStretch()
-        self.biases, self.bias_panel = Regression(BIAS_PRIOR), mixture(optim.losses.Absolute())
-        self.sizes, self.size_panel = Regression(SIZE_PRIOR), mixture(optim.losses.Squared())
-        self.clock = 0  # the labels learnt
-        self.unit = self.log_usual = self.last_label = self.mean_weight = 0.0
+        self.stretch, self.certainty = GroupStretch(), Certainty()
+        self.floor, self.ceiling = Floor(), Floor()
+        self.biases, self.sizes = Regression(BIAS_PRIOR), Regression(SIZE_PRIOR)
+        self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST, late)
+        self.size_mixture = Mixer(FORECASTS, SIZE_TRUST, late)
+        self.fallback = Fallback(self.calibration.levels, late)
+        self.prepare()
+
+    def prepare(self) -> None:
+        levels = self.calibration.levels.array.tolist()
+        self.found, self.tolerance = Doubles(len(levels)), min(levels[0], 1 - levels[-1], RISK)
+        self.absolute, self.squared = Pinball(1, 1), Squared()
+        self.plain = Doubles(len(levels))
 
     def serve(self, x: Any, forecast: float | None, experts: list[float]) -> Band:
         """`experts` are the forecasts that the model combined. The last label stands in for it."""
-        band = Band()
-        if forecast is None or not math.isfinite(forecast):
-            forecast = self.last_label
-        band.forecast, band.clock = forecast, self.clock
-        gaps = [(expert - forecast) / len(experts) for expert in experts]
-        band.own = self.describe(forecast, sum(map(abs, gaps)))
-        self.terms.read(x, band.own, False)
-        biases: dict[Any, float] = {"none": 0.0}
-        biases |= {k: self.unit * bias for k, bias in self.biases.forecasts(self.terms).items()}
-        if experts:
-            biases["mean"] = sum(gaps)
-        band.bias = Mixed(self.bias_panel, biases)
-        band.log_size = Mixed(self.size_panel, self.sizes.forecasts(self.terms))
-        band.size = bounded_exp(band.log_size.value) if self.unit else 0.0
-        band.stretch = self.stretch.factor(self.terms, self.sizes)
-        band.quantiles = [
-            clip(forecast + clip(band.bias.value + band.size * band.stretch * q, LARGEST), LARGEST)
-            for q in self.calibration.quantiles
-        ]
+        centre, gap, disagreement = self.last_label, 0.0, 0.0
+        if forecast is not None and isfinite(forecast):
+            centre = forecast
+        for expert in experts:
+            part = (cython.cast(cython.double, expert) - centre) / len(experts)
+            gap, disagreement = gap + part, disagreement + fabs(part)
+        # A row that was just predicted is served again when it is learnt.
+        band, self.latest = self.latest, None
+        self.terms.read_cells(x, False)
+        same = band is not None and band.forecast == centre and not experts
+        if not (same and self.terms.cells.equals(self.terms.previous)):
+            band = self.new_band(centre, gap, disagreement)
+        self.latest = None if experts else band
         return band
 
-    def describe(self, forecast: float, disagreement: float) -> dict[str, float]:
+    def by_level(self, quantiles: list[float]) -> dict[float, float]:
+        return {self.calibration.levels.data[k]: quantiles[k] for k in range(len(quantiles))}
+
+    def new_band(self, forecast: float, gap: float, disagreement: float) -> Band:
+        """For the cells just read. `gap` leads from the forecast to the experts' plain mean."""
+        band = cython.cast(Band, Band.__new__(Band))
+        band.clock, band.forecast = self.clock, forecast
+        band.own = self.describe(forecast, disagreement)
+        self.terms.expand(band.own)
+        self.certainty.look(self.terms, band.forecast)
+        band.guess, band.run = self.certainty.guess, self.certainty.run
+        if self.certainty.risk() <= self.tolerance:
+            band.quantiles = [band.guess] * self.found.rows
+        else:
+            self.locate(band, gap)
+            self.spread(band)
+        return band
+
+    def describe(self, forecast: float, disagreement: float) -> tuple:
         """What may tell of a row's error, besides its features."""
         if not self.unit:
-            return {}
-        usual = bounded_exp(float(self.log_usual))
-        own = {"forecast": forecast, "leap": math.log1p(abs(forecast - self.last_label) / usual)}
-        if disagreement:
-            own["disagreement"] = math.log(disagreement + CUSHION * usual)
-        return own
+            return ()
+        usual = bounded_exp(self.log_usual)
+        leap = log1p(fabs(forecast - self.last_label) / usual)
+        return forecast, leap, log(disagreement + CUSHION * usual) if disagreement else NAN
+
+    def locate(self, band: Band, gap: float) -> None:
+        """Forecast the row's bias, size and stretch."""
+        forecasts = cython.declare(cython.double[7])
+        forecasts[0], forecasts[1] = 0.0, gap
+        self.biases.forecasts(self.terms, forecasts + 2)
+        for k in range(FORECASTS):
+            forecasts[2 + k] *= self.unit
+        band.bias = self.bias_mixture.mix(forecasts)
+        band.biases = self.bias_mixture.note(forecasts)
+        self.sizes.forecasts(self.terms, forecasts)
+        band.size = bounded_exp(self.size_mixture.mix(forecasts)) if self.unit else 0.0
+        band.sizes = self.size_mixture.note(forecasts)
+        band.stretch = self.stretch.factor(self.terms, self.sizes)
+
+    def spread(self, band: Band) -> None:
+        """Give the band its quantiles."""
+        calibration, found, plain = self.calibration, self.found.data, self.plain.data
+        band.low, band.high = self.floor.lowest(), -self.ceiling.lowest()
+        for k in range(self.found.rows):
+            error = band.bias + band.size * band.stretch * calibration.of_errors.data[k]
+            quantile = clip(band.forecast + clip(error, REACH * self.peak), DBL_MAX)
+            found[k] = within(quantile, band.low, band.high)
+            plain[k] = within(calibration.of_labels.data[k], band.low, band.high)
+        if calibration.labels.count:
+            band.choices = self.fallback.blend(found, plain)
+        sort(found, self.found.rows)
+        band.quantiles = [found[k] for k in range(self.found.rows)]
 
     def learn(self, x: Any, y: float, w: float, band: Band) -> None:
-        self.clock += 1
-        self.mean_weight += (w - self.mean_weight) / min(self.clock, WINDOW)
-        w = max(w / self.mean_weight, 1e-30)
+        self.latest = None
         self.terms.read(x, band.own, True)
+        self.clock += 1
+        self.mean_weight += (w - self.mean_weight) / min(self.clock, MEMORY)
+        self.lag += (self.clock - 1 - band.clock - self.lag) / min(self.clock, LAG_ROWS)
+        w = max(w / self.mean_weight, 1e-30)
+        self.certainty.judge(band.run, y != band.guess)
+        self.certainty.learn(self.terms, band.forecast, y)
+        self.floor.learn(y)
+        self.ceiling.learn(-y)
+        self.peak = within(fabs(y - band.forecast), self.peak * (1 - 1.0 / MEMORY), DBL_MAX / REACH)
         if band.size:
-            error = clip(y - band.forecast - band.bias.value, WILD * band.size)
-            lateness = self.clock - band.clock
-            push = self.calibration.track(band.quantiles, y, w, lateness)
-            if self.clock > WARM_UP:
-                self.stretch.learn(self.terms, self.sizes, push, lateness)
-            now = bounded_exp(self.sizes.latest(self.terms))
-            size = min(max(band.size, now / STALE), now * STALE)
-            self.calibration.add(clip(error / size / band.stretch, WILD), w)
-            self.learn_bias(band, error, w)
-            # Exact forecasts are left to the calibration: a run of them would drive the size to 0.
-            if y != band.forecast:
-                target = math.log(abs(error) + CUSHION * size)
-                self.learn_size(target, w)
-                band.log_size.teach(self.size_panel, target, w)
-        elif y != band.forecast:
-            self.unit = bounded_exp(math.log(abs(y - band.forecast)))
-            self.learn_size(math.log(self.unit), w)
+            self.learn_levels(band, y, w)
+            self.learn_error(band, y, w)
+        elif y != band.forecast and not self.unit:
+            self.unit = bounded_exp(log(fabs(y - band.forecast)))
+            self.learn_size(log(self.unit), w)
         self.last_label = y
         if self.terms.crowded():
             self.evict()
 
+    def learn_levels(self, band: Band, y: float, w: float) -> None:
+        push, lateness = 0.0, self.clock - band.clock
+        for k in range(self.found.rows):
+            quantile = cython.cast(cython.double, band.quantiles[k])
+            # On a floor, a quantile is right over a whole range of ranks.
+            if band.low < quantile < band.high and y != quantile:
+                push += self.calibration.track(k, y < quantile, w, lateness)
+        if band.choices is not None:
+            self.fallback.learn(band.choices, y, w, self.lag)
+        if self.clock > WARM_UP:
+            self.stretch.learn(self.terms, self.sizes, push, lateness)
+
+    def learn_error(self, band: Band, y: float, w: float) -> None:
+        error = clip(y - band.forecast - band.bias, WILD * band.size)
+        now = bounded_exp(self.sizes.latest(self.terms))
+        size = within(band.size, now / STALE, now * STALE)
+        limit = HUBER + GROWTH * self.calibration.errors.n
+        self.calibration.add(clip(error / size / band.stretch, limit), y, w)
+        self.learn_bias(band, error, w)
+        if (
+            y == band.low or y == band.high
+        ):  # the error was cut short, and may have been of any size
+            size = max(size, bounded_exp(self.log_usual))
+        # Exact forecasts are left to the calibration: a run of them would drive the size to 0.
+        if y != band.forecast:
+            target = log(fabs(error) + CUSHION * size)
+            self.learn_size(target, w)
+            self.size_mixture.teach(band.sizes, target, w, self.squared, self.lag)
+
     def learn_size(self, target: float, w: float) -> None:
-        self.sizes.learn(self.terms, target, LOG_NOISE, w)
-        self.log_usual += (target - self.log_usual) / min(self.sizes.count, WINDOW)
+        self.sizes.learn(self.terms, target, LOG_NOISE, w, self.lag)
+        self.log_usual += (target - self.log_usual) / min(self.sizes.count, MEMORY)
 
     def learn_bias(self, band: Band, error: float, w: float) -> None:
         if not 1 / SPAN < band.size / self.unit < SPAN:
             self.unit, self.biases = band.size, Regression(BIAS_PRIOR)
-            self.bias_panel = mixture(optim.losses.Absolute())
+            self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST, self.bias_mixture.late)
             return
-        target = clip(band.bias.value + error, LARGEST)
-        noise = (max(band.size, abs(error) / HUBER) / self.unit) ** 2
-        self.biases.learn(self.terms, target / self.unit, noise, w)
-        band.bias.teach(self.bias_panel, target, w * self.unit / band.size)
+        target = clip(band.bias + error, DBL_MAX)
+        noise = (max(band.size, fabs(error) / HUBER) / self.unit) ** 2
+        self.biases.learn(self.terms, target / self.unit, noise, w, self.lag)
+        w *= self.unit / band.size
+        self.bias_mixture.teach(band.biases, target, w, self.absolute, self.lag)
 
     def evict(self) -> None:
-        n = len(self.terms.index)
+        n = self.terms.size
         kept = self.terms.evict(self.sizes.in_use(n) | self.biases.in_use(n))
         self.sizes.keep(kept)
         self.biases.keep(kept)
-        self.stretch = GroupStretch()  # its groups are known by slots that have moved
-
-
-def mixture(loss: optim.losses.RegressionLoss) -> Panel:
-    return Panel([rules.Adaptive()], forecast_loss(loss), Fence(), {"none": TRUST}, sys.maxsize)
-
-
-def clip(value: float, limit: float) -> float:
-    return limit if value > limit else -limit if value < -limit else value
+        table = cython.declare(Doubles)
+        for table in (self.stretch.table, self.certainty.table):
+            table.reserve(n)
+            table.adopt(table.array[kept])
 
 
 def bounded_exp(value: float) -> float:
-    return math.exp(clip(value, LOG_LARGEST))
+    return exp(clip(value, LOG_LARGEST))

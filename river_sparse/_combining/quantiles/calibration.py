@@ -1,59 +1,61 @@
-"""The quantiles of recent standardised errors, each read at the rank that makes it cover.
+"""The quantiles of recent errors and labels, each read at the rank that makes its level cover.
 
 This is adaptive conformal inference, on the logit of the rank. After each label, level α's logit
 moves by a step × (α − 1[label < the quantile that was served]).
 """
 
-import math
+import cython
+from cython.cimports.libc.math import sqrt
+from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._combining.quantiles.window import Window, logit
 
-import numpy as np
-from scipy.special import logit
+# The quantiles are taken again once 1/REFRESH of the window is new.
+REFRESH = cython.declare(cython.const[cython.int], 64)
+# More restores the coverage sooner; less keeps the quantiles steadier.
+STEP = cython.declare(cython.const[cython.double], 0.0025)
+# Labels later than this take a smaller step, or the ranks would swing.
+PATIENCE = cython.declare(cython.const[cython.double], 100.0)
 
-from river_sparse._base.kernel import Kernel
 
-WINDOW = 2048  # errors kept. More give steadier tails; fewer follow a change of shape sooner.
-REFRESH = 64  # the quantiles are taken again once 1/REFRESH of the window is new
-STEP = 0.0025  # more restores the coverage sooner; less keeps the quantiles steadier
-PATIENCE = 100  # labels later than this take a smaller step, or the ranks would swing
+def sort(values: cython.p_double, n: int) -> None:
+    """By insertion, for a few values that are nearly in order."""
+    for k in range(1, n):
+        j = k
+        while j > 0 and values[j] < values[j - 1]:
+            values[j], values[j - 1] = values[j - 1], values[j]
+            j -= 1
 
 
 class Calibration(Kernel):
+    """`of_errors` has the quantiles of the standardised `errors`, and `of_labels` of `labels`."""
+
     def __init__(self, levels: tuple[float, ...]) -> None:
-        self.levels = levels
-        self.errors, self.weights = np.zeros(WINDOW), np.zeros(WINDOW)
-        self.count = self.due = 0
-        self.logits = logit(levels).tolist()
-        self.quantiles = list(self.logits)
+        self.levels, self.logits = Doubles(len(levels)), Doubles(len(levels))
+        self.of_errors, self.of_labels = Doubles(len(levels)), Doubles(len(levels))
+        self.errors, self.labels = Window(), Window()
+        for k in range(self.levels.rows):
+            self.levels.data[k] = levels[k]
+            self.of_errors.data[k] = self.logits.data[k] = logit(levels[k])
+        self.prepare()
 
-    def track(self, served: list[float], y: float, w: float, lateness: int) -> float:
-        """Move the ranks. Return the push for a wider band, which is 0 on average if it covers."""
-        w *= PATIENCE / max(lateness, PATIENCE)
-        push = 0.0
-        for k, (level, quantile) in enumerate(zip(self.levels, served, strict=True)):
-            if y != quantile:
-                miss = w * (level - (y < quantile))
-                self.logits[k] += STEP * miss / math.sqrt(level * (1 - level))
-                push += (2 * level - 1) * miss
-        return push
+    def prepare(self) -> None:
+        self.ranks = Doubles(self.levels.rows)
 
-    def add(self, error: float, w: float) -> None:
-        place = self.count % WINDOW
-        self.errors[place], self.weights[place] = error, w
-        self.count += 1
-        if self.count >= self.due:
-            n = min(self.count, WINDOW)
-            # Sorting the levels' ranks keeps the quantiles from crossing.
-            self.quantiles = at_logits(self.errors[:n], self.weights[:n], np.sort(self.logits))
-            self.due = self.count + n // REFRESH
+    def track(self, k: int, below: bool, w: float, lateness: float) -> float:
+        """Move level k's rank. Return its push for a wider band: 0 on average if it covers."""
+        level = self.levels.data[k]
+        miss = w * PATIENCE / max(lateness, PATIENCE) * (level - below)
+        self.logits.data[k] += STEP * miss / sqrt(level * (1 - level))
+        return (2 * level - 1) * miss
 
-
-def at_logits(values: np.ndarray, weights: np.ndarray, logits: np.ndarray) -> list[float]:
-    """Weighted quantiles, by the logits of their ranks. Past the extremes, tails are exponential.
-
-    With equal weights the i-th of n values has the rank i / (n + 1), as in conformal prediction.
-    """
-    order = np.argsort(values)
-    shares = weights[order] / weights.mean()
-    known = logit((np.cumsum(shares) + (1 - shares) / 2) / (len(values) + 1))
-    beyond = logits - np.clip(logits, known[0], known[-1])
-    return np.maximum.accumulate(np.interp(logits, known, values[order]) + beyond).tolist()
+    def add(self, error: float, y: float, w: float) -> None:
+        self.errors.add(error, w)
+        self.labels.add(y, w)
+        if self.errors.count >= self.due:
+            for k in range(self.ranks.rows):
+                self.ranks.data[k] = self.logits.data[k]
+            sort(self.ranks.data, self.ranks.rows)
+            self.errors.quantiles(self.ranks, 1.0, self.of_errors)
+            self.labels.quantiles(self.ranks, 0.0, self.of_labels)
+            self.due = self.errors.count + self.errors.n // REFRESH

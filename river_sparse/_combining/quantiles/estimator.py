@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
-from river import base, compose, linear_model, preprocessing
+from river import base, linear_model, preprocessing
 from river.conf.interval import Interval
 
 from river_sparse._base.arguments import as_float
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
-from river_sparse._combining.combiner import Combiner
 from river_sparse._combining.members import takes_weight
-from river_sparse._combining.quantiles.bands import Band, Bands
-from river_sparse._mixing.late import Notes, read_delay
-from river_sparse._mixing.lateness import REPLAYING, LateWatcher
+from river_sparse._combining.quantiles.bands import Bands
+from river_sparse._combining.quantiles.wrapped import TrailingBands, ask, teach
+from river_sparse._mixing.late import read_delay
+from river_sparse._mixing.timing import timing_for
 from river_sparse._rows.cells import read_label, read_weight
 from river_sparse._rows.frames import each_row
 from river_sparse._rows.records import read_records
@@ -28,7 +29,8 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     size times a quantile of the recent errors over their sizes. BOA mixes the bias and the size
     from the row's features, the recent errors and, around `BOAAggregator` or `BOAEnsemble`, the
     disagreement of the experts. Each level is then corrected by how often it has covered, so the
-    coverage stays right under drift.
+    coverage stays right under drift. A row whose label is certain gets a band of no width, and no
+    band crosses a floor or a ceiling on which the labels keep sitting.
 
     Parameters
     ----------
@@ -70,12 +72,8 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         self.levels = read_levels(levels)
         self.delay = read_delay(delay)
         self._weighted = takes_weight(model)
-        self._bands = Bands(self.levels)
-        self._notes = Notes() if self.delay == "auto" else None
-        self._watcher = LateWatcher() if self.delay == 0 else None
-        # With a fixed delay, copies of the model and the bands trail behind, as they once served.
-        self._trailing: list[Any] = []
-        self._backlog: list[list[Any]] = []
+        self._bands = Bands(self.levels, self.delay not in (0, 1))
+        self._timing = timing_for(self.delay, TrailingBands)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -85,46 +83,30 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     def _wrapped_model(self) -> Any:
         return self.model
 
+    @exclusive
     def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:
         """Score the quantiles for `x` against `y`, and train the model.
 
         The sample weight `w` also goes to the model if it takes one. So do other keywords.
         """
-        label, weight = read_label(y), read_weight(w)
-        if weight == 0:
-            return
-        options = self._options(weight, kwargs)
-        if self.delay not in ("auto", 0, 1):
-            self._learn_trailed(x, label, weight, options)
-            return
-        if self._watcher is not None:
-            self._watcher.learnt(x)
-        band = None if self._notes is None else self._notes.peek(x)
-        band = band or serve(self.model, self._bands, x)
-        self.model.learn_one(x, label, **options)
-        self._bands.learn(x, label, weight, band)
-        if self._notes is not None:
-            self._notes.claim(x)
+        self._learn(x, read_label(y), read_weight(w), kwargs)
 
+    @exclusive
     def predict_one(self, x: Any, with_interval: bool = False, **kwargs: Any) -> Any:
         """The model's own forecast, or the `Interval` from the lowest level to the highest."""
-        forecast = self.model.predict_one(x, **kwargs)
-        if with_interval:
-            quantiles = self._serve(x, forecast)
-            return Interval(quantiles[0], quantiles[-1])
-        if self._notes is not None:
-            self._serve(x, forecast)
-        elif self._watcher is not None:
-            self._watcher.predicted(x)
-        return forecast
+        if not with_interval:
+            return self._forecast(x, kwargs)
+        quantiles = self._quantiles(x, kwargs)
+        return Interval(quantiles[0], quantiles[-1])
 
+    @exclusive
     def predict_quantiles_one(self, x: Any, **kwargs: Any) -> dict[float, float]:
         """`{level: quantile}`, in rising order of both."""
-        quantiles = self._serve(x, self.model.predict_one(x, **kwargs))
-        return dict(zip(self.levels, quantiles, strict=True))
+        return self._bands.by_level(self._quantiles(x, kwargs))
 
+    @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0, **kwargs: Any) -> None:
-        """Learn each row of a frame in order, as `learn_one` would. It is all or nothing."""
+        """Learn each row of a frame in order, as `learn_one` would. A bad row refuses them all."""
         batch, rows, _ = read_records(X)
         labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
         table = list(zip(rows, labels, weights, strict=True))
@@ -132,22 +114,51 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
             # A model cannot unlearn, so a copy of it has the first chance to refuse a row.
             twin = copy.deepcopy(self.model)
             each_row(batch.frame, lambda row: self._rehearse(twin, row, kwargs), table)
-        each_row(batch.frame, lambda row: self.learn_one(*row, **kwargs), table)
 
+        def learn(row: tuple[Any, float, float]) -> None:
+            self._learn(*row, kwargs)
+            self._lock.commit()
+
+        each_row(batch.frame, learn, table)
+
+    @exclusive
     def predict_many(self, X: Any, with_interval: bool = False, **kwargs: Any) -> Any:
         """A series of the model's own forecasts, or a frame with columns `lower` and `upper`."""
+        if with_interval:
+            batch, table = self._table(X, kwargs)
+            return batch.table({"lower": table[0], "upper": table[-1]})
         batch, rows, _ = read_records(X)
-        found = each_row(batch.frame, lambda x: self.predict_one(x, with_interval, **kwargs), rows)
-        if not with_interval:
-            return batch.series(np.array(found, float))
-        lower, upper = np.array([(end.lower, end.upper) for end in found]).reshape(-1, 2).T
-        return batch.table({"lower": lower, "upper": upper})
+        forecasts = each_row(batch.frame, lambda x: self._forecast(x, kwargs), rows)
+        return batch.series(np.array(forecasts, float))
 
+    @exclusive
     def predict_quantiles_many(self, X: Any, **kwargs: Any) -> Any:
         """A frame with a column for each level. Outside pandas, its name is `str(level)`."""
+        batch, table = self._table(X, kwargs)
+        return batch.table(dict(zip(self.levels, table, strict=True)))
+
+    def _forecast(self, x: Any, kwargs: dict[str, Any]) -> Any:
+        forecast = self.model.predict_one(x, **kwargs)
+        if self._timing.keeps_receipts():
+            ask(self.model, self._bands, self._timing, x, forecast)
+        else:
+            self._timing.served(x, None)
+        return forecast
+
+    def _quantiles(self, x: Any, kwargs: dict[str, Any]) -> list[float]:
+        forecast = self.model.predict_one(x, **kwargs)
+        return ask(self.model, self._bands, self._timing, x, forecast).quantiles
+
+    def _table(self, X: Any, kwargs: dict[str, Any]) -> tuple[Any, np.ndarray]:
+        """The frame that was read, and an array of its rows' quantiles for each level."""
         batch, rows, _ = read_records(X)
-        bands = each_row(batch.frame, lambda x: self.predict_quantiles_one(x, **kwargs), rows)
-        return batch.table({k: np.array([band[k] for band in bands], float) for k in self.levels})
+        found = each_row(batch.frame, lambda x: self._quantiles(x, kwargs), rows)
+        return batch, np.array(found, float).reshape(-1, len(self.levels)).T.copy()
+
+    def _learn(self, x: Any, y: float, w: float, kwargs: dict[str, Any]) -> None:
+        if w > 0:
+            options = kwargs if w == 1 else self._options(w, kwargs)
+            teach(self.model, self._bands, self._timing, self._lock, x, y, w, options)
 
     def _options(self, w: float, kwargs: dict[str, Any]) -> dict[str, Any]:
         return kwargs | {"w": w} if self._weighted and w != 1 else kwargs
@@ -158,45 +169,8 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
             twin.predict_one(x)
             twin.learn_one(x, y, **self._options(w, kwargs))
 
-    def _serve(self, x: Any, forecast: Any) -> list[float]:
-        band = self._bands.serve(x, as_float(forecast), experts(self.model, x))
-        if self._notes is not None:
-            self._notes.leave(x, band)
-        elif self._watcher is not None:
-            self._watcher.predicted(x)
-        return band.quantiles
-
-    def _learn_trailed(self, x: Any, y: float, w: float, options: dict[str, Any]) -> None:
-        model, bands = self._trailing or copy.deepcopy([self.model, self._bands])
-        band = serve(model, bands, x)
-        self.model.learn_one(x, y, **options)
-        self._bands.learn(x, y, w, band)
-        self._trailing = [model, bands]
-        self._backlog.append([copy.copy(x), y, w, options, band])
-        if len(self._backlog) == self.delay:
-            x, y, w, options, band = self._backlog.pop(0)
-            token = REPLAYING.set(True)
-            try:
-                model.learn_one(x, y, **options)
-            finally:
-                REPLAYING.reset(token)
-            bands.learn(x, y, w, band)
-
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
-
-
-def serve(model: Any, bands: Bands, x: Any) -> Band:
-    return bands.serve(x, as_float(model.predict_one(x)), experts(model, x))
-
-
-def experts(model: Any, x: Any) -> list[float]:
-    """The forecasts that an aggregator or an ensemble combines, also at the end of a pipeline."""
-    if not isinstance(getattr(model, "_last_step", model), Combiner):
-        return []
-    if isinstance(model, compose.Pipeline):
-        x, model = model._transform_one(x)
-    return [vote.forecast for vote in model.explain_one(x).values() if vote.weight > 0]
 
 
 def read_levels(levels: Any) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._combining.quantiles.regression import Test
 from cython.cimports.river_sparse._combining.quantiles.terms import Terms
 
 MEMORIES = (16, 1)  # of the residuals' running means, in rows
@@ -43,13 +44,14 @@ class RunningMeans(Kernel):
 class Regression(Kernel):
     """`places` has each slot's place in `weights`, or 0 for a term that has none.
 
-    Such a term has the sum of its `scores` and of their squares, the `variances`, instead.
+    Such a term has a `Test` in `tests` instead.
     A weight starts at 0, with `prior` times the variance of the noise.
     """
 
     def __init__(self, prior: float) -> None:
         self.n, self.prior = 1, prior
-        self.places, self.scores, self.variances = Ints(0), Doubles(0), Doubles(0)
+        self.places = Ints(0)
+        self.tests = Doubles(0, cython.sizeof(Test) // cython.sizeof(cython.double))
         self.weights, self.covariance = Doubles(PLACES), Doubles(PLACES, PLACES)
         self.residuals, self.targets = RunningMeans(MEMORIES), RunningMeans(PLAIN)
         self.prepare()
@@ -62,43 +64,41 @@ class Regression(Kernel):
         row, total = self.row.data, 0.0
         for j in range(self.n):
             row[j] = 0.0
-        for i in range(terms.n):
-            if terms.slots.data[i] < self.places.rows:
-                row[self.places.data[terms.slots.data[i]]] = terms.values.data[i]
+        for i in range(terms.row.size):
+            if terms.row.ids[i] < self.places.rows:
+                row[self.places.data[terms.row.ids[i]]] = terms.row.raw[i]
         row[0] = 1.0
         for j in range(self.n):
             total += self.weights.data[j] * row[j]
         return total
 
-    def forecasts(self, terms: Terms) -> dict:
-        """By kind and memory."""
-        forecast = self.predict(terms)
-        forecasts = {("filter", 0): forecast}
-        for k in range(self.residuals.means.rows):
-            forecasts["filter", MEMORIES[k]] = forecast + self.residuals.means.data[k]
-        for k in range(self.targets.means.rows):
-            forecasts["plain", PLAIN[k]] = self.targets.means.data[k]
-        return forecasts
+    def forecasts(self, terms: Terms, out: cython.p_double) -> None:
+        """Write five: the filter's, the same plus each mean of residuals, and the plain means."""
+        out[0] = self.predict(terms)
+        for k in range(2):
+            out[1 + k] = out[0] + self.residuals.means.data[k]
+            out[3 + k] = self.targets.means.data[k]
 
     def latest(self, terms: Terms) -> float:
         """The forecast that has taken in the last few rows."""
         return self.predict(terms) + self.residuals.means.data[0]
 
-    def learn(self, terms: Terms, target: float, noise: float, w: float) -> None:
-        """`noise` is the variance of the target around its forecast."""
-        self.reserve(len(terms.index))
+    def learn(self, terms: Terms, target: float, noise: float, w: float, lag: float) -> None:
+        """`noise` is the variance of the target around its forecast. Labels are `lag` rows late."""
+        self.reserve(terms.size)
         self.targets.add(target, w / noise)
         self.count += 1
         if self.count == 1:
             self.weights.data[0], self.covariance.data[0] = target, noise
             return
         residual = target - self.predict(terms)
-        self.covariance.data[0] += noise / (INTERCEPT_MEMORY * INTERCEPT_MEMORY)
+        drift = noise / (1 + lag)  # what lasts less than the lag is over before it can be served
+        self.covariance.data[0] += drift / (INTERCEPT_MEMORY * INTERCEPT_MEMORY)
         for j in range(1, self.n):
             if self.row.data[j] != 0:
-                at(self.covariance, j)[j] += noise / (WEIGHT_MEMORY * WEIGHT_MEMORY)
+                at(self.covariance, j)[j] += drift / (WEIGHT_MEMORY * WEIGHT_MEMORY)
         self.observe(residual, noise / w)
-        self.screen(terms, w / noise * residual, noise)
+        self.screen(terms, w / noise * residual, noise, lag)
         self.residuals.add(residual, w / noise)
         if self.count % ROUND == 0:
             self.eliminate()
@@ -122,18 +122,24 @@ class Regression(Kernel):
             for j in range(self.n):
                 at(self.covariance, i)[j] -= gains[i] * gains[j] * precision
 
-    def screen(self, terms: Terms, score: float, noise: float) -> None:
-        """Test the row's other terms, and admit the best if it passes."""
-        scores, variances, best, highest = self.scores.data, self.variances.data, -1, ENTER
-        for i in range(terms.n):
-            slot, part = terms.slots.data[i], score * terms.values.data[i]
+    def screen(self, terms: Terms, score: float, noise: float, lag: float) -> None:
+        """Test the row's other terms, and admit the best if it passes.
+
+        Rows that wait together err together, so the variance is Newey and West's, over the lag.
+        """
+        best, highest, fading = -1, ENTER, lag / (1 + lag)
+        for i in range(terms.row.size):
+            slot, part = terms.row.ids[i], score * terms.row.raw[i]
             if self.places.data[slot] == 0:
-                scores[slot] = KEEP * scores[slot] + part
-                variances[slot] = KEEP * KEEP * variances[slot] + part * part
-                if scores[slot] * scores[slot] > highest * variances[slot]:
-                    best, highest = slot, scores[slot] * scores[slot] / variances[slot]
+                test = cython.cast("Test*", at(self.tests, slot))
+                test.count, test.score = KEEP * test.count + 1, KEEP * test.score + part
+                gap = part - test.score / test.count
+                test.variance = KEEP * KEEP * test.variance + part * part + 2 * gap * test.trace
+                test.trace = fading * (test.trace + gap)
+                if test.score * test.score > highest * test.variance > 0:
+                    best, highest = slot, test.score * test.score / test.variance
         if best >= 0 and self.n < PLACES:
-            self.places.data[best], scores[best], variances[best] = self.n, 0.0, 0.0
+            self.places.data[best], self.tests.array[best] = self.n, 0.0
             at(self.covariance, self.n)[self.n] = noise * self.prior
             self.covariance.data[0] += noise * self.prior  # the intercept had stood in for the term
             self.n += 1
@@ -161,8 +167,10 @@ class Regression(Kernel):
 
     def reserve(self, n: int) -> None:
         self.places.reserve(n)
-        self.scores.reserve(n)
-        self.variances.reserve(n)
+        self.tests.reserve(n)
+
+    def uses(self, slot: int) -> bool:
+        return 0 <= slot < self.places.rows and self.places.data[slot] != 0
 
     def in_use(self, n: int) -> Any:
         """Whether each of the `n` terms has a weight."""
@@ -171,5 +179,5 @@ class Regression(Kernel):
 
     def keep(self, slots: Any) -> None:
         """Follow `Terms.evict`, which has kept all the terms in use."""
-        for column in (self.places, self.scores, self.variances):
-            column.adopt(column.array[slots])
+        self.places.adopt(self.places.array[slots])
+        self.tests.adopt(self.tests.array[slots])

@@ -1,12 +1,17 @@
+from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._base.simd cimport clip
 from river_sparse._combining.quantiles.regression cimport Regression
 from river_sparse._combining.quantiles.terms cimport Terms
 
-cdef tuple groups(Terms terms, Regression sizes)
+cdef struct Correction:
+    double log    # of the group's factor
+    double seen   # the last row in the group
+    double run    # how many rows in a row were in it
 
 cdef class GroupStretch(Kernel):
-    cdef public dict logs, runs
+    cdef public Doubles table
 
-    cpdef double factor(self, Terms terms, Regression sizes)
-    cpdef void learn(self, Terms terms, Regression sizes, double push, long long lateness)
+    cdef double factor(self, Terms terms, Regression sizes) noexcept
+    cdef void learn(self, Terms terms, Regression sizes, double push, double lateness)
+
+cdef int kind(Terms terms, Regression sizes, int i) noexcept

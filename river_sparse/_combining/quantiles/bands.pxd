@@ -1,0 +1,47 @@
+from river_sparse._base.arrays cimport Doubles
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._combining.quantiles.calibration cimport Calibration
+from river_sparse._combining.quantiles.certainty cimport Certainty
+from river_sparse._combining.quantiles.fallback cimport Fallback
+from river_sparse._combining.quantiles.floor cimport Floor
+from river_sparse._combining.quantiles.regression cimport Regression
+from river_sparse._combining.quantiles.stretch cimport GroupStretch
+from river_sparse._combining.quantiles.terms cimport Terms
+from river_sparse._combining.quantiles.mixer cimport Mixer
+from river_sparse._mixing.losses cimport Loss
+
+cdef class Band(Kernel):
+    cdef public double forecast, bias, size, stretch, guess, run, low, high
+    cdef public long long clock
+    cdef public tuple own
+    cdef public list quantiles, biases, sizes, choices
+
+cdef class Bands(Kernel):
+    cdef public Terms terms
+    cdef public Calibration calibration
+    cdef public GroupStretch stretch
+    cdef public Certainty certainty
+    cdef public Floor floor, ceiling
+    cdef public Regression biases, sizes
+    cdef public Mixer bias_mixture, size_mixture
+    cdef public Fallback fallback
+    cdef public long long clock
+    cdef public double unit, log_usual, last_label, mean_weight, lag, peak
+    cdef Doubles found, plain
+    cdef Loss absolute, squared
+    cdef double tolerance
+    cdef Band latest
+
+    cpdef Band serve(self, x, forecast, list experts)
+    cpdef dict by_level(self, list quantiles)
+    cdef Band new_band(self, double forecast, double gap, double disagreement)
+    cdef tuple describe(self, double forecast, double disagreement)
+    cdef void locate(self, Band band, double gap)
+    cdef void spread(self, Band band)
+    cpdef void learn(self, x, double y, double w, Band band)
+    cdef void learn_levels(self, Band band, double y, double w)
+    cdef void learn_error(self, Band band, double y, double w)
+    cdef void learn_size(self, double target, double w)
+    cdef void learn_bias(self, Band band, double error, double w)
+
+cdef double bounded_exp(double value) noexcept

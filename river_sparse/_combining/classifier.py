@@ -26,6 +26,8 @@ from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import Panel, Surprisal
 from river_sparse._combining.rules import Cautious, Rule
 from river_sparse._combining.served import Lesson
+from river_sparse._combining.votes import Confusions, likeliest
+from river_sparse._rows.classes import spelt_truth
 from river_sparse._rows.frames import Batch
 
 Probabilities = dict[Any, float]
@@ -42,8 +44,8 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     """Trains classifiers side by side, and predicts a weighted mean of their probabilities.
 
     It is `BOAEnsemble` under the log loss, for two classes or many. A model that gives no
-    probabilities counts as a vote for the class that it predicts, and one that predicts nothing
-    sits the row out. No class that has been seen ever gets a probability of 0.
+    probabilities casts a vote, which counts for as much as its record bears out. One that predicts
+    nothing sits the row out. No class that has been seen ever gets a probability of 0.
 
     Parameters
     ----------
@@ -105,6 +107,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
         self._classes: dict[Hashable, float] = {}  # the total weight of each label seen
         self._unit = 0.0  # the first row's weight: only the ratios to it matter
+        self._confusions = Confusions()
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -122,7 +125,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def predict_one(self, x: Any) -> Any:  # type: ignore[override]
         """The most probable class, or None if no class is known yet."""
-        return _likeliest(self.predict_proba_one(x))
+        return likeliest(self.predict_proba_one(x))
 
     @exclusive
     def predict_proba_many(self, X: Any) -> Any:
@@ -138,9 +141,20 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def predict_many(self, X: Any) -> Any:
         """A series with the most probable class for each row of a frame."""
         batch, asked = self._serve_many(X)
-        return batch.series([_likeliest(self._mix(forecasts)) for forecasts in asked])
+        return batch.series([likeliest(self._mix(forecasts)) for forecasts in asked])
 
-    def _mix(self, forecasts: Forecasts) -> Probabilities:
+    def _respelt(self, forecasts: Forecasts) -> Forecasts:
+        """A binary model says True, where the labels may say "1"."""
+        if str not in map(type, self._classes):
+            return forecasts
+        return {key: f and _respelt(f, self._classes) for key, f in forecasts.items()}
+
+    def _read(self, forecasts: Forecasts) -> Forecasts:
+        """The forecasts as they are mixed."""
+        return self._confusions.calibrate(self._respelt(forecasts), self._classes)
+
+    def _mix(self, given: Forecasts) -> Probabilities:
+        forecasts = self._read(given)
         mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
         weights = self._panel.weigh(_column(forecasts, None), self._kind(forecasts))
         for key, weight in weights.items():
@@ -179,6 +193,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         return super()._weights(names, min(used, default=kind))
 
     def _votes(self, forecasts: Any, kind: int = DISPUTED) -> dict[Any, Vote]:
+        forecasts = self._read(forecasts)
         votes = super()._votes(_column(forecasts, None), self._kind(forecasts))
         return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
 
@@ -195,12 +210,18 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         return batch.classes(y, self._read_label)
 
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
+        forecasts = self._read(forecasts)
         kind, classes = self._kind(forecasts), self._known(forecasts.values())
         return {c: panel.serve(_column(forecasts, c), kind) for c in classes}
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
+        foreseeable = y in self._classes
         self._classes[y] = self._classes.get(y, 0.0) + w
         self._unit = self._unit or w
+        given = self._respelt(forecasts)
+        forecasts = self._confusions.calibrate(given, self._classes)
+        if foreseeable:
+            self._confusions.learn(given, y, w / self._unit)
         n = len(self._known(forecasts.values()))
         receipt = receipt and receipt.get(y)
         if receipt and receipt["lanes"]:
@@ -231,10 +252,17 @@ def _normalised(scores: Mapping[Any, float]) -> Probabilities | None:
     return {label: float(score / total) for label, score in scores.items()}
 
 
+def _respelt(probabilities: Probabilities, classes: Mapping[Any, float]) -> Probabilities:
+    if True not in probabilities and False not in probabilities:
+        return probabilities
+    spellings = {truth: c for c in classes if (truth := spelt_truth(c)) is not None}
+    merged: Probabilities = {}
+    for label, p in probabilities.items():
+        name = label if label in classes else spellings.get(label, label)
+        merged[name] = merged.get(name, 0.0) + p
+    return merged
+
+
 def _column(forecasts: Forecasts, label: Hashable) -> dict[int, float | None]:
     """Each model's probability of one class, or None if it sleeps."""
     return {key: None if f is None else f.get(label, 0.0) for key, f in forecasts.items()}
-
-
-def _likeliest(probabilities: Probabilities) -> Any:
-    return max(probabilities, key=probabilities.__getitem__, default=None)

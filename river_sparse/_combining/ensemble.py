@@ -14,13 +14,13 @@ from typing import Any, Self
 from river import base
 
 from river_sparse._base.arguments import read_count
+from river_sparse._base.callers import caller_level
 from river_sparse._base.lock import exclusive
 from river_sparse._combining.combiner import Combiner, Vote, all_or_nothing
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
 from river_sparse._combining.panel import Panel
 from river_sparse._combining.served import Lesson, Pending, Replay, Served
-from river_sparse._mixing.lateness import caller_level
 from river_sparse._mixing.timing import AutoDelay, FixedDelay, OnTime, timing_for
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, each_row

@@ -10,6 +10,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from river import compose
 
 from river_sparse._rows.cells import read_number
+from river_sparse._rows.classes import spelt_truth
 
 Forecasts = dict[int, Any]
 # It is told of a model's error, with the model's key and the method's name, and may raise it.
@@ -64,14 +65,17 @@ class Members(Kernel):
         return forecasts
 
     def train(self, x: Any, y: Any, w: float, handle: Handler, only: Any = None) -> None:
+        """A binary classifier gets the boolean that a label such as "1" stands for."""
+        truth = spelt_truth(y) if type(y) is str else None
         for key, model in self.models.items():
             if only is not None and key not in only:
                 continue
+            label = y if truth is None or getattr(model, "_multiclass", True) else truth
             try:
                 if w != 1 and self.weighted[key]:
-                    model.learn_one(x, y, w=w)
+                    model.learn_one(x, label, w=w)
                 else:
-                    model.learn_one(x, y)
+                    model.learn_one(x, label)
             except Exception as error:
                 handle(error, key, "learn_one")
 

@@ -6,7 +6,6 @@ predicted and never learnt. The first test also holds behind a scaler, and the s
 out of order. Rows that match by chance, as those of a test set may, fail more often than they pass.
 """
 
-import sys
 import warnings
 from contextvars import ContextVar
 from typing import Any
@@ -17,13 +16,14 @@ from cython.cimports.libc.string import memcpy
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._mixing.sketch import scramble
 
+from river_sparse._base.callers import caller_level
+
 CELLS = cython.declare(cython.const[cython.int], 4)  # more tell rows apart better, and cost more
 WAITING = cython.declare(cython.const[cython.int], 256)  # the lengths of the two tables
 MARKS = cython.declare(cython.const[cython.int], 1024)
 # The warning takes so many more late labels than others, over so many rounds of predictions.
 EVIDENCE = cython.declare(cython.const[cython.int], 48)
 ROUNDS = cython.declare(cython.const[cython.int], 3)
-PACKAGES = ("river", "river_sparse")
 MESSAGE = (
     "rows keep being learnt after later rows were predicted, so their labels come late. A model "
     "that takes them to be on time can be much less accurate: build it with delay='auto', also if "
@@ -31,14 +31,6 @@ MESSAGE = (
 )
 # True while a copy of a model replays the rows of the original, which gives the warning.
 REPLAYING = ContextVar("replaying", default=False)
-
-
-def caller_level() -> int:
-    """The `stacklevel` of the user's call, past River's frames and ours. Compiled code has none."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in PACKAGES:
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def direction(value: Any) -> float:

@@ -3,6 +3,7 @@
 import datetime
 import enum
 import math
+import re
 import uuid
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -15,6 +16,8 @@ from cython.cimports.river_sparse._rows.text import read_text
 from river_sparse._base.arguments import as_float
 
 SECOND = np.timedelta64(1, "s")
+AMOUNT = re.compile(r"\W*\d")  # how 25-, <5 and 3 kg begin
+DAY = 86_400  # seconds
 
 
 def read_cell(value: Any, name: Hashable, role: str, strict: bool = True) -> Any:
@@ -68,6 +71,8 @@ def read_feature(value: Any, name: Hashable) -> Any:
         return float(cell / SECOND)
     if isinstance(cell, uuid.UUID):
         return str(cell)
+    if type(cell).__name__ == "MonthDayNano":  # Arrow's interval. DuckDB gives a month 30 days too.
+        return (30 * cell.months + cell.days) * DAY + cell.nanoseconds / 1e9
     if type(cell).__name__ == "Period":  # by name, since pandas is optional
         return cell.start_time
     raise TypeError(
@@ -94,13 +99,19 @@ def read_code(value: Any, name: Hashable) -> Any:
         return cell.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, (datetime.timedelta, np.timedelta64)) or not isinstance(cell, Hashable):
         return read_code(read_feature(cell, name), name)
-    return str(cell)
+    if type(cell) is str or isinstance(cell, datetime.time):
+        return str(cell)
+    return read_code(str(cell), name)
 
 
 def read_label(y: Any) -> float:
     number = y if type(y) is float else read_cell(y, "y", "the label")
     if type(number) is not float or not isfinite(number):
-        cure = "" if type(number) is float else ": for labels that are classes, use SABOAMulticlass"
+        cure = ""
+        if type(number) is str and AMOUNT.match(number):
+            cure = ": write it as -1234.5, or convert it (stream.iter_csv has converters=)"
+        elif type(number) is not float:
+            cure = ": for labels that are classes, use SABOAMulticlass"
         raise ValueError(f"the label y must be a finite number or a boolean, not {y!r:.40}{cure}")
     return number
 

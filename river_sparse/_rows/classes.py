@@ -9,6 +9,7 @@ import numpy as np
 
 from river_sparse._base.arguments import as_float
 from river_sparse._rows.frames import Batch, Floats
+from river_sparse._rows.text import read_text
 
 
 def read_class(y: Any) -> Hashable:
@@ -23,6 +24,12 @@ def read_class(y: Any) -> Hashable:
     except TypeError:
         pass
     raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
+
+
+def spelt_truth(y: Any) -> bool | None:
+    """What a text such as "0" or "TRUE" says, or None for any other label."""
+    number = read_text(y, "y", "the label", False) if type(y) is str else None
+    return bool(number) if number in (0, 1) else None
 
 
 def spelt(classes: Sequence[Hashable]) -> list[str]:

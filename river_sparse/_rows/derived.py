@@ -7,12 +7,9 @@ from typing import Any
 import cython
 
 from river_sparse._base.saving import public
+from river_sparse._rows.cells import read_code
+from river_sparse._rows.times import MONTHS, WEEKDAYS
 
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-MONTHS = (
-    *("January", "February", "March", "April", "May", "June", "July"),
-    *("August", "September", "October", "November", "December"),
-)
 # The values that each part of a date can take.
 CALENDAR = {"trend": (None,), "weekday": WEEKDAYS, "month": MONTHS, "hour": tuple(range(24))}
 EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -50,7 +47,8 @@ class Derived(Key):
     kind
         `"category"`, `"trend"`, `"weekday"`, `"month"` or `"hour"`.
     value
-        The category's text, the English name of the weekday or month, or the hour from 0 to 23.
+        The category, the English name of the weekday or month, or the hour from 0 to 23. A code is
+        read as its cell is, so `7`, `"7"` and `"007"` all give the text `"7"`.
 
     Examples
     --------
@@ -64,6 +62,10 @@ class Derived(Key):
     """
 
     __slots__ = ()
+
+    def __init__(self, column: Hashable, kind: str, value: Any = None) -> None:
+        code = read_code(value, column) if kind == "category" else value
+        Key.__init__(self, column, kind, code if type(code) is str else value)
 
     def __str__(self) -> str:
         if self.kind == "category":
@@ -81,6 +83,18 @@ class Derived(Key):
         return Derived, (self.column, self.kind, self.value)
 
 
+def as_category(column: Hashable, text: str) -> Key:
+    """The name that a text has if it is a category. Older models hold 9:30 and 03/2025 as such."""
+    return named(column, "category", text.strip(" "))
+
+
+def named(column: Hashable, kind: str, value: Any) -> Key:
+    """A `Derived` for a value that has been read already."""
+    key = cython.cast(Key, Derived.__new__(Derived))
+    key.column, key.kind, key.value, key.code = column, kind, value, hash((column, kind, value))
+    return key
+
+
 def derive(name: Hashable, cell: Any) -> tuple[tuple[Hashable, float], ...]:
     """The features of a cell from `read_feature`, with their values.
 
@@ -89,14 +103,14 @@ def derive(name: Hashable, cell: Any) -> tuple[tuple[Hashable, float], ...]:
     if type(cell) is float:
         return ((name, cell),)
     if type(cell) is str:
-        return ((Derived(name, "category", cell), 1.0),)
-    hour = (Derived(name, "hour", cell.hour), 1.0)
+        return ((named(name, "category", cell), 1.0),)
+    hour = (named(name, "hour", cell.hour), 1.0)
     if isinstance(cell, datetime.time):
         return (hour,)
     seconds = 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6
     return (
-        (Derived(name, "trend"), cell.toordinal() - EPOCH + seconds / 86400.0),
-        (Derived(name, "weekday", WEEKDAYS[cell.weekday()]), 1.0),
-        (Derived(name, "month", MONTHS[cell.month - 1]), 1.0),
+        (named(name, "trend", None), cell.toordinal() - EPOCH + seconds / 86400.0),
+        (named(name, "weekday", WEEKDAYS[cell.weekday()]), 1.0),
+        (named(name, "month", MONTHS[cell.month - 1]), 1.0),
         hour,
     )

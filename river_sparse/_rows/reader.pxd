@@ -17,7 +17,12 @@ cdef extern from "Python.h":
         long long number = PyLong_AsLongLongAndOverflow(item, &overflow);
         return overflow ? Py_NAN : (double) number;
     }
+    static inline int may_be_marked(PyObject* text) {
+        if (PyUnicode_IS_ASCII(text)) return 0;
+        return PyUnicode_READ_CHAR(text, 0) == 0xFEFF || PyUnicode_READ_CHAR(text, 0) == 0xEF;
+    }
     """
+    bint may_be_marked(object text)
     double plain_number(PyObject* item, object numpy_float)
     PyObject* Py_None
 
@@ -25,7 +30,9 @@ cdef class Reader(Kernel):
     cdef public dict codes, warned
     cdef public list text_types
     cdef Ints hints
-    cdef dict novelty
+    cdef dict novelty, spellings
+    cdef long long lessons
+    cdef dict unmarked(self, Features features, dict x)
     cpdef object cell(self, Features features, name, value)
     cdef object features_of(self, Features features, name, value)
     cdef list read(self, Features features, dict x, Row row, bint learning)

@@ -22,16 +22,21 @@ from cython.cimports.river_sparse._rows.cells import (
 from cython.cimports.river_sparse._rows.derived import Key, derive
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.names import is_same
-from cython.cimports.river_sparse._rows.reader import Py_None, plain_number
+from cython.cimports.river_sparse._rows.reader import Py_None, may_be_marked, plain_number
 from cython.cimports.river_sparse._rows.row import Row, push
 from cython.cimports.river_sparse._rows.text import is_number
 
-from river_sparse._rows.derived import Derived
+from river_sparse._base.callers import caller_level
+from river_sparse._rows import matching
+from river_sparse._rows.derived import Derived, as_category
 from river_sparse._rows.encoded import IMPLIED_ZERO
 
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 # A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.
 MANY_NEW = 500
+# By rows learnt, how like another name a declared one must be, if it has not come yet, to be taken
+# for a misspelling. Sooner suspects more of the columns that are only rare.
+MISSPELT = {1: 1.0, 20: matching.LIKELY, 200: 0.0}
 SHORT = cython.declare(cython.const[cython.int], 64)  # characters; longer text rarely repeats
 NUMPY_FLOAT = cython.declare(object, np.float64)
 IMPLIED = cython.declare(object, IMPLIED_ZERO)
@@ -52,12 +57,13 @@ def read_categories(categories: Any) -> Collection[Hashable] | None:
 class Reader(Kernel):
     """`codes` names the columns that hold categories, whatever their cells look like.
 
-    `warned` names those that were reported as ids. `text_types` says which text encoders wrote
-    the last frame learnt. `hints` holds the coordinate last found at each position of a dict.
+    `warned` names those that were reported, as ids or as misspelt. `text_types` says which text
+    encoders wrote the last frame learnt.
+    `hints` holds the coordinate last found at each position of a dict.
     """
 
     def __init__(self, categories: Collection[Hashable] | None) -> None:
-        self.codes = dict.fromkeys(read_categories(categories) or ())
+        self.codes = dict.fromkeys(map(matching.unmarked, read_categories(categories) or ()))
         self.warned: dict[Hashable, None] = {}
         self.text_types: list[str] = []
         self.prepare()
@@ -65,6 +71,8 @@ class Reader(Kernel):
     def prepare(self) -> None:
         self.hints = Ints(0)
         self.novelty: dict[Hashable, int] = {}
+        self.spellings: dict[Hashable, Hashable] = {}
+        self.lessons = 0
 
     def cell(self, features: Features, name: Hashable, value: Any) -> Any:
         """What a cell holds, as `derive` takes it."""
@@ -73,22 +81,57 @@ class Reader(Kernel):
         # An IntEnum stays a number where the model has learnt numbers.
         if isinstance(value, int) and features.names.find(name) >= 0:
             return read_cell(value, name, "feature")
-        return read_feature(value, name)
+        cell = read_feature(value, name)
+        if type(value) is str and type(cell) not in (str, float):
+            return value.strip(" ") if features.names.find(as_category(name, value)) >= 0 else cell
+        return cell
 
     def features_of(self, features: Features, name: Hashable, value: Any) -> Any:
         """A cell's number, or else its derived features."""
         if type(value) is str and len(value) <= SHORT:
             if self.codes and name in self.codes:
                 return recall(name, value, True)
-            return float(value) if is_number(value) else recall(name, value, False)
+            entries = float(value) if is_number(value) else recall(name, value, False)
+            if type(entries) is float or cython.cast(Key, entries[0][0]).kind == "category":
+                return entries
+            if features.names.find(as_category(name, value)) < 0:
+                return entries
         cell = self.cell(features, name, value)
         return cell if type(cell) is float else derive(name, cell)
+
+    def spelling(self, features: Features, name: Hashable) -> Hashable:
+        """A name without its byte order mark, unless an older model has learnt it with one."""
+        if name not in self.spellings:
+            bare = matching.unmarked(name)
+            marked = bare is not name and name in known_columns(features)
+            self.spellings = {name: name if marked else bare}
+        return self.spellings[name]
+
+    def unmarked(self, features: Features, x: dict[Any, Any]) -> dict[Any, Any]:
+        first = None
+        for first in x:  # noqa: B007, as `next` would build an iterator
+            break
+        if type(first) is not str or not may_be_marked(first):
+            return x
+        bare, row = self.spelling(features, first), {}
+        for name, value in x.items():
+            row[bare if name is first else name] = value
+        return row
+
+    def check_codes(self, features: Features, names: Collection[Hashable], least: float) -> None:
+        """Warn of declared names that have never come, if `names` has one that is so alike."""
+        absent = [name for name in self.codes if name not in names and name not in self.warned]
+        known = known_columns(features) if absent else set()
+        spare = [name for name in names if name not in self.codes]
+        unseen = [k for k in absent if k not in known and matching.nearest(k, spare)[0] >= least]
+        matching.warn_of_unseen(unseen, spare)
+        self.warned.update(dict.fromkeys(unseen))
 
     def values(self, features: Features, x: Any) -> dict[Hashable, float]:
         """The features that x gives, by name, whether the model knows them or not."""
         cells = [
             derive(name, self.cell(features, name, value))
-            for name, value in read_mapping(x).items()
+            for name, value in self.unmarked(features, read_mapping(x)).items()
         ]
         given = {name: value for entries in cells for name, value in entries if isfinite(value)}
         return {name: value for name, value in given.items() if not is_plain_date(features, name)}
@@ -102,6 +145,11 @@ class Reader(Kernel):
         position = cython.declare(cython.Py_ssize_t, 0)
         value = cython.declare(cython.double)
         implied = cython.cast(cython.pointer[PyObject], IMPLIED)
+        x = self.unmarked(features, x)
+        if learning and self.codes:
+            self.lessons += 1
+            if self.lessons in MISSPELT:
+                self.check_codes(features, x, MISSPELT[self.lessons])
         unknown, derived, names, size = None, None, features.names, len(x)
         row.clear(size)
         self.hints.reserve(size)
@@ -172,7 +220,7 @@ class Reader(Kernel):
     def count_category(self, column: Hashable, new: bool) -> None:
         """`novelty` holds how far each column's new values have lately outnumbered the known."""
         lead = self.novelty.pop(column, 0) + (1 if new else -1)
-        if lead <= 0 or column in self.warned:
+        if lead <= 0 or column in self.warned or column in self.codes:
             return
         if lead < MANY_NEW:
             if len(self.novelty) < LARGE_MAP:  # the columns themselves may never repeat
@@ -183,7 +231,7 @@ class Reader(Kernel):
             f"most values of {column!r} are new, as in a column of ids or free text, and each gets "
             "a weight: drop it with compose.Discard, or count its words with "
             "feature_extraction.BagOfWords",
-            stacklevel=2,
+            stacklevel=caller_level(),
         )
 
 
@@ -192,6 +240,10 @@ def recall(name: Hashable, text: str, is_code: bool) -> Any:
     """Most texts come again, if only when the row that was predicted is learnt."""
     cell = read_code(text, name) if is_code else read_feature(text, name)
     return cell if type(cell) is float else derive(name, cell)
+
+
+def known_columns(features: Features) -> set[Hashable]:
+    return {name.column if isinstance(name, Key) else name for name in features.names.names}
 
 
 def is_plain_date(features: Features, name: Hashable) -> bool:

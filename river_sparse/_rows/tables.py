@@ -9,7 +9,7 @@ from scipy import sparse
 
 from river_sparse._rows.cells import read_code
 from river_sparse._rows.encoded import SURE, one_hot_columns, word_columns
-from river_sparse._rows.frames import Batch, as_frame, categorical_columns, read_cells
+from river_sparse._rows.frames import Batch, as_frame, categorical_columns, column_names, read_cells
 
 # The chance of taking a table for a text encoder's frame. A model with no centred feature loses
 # little by that mistake, and learns nothing from text without it. Any other must be sure.
@@ -24,7 +24,8 @@ class Table(NamedTuple):
     codes: list[Hashable]
     text_types: list[str]
 
-    def teach(self, reader: Any) -> None:
+    def teach(self, reader: Any, features: Any) -> None:
+        reader.check_codes(features, dict.fromkeys(column_names(self.batch.frame)), 0.0)
         reader.codes.update(dict.fromkeys(self.codes))
         reader.text_types = self.text_types
 
@@ -32,6 +33,9 @@ class Table(NamedTuple):
 def read_table(X: Any, reader: Any, features: Any) -> Table:
     """A categorical column holds codes, unless the model has already learnt numbers from it."""
     frame = as_frame(X)
+    for first in frame.columns[:1]:
+        if (bare := reader.spelling(features, first)) != first and bare not in frame.columns:
+            frame = frame.rename({first: bare})
     codes = [name for name in categorical_columns(frame) if features.names.find(name) < 0]
     coded = {*reader.codes, *codes}
 

@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Hashable
 
+from river_sparse._rows.times import MONTH_NAME, read_time
+
 LONGEST = 10_000  # characters; longer text is a document, and would be kept whole as a name
 
 # Beside the usual spellings of "missing", those that `pandas.read_csv` turns into NaN.
@@ -20,15 +22,11 @@ _DIGITS = (
     r"(\d*[.,．]?\d+(e[-+]?\d+)?|\d+[.,]\d+-|\d{1,3}([,.'’\s]\d{2,3})*[,.'’\s]\d{3}([.,]\d+)?)"
 )
 LIKE_A_NUMBER = re.compile(rf"\(?[-+−–]?([$€£¥₹]\s?-?)?{_DIGITS}(\s?[%‰$€£¥₹])?\)?", re.IGNORECASE)
-_MONTH = (
-    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
-    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
-)
 _DAYS = (
     r"\d\d?(?P<a>[-/.])\d\d?(?P=a)(\d\d){1,2}",
     r"\d{4}(?P<b>[-/.])\d\d?(?P=b)\d\d?",
-    rf"\d\d?[- /]{_MONTH}[- /](\d\d){{1,2}}",
-    rf"{_MONTH} \d\d?,? \d{{4}}",
+    rf"\d\d?[- /]{MONTH_NAME}[- /](\d\d){{1,2}}",
+    rf"{MONTH_NAME} \d\d?,? \d{{4}}",
 )
 LIKE_A_DATE = re.compile(rf"({'|'.join(_DAYS)})(,?[T ]\d\d?:\d\d.{{0,20}})?", re.IGNORECASE)
 
@@ -36,7 +34,8 @@ LIKE_A_DATE = re.compile(rf"({'|'.join(_DAYS)})(,?[T ]\d\d?:\d\d.{{0,20}})?", re
 def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> object:
     """A float (NaN if not given), a datetime, a time, or the text itself for a category.
 
-    Text that could mean several numbers or dates is refused, unless `strict` is false.
+    Text that could mean several numbers or dates is refused. For a code, `strict` is false: then
+    nothing is refused, and only the forms that a file's reader may have parsed are read.
     """
     if len(text) > LONGEST:
         raise ValueError(
@@ -58,12 +57,16 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
             return datetime.datetime.fromisoformat(bare + "-01" if len(bare) == 7 else bare)
         except ValueError:
             pass
-    if strict and (is_date or LIKE_A_DATE.fullmatch(bare)):
-        kind, cure = (
-            "date",
-            "write it as 2025-01-31, or parse it (stream.iter_csv has parse_dates=)",
-        )
-    elif strict and LIKE_A_NUMBER.fullmatch(bare):
+    if not strict:
+        return text.strip(" ")
+    if is_number(signed := bare.replace("−", "-").replace("–", "-")):
+        return float(signed)
+    if (moment := read_time(bare)) is not None:
+        return moment
+    if is_date or LIKE_A_DATE.fullmatch(bare):
+        kind = "date"
+        cure = "write it as 2025-01-31, or parse it (stream.iter_csv has parse_dates=)"
+    elif LIKE_A_NUMBER.fullmatch(bare):
         kind, cure = "number", "write it as 1234.5, or convert it (stream.iter_csv has converters=)"
     else:
         return text.strip(" ")
@@ -75,11 +78,11 @@ def read_text(text: str, name: Hashable, role: str, strict: bool = True) -> obje
 
 
 def is_wordy(text: str) -> bool:
-    """Whether it has too few digits for any of the patterns. "May 1 2025" has five."""
+    """Whether it has too few digits for any of the patterns. "May 2025" has four."""
     digits = 0
     for letter in text:
         digits += letter.isdigit()
-    return digits == 0 or (digits < 5 and text[0].isalpha())
+    return digits == 0 or (digits < 4 and text[0].isalpha())
 
 
 def is_number(text: str) -> bool:

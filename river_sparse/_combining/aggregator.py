@@ -11,7 +11,7 @@ from river import base, optim
 from river_sparse._base.arguments import as_float, read_count
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
-from river_sparse._combining import rows
+from river_sparse._combining import calls
 from river_sparse._combining.combiner import (
     Combiner,
     Vote,
@@ -21,7 +21,7 @@ from river_sparse._combining.combiner import (
 )
 from river_sparse._combining.panel import read_label
 from river_sparse._mixing.losses import Custom
-from river_sparse._mixing.timing import OnTime, timing_for
+from river_sparse._mixing.timing import Timing, timing_for
 from river_sparse._rows.cells import read_mapping
 from river_sparse._rows.frames import Batch, each_row, read_frame
 
@@ -100,7 +100,7 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     def _mutable_attributes(self) -> set[str]:
         return {"delay"}
 
-    def _new_timing(self) -> OnTime:
+    def _new_timing(self) -> Timing:
         delay = self.delay if self.rule == "adaptive" else 1
         return timing_for(delay, lambda: copy.copy(self._panel))
 
@@ -116,11 +116,11 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
 
     def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Score the forecasts `x` against the label `y`, with sample weight `w`."""
-        rows.learn_one(self._lock, self._timing, self._panel, x, y, w)
+        calls.learn_one(self._lock, self._timing, self._panel, x, y, w)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
-        return rows.predict_one(self._lock, self._timing, self._panel, x)
+        return calls.predict_one(self._lock, self._timing, self._panel, x)
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -133,13 +133,13 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
         lock, timing, panel = self._lock, self._timing, self._panel
         # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
         with all_or_nothing(panel, *[timing] if isinstance(panel.loss, Custom) else []):
-            each_row(batch.frame, lambda row: rows.score(lock, timing, panel, *row), table)
+            each_row(batch.frame, lambda row: calls.score(lock, timing, panel, *row), table)
 
     @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch = read_frame(X, ROLE)
-        served = [rows.serve(self._timing, self._panel, x) for x in forecast_rows(batch)]
+        served = [calls.serve(self._timing, self._panel, x) for x in forecast_rows(batch)]
         return batch.series(np.array(served, float))
 
     @exclusive

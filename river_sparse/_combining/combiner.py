@@ -17,7 +17,7 @@ from river_sparse._combining.fence import Fence
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._mixing.timing import FixedDelay, OnTime
+from river_sparse._mixing.timing import FixedDelay, Timing
 from river_sparse._rows.cells import read_number
 
 
@@ -55,7 +55,7 @@ class Combiner(Saved, base.Estimator):
         return [read_rule(rule, bound, rules.Adaptive)]
 
     @abc.abstractmethod
-    def _new_timing(self) -> OnTime: ...
+    def _new_timing(self) -> Timing: ...
 
     def _apply_params(self, names: list[str]) -> None:
         if "delay" in names:

@@ -21,7 +21,7 @@ from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
 from river_sparse._combining.panel import Panel
 from river_sparse._combining.served import Lesson, Pending, Replay, Served
-from river_sparse._mixing.timing import AutoDelay, FixedDelay, OnTime, timing_for
+from river_sparse._mixing.timing import AutoDelay, FixedDelay, Timing, timing_for
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
@@ -56,7 +56,7 @@ class Ensemble(Combiner, ModelList):
         self._members, self._pending = Members(), Pending()
         self._sync()
 
-    def _new_timing(self) -> OnTime:
+    def _new_timing(self) -> Timing:
         return timing_for(self.delay, lambda: Replay(self._panel), self.max_pending)
 
     def _apply_params(self, names: list[str]) -> None:
@@ -199,7 +199,7 @@ class Ensemble(Combiner, ModelList):
             each_row(batch.frame, learn, range(len(rows)))
 
     def _rehearse(self, row: Hashable | None, x: Any) -> None:
-        if row is not None or self._timing.keeps_receipts() or self._timing.trails():
+        if row is not None or self._timing.is_late():
             self._recall(row, x)
         else:
             self._ask(self._members, x)

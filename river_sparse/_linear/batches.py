@@ -4,37 +4,45 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.math import isfinite, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
+from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._linear.model import Model
 from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import Row, push
 from scipy import sparse
 
+from river_sparse._linear import calls
+from river_sparse._mixing.timing import Timing
 from river_sparse._rows.frames import Batch
 from river_sparse._rows.records import read_records
-from river_sparse._rows.tables import Table, read_table
+from river_sparse._rows.tables import Table
 
 
-def learn_many(model: Model, timing: Any, table: Table, X: Any, labels: list[Any], w: Any) -> None:
-    """`table` is X as it was read, and the labels have been checked."""
+def learn_many(
+    lock: Lock, timing: Timing, model: Model, table: Table, labels: list[Any], w: Any
+) -> None:
+    """The labels have been checked."""
     weights = table.batch.weights(w).tolist()
     if not any(weights):
         return
-    table.teach(model.memory.reader)
+    table.teach(model.memory.reader, model.memory.features)
     if not timing.is_late():
-        FrameReader(model, table).learn(labels, weights)
+        FrameReader(model, table).learn(lock, labels, weights)
         return
-    for x, label, weight in zip(read_records(X)[1], labels, weights, strict=True):
-        timing.learn(model, x, label, weight)
+    for x, label, weight in zip(read_records(table.batch.frame)[1], labels, weights, strict=True):
+        calls.learn(lock, timing, model, x, label, weight)
 
 
-def predict_many(model: Model, timing: Any, X: Any) -> tuple[Batch, Any]:
-    """The checked frame, and each row's prediction."""
-    table = read_table(X, model.memory.reader, model.memory.features)
-    if timing.is_late():
-        return table.batch, np.array([timing.predict(model, x) for x in read_records(X)[1]], float)
-    return table.batch, FrameReader(model, table).predict()
+def predict_many(timing: Timing, model: Model, table: Table) -> Any:
+    if not timing.is_late():
+        return FrameReader(model, table).predict()
+    predictions = []
+    for x in read_records(table.batch.frame)[1]:
+        predictions.append(calls.serve(timing, model, x))
+        PyErr_CheckSignals()
+    return np.array(predictions, float)
 
 
 def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[float]) -> None:
@@ -80,16 +88,20 @@ class FrameReader:
         self.indicators = Ints(0)
         self.indicators.adopt(indicators)
 
-    def learn(self, labels: list[Any], weights: list[float]) -> None:
+    def learn(self, lock: Lock, labels: list[Any], weights: list[float]) -> None:
         for t in range(len(labels)):
             if weights[t] > 0:
-                self.model.take(self.read(t, self.model.row, True), labels[t], weights[t], None)
+                unknown = self.read(t, self.model.row, True)
+                lock.begin()
+                self.model.take(unknown, labels[t], weights[t], None)
+                lock.commit()
 
     def predict(self) -> Any:
         predictions = []
         for t in range(len(self.batch)):
             self.read(t, self.model.ask(), False)
             predictions.append(self.model.answer())
+            PyErr_CheckSignals()
         return np.array(predictions, float)
 
     def progress(self, labels: list[float], predictions: list[float]) -> None:

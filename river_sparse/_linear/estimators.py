@@ -8,8 +8,9 @@ import numpy as np
 from river import base, optim
 
 from river_sparse._base.arguments import read_count, read_flag, read_positive
+from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear import batches, growth, readout
+from river_sparse._linear import batches, calls, growth, readout
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
 from river_sparse._linear.head import Head
@@ -21,14 +22,14 @@ from river_sparse._linear.scalar.support import support_fit
 from river_sparse._linear.scalar.table import TableHead
 from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
 from river_sparse._linear.softmax.support import support_fits
-from river_sparse._linear.timing import timing_for
+from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._rows.classes import by_class, likeliest, read_class
+from river_sparse._rows.classes import by_class, likeliest, read_class, warn_of_text
 from river_sparse._rows.frames import Batch, Floats, each_row
 from river_sparse._rows.reader import Reader, read_categories
-from river_sparse._rows.tables import read_table
+from river_sparse._rows.tables import Table, read_table
 
 
 class _Linear(Saved):
@@ -56,7 +57,7 @@ class _Linear(Saved):
         self.categories = read_categories(categories)
         memory = Memory(Reader(categories), history, capacity, ordered, grows)
         self._model = Model(memory, self._head(memory, bound))
-        self._timing = timing_for(read_delay(delay), self._model)
+        self._timing = calls.timing_of(self._model, read_delay(delay))
 
     def _history(self, counts: bool, drift: bool, expand: bool) -> History:
         raise NotImplementedError
@@ -68,19 +69,41 @@ class _Linear(Saved):
         """Each row's label, checked."""
         raise NotImplementedError
 
+    def _fits(self) -> list[Any]:
+        """The fit on the support, for each score."""
+        raise NotImplementedError
+
     @property
+    @exclusive
     def n_evicted(self) -> int:
         """How many names have left, or been turned away, because of `max_features`."""
         return self._model.memory.evicted
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        self._timing.learn(self._model, x, y, w)
+        calls.learn_one(self._lock, self._timing, self._model, x, y, w)
 
+    @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
-        table = read_table(X, self._model.memory.reader, self._model.memory.features)
-        batches.learn_many(self._model, self._timing, table, X, self._labels(table.batch, y), w)
+        table = self._read(X)
+        labels = self._labels(table.batch, y)
+        batches.learn_many(self._lock, self._timing, self._model, table, labels, w)
+
+    def _read(self, X: Any) -> Table:
+        reader, features = self._model.memory.reader, self._model.memory.features
+        table = read_table(X, reader, features)
+        reader.check_columns(features, table.batch.frame, self._relied)
+        return table
+
+    def _relied(self) -> list[Hashable]:
+        """The features in the support, and those that its terms are made of."""
+        names = [name for fit in self._fits() for name in fit.weights]
+        return [k for name in names for k in (name.features if isinstance(name, Term) else [name])]
+
+    def _predictions(self, X: Any) -> tuple[Batch, Floats]:
+        table = self._read(X)
+        return table.batch, batches.predict_many(self._timing, self._model, table)
 
 
 class _Scalar(_Linear):
@@ -99,26 +122,34 @@ class _Scalar(_Linear):
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return each_row(batch.frame, self._model.head.check, batch.labels(y).tolist())
 
+    def _fits(self) -> list[Any]:
+        return [support_fit(self._model.memory, self._model.head.lasting)]
+
     @property
+    @exclusive
     def weights(self) -> dict[Hashable, float]:
         """The weight of every feature in the model, in the user's units. It is a copy."""
         return readout.weights(self._model)[0]
 
     @property
+    @exclusive
     def intercept(self) -> float:
         """The score of a row whose features are all 0."""
         return self._model.intercepts()[0]
 
     @property
+    @exclusive
     def support(self) -> dict[Hashable, float]:
         """The features that stand clear of chance, with the weights of the fit on them alone."""
-        return support_fit(self._model.memory, self._model.head.lasting).weights
+        return self._fits()[0].weights
 
     @property
+    @exclusive
     def grid(self) -> list[readout.GridPoint]:
         """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
         return readout.grid(self._model)
 
+    @exclusive
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
         memory, head = self._model.memory, self._model.head
@@ -126,6 +157,7 @@ class _Scalar(_Linear):
         fit = support_fit(memory, head.lasting)
         return freeze(fit, link, memory.reader.codes, head.usual(memory))
 
+    @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """A table of each feature's value, weight and contribution to the score."""
         return readout.explain(self._model, x, decimals)[0]
@@ -214,11 +246,12 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
-        return self._timing.predict(self._model, x)
+        return calls.predict_one(self._lock, self._timing, self._model, x)
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
-        batch, predictions = batches.predict_many(self._model, self._timing, X)
+        batch, predictions = self._predictions(X)
         return batch.series(predictions)
 
 
@@ -279,19 +312,33 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     def _loss(self) -> losses.Loss:
         return losses.Logistic()
 
+    def _labels(self, batch: Batch, y: Any) -> list[Any]:
+        labels = super()._labels(batch, y)
+        if labels and not self._model.memory.features.rows:
+            warn_of_text(np.asarray(y)[:1].tolist()[0])
+        return labels
+
+    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
+        if type(y) is str and not self._model.memory.features.rows:
+            warn_of_text(y)
+        calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""
-        p = self._timing.predict(self._model, x)
+        p = calls.predict_one(self._lock, self._timing, self._model, x)
         return {False: 1 - p, True: p}
 
+    @exclusive
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with the columns `False` and `True`, of the same kind and index as X."""
-        batch, p = batches.predict_many(self._model, self._timing, X)
+        batch, p = self._predictions(X)
         return batch.table({False: 1 - p, True: p})
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series of booleans, of the frame's kind and with its index."""
-        batch, p = batches.predict_many(self._model, self._timing, X)
+        batch, p = self._predictions(X)
         return batch.series(np.greater(p, 0.5))
 
 
@@ -368,6 +415,9 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return batch.classes(y, read_class)
 
+    def _fits(self) -> list[Any]:
+        return list(support_fits(self._model.memory, self._model.head).values())
+
     def _by_class(self, values: list[Any]) -> dict[Any, Any]:
         return dict(zip(self._model.head.classes, values, strict=True))
 
@@ -376,26 +426,31 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         return True
 
     @property
+    @exclusive
     def weights(self) -> dict[Any, dict[Hashable, float]]:
         """For each class, the weight of every feature, in the user's units. It is a copy."""
         return self._by_class(readout.weights(self._model))
 
     @property
+    @exclusive
     def intercept(self) -> dict[Any, float]:
         """Each class's score on a row whose features are all 0."""
         return self._by_class(self._model.intercepts())
 
     @property
+    @exclusive
     def support(self) -> dict[Any, dict[Hashable, float]]:
         """For each class, the features that stand clear of chance. Each call selects them anew."""
         fits = support_fits(self._model.memory, self._model.head)
         return {label: fit.weights for label, fit in fits.items()}
 
+    @exclusive
     def formula(self) -> Formula:
         """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
         memory, head = self._model.memory, self._model.head
         return freeze_classes(support_fits(memory, head), memory.reader.codes, head.usual(memory))
 
+    @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """For each class, a table of each feature's value, weight and contribution to its score."""
         chances = self._by_class(self._model.predict(x))
@@ -406,19 +461,22 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         ]
         return "\n\n".join(parts) or "No class has been seen yet."
 
+    @exclusive
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of each class seen so far, in the order in which they first came."""
-        return self._by_class(self._timing.predict(self._model, x))
+        return self._by_class(calls.serve(self._timing, self._model, x))
 
+    @exclusive
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with a column for each class, of the same kind and index as X."""
         return by_class(*self._predict_many(X))
 
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with each row's likeliest class, of the frame's kind and with its index."""
         return likeliest(*self._predict_many(X))
 
     def _predict_many(self, X: Any) -> tuple[Batch, list[Hashable], Floats]:
-        batch, chances = batches.predict_many(self._model, self._timing, X)
+        batch, chances = self._predictions(X)
         classes = list(self._model.head.classes)
         return batch, classes, chances.reshape(len(batch), len(classes)).T

@@ -30,6 +30,11 @@ class Model(Kernel):
         self.memory.read(x, self.ask(), False)
         return self.answer()
 
+    def serve(self, x: Any) -> list[Any]:
+        """A receipt for `learn`, of what the model would serve for x."""
+        self.predict(x)
+        return self.head.receipt()
+
     def ask(self) -> Row:
         """The row to fill in, for `answer`."""
         self.served = False

@@ -2,7 +2,7 @@ from river_sparse._base.kernel cimport Kernel
 from river_sparse._mixing.late cimport Match, Notes
 from river_sparse._mixing.lateness cimport LateWatcher
 
-cdef class OnTime(Kernel):
+cdef class Timing(Kernel):
     cpdef bint keeps_receipts(self)
     cpdef bint trails(self)
     cpdef int served(self, x, receipt) except -1
@@ -11,14 +11,14 @@ cdef class OnTime(Kernel):
     cpdef double age(self) except -1
     cpdef double mean_age(self, double before) except -1
 
-cdef class AssumedOnTime(OnTime):
+cdef class AssumedOnTime(Timing):
     cdef LateWatcher watcher
 
-cdef class AutoDelay(OnTime):
+cdef class AutoDelay(Timing):
     cdef public Notes notes
     cdef Match match
 
-cdef class FixedDelay(OnTime):
+cdef class FixedDelay(Timing):
     cdef public Py_ssize_t delay
     cdef public object twin
     cdef public list waiting

@@ -25,14 +25,16 @@ PENDING = 10_000  # the rows that may wait for their label. More take more memor
 AGE_ROWS = cython.declare(cython.const[cython.int], 256)
 
 
-def timing_for(delay: Any, make_twin: Callable[[], Any], pending: int = PENDING) -> "OnTime":
+def timing_for(delay: Any, make_twin: Callable[[], Any], pending: int = PENDING) -> "Timing":
     """The timing for a `delay` that has been read. Only a number above 1 needs the twin."""
     if delay == "auto":
         return AutoDelay(pending)
-    return FixedDelay(delay, make_twin()) if delay > 1 else OnTime() if delay else AssumedOnTime()
+    return FixedDelay(delay, make_twin()) if delay > 1 else Timing() if delay else AssumedOnTime()
 
 
-class OnTime(Kernel):
+class Timing(Kernel):
+    """Labels on time."""
+
     def __init__(self) -> None:
         self.prepare()
 
@@ -43,6 +45,9 @@ class OnTime(Kernel):
     def trails(self) -> bool:
         """Whether there is a twin, so that `learnt` needs a lesson."""
         return False
+
+    def is_late(self) -> bool:
+        return self.keeps_receipts() or self.trails()
 
     def served(self, x: Any, receipt: Any) -> int:
         """`x` has been predicted. The receipt must not change afterwards."""
@@ -65,7 +70,7 @@ class OnTime(Kernel):
         return self.age()
 
 
-class AssumedOnTime(OnTime):
+class AssumedOnTime(Timing):
     """With a warning if the labels are late after all."""
 
     def prepare(self) -> None:
@@ -79,7 +84,7 @@ class AssumedOnTime(OnTime):
         self.watcher.learnt(x)
 
 
-class AutoDelay(OnTime):
+class AutoDelay(Timing):
     """Each prediction leaves its receipt in `notes`, for its label to claim."""
 
     def __init__(self, pending: int) -> None:
@@ -110,7 +115,7 @@ class AutoDelay(OnTime):
         return before + (self.match.age - before) / min(self.match.number, AGE_ROWS)
 
 
-class FixedDelay(OnTime):
+class FixedDelay(Timing):
     """A `twin` learns each row `delay` − 1 rows after the model, and so serves what it would have.
 
     It has `learn(*lesson)`, and `serve(x)` unless `recall` is given a function `serve(twin, x)`.

@@ -1,6 +1,7 @@
 """Labels that are classes: any hashable values, read as they are and written back to frames."""
 
 import math
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._base.arguments import as_float
+from river_sparse._base.callers import caller_level
 from river_sparse._rows.frames import Batch, Floats
 from river_sparse._rows.text import read_text
 
@@ -30,6 +32,17 @@ def spelt_truth(y: Any) -> bool | None:
     """What a text such as "0" or "TRUE" says, or None for any other label."""
     number = read_text(y, "y", "the label", False) if type(y) is str else None
     return bool(number) if number in (0, 1) else None
+
+
+def warn_of_text(y: Any) -> None:
+    """For the first label of a model that predicts booleans."""
+    if spelt_truth(y) is not None:
+        warnings.warn(
+            f"the labels are text, such as {y!r}, and the predictions are False and True, so "
+            "River's metrics would score them wrongly: convert the labels (stream.iter_csv has "
+            "converters=), or use SABOAMulticlass, which predicts labels as they are given",
+            stacklevel=caller_level(),
+        )
 
 
 def spelt(classes: Sequence[Hashable]) -> list[str]:

@@ -32,6 +32,7 @@ cdef class Reader(Kernel):
     cdef Ints hints
     cdef dict novelty, spellings
     cdef long long lessons
+    cdef object columns
     cdef dict unmarked(self, Features features, dict x)
     cpdef object cell(self, Features features, name, value)
     cdef object features_of(self, Features features, name, value)

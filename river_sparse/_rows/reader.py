@@ -28,6 +28,7 @@ from cython.cimports.river_sparse._rows.text import is_number
 
 from river_sparse._base.callers import caller_level
 from river_sparse._rows import matching
+from river_sparse._rows.columns import ColumnCheck, column_of
 from river_sparse._rows.derived import Derived, as_category
 from river_sparse._rows.encoded import IMPLIED_ZERO
 
@@ -72,7 +73,7 @@ class Reader(Kernel):
         self.hints = Ints(0)
         self.novelty: dict[Hashable, int] = {}
         self.spellings: dict[Hashable, Hashable] = {}
-        self.lessons = 0
+        self.lessons, self.columns = 0, ColumnCheck()
 
     def cell(self, features: Features, name: Hashable, value: Any) -> Any:
         """What a cell holds, as `derive` takes it."""
@@ -103,7 +104,7 @@ class Reader(Kernel):
         """A name without its byte order mark, unless an older model has learnt it with one."""
         if name not in self.spellings:
             bare = matching.unmarked(name)
-            marked = bare is not name and name in known_columns(features)
+            marked = bare is not name and name in map(column_of, features.names.names)
             self.spellings = {name: name if marked else bare}
         return self.spellings[name]
 
@@ -118,10 +119,14 @@ class Reader(Kernel):
             row[bare if name is first else name] = value
         return row
 
+    def check_columns(self, features: Features, frame: Any, support: Any) -> None:
+        """Warn if the frame lacks a column from which one of the features `support()` comes."""
+        self.columns.check(frame, features, support)
+
     def check_codes(self, features: Features, names: Collection[Hashable], least: float) -> None:
         """Warn of declared names that have never come, if `names` has one that is so alike."""
         absent = [name for name in self.codes if name not in names and name not in self.warned]
-        known = known_columns(features) if absent else set()
+        known = set(map(column_of, features.names.names if absent else ()))
         spare = [name for name in names if name not in self.codes]
         unseen = [k for k in absent if k not in known and matching.nearest(k, spare)[0] >= least]
         matching.warn_of_unseen(unseen, spare)
@@ -240,10 +245,6 @@ def recall(name: Hashable, text: str, is_code: bool) -> Any:
     """Most texts come again, if only when the row that was predicted is learnt."""
     cell = read_code(text, name) if is_code else read_feature(text, name)
     return cell if type(cell) is float else derive(name, cell)
-
-
-def known_columns(features: Features) -> set[Hashable]:
-    return {name.column if isinstance(name, Key) else name for name in features.names.names}
 
 
 def is_plain_date(features: Features, name: Hashable) -> bool:

@@ -3,12 +3,25 @@
 import sys
 from typing import Any
 
+from river_sparse._base.kernel import KIND
 from river_sparse._migration.plain import Plain, is_a, kernel
+
+LINEAR = {
+    "Timing": "Timing",
+    "Watched": "AssumedOnTime",
+    "Noted": "AutoDelay",
+    "Trailed": "FixedDelay",
+}
 
 
 def upgrade(owner: Any, attributes: Plain) -> None:
     if is_a(owner, "Combiner"):
         attributes["_timing"] = _combiner(attributes)
+    elif is_a(owner, "_Linear"):
+        timing = attributes["_timing"]
+        timing[KIND] = LINEAR[timing[KIND]]
+        if "twin" in timing:
+            timing["delay"] = min(int(attributes["delay"]), sys.maxsize)
 
 
 def _combiner(attributes: Plain) -> Plain:
@@ -17,7 +30,7 @@ def _combiner(attributes: Plain) -> Plain:
         notes["capacity"] = min(attributes.get("max_pending", notes["capacity"]), sys.maxsize)
         return kernel("AutoDelay", notes=notes)
     if replay is None:
-        return kernel("OnTime" if watcher is None else "AssumedOnTime")
+        return kernel("Timing" if watcher is None else "AssumedOnTime")
     backlog = replay.pop("backlog")
     if "_members" in attributes:
         replay["panel"]["priors"] = dict(attributes["_panel"]["priors"])

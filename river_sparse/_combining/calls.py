@@ -4,18 +4,18 @@ from typing import Any
 
 from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._combining.panel import Panel
-from cython.cimports.river_sparse._mixing.timing import OnTime
+from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows.cells import read_mapping, read_weight
 
 
-def serve(timing: OnTime, panel: Panel, x: Any) -> float:
+def serve(timing: Timing, panel: Panel, x: Any) -> float:
     row = read_mapping(x)
     prediction = panel.predict(row)
     timing.served(row, panel.receipt() if timing.keeps_receipts() else None)
     return prediction
 
 
-def score(lock: Lock, timing: OnTime, panel: Panel, x: Any, y: Any, w: Any) -> int:
+def score(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
     row = read_mapping(x)
     receipt = timing.recall(row)
     lock.hold()
@@ -25,7 +25,7 @@ def score(lock: Lock, timing: OnTime, panel: Panel, x: Any, y: Any, w: Any) -> i
     return lock.commit()
 
 
-def predict_one(lock: Lock, timing: OnTime, panel: Panel, x: Any) -> float:
+def predict_one(lock: Lock, timing: Timing, panel: Panel, x: Any) -> float:
     lock.acquire()
     try:
         return serve(timing, panel, x)
@@ -33,7 +33,7 @@ def predict_one(lock: Lock, timing: OnTime, panel: Panel, x: Any) -> float:
         lock.release()
 
 
-def learn_one(lock: Lock, timing: OnTime, panel: Panel, x: Any, y: Any, w: Any) -> int:
+def learn_one(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
     lock.acquire()
     try:
         return score(lock, timing, panel, x, y, w)

@@ -1,0 +1,6 @@
+from river_sparse._base.lock cimport Lock
+from river_sparse._linear.model cimport Model
+from river_sparse._mixing.timing cimport Timing
+
+cpdef object serve(Timing timing, Model model, x)
+cpdef int learn(Lock lock, Timing timing, Model model, x, y, w) except -1

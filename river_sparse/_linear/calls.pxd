@@ -4,3 +4,5 @@ from river_sparse._mixing.timing cimport Timing
 
 cpdef object serve(Timing timing, Model model, x)
 cpdef int learn(Lock lock, Timing timing, Model model, x, y, w) except -1
+cpdef object predict_one(Lock lock, Timing timing, Model model, x)
+cpdef object learn_one(Lock lock, Timing timing, Model model, x, y, w)

@@ -1,14 +1,15 @@
-"""Our error on synthetic streams with a few true features, over that of River's best setting.
+"""Our error on synthetic streams with few true features, over each rival's at its best setting.
 
-    python benchmarks/sparsity.py [stream ...]
+    python benchmarks/sparsity.py [--no-river] [stream ...]
 
 The error is the excess over the true model's: the mean squared one past 100 rows, or the log loss.
+River's 25 settings take most of the time, and `--no-river` leaves them out.
 """
 
 import sys
-from statistics import geometric_mean
 
 import numpy as np
+import retrained
 import synthetic
 from river import linear_model, optim, preprocessing
 from scipy import special
@@ -83,22 +84,43 @@ def best(score, models, stream):
     return np.nanmin(scores)
 
 
-def ratio(stream, classes):
-    scaled = list(standardised(stream))
-    if classes:
-        models = peers(linear_model.LogisticRegression)
-        return log_loss(SABOAClassifier(), stream) / best(log_loss, models, scaled)
+def regression(stream, river, changing):
+    """Our error, and those of River, the lasso and the best subset."""
     models = map(preprocessing.TargetStandardScaler, peers(linear_model.LinearRegression))
-    return squared_error(SABOALinear(), stream) / best(squared_error, models, scaled)
+    rivals = [best(squared_error, models, list(standardised(stream))) if river else np.nan]
+    truth = np.array([[signal] for *_, signal in stream])
+    for forecasts in retrained.regressions(stream, (0, retrained.WINDOW) if changing else (0,)):
+        rivals.append(np.square(forecasts - truth)[WARM_UP:].mean(axis=0).min())
+    return squared_error(SABOALinear(), stream), rivals
+
+
+def classification(stream, river):
+    models = peers(linear_model.LogisticRegression)
+    of_river = best(log_loss, models, list(standardised(stream))) if river else np.nan
+    truth, p = np.array([[chance] for *_, chance in stream]), retrained.logistic_lasso(stream)
+    losses = special.rel_entr(truth, p) + special.rel_entr(1 - truth, 1 - p)
+    return log_loss(SABOAClassifier(), stream), [of_river, losses.mean(axis=0).min(), np.nan]
+
+
+def show(name, error, ratios):
+    cells = ["" if np.isnan(value) else f"{value:.3g}" for value in (error, *ratios)]
+    print("|", " | ".join([name, *cells]), "|", flush=True)
+
+
+def main(names, river):
+    print("| Stream | Our error | Over River | Over the lasso | Over the best subset |")
+    lines = []
+    for name in filter(names.__contains__, REGRESSION):
+        ours, rivals = regression(list(REGRESSION[name]()), river, name == "changing")
+        lines.append(ours / np.array(rivals))
+        show(name, ours, lines[-1])
+    if lines:
+        show("Geometric mean", np.nan, np.exp(np.log(lines).mean(axis=0)))
+    for name in filter(names.__contains__, CLASSES):
+        ours, rivals = classification(list(CLASSES[name]()), river)
+        show(name, ours, ours / np.array(rivals))
 
 
 if __name__ == "__main__":
-    for group in (REGRESSION, CLASSES):
-        ratios = []
-        for name, load in group.items():
-            if name in (sys.argv[1:] or group):
-                stream = list(load())
-                ratios.append(ratio(stream, classes=group is CLASSES))
-                print(f"| {name} | {len(stream):,} | {ratios[-1]:.3f} |", flush=True)
-        if ratios:
-            print(f"geometric mean {geometric_mean(ratios):.3f}")
+    chosen = [word for word in sys.argv[1:] if word != "--no-river"]
+    main(chosen or [*REGRESSION, *CLASSES], "--no-river" not in sys.argv)

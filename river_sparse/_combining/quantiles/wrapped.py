@@ -7,14 +7,14 @@ from cython.cimports.cpython.type import PyType_IsSubtype
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._combining.quantiles.bands import Band, Bands
-from cython.cimports.river_sparse._mixing.timing import OnTime
+from cython.cimports.river_sparse._mixing.timing import Timing
 from river.compose import Pipeline
 
 from river_sparse._base.arguments import as_float
 from river_sparse._combining.combiner import Combiner
 
 
-def ask(model: Any, bands: Bands, timing: OnTime, x: Any, forecast: Any) -> Band:
+def ask(model: Any, bands: Bands, timing: Timing, x: Any, forecast: Any) -> Band:
     """Serve a row to the user."""
     band = serve(model, bands, x, forecast)
     timing.served(x, band)
@@ -22,7 +22,7 @@ def ask(model: Any, bands: Bands, timing: OnTime, x: Any, forecast: Any) -> Band
 
 
 def teach(
-    model: Any, bands: Bands, timing: OnTime, lock: Lock, x: Any, y: float, w: float, options: dict
+    model: Any, bands: Bands, timing: Timing, lock: Lock, x: Any, y: float, w: float, options: dict
 ) -> None:
     """Train the model and then the bands, so that the model may still refuse the row."""
     pair = None

@@ -34,7 +34,7 @@ def upgrade(owner: Any, attributes: Plain) -> None:
     if delay == "auto":
         timing = kernel("AutoDelay", notes=notes)
     elif delay < 2:
-        timing = kernel("OnTime" if delay else "AssumedOnTime")
+        timing = kernel("Timing" if delay else "AssumedOnTime")
     del attributes["_watcher"]
     attributes["_timing"] = timing
 

@@ -1,5 +1,6 @@
 """A formula as one SQL expression. A dialect says how to read a number or a date from a column."""
 
+import datetime
 import math
 from collections import defaultdict
 from collections.abc import Hashable
@@ -16,8 +17,17 @@ from river_sparse._linear.formula.dialects.standard import (
     Table,
     literal,
 )
-from river_sparse._linear.formula.fit import OPEN, Fit, Score, column_of, is_category, named_cell
+from river_sparse._linear.formula.fit import (
+    OPEN,
+    Fit,
+    Score,
+    column_of,
+    is_category,
+    named_cell,
+    reread,
+)
 from river_sparse._linear.terms.term import Factor, Term
+from river_sparse._rows.cells import read_code
 from river_sparse._rows.classes import spelt
 from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
 
@@ -56,12 +66,12 @@ class ScoreWriter:
         self.fit, self.sql, self.codes = fit, sql, set(fit.codes)
         indicators = (n for n in fit.fills if isinstance(n, Derived) and n.kind != "trend")
         self.matches: dict[Hashable, Matches] = {name: self._matches(name) for name in indicators}
-        taken = set()
+        taken = {match for matches in self.matches.values() for match in matches}
         for name in filter(is_category, fit.fills):
-            truth, key = TRUTHS.get(name.value.lower()), sql.boolean(sql.column(name.column))
-            if truth and key and (key, truth) not in taken:  # "yes" and "Yes" must not add up
-                taken.add((key, truth))
-                self.matches[name].append((key, truth))
+            text, key = _once_parsed(name), sql.parsed(sql.column(name.column))
+            if text and key and (key, text) not in taken:  # "yes" and "Yes" must not add up
+                taken.add((key, text))
+                self.matches[name].append((key, text))
 
     def score(self, score: Score) -> str:
         """The indicators that test one expression are gathered, so that it is worked out once."""
@@ -115,6 +125,14 @@ class ScoreWriter:
         if name.column not in self.codes and (abs(cell) >= EXACT or "e" in repr(cell)):
             return [(sql.number(column, False), cell)]  # such as 1e30, which has no exact digits
         return sql.number_matches(column, name.value)
+
+
+def _once_parsed(category: Derived) -> str | None:
+    """What is left of a text such as yes or 9:30 in a database that has guessed its type."""
+    cell = reread(category)
+    if isinstance(named_cell(category), str) and isinstance(cell, datetime.date | datetime.time):
+        return read_code(cell, category.column)
+    return TRUTHS.get(category.value.lower())
 
 
 def _labels(sql: Standard, classes: tuple[Any, ...]) -> list[str]:

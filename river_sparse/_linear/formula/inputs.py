@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, named_cell
+from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, reread
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
 from river_sparse._rows.derived import Derived, derive
 from river_sparse._rows.frames import Column, Floats, columns, each_row
@@ -39,12 +39,8 @@ class Inputs:
         self.in_terms = {feature for term in fit.terms for feature in term.features}
         self.by_value: dict[Hashable, dict[str, Derived]] = {}
         for name in filter(is_category, self.names):
-            if isinstance(cell := named_cell(name), str):
-                continue
-            if name.column in self.codes:  # an earlier release may have spelt this code otherwise
-                code = Derived(name.column, "category", read_code(name.value, name.column))
-                self.places.setdefault(code, self.places[name])
-            else:
+            # An earlier release may have taken for a category what is now read as a date.
+            if name.column not in self.codes and not isinstance(cell := reread(name), str):
                 self.by_value.setdefault(name.column, {})[read_code(cell, name.column)] = name
 
     def of_row(self, x: Any) -> dict[Hashable, float]:
@@ -102,7 +98,7 @@ class Inputs:
         name, values = column.name, np.asarray(column.cells, float)
         rows = slice(None) if column.rows is None else column.rows
         for indicator in self.by_value.get(name, {}).values():
-            if isinstance(number := named_cell(indicator), float):
+            if isinstance(number := reread(indicator), float):
                 yield Cells(self.places[indicator], rows, np.where(values == number, 1.0, np.nan))
         if name not in self.fills:
             return

@@ -59,6 +59,15 @@ def test_only_a_far_value_needs_the_second_format_of_json():
     assert "age=-999" in repr(FAR) and "age counts as missing below -400" in repr(FAR)
 
 
+def test_a_category_that_is_now_read_as_a_date_keeps_its_weight():
+    formula = formula_of({category("c", "9:30"): 1.0, category("c", "03/2025"): 2.0})
+    assert formula.predict_many(pd.DataFrame({"c": ["9:30", "03/2025", "9:31"]})).tolist() == [
+        1,
+        2,
+        0,
+    ]
+
+
 def test_debug_one_gives_the_largest_first_and_leaves_out_other_categories():
     weights = {"a": 2.0, "b": -3.0, category("c", "x"): 0.5, category("c", "y"): 9.0, "d": 1.0}
     formula = formula_of(weights, "log", {"d": 0.25}, intercept=1.0)

@@ -82,8 +82,14 @@ def date_columns(rng):
 def text_columns(rng):
     """Columns that no type fits."""
     numbers = ["1", " 2.5", "-.5e1", "+4", "NA", "null", "inf", "NaN", "true", "high", "-999.0"]
+    days = ["%Y/%m/%d", "%Y.%-m.%-d", "%-d %b %Y", "%d-%B-%Y", "%B %-d, %Y", "%Y-%m-%d"]
+    clocks = ["%-H:%M", "%H:%M:%S", "%-I:%M %p", "%I:%M:%S%p", "%H:%M:%S.25"]
+    forms = [*days, *(f"{day} {rng.choice(clocks)}" for day in days)]
+    forms += ["%m/%Y", "%Y/%-m", "%b %Y", "%B-%Y"]
     return {
-        "mixed": ("TEXT", [*numbers, "1_000", "3e-200"], False),
+        "mixed": ("TEXT", [*numbers, "1_000", "3e-200", "−2.5", "−"], False),
+        "written": ("TEXT", [cell for form in forms for cell in moments(rng, form)[5:]], False),
+        "clock": ("TEXT", [cell for form in clocks for cell in moments(rng, form)[4:]], False),
         "month": ("TEXT", [*moments(rng, "%Y-%m"), "n/a", "soon", "12"], False),
         "zoned": ("TEXT", [*moments(rng, "%Y-%m-%dT%H:%M-05:00"), "NA", "2025-03-02"], False),
     }
@@ -174,6 +180,16 @@ def test_two_spellings_of_yes_do_not_add_up_and_text_is_no_boolean(database, run
 
 
 @both_dialects
+@pytest.mark.parametrize(
+    "kind, cells", [("TIME", ["9:30", "18:15"]), ("DATE", ["2013/01/02", "2013/01/13"])]
+)
+def test_a_code_that_the_database_takes_for_a_date_or_a_time(database, run, plain, kind, cells):
+    formula = formula_of({category("c", cells[0]): 3.0}, codes=["c"])
+    values = run({"c": cells}, None if database.dialect == "duckdb" else {"c": kind})
+    assert values(formula.to_sql(None if plain else database.dialect)) == [3, 0]
+
+
+@both_dialects
 def test_far_scores(database, run, plain):
     values, dialect = run({"x": [-1e6, 1e6]}, {"x": "FLOAT8"}), None if plain else database.dialect
     assert values(formula_of({"x": 1}, "logistic").to_sql(dialect)) == pytest.approx([0, 1])
@@ -204,7 +220,16 @@ def test_thousands_of_ids(database, run, plain, spell):
 
 
 def test_cells_that_python_refuses_are_not_given(database, run):
-    cells = ["2025-13-01", "0000-00-00", "31/01/2025", "3,5", "1e999", "25:61"]
+    cells = [
+        "2025-13-01",
+        "0000-00-00",
+        "31/01/2025",
+        "3,5",
+        "1e999",
+        "25:61",
+        "1 marathon",
+        "2025/02/32",
+    ]
     weights = {"c": 1.0, Derived("c", "trend"): 1.0, Derived("c", "hour", 1): 1.0}
     assert run({"c": cells})(formula_of(weights).to_sql(database.dialect)) == [0] * len(cells)
 

@@ -1,29 +1,40 @@
 """DuckDB, whose CSV reader guesses each column's type."""
 
-from river_sparse._linear.formula.dialects.standard import KEY, Lenient, Table, literal
+from river_sparse._linear.formula.dialects.patterns import TIME, reordered
+from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table, literal
+
+CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p"]
+MOMENTS = [f"%Y-%{month}-%d {clock}".strip() for month in "mb" for clock in ["", *CLOCKS]]
 
 
 class DuckDB(Lenient):
     def number(self, column: str, may_be_boolean: bool = True) -> str:
         """Its cast would also take 1_000, which is a category."""
-        cast = f"TRY_CAST({column} AS DOUBLE)"
-        seconds = f"EPOCH(TRY_CAST({self.text(column)} AS INTERVAL))"
+        cast, text = f"TRY_CAST({column} AS DOUBLE)", self.text(column)
         return (
-            f"CASE WHEN TYPEOF({column}) = 'INTERVAL' THEN {seconds} "
-            f"WHEN TYPEOF({column}) = 'VARCHAR' AND CONTAINS(CAST({column} AS VARCHAR), '_') "
-            f"THEN NULL WHEN ISFINITE({cast}) THEN {cast} ELSE {self.truth(column)} END"
+            f"CASE WHEN TYPEOF({column}) = 'INTERVAL' THEN EPOCH(TRY_CAST({text} AS INTERVAL)) "
+            f"WHEN TYPEOF({column}) = 'VARCHAR' AND CONTAINS({text}, '_') THEN NULL "
+            f"WHEN ISFINITE({cast}) THEN {cast} "
+            f"WHEN UNICODE({text}) IN {MINUS} THEN -TRY_CAST(SUBSTR({text}, 2) AS DOUBLE) "
+            f"ELSE {self.truth(column)} END"
         )
 
-    def boolean(self, column: str) -> str:
-        return f"CASE WHEN TYPEOF({column}) = 'BOOLEAN' THEN CAST({column} AS VARCHAR) END"
+    def parsed(self, column: str) -> str:
+        typed = f"TYPEOF({column}) IN ('BOOLEAN', 'DATE', 'TIME', 'TIMESTAMP')"
+        return f"CASE WHEN {typed} THEN CAST({column} AS VARCHAR) END"
 
     def moment(self, column: str) -> str:
-        clock = rf"REGEXP_EXTRACT({self.text(column)} || '-01', '^\d+-\d\d-\d\d([T ][\d:.]+)?')"
-        return f"TRY_CAST({clock} AS TIMESTAMP)"
+        typed = f"TYPEOF({column}) IN ('DATE', 'TIMESTAMP', 'TIMESTAMP_NS')"
+        cast = f"TRY_CAST({column} AS TIMESTAMP)"
+        text = reordered(self.text(column), self.constant)
+        text = f"REGEXP_EXTRACT({text}, '^[0-9]{{4}}-[0-9a-z]+-[0-9]+(?: {TIME})?')"
+        return (
+            f"CASE WHEN {typed} THEN CASE WHEN ISFINITE({cast}) THEN {cast} END "
+            f"ELSE TRY_STRPTIME({text}, {MOMENTS}) END"
+        )
 
     def time(self, column: str) -> str:
-        clock = rf"REGEXP_EXTRACT({self.text(column)}, '^\d\d:\d\d[\d:.]*')"
-        return f"TRY_CAST('1970-01-01 ' || NULLIF({clock}, '') AS TIMESTAMP)"
+        return f"TRY_STRPTIME(REGEXP_EXTRACT(LOWER({self.text(column)}), '^{TIME}'), {CLOCKS})"
 
     def stamp(self, column: str) -> str:
         return f"STRFTIME({self.moment(column)}, '%Y-%m-%d %H:%M:%S.%g')"

@@ -4,17 +4,30 @@ import json
 
 import numpy as np
 
-from river_sparse._linear.formula.dialects.standard import Key, Lenient, Table, literal, quoted
+from river_sparse._linear.formula.dialects.patterns import NAMES, TIME, reordered
+from river_sparse._linear.formula.dialects.standard import (
+    MINUS,
+    Key,
+    Lenient,
+    Table,
+    literal,
+    quoted,
+)
+
+
+def _months(*numbers: int) -> str:
+    return "(?:" + "|".join(f"0?{n}|{NAMES[n - 1]}" for n in numbers) + ")"
+
 
 # None of these has a backslash, whose meaning depends on the server's settings.
 EXPONENT = "[eE][-+]?0*([12]?[0-9]?[0-9]|30[0-7])"
 NUMBER = f"^[[:space:]]*[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)({EXPONENT})?[[:space:]]*$"
 LEAP_YEAR = "[0-9]{2}(?:0[48]|[2468][048]|[13579][26])|(?:[02468][048]|[13579][26])00"
 DAY = (
-    "(?!0000)(?:[0-9]{4}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1[0-9]|2[0-8])"
-    f"|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|(?:{LEAP_YEAR})-02-29)"
+    f"(?!0000)(?:[0-9]{{4}}-(?:{_months(1, 3, 5, 7, 8, 10, 12)}-(?:0?[1-9]|[12][0-9]|3[01])"
+    f"|{_months(4, 6, 9, 11)}-(?:0?[1-9]|[12][0-9]|30)|{_months(2)}-(?:0?[1-9]|1[0-9]|2[0-8]))"
+    f"|(?:{LEAP_YEAR})-{_months(2)}-29) "
 )
-TIME = "(?:[01][0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:[.][0-9]{1,6})?)?"
 
 
 class PostgreSQL(Lenient):
@@ -30,25 +43,29 @@ class PostgreSQL(Lenient):
 
     def number(self, column: str, may_be_boolean: bool = True) -> str:
         text = f"CAST({column} AS VARCHAR)"
+        rest = f"SUBSTR({text}, 2)"
         return (
             f"CASE WHEN {text} ~ '{NUMBER}' THEN CAST({text} AS DOUBLE PRECISION) "
-            f"WHEN {has_type(column, 'interval')} "
+            f"WHEN ASCII({text}) IN {MINUS} AND {rest} ~ '{NUMBER}' "
+            f"THEN -CAST({rest} AS DOUBLE PRECISION) WHEN {has_type(column, 'interval')} "
             f"THEN DATE_PART('epoch', CAST({text} AS INTERVAL)) ELSE {self.truth(column)} END"
         )
 
-    def boolean(self, column: str) -> str:
-        return f"CASE WHEN {has_type(column, 'boolean')} THEN CAST({column} AS VARCHAR) END"
+    def parsed(self, column: str) -> str:
+        typed = has_type(column, "boolean", "date", "time", "timestamp")
+        return f"CASE WHEN {typed} THEN CAST({column} AS VARCHAR) END"
 
     def moment(self, column: str) -> str:
         """A column of dates needs no pattern, and may be written in any `DateStyle`."""
         text = self.text(column)
         typed = has_type(column, "date", "timestamp", "timestamptz")
-        iso = f"SUBSTRING({text} || '-01' FROM '^{DAY}(?:[T ]{TIME})?')"
         finite = f"NULLIF(NULLIF({text}, 'infinity'), '-infinity')"
-        return f"CAST(CASE WHEN {typed} THEN {finite} ELSE {iso} END AS TIMESTAMP)"
+        valid = f"SUBSTRING({reordered(text, self.constant)} FROM '^{DAY}{TIME}?')"
+        return f"CAST(CASE WHEN {typed} THEN {finite} ELSE {valid} END AS TIMESTAMP)"
 
     def time(self, column: str) -> str:
-        return f"CAST('1970-01-01 ' || SUBSTRING({self.text(column)} FROM '^{TIME}') AS TIMESTAMP)"
+        valid = f"SUBSTRING(LOWER({self.text(column)}) FROM '^{TIME}')"
+        return f"CAST('1970-01-01 ' || {valid} AS TIMESTAMP)"
 
     def stamp(self, column: str) -> str:
         return f"TO_CHAR({self.moment(column)}, 'YYYY-MM-DD HH24:MI:SS.MS')"

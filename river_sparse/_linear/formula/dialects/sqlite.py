@@ -1,8 +1,10 @@
 """SQLite, where any column may hold any type, and a date is text."""
 
-from river_sparse._linear.formula.dialects.standard import KEY, Lenient, Table
+from river_sparse._linear.formula.dialects.patterns import NAMES
+from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table
 
 FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
+YEAR = "[0-9]" * 4
 
 
 class SQLite(Lenient):
@@ -13,24 +15,36 @@ class SQLite(Lenient):
         # The comparison turns text into a number only if all of it is one.
         cast = f"CAST({column} AS REAL)"
         is_number = f"CAST({column} AS NUMERIC) = {column} AND ABS({cast}) < 9e999"
-        return f"CASE WHEN {is_number} THEN {cast} ELSE {self.truth(column)} END"
+        return (
+            f"CASE WHEN {is_number} THEN {cast} "
+            f"WHEN UNICODE({column}) IN {MINUS} AND SUBSTR({column}, 2) GLOB '[0-9.]*' "
+            f"THEN -CAST(SUBSTR({column}, 2) AS REAL) ELSE {self.truth(column)} END"
+        )
 
-    def boolean(self, column: str) -> None:
+    def parsed(self, column: str) -> None:
         return None
 
     def moment(self, column: str) -> str:
-        """ISO text on its own wall clock, cut to the millisecond."""
-        text = self.text(column)
-        zone = f"LTRIM(SUBSTR({text}, 11), 'T 0123456789:.')"
-        clock = f"SUBSTR({text}, 1, MIN(23, LENGTH({text}) - LENGTH({zone})))"
+        """ISO text on its own wall clock. Any other form is read from its first words: a, b, c."""
+        a = f"LOWER({self.text(column)})"
+        b = _next_word(a)
+        c = _next_word(b)
+        forms = {
+            f"a GLOB '{YEAR}[-/.][0-9]*' AND c <> ''": "a, b, c",
+            f"a GLOB '{YEAR}[-/][0-9]*'": "a, b, 1",
+            f"a GLOB '*[-/ ]{YEAR}' AND c = ''": f"b, {_month('a')}, 1",
+            f"c GLOB '{YEAR}*' AND a >= 'a'": f"c, {_month('a')}, b",
+            f"c GLOB '{YEAR}*' AND b >= 'a'": f"c, {_month('b')}, a",
+        }
+        cases = " ".join(f"WHEN {k} THEN PRINTF('%04d-%02d-%02d', {v})" for k, v in forms.items())
+        rest = f"LTRIM(LTRIM({c}, '0123456789'), 't ,')"
         return (
-            f"CASE WHEN {text} GLOB '????-??' THEN {text} || '-01' "
-            f"WHEN {text} GLOB '????-??-??*' THEN {clock} END"
+            f"(SELECT CASE {cases} END || COALESCE(' ' || {_time('d')}, '') "
+            f"FROM (SELECT {a} AS a, {b} AS b, {c} AS c, {rest} AS d))"
         )
 
     def time(self, column: str) -> str:
-        text = self.text(column)
-        return f"CASE WHEN {text} GLOB '??:??*' THEN SUBSTR({text}, 1, 12) END"
+        return _time(self.text(column))
 
     def stamp(self, column: str) -> str:
         return f"STRFTIME('%Y-%m-%d %H:%M:%f', {self.moment(column)})"
@@ -58,3 +72,23 @@ class SQLite(Lenient):
             f"\nWHEN {KEY} <= {self.constant(last)} THEN {tree}" for last, tree in branches.items()
         )
         return f"CASE{cases} END"
+
+
+def _next_word(text: str) -> str:
+    return f"LTRIM(LTRIM({text}, '0123456789abcdefghijlmnoprstuvy'), ' ,./-')"
+
+
+def _month(word: str) -> str:
+    """Its number, or its name's. The spaces keep a name from matching across two others."""
+    place = f"INSTR(' {' '.join(NAMES)}', ' ' || SUBSTR({word}, 1, 3))"
+    return f"MAX(CAST({word} AS INTEGER), ({place} + 3) / 4)"
+
+
+def _time(text: str) -> str:
+    """On a clock of 24 hours, with no zone, and cut to the millisecond."""
+    hour = f"CAST({text} AS INTEGER)"
+    hour = f"CASE WHEN {text} LIKE '%m' THEN {hour} % 12 + 12 * ({text} LIKE '%pm') ELSE {hour} END"
+    rest = f"LTRIM({text}, '0123456789')"
+    length = f"MIN(10, LENGTH({rest}) - LENGTH(LTRIM({text}, '0123456789:.')))"
+    iso = f"PRINTF('%02d', {hour}) || SUBSTR({rest}, 1, {length})"
+    return f"CASE WHEN {text} GLOB '[0-9]*' AND {rest} GLOB ':*' THEN {iso} END"

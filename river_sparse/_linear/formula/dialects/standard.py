@@ -13,6 +13,7 @@ GROUP = 64  # terms or arguments in one pair of brackets, since databases limit 
 LONG_CASE = 64
 FEW_CLASSES = 8  # are compared in pairs, which needs no subquery but grows with their square
 EXACT = 2.0**53  # a float confuses a larger integer with its neighbours
+MINUS = "(8722, 8211)"  # the code points of the signs − and –, which a number may start with
 KEY = "formula_key"  # within a look-up. DuckDB would take it for a column of the same name.
 
 Key = str | float
@@ -47,8 +48,8 @@ class Standard:
             column = f"REPLACE(REPLACE({text}, 'true', '1'), 'false', '0')"
         return f"CAST({column} AS DOUBLE PRECISION)"
 
-    def boolean(self, column: str) -> str | None:
-        """'true' or 'false' if the column is of booleans. None if the database has no such type."""
+    def parsed(self, column: str) -> str | None:
+        """The text of a boolean, a date or a time. None if the database has no such types."""
         return self.text(column)
 
     def number_matches(self, column: str, code: str) -> Matches:

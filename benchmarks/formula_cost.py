@@ -19,7 +19,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import databases  # noqa: E402
 from formulas import category, formula_of  # noqa: E402
 
-ROWS = 100_000
+ROWS = 500_000
 TYPES = {"a": "FLOAT8", "b": "FLOAT8", "c": "FLOAT8", "id": "TEXT"}
 
 
@@ -47,9 +47,10 @@ def costs(ids, folder):
         database, clock = kind(), time.perf_counter if kind in servers else time.process_time
         try:
             database.load(folder / "t.csv", TYPES)
-            for dialect in database.dialect, None:
+            # PostgreSQL would spend minutes compiling the plain SQL's tree, unless jit = off.
+            for dialect in [database.dialect] if kind in servers else [database.dialect, None]:
                 query = f"SELECT SUM({formula.to_sql(dialect)}) FROM (SELECT * FROM t LIMIT "
-                once, _ = timed(database.ask, f"{query}1) t", clock=clock)
+                once = min(timed(database.ask, f"{query}1) t", clock=clock)[0] for _ in range(2))
                 seconds, [total] = timed(database.ask, f"{query}{ROWS}) t", clock=clock)
                 assert np.isclose(total, expected.sum())
                 yield kind.__name__ + ", plain" * (not dialect), once, 1e6 * (seconds - once) / ROWS

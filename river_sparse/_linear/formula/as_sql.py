@@ -1,6 +1,5 @@
 """A formula as one SQL expression. A dialect says how to read a number or a date from a column."""
 
-import datetime
 import math
 from collections import defaultdict
 from collections.abc import Hashable
@@ -24,12 +23,13 @@ from river_sparse._linear.formula.fit import (
     column_of,
     is_category,
     named_cell,
-    reread,
 )
 from river_sparse._linear.terms.term import Factor, Term
 from river_sparse._rows.cells import read_code
 from river_sparse._rows.classes import spelt
-from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
+from river_sparse._rows.derived import Derived
+from river_sparse._rows.matching import unmarked
+from river_sparse._rows.times import MONTHS, WEEKDAYS, read_time
 
 DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB(), "postgresql": PostgreSQL()}
 # Categories that a database may have loaded as booleans, with the text that it then gives.
@@ -129,9 +129,8 @@ class ScoreWriter:
 
 def _once_parsed(category: Derived) -> str | None:
     """What is left of a text such as yes or 9:30 in a database that has guessed its type."""
-    cell = reread(category)
-    if isinstance(named_cell(category), str) and isinstance(cell, datetime.date | datetime.time):
-        return read_code(cell, category.column)
+    if isinstance(named_cell(category), str) and (moment := read_time(category.value)) is not None:
+        return read_code(moment, category.column)
     return TRUTHS.get(category.value.lower())
 
 
@@ -161,7 +160,7 @@ def _place(name: Derived) -> float:
 def _check_columns(fit: Fit, sql: Standard) -> None:
     seen: dict[bytes, Hashable] = {}
     for name in dict.fromkeys(map(column_of, fit.fills)):
-        spelling = str(name).encode()  # databases fold only A to Z
+        spelling = str(unmarked(name)).encode()  # databases fold only A to Z
         other = seen.setdefault(spelling.lower() if sql.folds_case else spelling, name)
         if other is not name:
             raise ValueError(

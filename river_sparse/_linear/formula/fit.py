@@ -79,14 +79,6 @@ def named_cell(category: Derived) -> Any:
     return category.value if isinstance(cell, str) or cell != cell else cell
 
 
-def reread(category: Derived) -> Any:
-    """The same, if the text is not kept as a code: 9:30 is then a time."""
-    try:
-        return read_text(category.value, category.column, "a category of")
-    except ValueError:
-        return category.value
-
-
 def link_of(loss: Any) -> str:
     """The link that a regression loss's kernel follows."""
     for name in ("identity", "log"):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, reread
+from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, named_cell
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
 from river_sparse._rows.derived import Derived, derive
 from river_sparse._rows.frames import Column, Floats, columns, each_row
@@ -38,9 +38,11 @@ class Inputs:
         self.columns = dict.fromkeys(map(column_of, self.names))
         self.in_terms = {feature for term in fit.terms for feature in term.features}
         self.by_value: dict[Hashable, dict[str, Derived]] = {}
+        self.texts: set[tuple[Hashable, str]] = set()
         for name in filter(is_category, self.names):
-            # An earlier release may have taken for a category what is now read as a date.
-            if name.column not in self.codes and not isinstance(cell := reread(name), str):
+            if isinstance(cell := named_cell(name), str):
+                self.texts.add((name.column, cell))
+            elif name.column not in self.codes:
                 self.by_value.setdefault(name.column, {})[read_code(cell, name.column)] = name
 
     def of_row(self, x: Any) -> dict[Hashable, float]:
@@ -72,6 +74,9 @@ class Inputs:
         return found
 
     def _cell(self, column: Hashable, value: Any) -> Any:
+        # It comes first, since an older formula may hold 9:30 as a category, and not as a time.
+        if isinstance(value, str) and (column, text := value.strip(" ")) in self.texts:
+            return text
         if column in self.codes:
             return read_code(value, column)
         is_number = isinstance(value, int) and column in self.fills  # even if it is an IntEnum
@@ -98,7 +103,7 @@ class Inputs:
         name, values = column.name, np.asarray(column.cells, float)
         rows = slice(None) if column.rows is None else column.rows
         for indicator in self.by_value.get(name, {}).values():
-            if isinstance(number := reread(indicator), float):
+            if isinstance(number := named_cell(indicator), float):
                 yield Cells(self.places[indicator], rows, np.where(values == number, 1.0, np.nan))
         if name not in self.fills:
             return

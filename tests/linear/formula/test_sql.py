@@ -1,8 +1,10 @@
 """The SQL gives what `predict_many` gives, on three databases that load a CSV file themselves."""
 
+import contextlib
 import csv
 import datetime as dt
 import random
+import sqlite3
 
 import databases
 import numpy as np
@@ -241,3 +243,11 @@ def test_an_interval_is_its_seconds_and_an_endless_date_is_not_given(database, r
     values = run(cells, {"wait": "INTERVAL", "end": "DATE"})
     sql = formula_of({"wait": 1.0, Derived("end", "trend"): 1.0}).to_sql(database.dialect)
     assert values(sql) == [86_402, 10]
+
+
+def test_sqlite_takes_a_formula_with_dates_as_a_generated_column():
+    sql = formula_of({Derived("day", "trend"): 1.0}).to_sql("sqlite")
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        database.execute(f"CREATE TABLE t (day TEXT, days AS ({sql}))")
+        database.execute("INSERT INTO t VALUES ('1970-01-03'), ('1 Feb 1970')")
+        assert database.execute("SELECT days FROM t").fetchall() == [(2,), (31,)]

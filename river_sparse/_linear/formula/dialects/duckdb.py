@@ -3,7 +3,7 @@
 from river_sparse._linear.formula.dialects.patterns import TIME, reordered
 from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table, literal
 
-CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p"]
+CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p"]
 MOMENTS = [f"%Y-%{month}-%d {clock}".strip() for month in "mb" for clock in ["", *CLOCKS]]
 
 

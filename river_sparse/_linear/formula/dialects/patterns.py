@@ -5,7 +5,7 @@ The patterns are for lower case. Only a replacement has a backslash.
 
 from collections.abc import Callable
 
-from river_sparse._rows.derived import MONTHS
+from river_sparse._rows.times import MONTHS
 
 NAMES = [name[:3].lower() for name in MONTHS]
 _ENDING = "(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"

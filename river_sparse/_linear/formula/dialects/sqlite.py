@@ -25,23 +25,29 @@ class SQLite(Lenient):
         return None
 
     def moment(self, column: str) -> str:
-        """ISO text on its own wall clock. Any other form is read from its first words: a, b, c."""
-        a = f"LOWER({self.text(column)})"
+        """ISO text on its own wall clock. Other forms are read from their first words: a, b, c.
+
+        A subquery would be shorter, but is not allowed in a generated column or an index.
+        """
+        text = self.text(column)
+        a = f"LOWER({text})"
         b = _next_word(a)
         c = _next_word(b)
         forms = {
-            f"a GLOB '{YEAR}[-/.][0-9]*' AND c <> ''": "a, b, c",
-            f"a GLOB '{YEAR}[-/][0-9]*'": "a, b, 1",
-            f"a GLOB '*[-/ ]{YEAR}' AND c = ''": f"b, {_month('a')}, 1",
-            f"c GLOB '{YEAR}*' AND a >= 'a'": f"c, {_month('a')}, b",
-            f"c GLOB '{YEAR}*' AND b >= 'a'": f"c, {_month('b')}, a",
+            f"{a} GLOB '{YEAR}[-/.][0-9]*[-/.][0-9]*'": (a, b, c),
+            f"{a} GLOB '{YEAR}[-/][0-9]*'": (a, b, "1"),
+            f"{a} GLOB '*[-/ ]{YEAR}' AND {c} = ''": (b, _month(a), "1"),
+            f"{a} GLOB '[a-z]* {YEAR}*'": (c, _month(a), b),
+            f"{a} GLOB '*[a-z][-/ ]{YEAR}*'": (c, _month(b), a),
         }
-        cases = " ".join(f"WHEN {k} THEN PRINTF('%04d-%02d-%02d', {v})" for k, v in forms.items())
-        rest = f"LTRIM(LTRIM({c}, '0123456789'), 't ,')"
-        return (
-            f"(SELECT CASE {cases} END || COALESCE(' ' || {_time('d')}, '') "
-            f"FROM (SELECT {a} AS a, {b} AS b, {c} AS c, {rest} AS d))"
+        cases = " ".join(
+            f"WHEN {test} THEN PRINTF('%04d-%02d-%02d', {', '.join(parts)})"
+            for test, parts in forms.items()
         )
+        time = _time(f"LTRIM(LTRIM({c}, '0123456789'), 't ,')")
+        is_iso = f"{text} GLOB '????-??-??' OR {text} GLOB '????-??-??[T ]??:??:??'"
+        other = f"CASE {cases} END || COALESCE(' ' || {time}, '')"
+        return f"CASE WHEN {is_iso} THEN {text} ELSE {other} END"
 
     def time(self, column: str) -> str:
         return _time(self.text(column))

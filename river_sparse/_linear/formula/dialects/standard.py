@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from river_sparse._linear.formula.fit import MAX_LOG
+from river_sparse._rows.matching import unmarked
 
 GROUP = 64  # terms or arguments in one pair of brackets, since databases limit depth and width
 # A CASE tries its keys in turn. With more than this many, a look-up is quicker, but harder to read.
@@ -28,7 +29,7 @@ class Standard:
     folds_case = True  # in the names of columns
 
     def column(self, name: Hashable) -> str:
-        return quoted(str(name), self.quote)
+        return quoted(str(unmarked(name)), self.quote)
 
     def constant(self, value: Key) -> str:
         if isinstance(value, str):

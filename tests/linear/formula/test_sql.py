@@ -228,7 +228,7 @@ def test_cells_that_python_refuses_are_not_given(database, run):
         "31/01/2025",
         "3,5",
         "1e999",
-        "25:61",
+        "25:30",
         "1 marathon",
         "2025/02/32",
     ]

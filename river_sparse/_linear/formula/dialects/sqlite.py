@@ -1,9 +1,12 @@
 """SQLite, where any column may hold any type, and a date is text."""
 
+import string
+
 from river_sparse._linear.formula.dialects.patterns import NAMES
 from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table
 
 FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
+WORD = "0123456789" + string.ascii_letters
 YEAR = "[0-9]" * 4
 
 
@@ -27,30 +30,29 @@ class SQLite(Lenient):
     def moment(self, column: str) -> str:
         """ISO text on its own wall clock. Other forms are read from their first words: a, b, c.
 
-        A subquery would be shorter, but is not allowed in a generated column or an index.
+        A subquery would be shorter, but is not allowed in a generated column or an index. The calls
+        are nested as little as they can be, since SQLite's parser has a stack of 100.
         """
-        text = self.text(column)
-        a = f"LOWER({text})"
+        a = f"TRIM({column})"
         b = _next_word(a)
         c = _next_word(b)
         forms = {
             f"{a} GLOB '{YEAR}[-/.][0-9]*[-/.][0-9]*'": (a, b, c),
             f"{a} GLOB '{YEAR}[-/][0-9]*'": (a, b, "1"),
             f"{a} GLOB '*[-/ ]{YEAR}' AND {c} = ''": (b, _month(a), "1"),
-            f"{a} GLOB '[a-z]* {YEAR}*'": (c, _month(a), b),
-            f"{a} GLOB '*[a-z][-/ ]{YEAR}*'": (c, _month(b), a),
+            f"{a} GLOB '[A-Za-z]* {YEAR}*'": (c, _month(a), b),
+            f"{a} GLOB '*[A-Za-z][-/ ]{YEAR}*'": (c, _month(b), a),
         }
         cases = " ".join(
             f"WHEN {test} THEN PRINTF('%04d-%02d-%02d', {', '.join(parts)})"
             for test, parts in forms.items()
         )
-        time = _time(f"LTRIM(LTRIM({c}, '0123456789'), 't ,')")
-        is_iso = f"{text} GLOB '????-??-??' OR {text} GLOB '????-??-??[T ]??:??:??'"
-        other = f"CASE {cases} END || COALESCE(' ' || {time}, '')"
-        return f"CASE WHEN {is_iso} THEN {text} ELSE {other} END"
+        time = f"CASE WHEN INSTR({a}, ':') THEN {_time(a)} ELSE '00:00' END"
+        return f"CASE {cases} END || ' ' || {time}"
 
     def time(self, column: str) -> str:
-        return _time(self.text(column))
+        text = f"TRIM({column})"
+        return f"CASE WHEN INSTR({text}, ':') IN (2, 3) THEN {_time(text)} END"
 
     def stamp(self, column: str) -> str:
         return f"STRFTIME('%Y-%m-%d %H:%M:%f', {self.moment(column)})"
@@ -67,6 +69,9 @@ class SQLite(Lenient):
         letter = {"weekday": "w", "month": "m", "hour": "H"}[kind]
         return f"CAST(STRFTIME('%{letter}', {moment}) AS INTEGER)"
 
+    def logistic(self, x: str) -> str:
+        return f"(1 / (1 + EXP(-{x})))"
+
     def search(self, table: Table, depth: int = 0) -> str:
         """A tree on the keys' order, which is the same as Python's for numbers and for text."""
         if len(table) <= FAN:
@@ -81,20 +86,21 @@ class SQLite(Lenient):
 
 
 def _next_word(text: str) -> str:
-    return f"LTRIM(LTRIM({text}, '0123456789abcdefghijlmnoprstuvy'), ' ,./-')"
+    return f"LTRIM(LTRIM({text}, '{WORD}'), ' ,./-')"
 
 
 def _month(word: str) -> str:
-    """Its number, or its name's. The spaces keep a name from matching across two others."""
-    place = f"INSTR(' {' '.join(NAMES)}', ' ' || SUBSTR({word}, 1, 3))"
-    return f"MAX(CAST({word} AS INTEGER), ({place} + 3) / 4)"
+    """The number of a month that is given by its name or by its number."""
+    place = f"INSTR('{' '.join(NAMES)}', LOWER(SUBSTR({word}, 1, 3)))"
+    return f"({place} + 3) / 4 + CAST({word} AS INTEGER)"
 
 
 def _time(text: str) -> str:
-    """On a clock of 24 hours, with no zone, and cut to the millisecond."""
-    hour = f"CAST({text} AS INTEGER)"
-    hour = f"CASE WHEN {text} LIKE '%m' THEN {hour} % 12 + 12 * ({text} LIKE '%pm') ELSE {hour} END"
-    rest = f"LTRIM({text}, '0123456789')"
-    length = f"MIN(10, LENGTH({rest}) - LENGTH(LTRIM({text}, '0123456789:.')))"
-    iso = f"PRINTF('%02d', {hour}) || SUBSTR({rest}, 1, {length})"
-    return f"CASE WHEN {text} GLOB '[0-9]*' AND {rest} GLOB ':*' THEN {iso} END"
+    """The time around the first colon, on a clock of 24 hours, cut to the millisecond."""
+    colon = f"INSTR({text}, ':')"
+    hour = f"SUBSTR({text}, {colon} - 2, 2)"
+    # Modulo 12 with AM or PM, and otherwise modulo 100, which leaves it as it is.
+    hour = f"{hour} % (100 - 88 * ({text} LIKE '%m')) + 12 * ({text} LIKE '%pm')"
+    rest = f"SUBSTR({text}, {colon}, 10)"
+    length = f"LENGTH({rest}) - LENGTH(LTRIM({rest}, '0123456789:.'))"
+    return f"PRINTF('%02d%.*s', {hour}, {length}, {rest})"

@@ -14,6 +14,8 @@ from river_sparse._combining.members import Forecasts
 Counts = dict[Hashable, float]
 KEEP = 1 - 1 / 256  # of a vote's counts, each time it is cast. Less follows change, noisily.
 PRIOR = 8.0  # the rows' worth of the overall accuracy. Fewer trust a rare vote's own record sooner.
+# Probabilities that are all 0 or 1 for so many rows are votes. Many models start that way.
+SETTLED = 32.0
 
 
 class Confusions(Kernel):
@@ -26,7 +28,10 @@ class Confusions(Kernel):
         """`classes` has the total weight of each label."""
         calibrated = dict(forecasts)
         for key, forecast in forecasts.items():
-            if (matrix := self.counts.get(key)) and forecast and _is_vote(forecast):
+            if not ((matrix := self.counts.get(key)) and forecast and _is_vote(forecast)):
+                continue
+            bare = len(forecast) == 1 < len(matrix)  # and not a model that knows only one class
+            if bare or sum(sum(row.values()) for row in matrix.values()) > SETTLED:
                 calibrated[key] = forecast | _chances(matrix, likeliest(forecast), classes)
         return calibrated
 

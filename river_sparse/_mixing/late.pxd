@@ -9,7 +9,8 @@ cdef class Note(Kernel):
     cdef Py_ssize_t place
 
 cdef class Match:
-    cdef Note note, leftover
+    cdef Note note
+    cdef list leftovers
     cdef Code fingerprint
     cdef long long age, number, prompt, budget
     cdef double shift
@@ -18,7 +19,8 @@ cdef class Match:
 cdef class Notes(Kernel):
     cdef public list queue, recent, guessed
     cdef public Py_ssize_t capacity, cursor
-    cdef public long long learnt, age, left, misses, prompt, budget
+    cdef public long long learnt, age, left, misses, prompt, budget, surplus, rolling
+    cdef public bint asking
     cdef public Code last_left, last_learnt
     cdef public double centre[16]
     cdef public double spread, shift
@@ -34,5 +36,6 @@ cdef class Notes(Kernel):
     cdef Note equal(self, Match match)
     cdef Note guess(self, double* sketch, Match match)
     cdef Note nearest(self, double* sketch, Match match)
+    cdef Note nearest_of_latest(self, double* sketch)
     cdef void remove(self, Note note)
     cdef void compact(self)

@@ -18,6 +18,9 @@ from cython.cimports.river_sparse._mixing.sketch import distance, summarise
 PATIENCE = cython.declare(cython.const[cython.int], 32)
 # So many different rows in a row, each learnt just after it was predicted, mean labels on time.
 PROMPT = cython.declare(cython.const[cython.int], 8)
+# So many rounds in a row with more predictions than labels mean rolling forecasts, which ask for
+# each row again as it comes nearer. Fewer take a run of uneven delays for them.
+ROLLING = cython.declare(cython.const[cython.int], 6)
 # A changed row is within this part of the rows' variance of its note. Two rows are 2 apart.
 NEAR = cython.declare(cython.const[cython.double], 0.25)
 # A note that is next in turn wins within this many times the usual squared distance of a match.
@@ -60,12 +63,15 @@ class Notes(Kernel):
     `queue` holds them in the order they were left, with None where one has gone, and `cursor` is
     the place after the last one claimed. `centre` and `spread` are the running mean and variance
     of the sketches, and `shift` is the usual squared distance from a changed row to its note.
+    A round is some predictions and then some labels. `surplus` is this round's notes less its
+    labels, and `rolling` counts the rounds in a row that ended with one.
     """
 
     def __init__(self, capacity: int = 10_000) -> None:
         self.capacity, self.misses = capacity, PATIENCE
         self.learnt, self.last_learnt, self.budget = 0, 0, 0
         self.prompt, self.shift = 0, 0.0
+        self.surplus, self.rolling, self.asking = 0, 0, False
         self.queue: list[Any] = []
         self.recent: list[Any] = []
         self.guessed: list[int] = []
@@ -87,6 +93,9 @@ class Notes(Kernel):
         """Keep `payload` until `x` is learnt. It must not be changed afterwards."""
         note = cython.cast(Note, Note.__new__(Note))
         self.last_left = note.fingerprint = summarise(x, note.sketch)
+        if not self.asking:
+            self.rolling = self.rolling + 1 if self.surplus > 0 else 0
+            self.surplus, self.asking = 0, True
         twins = self.index.setdefault(note.fingerprint, [])
         if twins and cython.cast(Note, twins[-1]).made == self.learnt:
             cython.cast(Note, twins[-1]).asked += 1  # nothing was learnt, so the answer is the same
@@ -94,7 +103,7 @@ class Notes(Kernel):
         note.payload, note.made, note.asked, note.place = payload, self.learnt, 1, len(self.queue)
         twins.append(note)
         self.queue.append(note)
-        self.size += 1
+        self.size, self.surplus = self.size + 1, self.surplus + 1
 
         gap = distance(note.sketch, self.centre)
         if isfinite(gap):
@@ -145,8 +154,11 @@ class Notes(Kernel):
         self.budget, self.shift, self.learnt = match.budget, match.shift, match.number
         # A scaler makes its first rows all zeros, so an empty row proves nothing.
         self.misses = 0 if match.unchanged and match.fingerprint else self.misses + 1
-        if match.leftover is not None:
-            self.remove(match.leftover)
+        # A wrapper may ask again just before it teaches, and that is no forecast of its own.
+        self.surplus -= 2 if self.asking and match.fingerprint == self.last_left else 1
+        self.asking = False
+        for leftover in match.leftovers or ():
+            self.remove(leftover)
         if match.unchanged and note is None:
             self.guessed.remove(match.fingerprint)
         if note is None or note.place < 0:
@@ -167,12 +179,15 @@ class Notes(Kernel):
         twins = cython.cast(list, self.index.get(match.fingerprint))
         if twins is None:
             return None
+        if self.rolling >= ROLLING:
+            match.leftovers = twins[:-1]
+            return twins[-1]
         if match.prompt >= PROMPT or len(twins) == 1:
             return twins[-1]
         first, second = cython.cast(Note, twins[0]), cython.cast(Note, twins[1])
         if second.asked == 1 or first.claimed * second.asked < first.asked:
             return first
-        match.leftover = first  # a row that is asked twice each time, and learnt once, is one row
+        match.leftovers = [first]  # a row that is asked twice each time, and learnt once, is one
         return second
 
     def guess(self, sketch: cython.p_double, match: Match) -> Note | None:
@@ -180,6 +195,8 @@ class Notes(Kernel):
 
         Otherwise one wrong guess on a smooth series would shift all the later ones by a row.
         """
+        if self.rolling >= ROLLING:
+            return self.nearest_of_latest(sketch)
         note = cython.declare(Note, self.nearest(sketch, match))
         if note is None:
             return None
@@ -215,6 +232,16 @@ class Notes(Kernel):
             gap = min(least, 2 * usual) - self.shift
             match.shift += gap / SHIFT_ROWS if self.shift > 0 else least
         return self.queue[first if first >= 0 else best]
+
+    def nearest_of_latest(self, sketch: cython.p_double) -> Note | None:
+        """A scaler changes a row less since its last forecast than since the earlier ones."""
+        best, least = None, NEAR * self.spread
+        for item in self.queue[-EFFORT:]:
+            if item is not None:
+                gap = distance(sketch, cython.cast(Note, item).sketch)
+                if gap <= least:
+                    best, least = item, gap
+        return best
 
     def remove(self, note: Note) -> None:
         twins = cython.cast(list, self.index[note.fingerprint])

@@ -28,7 +28,7 @@ from cython.cimports.river_sparse._rows.text import is_number
 
 from river_sparse._base.callers import caller_level
 from river_sparse._rows import matching
-from river_sparse._rows.columns import ColumnCheck, column_of
+from river_sparse._rows.columns import ModelColumns, column_of
 from river_sparse._rows.derived import Derived, as_category
 from river_sparse._rows.encoded import IMPLIED_ZERO
 
@@ -73,7 +73,7 @@ class Reader(Kernel):
         self.hints = Ints(0)
         self.novelty: dict[Hashable, int] = {}
         self.spellings: dict[Hashable, Hashable] = {}
-        self.lessons, self.columns = 0, ColumnCheck()
+        self.lessons, self.columns = 0, ModelColumns()
 
     def cell(self, features: Features, name: Hashable, value: Any) -> Any:
         """What a cell holds, as `derive` takes it."""
@@ -121,7 +121,7 @@ class Reader(Kernel):
 
     def check_columns(self, features: Features, frame: Any, support: Any) -> None:
         """Warn if the frame lacks a column from which one of the features `support()` comes."""
-        self.columns.check(frame, features, support)
+        self.columns.check_frame(frame, features, support)
 
     def check_codes(self, features: Features, names: Collection[Hashable], least: float) -> None:
         """Warn of declared names that have never come, if `names` has one that is so alike."""
@@ -149,6 +149,7 @@ class Reader(Kernel):
         item = cython.declare(cython.pointer[PyObject])
         position = cython.declare(cython.Py_ssize_t, 0)
         value = cython.declare(cython.double)
+        strangers = cython.declare(cython.bint, False)
         implied = cython.cast(cython.pointer[PyObject], IMPLIED)
         x = self.unmarked(features, x)
         if learning and self.codes:
@@ -198,6 +199,10 @@ class Reader(Kernel):
             elif learning:
                 unknown = unknown or []
                 unknown.append((name, value))
+            else:
+                strangers = True
+        if strangers and row.size < features.n_centred:
+            self.columns.refreshed(features).check_row(x)
         if derived is None:
             return unknown
         # A date gives several features. The unknown names and the terms will need room too.

@@ -8,6 +8,7 @@ import numpy as np
 
 from river_sparse._linear.formula.fit import LINKS, Fit
 from river_sparse._linear.formula.inputs import Inputs
+from river_sparse._rows.columns import FormulaColumns
 from river_sparse._rows.frames import Floats
 
 
@@ -19,6 +20,7 @@ class Scorer:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.inputs, self.terms = fit, Inputs(fit), fit.terms
+        self.columns = FormulaColumns(fit.fills)
         self.places = {name: j for j, name in enumerate([*fit.fills, *self.terms])}
         self.slopes = np.zeros((len(self.places), len(fit.scores)))
         for k, score in enumerate(fit.scores):
@@ -29,7 +31,7 @@ class Scorer:
 
     def given(self, x: Any) -> dict[Hashable, float]:
         """The features that count on this row."""
-        given = self.inputs.of_row(x)
+        given = self.inputs.of_row(self.columns.row(x))
         return given if np.isfinite(self._scores(given)).all() else {}
 
     def term_values(self, given: dict[Hashable, Any]) -> dict[Hashable, Any]:
@@ -38,7 +40,7 @@ class Scorer:
 
     def means_one(self, x: Any) -> Floats:
         """The prediction, or each class's probability."""
-        scores = self._scores(self.inputs.of_row(x))
+        scores = self._scores(self.inputs.of_row(self.columns.row(x)))
         return self._means(scores if np.isfinite(scores).all() else self.empty)
 
     def means_many(self, frame: nw.DataFrame[Any]) -> Floats:
@@ -46,7 +48,7 @@ class Scorer:
         scores = np.tile(self.empty, (len(frame), 1))
         held = {self.places[name]: np.full(len(frame), np.nan) for name in self.inputs.in_terms}
         with np.errstate(over="ignore", invalid="ignore"):
-            for places, rows, values in self.inputs.of_frame(frame):
+            for places, rows, values in self.inputs.of_frame(self.columns.frame(frame)):
                 steps = np.where(np.isnan(values), 0.0, values - self.fills[places])
                 changes = steps[:, None] * self.slopes[places]
                 if isinstance(places, int):

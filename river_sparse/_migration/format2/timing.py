@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from river_sparse._base.kernel import KIND
-from river_sparse._migration.plain import Plain, is_a, kernel
+from river_sparse._migration.plain import Plain, is_a, kernel, kernels
 
 LINEAR = {
     "Timing": "Timing",
@@ -15,6 +15,8 @@ LINEAR = {
 
 
 def upgrade(owner: Any, attributes: Plain) -> None:
+    for notes in kernels(attributes, "Notes"):
+        notes |= {"surplus": 0, "rolling": 0, "asking": False}
     if is_a(owner, "Combiner"):
         attributes["_timing"] = _combiner(attributes)
     elif is_a(owner, "_Linear"):

@@ -14,15 +14,11 @@ from collections import UserDict
 
 import pandas as pd
 import pytest
-from river import base, linear_model, optim, preprocessing
+from river import base, linear_model, optim
 
 import river_sparse as rs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-def scaled():
-    return preprocessing.StandardScaler() | linear_model.LinearRegression()
 
 
 MODELS = {
@@ -32,10 +28,23 @@ MODELS = {
     "multiclass": lambda: rs.SABOAMulticlass(max_features=40, delay="auto"),
     "aggregator": lambda: rs.BOAAggregator(max_experts=10, delay=3),
     "squint": lambda: rs.BOAAggregator(rule="squint"),
-    "ensemble": lambda: rs.BOAEnsemble([rs.SABOALinear(), scaled()], delay="auto"),
+    "ensemble": lambda: rs.BOAEnsemble(
+        [rs.SABOALinear(), linear_model.PARegressor()], delay="auto"
+    ),
     "classifiers": lambda: rs.BOAClassifier([rs.SABOAClassifier(), rs.SABOAMulticlass()]),
     "bands": lambda: rs.BOAQuantiles(rs.SABOALinear()),
 }
+PUBLIC = (
+    "learn",
+    "predict",
+    "debug",
+    "explain",
+    "formula",
+    "weights",
+    "support",
+    "grid",
+    "intercept",
+)
 every_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 
 
@@ -215,17 +224,7 @@ def test_every_public_call_waits_its_turn(make):
         model.learn_many(None, None)  # fails while the model counts as changing, which damages it
     arguments = {"x": x, "y": y, "X": X}
     for name in dir(model):
-        verb = name.split("_")[0]
-        if verb in (
-            "learn",
-            "predict",
-            "debug",
-            "explain",
-            "formula",
-            "weights",
-            "support",
-            "grid",
-        ):
+        if name.startswith(PUBLIC):
             with pytest.raises(RuntimeError, match="damaged"):
                 method = getattr(model, name)
                 method(*[arguments[k] for k in inspect.signature(method).parameters if k in "xyX"])

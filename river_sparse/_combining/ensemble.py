@@ -201,11 +201,13 @@ class Ensemble(Combiner, ModelList):
     def _rehearse(self, row: Hashable | None, x: Any) -> None:
         if row is not None or self._timing.is_late():
             self._recall(row, x)
+            self._lock.commit()
         else:
             self._ask(self._members, x)
 
     def _recall(self, row: Hashable | None, x: Any) -> Served:
         """What the models that are still there served for a row, or failing that serve now."""
+        self._lock.hold()
         served = None if row is None else self._pending.rows.get(row)
         if row is not None and served is None and self._pending.overflowed:
             warnings.warn(
@@ -226,7 +228,6 @@ class Ensemble(Combiner, ModelList):
     def _learn(self, row: Hashable | None, x: Any, y: Any, w: float, served: Served) -> None:
         if w == 0:
             return
-        self._lock.hold()
         self._members.train(x, y, w, self._report)
         lesson = self._lesson(served["forecasts"], y, w, served["receipt"])
         self._panel.learn(**lesson)

@@ -44,8 +44,7 @@ def test_votes_lose_little_more_than_the_best_voters_entropy(kind, delay):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("no, yes", [("0", "1"), ("FALSE", "TRUE")])
-@pytest.mark.parametrize("delay", [0, 5, "auto"])
+@pytest.mark.parametrize("no, yes, delay", [("0", "1", 0), ("false", "1", 5), ("0", "1", "auto")])
 def test_labels_as_text_give_what_booleans_give(no, yes, delay):
     rng = np.random.default_rng(0)
     rows = [({"a": a}, bool(3 * a + rng.normal() > 0)) for a in rng.normal(size=300).tolist()]

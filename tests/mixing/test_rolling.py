@@ -16,10 +16,8 @@ def test_a_label_takes_the_latest_note_and_clears_the_rest(row, first, last, str
         for step in range(first, last):
             notes.leave(row(t + step), t + step)
         for k in range(stride):
-            ages.append((notes.claim(row(t + k)) - (t + k), notes.age - k) if t > 30 else None)
-            if t <= 30:
-                notes.claim(row(t + k))
-    assert set(ages[40:]) == {(0, first)} and len(notes) < 200
+            ages.append((notes.claim(row(t + k)), notes.age - k))
+    assert ages[40:] == [(t, first) for t in range(40, 400)] and len(notes) < 200
 
 
 @pytest.mark.parametrize("by_name", [False, True])

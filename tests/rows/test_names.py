@@ -40,8 +40,7 @@ def test_a_frame_that_lacks_a_column_in_use_gets_a_warning(kind):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_batches_that_lack_a_word_or_a_level_get_no_warning(frame):
     rng = np.random.default_rng(0)
-    texts = [" ".join(rng.choice(list("abcdefgh"), 4).repeat(2)) for _ in range(300)]
-    texts = [" ".join(2 * word for word in text.split()) for text in texts]
+    texts = [" ".join(rng.choice([2 * letter for letter in "abcdefgh"], 4)) for _ in range(300)]
     cities = rng.choice(["Pau", "Nice", "Metz"], 300).tolist()
     for step, cells, key in (
         (feature_extraction.BagOfWords(on="c"), texts, "aa"),

@@ -14,7 +14,8 @@ from collections import UserDict
 
 import pandas as pd
 import pytest
-from river import base, linear_model, optim
+from river import base, optim
+from river.linear_model import PARegressor
 
 import river_sparse as rs
 
@@ -29,12 +30,12 @@ MODELS = {
     "aggregator": lambda: rs.BOAAggregator(max_experts=10, delay=3),
     "squint": lambda: rs.BOAAggregator(rule="squint"),
     "ensemble": lambda: rs.BOAEnsemble(
-        [rs.SABOALinear(), linear_model.PARegressor()], delay="auto"
+        [rs.SABOALinear(), PARegressor()], delay="auto"
     ),
     "classifiers": lambda: rs.BOAClassifier([rs.SABOAClassifier(), rs.SABOAMulticlass()]),
     "bands": lambda: rs.BOAQuantiles(rs.SABOALinear()),
 }
-PUBLIC = (
+PUBLIC = ("learn", "predict", "debug", "explain", "formula", "weights", "support", "grid", "interc")
     "learn",
     "predict",
     "debug",

@@ -6,6 +6,7 @@ import inspect
 import os
 import pickle
 import random
+import re
 import signal
 import sys
 import threading
@@ -29,23 +30,11 @@ MODELS = {
     "multiclass": lambda: rs.SABOAMulticlass(max_features=40, delay="auto"),
     "aggregator": lambda: rs.BOAAggregator(max_experts=10, delay=3),
     "squint": lambda: rs.BOAAggregator(rule="squint"),
-    "ensemble": lambda: rs.BOAEnsemble(
-        [rs.SABOALinear(), PARegressor()], delay="auto"
-    ),
+    "ensemble": lambda: rs.BOAEnsemble([rs.SABOALinear(), PARegressor()], delay="auto"),
     "classifiers": lambda: rs.BOAClassifier([rs.SABOAClassifier(), rs.SABOAMulticlass()]),
     "bands": lambda: rs.BOAQuantiles(rs.SABOALinear()),
 }
-PUBLIC = ("learn", "predict", "debug", "explain", "formula", "weights", "support", "grid", "interc")
-    "learn",
-    "predict",
-    "debug",
-    "explain",
-    "formula",
-    "weights",
-    "support",
-    "grid",
-    "intercept",
-)
+PUBLIC = re.compile("learn|predict|debug|explain|formula|weights|support|grid|intercept")
 every_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 
 
@@ -225,7 +214,7 @@ def test_every_public_call_waits_its_turn(make):
         model.learn_many(None, None)  # fails while the model counts as changing, which damages it
     arguments = {"x": x, "y": y, "X": X}
     for name in dir(model):
-        if name.startswith(PUBLIC):
+        if PUBLIC.match(name):
             with pytest.raises(RuntimeError, match="damaged"):
                 method = getattr(model, name)
                 method(*[arguments[k] for k in inspect.signature(method).parameters if k in "xyX"])

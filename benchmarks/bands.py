@@ -46,6 +46,28 @@ def score(model, rows):
     return pinball, np.mean((gaps[:, 0] >= 0) & (gaps[:, 1] <= 0)), seconds
 
 
+def cost():
+    """The CPU time of predicting and learning with bands, over that without. The best of 5 runs."""
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(10)]
+    X = rng.normal(size=(20_000, 10))
+    y = 2 * X[:, 0] + X[:, 1] + np.exp(X[:, 2] / 3) * rng.normal(size=len(X))
+    rows = list(
+        zip([dict(zip(names, x, strict=True)) for x in X.tolist()], y.tolist(), strict=True)
+    )
+
+    def seconds(model, method):
+        predict, start = getattr(model, method), time.process_time()
+        for x, label in rows:
+            predict(x)
+            model.learn_one(x, label)
+        return time.process_time() - start
+
+    pairs = (SABOALinear(), "predict_one"), (BOAQuantiles(SABOALinear()), "predict_quantiles_one")
+    runs = [[seconds(model.clone(), method) for model, method in pairs] for _ in range(5)]
+    alone, banded = np.min(runs, axis=0)
+    return banded / alone
+
+
 def main(names):
     print("| Stream | Model | Pinball ÷ jackknife's | Coverage | Jackknife's | Speed |")
     print("| --- | --- | --- | --- | --- | --- |")
@@ -60,6 +82,7 @@ def main(names):
             cells = f"{pinball / best:.2f} | {coverage:.3f} | {its_coverage:.3f}"
             print(f"| {name} | {kind} | {cells} | {its_seconds / seconds:.2f} |")
     print(f"\nGeometric mean of the pinball ratios: {geometric_mean(ratios):.3f}")
+    print(f"A row with three levels, over SABOALinear's own on 10 features: {cost():.1f}")
 
 
 if __name__ == "__main__":

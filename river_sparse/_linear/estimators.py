@@ -18,10 +18,10 @@ from river_sparse._linear.memory.history import FEWEST_ROWS, MOST_ROWS, History
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
 from river_sparse._linear.scalar.stream import StreamHead
-from river_sparse._linear.scalar.support import support_fit
 from river_sparse._linear.scalar.table import TableHead
+from river_sparse._linear.selection.frozen import SupportFit
 from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
-from river_sparse._linear.softmax.support import support_fits
+from river_sparse._linear.support import support_fits
 from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
@@ -69,9 +69,34 @@ class _Linear(Saved):
         """Each row's label, checked."""
         raise NotImplementedError
 
-    def _fits(self) -> list[Any]:
-        """The fit on the support, for each score."""
+    def _freeze(self, fits: list[SupportFit]) -> Formula:
         raise NotImplementedError
+
+    @exclusive
+    def formula(
+        self,
+        terms: int | str | None = None,
+        keep: Collection[Hashable] = (),
+        drop: Collection[Hashable] = (),
+        signs: Mapping[Any, int] | None = None,
+    ) -> Formula:
+        """A fit on some of the terms, frozen, to print, to save as JSON, or to run as SQL.
+
+        Parameters
+        ----------
+        terms
+            By default the formula holds the support. A number gives the best formula of at most
+            so many terms. `"all"` gives the whole model, less the weights that move nothing.
+        keep
+            Names that must be in the formula. A column's name stands for all its categories.
+        drop
+            Names that must not be in it, nor any hinge or product that reads them.
+        signs
+            With `{"debt": 1}` the prediction never falls as debt rises, whatever the other
+            features are. With -1 it never rises. `SABOAMulticlass` takes no signs.
+
+        """
+        return self._freeze(support_fits(self._model, terms, keep, drop, signs))
 
     @property
     @exclusive
@@ -98,7 +123,7 @@ class _Linear(Saved):
 
     def _relied(self) -> list[Hashable]:
         """The features in the support, and those that its terms are made of."""
-        names = [name for fit in self._fits() for name in fit.weights]
+        names = [name for fit in support_fits(self._model) for name in fit.weights]
         return [k for name in names for k in (name.features if isinstance(name, Term) else [name])]
 
     def _predictions(self, X: Any) -> tuple[Batch, Floats]:
@@ -122,9 +147,6 @@ class _Scalar(_Linear):
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return each_row(batch.frame, self._model.head.check, batch.labels(y).tolist())
 
-    def _fits(self) -> list[Any]:
-        return [support_fit(self._model.memory, self._model.head.lasting)]
-
     @property
     @exclusive
     def weights(self) -> dict[Hashable, float]:
@@ -141,7 +163,7 @@ class _Scalar(_Linear):
     @exclusive
     def support(self) -> dict[Hashable, float]:
         """The features that stand clear of chance, with the weights of the fit on them alone."""
-        return self._fits()[0].weights
+        return dict(support_fits(self._model)[0].weights)
 
     @property
     @exclusive
@@ -149,13 +171,10 @@ class _Scalar(_Linear):
         """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
         return readout.grid(self._model)
 
-    @exclusive
-    def formula(self) -> Formula:
-        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
+    def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
         link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
-        fit = support_fit(memory, head.lasting)
-        return freeze(fit, link, memory.reader.codes, head.usual(memory))
+        return freeze(fits[0], link, memory.reader.codes, head.usual(memory))
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
@@ -415,9 +434,6 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return batch.classes(y, read_class)
 
-    def _fits(self) -> list[Any]:
-        return list(support_fits(self._model.memory, self._model.head).values())
-
     def _by_class(self, values: list[Any]) -> dict[Any, Any]:
         return dict(zip(self._model.head.classes, values, strict=True))
 
@@ -440,15 +456,12 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     @property
     @exclusive
     def support(self) -> dict[Any, dict[Hashable, float]]:
-        """For each class, the features that stand clear of chance. Each call selects them anew."""
-        fits = support_fits(self._model.memory, self._model.head)
-        return {label: fit.weights for label, fit in fits.items()}
+        """For each class, the features that stand clear of chance."""
+        return self._by_class([dict(fit.weights) for fit in support_fits(self._model)])
 
-    @exclusive
-    def formula(self) -> Formula:
-        """The fit on the support, frozen, to print, to save as JSON, or to run as SQL."""
+    def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
-        return freeze_classes(support_fits(memory, head), memory.reader.codes, head.usual(memory))
+        return freeze_classes(self._by_class(fits), memory.reader.codes, head.usual(memory))
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:

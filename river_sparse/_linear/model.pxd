@@ -8,6 +8,7 @@ cdef class Model(Kernel):
     cdef public Head head
     cdef Row row, asked
     cdef bint served
+    cdef object cache
     cpdef object predict(self, x)
     cdef Row ask(self)
     cdef object answer(self)

@@ -76,6 +76,14 @@ class Model(Kernel):
             memory.keep(row, y, w, head.adapt(memory, row, y, w, verdict == FRESH, receipt))
             head.refit(memory, row)
 
+    def findings(self) -> dict[Any, Any]:
+        """A place for what has been worked out from the rows so far. A new row empties it."""
+        history = self.memory.history
+        version = history.end, history.column("weights")[-1:].tolist()  # a repeat adds weight
+        if self.cache is None or self.cache[0] != version:
+            self.cache = version, {}
+        return self.cache[1]
+
     def intercepts(self) -> list[float]:
         """The scores of a row of zeros: those at the centres, less the centres' part."""
         self.served, centres = False, self.head.centres(self.memory)

@@ -161,6 +161,13 @@ class Gram(Kernel):
                     return True
         return False
 
+    def moments(self) -> tuple[Any, float]:
+        """The sums for the constant, the features and the first target, and that one's anchor."""
+        upper, order = self.matrix.array, np.r_[self.size + 2, : self.size + 1]
+        return (np.triu(upper) + np.triu(upper, 1).T)[np.ix_(order, order)], self.anchors.data[
+            self.size
+        ]
+
     def covariance(self, unit: float) -> Doubles:
         """The sums around the means times `unit`, in both triangles. A constant has zeros."""
         one = self.size + 2

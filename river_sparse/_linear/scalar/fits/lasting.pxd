@@ -3,6 +3,7 @@ from river_sparse._rows.features cimport Features
 from river_sparse._linear.memory.history cimport History
 from river_sparse._linear.scalar.fits.leader cimport Leader
 from river_sparse._linear.scalar.fits.points cimport Points
+from river_sparse._linear.scalar.fits.sample cimport Sample
 from river_sparse._linear.scalar.fits.screen cimport Screen
 from river_sparse._linear.scalar.fits.solvers cimport Stepwise
 
@@ -23,6 +24,7 @@ cdef class Lasting(Leader):
     cdef public double noise
     cdef public list successors
     cdef public dict evidence
+    cdef public Sample sample
     cdef Doubles guide
     cdef Doubles errors, freedoms  # each point's residual sum of squares and degrees of freedom
     cdef void refit(self, History history, Features features, Screen screen)

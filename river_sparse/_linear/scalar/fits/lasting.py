@@ -1,5 +1,6 @@
 """The leader on every row since the last lasting change, and the sparse points made from it."""
 
+import copy
 from typing import Any
 
 import cython
@@ -20,6 +21,7 @@ from cython.cimports.river_sparse._linear.scalar.fits.lasting import (
 )
 from cython.cimports.river_sparse._linear.scalar.fits.leader import Leader, chance
 from cython.cimports.river_sparse._linear.scalar.fits.points import Points
+from cython.cimports.river_sparse._linear.scalar.fits.sample import Sample
 from cython.cimports.river_sparse._linear.scalar.fits.screen import Screen
 from cython.cimports.river_sparse._linear.scalar.fits.solvers import Stepwise
 from cython.cimports.river_sparse._mixing.losses import Loss
@@ -50,13 +52,15 @@ def penalty(k: int, features: Features) -> float:
 class Lasting(Leader):
     """Its Gram matrix outlives the history, unless it is `broken` or an old feature joins.
 
-    `evidence` holds the squared t statistic of each feature of the strict point.
+    `evidence` holds the squared t statistic of each feature of the strict point. `sample` holds
+    some of the rows that the matrix has summed.
     """
 
     def __init__(self, loss: Loss, radius: float) -> None:
         Leader.__init__(self, LASTING_POINTS, loss, radius)
         self.start = self.chosen = self.screened = 0
         self.broken, self.noise = True, 0.0
+        self.sample: Any = None
         self.successors: list[int] | None = None
         self.evidence: dict[int, float] = {}
         self.prepare()
@@ -115,8 +119,7 @@ class Lasting(Leader):
             members = points.slots.array[self.successors] > 0
             afresh = not (members | history.newcomers(gram.end, features)[self.successors]).all()
         gram.end = start if afresh else max(gram.end, start)
-        n = history.end - gram.end
-        fitted = Doubles(n) if exact else self.fitted(gram.end, history, features)
+        fitted = self.fitted(gram.end, history, features)
         rows = self.linearise(history, fitted, afresh)
         if self.successors is not None:
             former, self.successors = points.enrol(self.successors), None
@@ -128,6 +131,23 @@ class Lasting(Leader):
         else:
             gram.recentre(points, features)
         gram.absorb(points, features, history, rows)
+        if afresh or self.sample is None:
+            self.sample = Sample(history.counts)
+        self.sample.offer(history, rows, fitted)
+
+    def up_to_date(self, history: History, features: Features) -> "Lasting":
+        """A copy whose sums and sample cover the latest rows too."""
+        twin = cython.declare(Lasting, copy.copy(self))
+        twin.absorb(history, features)
+        # An older release kept no sample. The history stands in, until a new one covers more.
+        held = history.weight_since(history.first)
+        if twin.sample.weights < 0.99 * min(held, twin.gram.weight_sum):
+            fitted, twin.sample = (
+                twin.fitted(history.first, history, features),
+                Sample(history.counts),
+            )
+            twin.sample.offer(history, twin.linearise(history, fitted, False), fitted)
+        return twin
 
     def fitted(self, start: int, history: History, features: Features) -> Doubles:
         """The present fit on the rows from `start` on."""

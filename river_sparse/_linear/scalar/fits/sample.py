@@ -1,0 +1,74 @@
+"""A sample of the rows in a Gram matrix, for what its sums cannot tell: the slopes' own variance.
+
+It is Duffield, Lund and Thorup's priority sample. A row's chance is in proportion to its size, and
+rare events and large errors are large, so they all stay for as long as there is room.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs, floor
+from cython.cimports.river_sparse._base.arrays import Doubles, at
+from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._linear.memory.history import History
+from cython.cimports.river_sparse._rows.row import Row
+
+ROWS = 2048  # more make a long stream's standard errors steadier, and cost memory
+EVEN = cython.declare(cython.const[cython.double], 0.5)  # of the mean slope, added to every size
+GOLDEN = cython.declare(cython.const[cython.double], 0.6180339887498949)  # spreads draws evenly
+NOTES = ("target", "weight", "score", "size", "priority")
+
+
+class Sample(Kernel):
+    """Holds the `rows` whose priority is above the `threshold`, each with a line of `notes`.
+
+    `slopes` and `weights` are sums over all the rows that were offered.
+    """
+
+    def __init__(self, counts: bool) -> None:
+        self.rows, self.notes = History(counts, False, ROWS), Doubles(0, len(NOTES))
+        self.threshold = self.slopes = self.weights = 0.0
+
+    def offer(self, history: History, parabolas: Doubles, scores: Doubles) -> None:
+        """Offer the history's latest rows, with the working target and weight at these scores."""
+        first, row = history.end - history.first - scores.rows, Row()
+        for t in range(scores.rows):
+            self.slopes += fabs(at(parabolas, t)[2] * (at(parabolas, t)[0] - scores.data[t]))
+            self.weights += history.weights.data[first + t]
+        even = EVEN * self.slopes / self.weights + 1e-200 if self.weights else 0.0
+        for t in range(scores.rows):
+            place, target, weight = first + t, at(parabolas, t)[0], at(parabolas, t)[2]
+            size = fabs(weight * (target - scores.data[t])) + even * history.weights.data[place]
+            turns = (history.first + place + 1) * GOLDEN
+            priority = size / (1 - (turns - floor(turns)))
+            if not priority > self.threshold:
+                continue
+            start, n = history.starts.data[place], self.rows.end - self.rows.first
+            row.clear(history.starts.data[place + 1] - start)
+            row.size = history.starts.data[place + 1] - start
+            for i in range(row.size):
+                row.ids[i], row.raw[i] = history.ids.data[start + i], history.values.data[start + i]
+            label, number = history.labels.data[place], history.numbers.data[place]
+            self.rows.append(row, label, history.weights.data[place], number)
+            self.notes.reserve(n + 1)
+            note = at(self.notes, n)
+            note[0], note[1], note[2] = target, weight, scores.data[t]
+            note[3], note[4] = size, priority
+            if self.rows.is_full(0):
+                self.thin()
+
+    def thin(self) -> None:
+        """Let the quarter of the rows with the lowest priorities go."""
+        priorities = self.column("priority")
+        self.threshold = np.partition(priorities, len(priorities) // 4)[len(priorities) // 4]
+        stay = priorities > self.threshold
+        self.notes.adopt(self.notes.array[: len(stay)][stay])
+        self.rows.keep(stay, 1.0)
+
+    def column(self, field: str) -> Any:
+        return self.notes.array[: self.rows.end - self.rows.first, NOTES.index(field)]
+
+    def multiples(self) -> Any:
+        """How many rows each one stands for."""
+        return np.maximum(self.threshold / self.column("size"), 1)

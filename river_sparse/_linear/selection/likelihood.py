@@ -1,0 +1,152 @@
+"""The loss of a table as a function of the weights, which are named by flat `ids`.
+
+Weight `k * width + j` is class k's on line j of the table. Line 0 is all ones.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from river_sparse._base.tolerances import CANCELLED
+from river_sparse._linear.selection.families import Expansion, Family, Floats
+
+DENSE = 0.08  # a table with more of its cells filled is faster as an array
+CHUNK = 2048  # rows whose products stay in the cache
+RARE = 4.0  # no value lies more than so many scales out, so that a rare 1 counts as about 1
+LONE = 1.02  # a line rests on one row unless the others hold 2% of that row's square
+
+
+class Likelihood:
+    """`X` has a row for each row of the `family`, and is centred where it is not sparse.
+
+    `table` holds its columns as lines, each divided by its entry in `scales`. In those units, a
+    line has its `means` and standard deviation `spreads`, and goes as far as `reach` from 0.
+    """
+
+    def __init__(self, X: Any, family: Family) -> None:
+        lines = sparse.csr_array(X.T)
+        lines.eliminate_zeros()
+        self.family, self.classes, self.width = family, len(family.start), lines.shape[0] + 1
+        reach = abs(lines).max(axis=1).toarray().ravel() if lines.shape[0] else np.zeros(0)
+        reach[reach < 1e-280] = 1
+        lines = sparse.diags_array(1 / reach) @ lines
+        counted = family.rows.observations
+        squares, given = lines.power(2) @ counted, (lines != 0) @ counted
+        usual = np.sqrt(squares / np.maximum(given, 1e-300))
+        self.reach = np.r_[1, 1 / np.maximum(usual, 1 / RARE)]
+        self.scales = np.r_[1, reach] / self.reach
+        means = lines @ counted / family.count
+        spread = squares - means**2 * family.count
+        spread[spread < CANCELLED * squares] = 0
+        self.attested = np.r_[True, spread > LONE * (1 - 1 / family.count)]
+        self.spreads = np.r_[0, np.sqrt(spread / family.count)] * self.reach
+        self.means = np.r_[1, means] * self.reach
+        lines = sparse.diags_array(self.reach[1:]) @ lines
+        self.table = compact(sparse.vstack([np.ones((1, len(counted))), lines], format="csr"))
+        self.intercepts = np.arange(self.classes) * self.width
+
+    def block(self, ids: Any) -> "Block":
+        return Block(self, ids)
+
+    def around(self, ids: Any, weights: Floats) -> "Likelihood":
+        """A likelihood that is right near this fit. One that holds all its rows is so already."""
+        return self
+
+    def gains(self, ids: Any, weights: Floats, at: Expansion, ridge: float) -> Floats:
+        """About what each weight would take off the deviance, were it fitted with the intercept."""
+        curvatures = at.diagonal()
+        slopes, sums, squares = (
+            (table @ values.T).T
+            for table, values in [
+                (self.table, at.slopes),
+                (self.table, curvatures),
+                (self.table * self.table, curvatures),
+            ]
+        )
+        spreads = np.maximum(squares - sums**2 / (sums[:, :1] + 1e-300), 1e-9 * squares)
+        return (slopes**2 / (spreads + ridge + 1e-300)).ravel()
+
+
+class Block:
+    """The likelihood in the weights `ids`, which rise. All others are 0."""
+
+    def __init__(self, likelihood: Likelihood, ids: Any) -> None:
+        self.family, self.count = likelihood.family, likelihood.classes
+        self.classes, lines = np.divmod(ids, likelihood.width)
+        used, self.lines = np.unique(lines, return_inverse=True)
+        self.table = compact(likelihood.table[used])
+
+    def scores(self, weights: Floats) -> Floats:
+        B = np.zeros((self.count, self.table.shape[0]))
+        B[self.classes, self.lines] = weights
+        return np.ascontiguousarray(B @ self.table)
+
+    def sums(self, values: Floats, power: int = 1) -> Floats:
+        """For each weight, Σ value·x^power over the rows, with its class's values."""
+        table = self.table if power == 1 else self.table**power
+        return (table @ values.T)[self.lines, self.classes]
+
+    def expand(self, weights: Floats) -> Expansion:
+        return self.family.expand(self.scores(weights))
+
+    def gradient(self, weights: Floats, at: Expansion) -> Floats:
+        """Of half the deviance, as is the Hessian. `at` is the expansion at these weights."""
+        return self.sums(at.slopes)
+
+    def hessian(self, at: Expansion) -> Floats:
+        return self.hessian_of_rows(at)
+
+    def hessian_of_rows(self, at: Expansion) -> Floats:
+        hessian, roots = np.zeros((len(self.lines),) * 2), np.sqrt(at.curvatures)
+        for part in self.parts:
+            hessian[part, part] = self.products(roots, part)
+        return hessian if at.overlaps is None else hessian - self.products(at.overlaps)
+
+    def curved(self, at: Expansion, direction: Floats) -> Floats:
+        """The Hessian times a direction."""
+        moves = self.scores(direction)
+        change = at.curvatures * moves
+        if at.overlaps is not None:
+            change -= at.overlaps * np.sum(at.overlaps * moves, axis=0)
+        return self.sums(change)
+
+    def meat(self, at: Expansion) -> Floats:
+        """The variance of the gradient, as the rows' own slopes give it."""
+        return self.products(at.slopes / np.sqrt(self.family.rows.observations))
+
+    def support_size(self, at: Expansion) -> Floats:
+        """Kish's number of observations on which each weight rests."""
+        curvatures = at.diagonal() / max(at.curvatures.max(), 1e-300)
+        squares = self.sums(curvatures**2 / self.family.rows.observations, 4)
+        return np.maximum(self.sums(curvatures, 2) ** 2 / (squares + 1e-300), 1)
+
+    def steadied(self, ratios: Floats, sizes: Floats) -> Floats:
+        """A weight on m observations hides 1/m of their variance, which the pooled one fills."""
+        return ratios + 1 / sizes
+
+    @functools.cached_property
+    def parts(self) -> list[slice]:
+        """Each class's weights."""
+        ends = np.searchsorted(self.classes, np.arange(self.count + 1)).tolist()
+        return [slice(*ends[k : k + 2]) for k in range(self.count)]
+
+    def products(self, values: Floats, part: slice = slice(None)) -> Floats:
+        """Σ z·zᵀ over the rows, where z holds each weight's x times its class's value."""
+        lines, classes = self.lines[part], self.classes[part]
+        if sparse.issparse(self.table):
+            Z = self.table[lines]
+            Z.data = Z.data * values[np.repeat(classes, np.diff(Z.indptr)), Z.indices]
+            return (Z @ Z.T).toarray()
+        total = np.zeros((len(lines), len(lines)))
+        for start in range(0, values.shape[1], CHUNK):
+            Z = self.table[lines, start : start + CHUNK] * values[classes, start : start + CHUNK]
+            total += Z @ Z.T
+        return total
+
+
+def compact(table: Any) -> Any:
+    if sparse.issparse(table) and table.nnz > DENSE * table.shape[0] * table.shape[1]:
+        return table.toarray()
+    return table

@@ -1,0 +1,72 @@
+"""The whole model as a formula: its own shrunken weights, changed only as far as was asked."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from river_sparse._linear.selection.constraints import broken
+from river_sparse._linear.selection.estimate import CONVERGED, Estimate, Prior, weak_prior
+from river_sparse._linear.selection.evidence import Evidence
+from river_sparse._linear.selection.families import Floats
+from river_sparse._linear.selection.request import Request
+from river_sparse._linear.selection.summed import Summed
+
+NOTHING = 1e-3  # a weight moves nothing if it moves no row by this part of the noise
+# When others must make up for a weight, each is held to the model's by so many rows. Fewer let a
+# rare id swing, and more leave the fit short.
+ANCHOR = 10.0
+
+
+def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
+    """The ids and weights that predict most like the model, among those that the request allows."""
+    likelihood, weights = evidence.likelihood, evidence.model_weights()
+    kept, dropped = evidence.marks(request.keep), evidence.marks(request.drop)
+    kept[likelihood.intercepts] = True
+    weights[likelihood.intercepts] = likelihood.family.start
+    ids = np.flatnonzero(kept | (weights != 0))
+    model = levelled(evidence, ids, weights[ids])
+
+    curvature = model.at.diagonal().sum()
+    noise = (
+        1.0
+        if model.family.linked
+        else math.sqrt(model.dispersion() * model.family.count / curvature)
+    )
+    lines = ids % likelihood.width
+    reach = np.r_[1, evidence.columns.reach][lines] / likelihood.scales[lines]
+    moving = kept[ids] | (np.abs(model.weights) * reach > NOTHING * noise)
+    stay = moving & ~dropped[ids]
+    if isinstance(request.terms, int):
+        effects = np.where(kept[ids], np.inf, model.weights**2 * likelihood.spreads[lines] ** 2)
+        order = np.argsort(-np.bincount(lines[stay], effects[stay]), kind="stable")
+        stay &= np.isin(lines, order[: request.terms + 1])
+
+    limits, weights = evidence.limits(ids[stay], request), model.weights[stay]
+    if (moving & ~stay).any() or broken(limits, weights):
+        # With this tilt the model is the best fit, so the result is its Bregman projection.
+        ridge = ANCHOR * curvature / model.family.count / likelihood.classes * (lines > 0)
+        tilt = -model.block.gradient(model.weights, model.at)
+        prior = Prior((ridge + model.prior.ridge)[stay], weights, tilt[stay])
+        level = weights * (lines[stay] == 0)
+        weights = Estimate(model.likelihood, ids[stay], [level], limits, prior).weights
+        stay[stay], weights = (left := kept[ids[stay]] | (weights != 0)), weights[left]
+    return ids[stay], added_up(levelled(evidence, ids[stay], weights))
+
+
+def levelled(evidence: Evidence, ids: Any, weights: Floats) -> Estimate:
+    """The fit of the intercepts alone."""
+    prior = weak_prior(evidence.likelihood, ids)._replace(centre=weights)
+    free = ids % evidence.likelihood.width == 0
+    return Estimate(evidence.likelihood, ids, prior=prior, tolerance=CONVERGED, free=free).settled()
+
+
+def added_up(fit: Estimate) -> Floats:
+    """Under the gamma and Tweedie losses, the best intercept misses the labels' sum a little."""
+    family, weights = fit.family, fit.weights.copy()
+    if family.linked and not family.classifies and not isinstance(fit.likelihood, Summed):
+        scores = fit.block.scores(weights)[0]
+        total, top = family.weights @ family.labels, scores.max()
+        if total > 0:
+            weights[0] += math.log(total / (family.weights @ np.exp(scores - top))) - top
+    return weights

@@ -124,8 +124,8 @@ class Source(NamedTuple):
         columns = np.zeros(features.table.rows, np.intc)
         columns[ids] = np.arange(len(ids))
         values = history.values.array[places] - self.head.centres(self.memory)[owners]
-        for name, (low, high) in self.head.usual(self.memory).items():
+        for j, (low, high) in self.head.audit.usual.items() if hasattr(self.head, "audit") else ():
             raw = history.values.array[places]
-            values[(owners == features.names.find(name)) & ((raw < low) | (raw > high))] = 0
+            values[(owners == j) & ((raw < low) | (raw > high))] = 0
         shape = history.end - history.first, len(ids)
         return sparse.csr_array((values, (rows, columns[owners])), shape=shape)

@@ -186,7 +186,7 @@ def test_ids_get_one_warning_and_stay_within_the_cap():
         for t in range(1500):
             model.learn_one({"id": f"u{t}", "town": f"t{t % 100}", "a": t % 5}, t % 5)
         model = pickle.loads(pickle.dumps(model))
-        model.learn_many(pd.DataFrame({"id": [f"v{t}" for t in range(600)]}), np.ones(600))
+        model.learn_many(pd.DataFrame({"id": [f"v{t}" for t in range(600)], "a": 1}), np.ones(600))
     [message] = [str(warning.message) for warning in caught]
     assert all(word in message for word in ("'id'", "Discard", "BagOfWords"))
     assert len(model.weights) <= 400

@@ -101,6 +101,8 @@ def with_former(
 
 
 def standard_errors(evidence: Evidence, fit: Estimate) -> Floats:
+    if fit.family.count <= len(fit.ids) / fit.likelihood.classes:  # no residual is left
+        return np.full(len(fit.ids), np.nan)
     spells = evidence.spells.factors(fit, 0)[0] if evidence.spells else np.ones(len(fit.ids))
     variances = fit.bread.diagonal() * fit.inflation * spells
     maps = intercept_maps(evidence, fit.ids) * np.sqrt(spells)

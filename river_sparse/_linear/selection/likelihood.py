@@ -14,7 +14,6 @@ from river_sparse._linear.selection.families import Expansion, Family, Floats
 
 DENSE = 0.08  # a table with more of its cells filled is faster as an array
 CHUNK = 2048  # rows whose products stay in the cache
-RARE = 4.0  # no value lies more than so many scales out, so that a rare 1 counts as about 1
 LONE = 1.02  # a line rests on one row unless the others hold 2% of that row's square
 
 
@@ -29,13 +28,19 @@ class Likelihood:
         lines = sparse.csr_array(X.T)
         lines.eliminate_zeros()
         self.family, self.classes, self.width = family, len(family.start), lines.shape[0] + 1
-        reach = abs(lines).max(axis=1).toarray().ravel() if lines.shape[0] else np.zeros(0)
+        low, high = (end(axis=1).toarray().ravel() for end in (lines.min, lines.max))
+        reach = np.maximum(-low, high)
         reach[reach < 1e-280] = 1
-        lines = sparse.diags_array(1 / reach) @ lines
+        lines, low, high = sparse.diags_array(1 / reach) @ lines, low / reach, high / reach
         counted = family.rows.observations
-        squares, given = lines.power(2) @ counted, (lines != 0) @ counted
-        usual = np.sqrt(squares / np.maximum(given, 1e-300))
-        self.reach = np.r_[1, 1 / np.maximum(usual, 1 / RARE)]
+        given, sums, squares = (part @ counted for part in (lines != 0, lines, lines.power(2)))
+        means = sums / family.count
+        spread = squares - means * sums
+        spread[spread < CANCELLED * squares] = 0
+        # The scale is the root mean square of the values given, or the step between only two.
+        two = (low + high) * sums - squares - low * high * given < CANCELLED * squares
+        usual = np.where(two, high - low, np.sqrt(squares / np.maximum(given, 1e-300)))
+        self.reach = np.r_[1, 1 / np.where(usual > 0, usual, 1)]
         self.scales = np.r_[1, reach] / self.reach
         means = lines @ counted / family.count
         spread = squares - means**2 * family.count

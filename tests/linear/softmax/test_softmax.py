@@ -27,9 +27,12 @@ def test_the_formula_is_the_maximum_likelihood_fit_with_its_standard_errors():
     X = X * [10, 1, 1, 1] + 3
     formula, own = trained(X, y).formula(), np.array(y)[:, None] == NAMES
 
-    def loss(v):
+    def losses(v):
         scores = np.c_[v[0] + v[2] * X[:, 0], v[1] + v[3] * X[:, 1], np.full(2000, -v[0] - v[1])]
-        return -log_softmax(scores, axis=1)[own].sum()
+        return -log_softmax(scores, axis=1)[own]
+
+    def loss(v):
+        return losses(v).sum()
 
     best, steps = optimize.minimize(loss, np.zeros(4)).x, 1e-4 * np.eye(4)
     hessian = [
@@ -39,7 +42,8 @@ def test_the_formula_is_the_maximum_likelihood_fit_with_its_standard_errors():
         ]
         for b in steps
     ]
-    errors = np.sqrt(np.linalg.inv(np.array(hessian) / 4e-8).diagonal())
+    slopes = np.array([losses(best + a) - losses(best - a) for a in steps]) / 2e-4
+    errors = np.linalg.norm(np.linalg.solve(np.array(hessian) / 4e-8, slopes), axis=1)
     for expected, levels, slopes in (
         (best, formula.intercept, formula.weights),
         (errors, formula.intercept_error, formula.standard_errors),

@@ -140,7 +140,7 @@ class Lasting(Leader):
         twin = cython.declare(Lasting, copy.copy(self))
         twin.absorb(history, features)
         # An older release kept no sample. The history stands in, until a new one covers more.
-        held = history.weight_since(history.first)
+        held = history.column("weights").sum()
         if twin.sample.weights < 0.99 * min(held, twin.gram.weight_sum):
             fitted, twin.sample = (
                 twin.fitted(history.first, history, features),

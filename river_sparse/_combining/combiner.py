@@ -142,7 +142,7 @@ def read_priors(prior: Any) -> dict[Any, float]:
 
 def read_rule(rule: Any, bound: Any, adaptive: type[rules.Rule]) -> rules.Rule:
     if rule == "squint":
-        return rules.Squint(0.0 if bound is None else read_positive("bound", bound))
+        return rules.SquintRule(0.0 if bound is None else read_positive("bound", bound))
     if rule != "adaptive":
         raise ValueError(f"rule must be 'adaptive' or 'squint', not {rule!r}")
     if bound is not None:

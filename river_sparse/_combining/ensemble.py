@@ -230,7 +230,7 @@ class Ensemble(Combiner, ModelList):
             return
         self._members.train(x, y, w, self._report)
         lesson = self._lesson(served["forecasts"], y, w, served["receipt"])
-        self._panel.learn(**lesson)
+        self._panel.learn(lesson["x"], lesson["y"], lesson["w"], lesson["receipt"], lesson["kind"])
         if row is not None:
             self._pending.release(row)
         if self._timing.trails():
@@ -242,7 +242,7 @@ class Ensemble(Combiner, ModelList):
 
     def _sync(self) -> None:
         """Catch up with any change to the models, also one made directly on `models`."""
-        models = self._models.values() if self._named else self._models
+        models = self._models.values() if type(self._models) is dict else self._models
         if not self._members.are(models):
             self._check(dict(zip(self._names(), models, strict=True)))
             for key in self._members.become(models):

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import operator
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -26,8 +25,11 @@ class Members(Kernel):
         self.next_key = 0
 
     def are(self, models: Collection[Any]) -> bool:
-        known = self.models.values()
-        return len(models) == len(known) and all(map(operator.is_, models, known))
+        given = iter(models)
+        for model in self.models.values():
+            if next(given, None) is not model:
+                return False
+        return len(models) == len(self.models)
 
     def become(self, models: Collection[Any]) -> list[int]:
         """Take these models in this order, and give the keys of those that have left."""

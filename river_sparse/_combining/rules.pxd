@@ -45,7 +45,7 @@ cdef class Adaptive(Rule):
 cdef class Cautious(Adaptive):
     pass
 
-cdef class Squint(Rule):
+cdef class SquintRule(Rule):
     cdef public double bound
     cdef Doubles weights
 

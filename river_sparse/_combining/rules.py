@@ -290,7 +290,7 @@ class Cautious(Adaptive):
         self.first_variance = CAUTIOUS_VARIANCE
 
 
-class Squint(Rule):
+class SquintRule(Rule):
     """Algorithm 1. A record is R and V, in units of the bound E, which is 0 until it is known."""
 
     def __init__(self, bound: float) -> None:

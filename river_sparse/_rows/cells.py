@@ -16,7 +16,7 @@ from cython.cimports.river_sparse._rows.text import read_text
 from river_sparse._base.arguments import as_float
 
 SECOND = np.timedelta64(1, "s")
-AMOUNT = re.compile(r"\W*\d")  # how 25-, <5 and 3 kg begin
+AMOUNT = re.compile(r"\W*(\d|$)")  # how 25-, <5, 3 kg and a lone dash begin
 DAY = 86_400  # seconds
 
 

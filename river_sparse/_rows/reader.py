@@ -225,7 +225,19 @@ class Reader(Kernel):
                 unknown.append(entry)
             if learning and (j < 0 or self.novelty) and name.kind == "category":
                 self.count_category(name.column, j < 0)
+                if j < 0 and name.value.endswith("-"):
+                    self.check_sign(features, name.column, name.value)
         return unknown
+
+    def check_sign(self, features: Features, column: Hashable, text: str) -> None:
+        """Ledgers write −25 as 25-. Outside a column of numbers it may be a range, such as ages."""
+        if is_number(text[:-1]) and column not in self.warned and features.names.find(column) >= 0:
+            self.warned[column] = None
+            warnings.warn(
+                f"{column!r} holds numbers, and {text!r} is read as a category: write it as "
+                f"-{text[:-1]}, or convert it (stream.iter_csv has converters=)",
+                stacklevel=caller_level(),
+            )
 
     def count_category(self, column: Hashable, new: bool) -> None:
         """`novelty` holds how far each column's new values have lately outnumbered the known."""

@@ -63,7 +63,14 @@ def test_an_interval_from_duckdb_is_its_seconds():
     assert read_feature(cell, "c") == query.df().c[0].total_seconds()
 
 
-@pytest.mark.parametrize("label", ["25-", "<5", "3 kg"])
+def test_a_trailing_minus_among_numbers_gets_a_warning():
+    model = SABOALinear()
+    model.learn_one({"amount": "25"}, 1)
+    with pytest.warns(UserWarning, match="write it as -25"):
+        model.learn_one({"amount": "25-"}, 1)
+
+
+@pytest.mark.parametrize("label", ["-", "25-", "<5", "3 kg"])
 def test_a_label_that_is_nearly_a_number_is_not_taken_for_a_class(label):
     with pytest.raises(ValueError, match="converters") as refusal:
         SABOALinear().learn_one({"a": 1}, label)

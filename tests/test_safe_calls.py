@@ -151,6 +151,27 @@ def test_ctrl_c_stops_a_batch_and_keeps_its_first_rows(name):
     assert answer(model) == answer(model.clone() if name == "linear" else twin)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="signals are not held back on Windows")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_handler_can_save_the_model_in_the_middle_of_a_batch(number):
+    model, saved = rs.BOAEnsemble([rs.SABOALinear()]), []
+    rows = rows_for(model, 60)
+    X, y = pd.DataFrame([x for x, _ in rows])[["a", "b"]], [y for _, y in rows]
+    model.clone().learn_many(X, y)  # so that no import is counted
+    with at_python_call(-1, None) as calls:
+        model.clone().learn_many(X, y)
+    before = signal.signal(number, lambda *_: saved.append(pickle.dumps(model)))
+    time.sleep(0.02)
+    with at_python_call(calls[0] * 3 // 4, lambda: signal.raise_signal(number)):
+        model.learn_many(X, y)
+    signal.signal(number, before)
+    twin, states = model.clone(), []
+    for x, label in zip(X.to_dict("records"), y, strict=True):
+        twin.learn_one(x, label)
+        states.append(answer(twin))
+    assert [answer(pickle.loads(state)) in states[:-1] for state in saved] == [True]
+
+
 @every_model
 def test_threads_see_only_the_states_between_rows(make):
     rows, model, states = rows_for(make(), 120), make(), []

@@ -105,9 +105,7 @@ class Lock:
     def release(self) -> int:
         if self.changing:
             self.damage = f"an error ({type(sys.exception()).__name__})"
-        if self.holding:
-            release_interrupt()
-        self.holding = self.changing = False
+        self.commit()
         return self.wake()
 
     def wake(self) -> int:
@@ -120,9 +118,11 @@ class Lock:
     def hold(self) -> int:
         """Make Ctrl-C wait, over steps that leave the model working if one of them fails."""
         if not self.holding and PyThread_get_thread_ident() == main_thread:
-            self.holding = True
             hold_interrupt()
-            PyErr_CheckSignals()  # one that came just before
+            try:
+                PyErr_CheckSignals()  # one that came before, as during the last row of a batch
+            finally:
+                self.holding = True
         return 0
 
     def begin(self) -> int:
@@ -132,12 +132,16 @@ class Lock:
         return 0
 
     def commit(self) -> int:
-        """The model is whole. A waiting Ctrl-C is raised, unless an outer model holds it."""
+        """The model is whole. A waiting Ctrl-C goes on, unless an outer model holds it."""
         self.changing = False
         if self.holding:
             self.holding = False
             release_interrupt()
-        return PyErr_CheckSignals()
+        return 0
+
+    def is_between_rows(self) -> bool:
+        """Whether the main thread is in a call, with the model whole, as in a signal's handler."""
+        return self.owner == main_thread == PyThread_get_thread_ident() and not self.holding
 
 
 def after_fork() -> None:

@@ -52,12 +52,17 @@ class Saved(Guarded):
                 vars(twin)[name] = copy.copy(value)
         return twin
 
-    @exclusive
     def __getstate__(self) -> dict[str, Any]:
+        # A handler for Ctrl-C may save the model in the middle of a batch.
+        return self._state() if self._lock.is_between_rows() else self._state_in_turn()
+
+    def _state(self) -> dict[str, Any]:
         attributes = dump(vars(self))
         if self._lock.shared:  # pickle reads them after this call, when another thread may learn
             attributes = copy.deepcopy(attributes, {id(self): self})
         return {"format": FORMAT, "attributes": attributes}
+
+    _state_in_turn = exclusive(_state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:

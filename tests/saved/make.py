@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from river import base, linear_model, naive_bayes, preprocessing
+from river import base, linear_model, multiclass, naive_bayes, preprocessing
 from river.optim import losses
 
 from river_sparse import (
@@ -61,6 +61,8 @@ def cases():
     yield "quantiles", BOAQuantiles(SABOALinear(delay="auto"), delay="auto"), as_rows(X), labels
     members = [SABOAClassifier(), naive_bayes.GaussianNB()]
     yield "classifiers", BOAClassifier(members), as_rows(X), labels > 0
+    voters = [multiclass.OutputCodeClassifier(linear_model.PAClassifier(), 4, seed=0)]
+    yield "classifiers that vote", BOAClassifier(voters), as_rows(X), labels > 0
     yield "aggregator, auto", BOAAggregator(delay="auto"), forecasts, labels
     yield "aggregator", BOAAggregator(prior={"x0": 2}), forecasts, labels
     yield "aggregator, squint", BOAAggregator(rule="squint"), forecasts, labels

@@ -158,8 +158,9 @@ def test_a_handler_can_save_the_model_in_the_middle_of_a_batch(number):
     rows = rows_for(model, 60)
     X, y = pd.DataFrame([x for x, _ in rows])[["a", "b"]], [y for _, y in rows]
     model.clone().learn_many(X, y)  # so that no import is counted
+    twin = model.clone()
     with at_python_call(-1, None) as calls:
-        model.clone().learn_many(X, y)
+        twin.learn_many(X, y)
     before = signal.signal(number, lambda *_: saved.append(pickle.dumps(model)))
     time.sleep(0.02)
     with at_python_call(calls[0] * 3 // 4, lambda: signal.raise_signal(number)):

@@ -56,6 +56,16 @@ class Match:
     `age` counts the rows learnt since the note was left, and `number` is the row's own among them.
     """
 
+    note: Any
+    leftovers: list[Note] | None
+    unchanged: bool
+    fingerprint: int
+    age: int
+    number: int
+    prompt: int
+    budget: int
+    shift: float
+
 
 class Notes(Kernel):
     """At most `capacity` notes. Past that, the oldest is dropped.

@@ -92,7 +92,9 @@ class Reader(Kernel):
         if type(value) is str and len(value) <= SHORT:
             if self.codes and name in self.codes:
                 return recall(name, value, True)
-            entries = float(value) if is_number(value) else recall(name, value, False)
+            if is_number(value):
+                return float(value)
+            entries = recall(name, value, False)
             if type(entries) is float or cython.cast(Key, entries[0][0]).kind == "category":
                 return entries
             if features.names.find(as_category(name, value)) < 0:

@@ -55,7 +55,8 @@ class _Linear(Saved):
         self.radius, self.max_features, self.delay = radius, max_features, delay
         self.drift, self.counts, self.expand = drift, counts, expand
         self.categories = read_categories(categories)
-        memory = Memory(Reader(categories), history, capacity, ordered, grows)
+        classes = isinstance(self, base.Classifier)
+        memory = Memory(Reader(categories), history, capacity, ordered, grows, classes)
         self._model = Model(memory, self._head(memory, bound))
         self._timing = calls.timing_of(self._model, read_delay(delay))
 
@@ -174,7 +175,7 @@ class _Scalar(_Linear):
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
         link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
-        return freeze(fits[0], link, memory.reader.codes, head.usual(memory))
+        return freeze(fits[0], link, memory.reader.codes, memory.fences())
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
@@ -461,7 +462,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
-        return freeze_classes(self._by_class(fits), memory.reader.codes, head.usual(memory))
+        return freeze_classes(self._by_class(fits), memory.reader.codes, memory.fences())
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:

@@ -8,6 +8,7 @@ from river_sparse._base.kernel import Kernel
 from river_sparse._linear.memory import backfill
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.terms.search import SCREENED
+from river_sparse._linear.terms.term import Term
 
 ROWS = 8192  # that a search sees; more find weaker terms, and cost memory
 FEWEST_ROWS = 32
@@ -33,7 +34,7 @@ class Growth(Kernel):
         """
         basis, counts = memory.basis, memory.features.column("count")
         ranks = counts * np.random.default_rng(self.turn).uniform(0.5, 1, len(counts))
-        ranks[basis.ids.array] = 0
+        ranks[basis.ids.array] = ranks[memory.indicators.ids()] = 0
         order = np.argsort(-ranks, kind="stable")[: np.count_nonzero(ranks)]
         in_use = np.isin(order, [*basis.sources.array, *selected])
         # A quarter of the places in the screen always go to the others.
@@ -42,6 +43,11 @@ class Growth(Kernel):
         others = order[~in_use][: max(SCREENED - cut, room)]
         ids = np.r_[used[:cut], others[: SCREENED - cut], used[cut:], others[SCREENED - cut :]]
         return ids, backfill.dense(memory.history, memory.features, ids, rows)
+
+    def own(self, memory: Memory, terms: list[Term]) -> list[Term]:
+        """These terms, less those that the memory already has as indicators."""
+        indicators = set(memory.named(memory.indicators.ids()))
+        return [term for term in terms if term not in indicators]
 
 
 def as_counted(weights: Any, offsets: np.random.Generator | None = None) -> Any:

@@ -13,6 +13,7 @@ cdef class Head(Kernel):
     cdef void preview(self, Memory memory, Row row)
     cdef double adapt(self, Memory memory, Row row, double y, double w, bint fresh, list receipt)
     cdef void repeat(self, Memory memory, double w)
+    cpdef void revise(self, Memory memory, revision)
     cdef void refit(self, Memory memory, Row row)
     cdef void admit(self, Memory memory, list entries, Row row, list kept)
     cdef void grow(self, Memory memory)

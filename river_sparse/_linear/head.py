@@ -7,6 +7,7 @@ from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.memory import backfill
+from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.terms.term import Term
 
 
@@ -52,6 +53,9 @@ class Head(Kernel):
     def repeat(self, memory: Memory, w: float) -> None:
         """The history's last row has gained this weight."""
 
+    def revise(self, memory: Memory, revision: Revision) -> None:
+        """The memory has reviewed its odd cells and labels."""
+
     def refit(self, memory: Memory, row: Row) -> None:
         """The memory has kept the row. Do the fits that are due."""
         raise NotImplementedError
@@ -86,10 +90,11 @@ class Head(Kernel):
         basis.hold([term for term in terms if names.find(term) >= 0], names)
 
         values = backfill.rewrite(memory.history, memory.features, basis)
+        memory.features.clear_moves()
         for term, j, line in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
             if term not in known:
-                memory.features.backdate(j, line)
-                self.recentre(memory)
+                memory.features.backdate(j, line, memory.features.rows)
+        self.recentre(memory)
         return values
 
     def proven(self) -> list[int]:

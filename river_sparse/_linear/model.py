@@ -14,6 +14,8 @@ from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, FRESH, KN
 from cython.cimports.river_sparse._rows.cells import read_weight
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._linear.memory.review import review
+
 
 class Model(Kernel):
     """While `served`, the head still holds its forecast for the row `asked`."""
@@ -41,7 +43,7 @@ class Model(Kernel):
         return self.asked
 
     def answer(self) -> Any:
-        self.asked.sort()
+        self.memory.complete(self.asked, False)
         self.head.forecast(self.memory, self.asked)
         self.served = True
         return self.head.prediction()
@@ -62,7 +64,7 @@ class Model(Kernel):
         """Learn the row that has been `read`, with a checked label."""
         memory, head, row = self.memory, self.head, self.row
         y, w = head.encode(memory, label), memory.weigh(weight)
-        row.sort()
+        memory.complete(row, True)
         if not (self.served and row.equals(self.asked)):
             head.preview(memory, row)
         self.served = False
@@ -73,7 +75,11 @@ class Model(Kernel):
             if memory.history.repeat(w):
                 head.repeat(memory, w)
         elif verdict != KNOWN:
-            memory.keep(row, y, w, head.adapt(memory, row, y, w, verdict == FRESH, receipt))
+            fresh = verdict == FRESH and not memory.outliers.raised
+            memory.keep(row, y, w, head.adapt(memory, row, y, w, fresh, receipt))
+            head.recentre(memory)
+            if memory.history.end >= memory.review_due:
+                self.review()
             head.refit(memory, row)
 
     def findings(self) -> dict[Any, Any]:
@@ -83,6 +89,15 @@ class Model(Kernel):
         if self.cache is None or self.cache[0] != version:
             self.cache = version, {}
         return self.cache[1]
+
+    def review(self) -> None:
+        memory, head, indicators = self.memory, self.head, self.memory.indicators.table.rows
+        revision = review(memory)
+        if memory.indicators.table.rows != indicators:
+            head.grow(memory)
+            self.prepare()
+        head.recentre(memory)
+        head.revise(memory, revision)
 
     def intercepts(self) -> list[float]:
         """The scores of a row of zeros: those at the centres, less the centres' part."""

@@ -21,7 +21,9 @@ class GridPoint(NamedTuple):
 
 
 def weights(model: Model) -> list[dict[Hashable, float]]:
-    ids = model.memory.live()
+    """An indicator is left out until it has shown an effect, since no row names it."""
+    idle = set(model.memory.indicators.ids()).difference(model.head.proven())
+    ids = np.setdiff1d(model.memory.live(), list(idle))
     names, lines = model.memory.named(ids), model.head.weights(model.memory, ids)
     return [dict(zip(names, line, strict=True)) for line in lines.tolist()]
 
@@ -38,8 +40,7 @@ def explain(model: Model, x: Mapping[Any, Any], decimals: int) -> list[str]:
     """Tables whose contributions sum to the scores, with a line for each mean that stands in."""
     model.predict(x)  # refuses what a prediction would refuse
     memory, scores, names = model.memory, model.head.scores(), model.memory.features.names
-    given = memory.values(x)
-    given |= {term: term.value(given) for term in (memory.basis.terms if memory.basis else ())}
+    given = memory.seen(x)
     rows = [(str(name), value, names.find(name)) for name, value in given.items()]
     for j in np.flatnonzero(centres := model.head.centres(memory)).tolist():
         if names.names[j] not in given:

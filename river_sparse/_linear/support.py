@@ -124,8 +124,5 @@ class Source(NamedTuple):
         columns = np.zeros(features.table.rows, np.intc)
         columns[ids] = np.arange(len(ids))
         values = history.values.array[places] - self.head.centres(self.memory)[owners]
-        for j, (low, high) in self.head.audit.usual.items() if hasattr(self.head, "audit") else ():
-            raw = history.values.array[places]
-            values[(owners == j) & ((raw < low) | (raw > high))] = 0
         shape = history.end - history.first, len(ids)
         return sparse.csr_array((values, (rows, columns[owners])), shape=shape)

@@ -95,6 +95,10 @@ def named(column: Hashable, kind: str, value: Any) -> Key:
     return key
 
 
+def is_trend(name: Hashable) -> bool:
+    return isinstance(name, Derived) and name.kind == "trend"
+
+
 def derive(name: Hashable, cell: Any) -> tuple[tuple[Hashable, float], ...]:
     """The features of a cell from `read_feature`, with their values.
 

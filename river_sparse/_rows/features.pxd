@@ -3,13 +3,17 @@ from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.names cimport Names
 from river_sparse._rows.row cimport Row
 
+cdef enum:
+    PINNED = 2
+
 cdef struct Feature:
     double centre   # the mean if centred, else 0
     double gain     # 1 / scale
     double born     # the row that first gave it
     double count, mean, squares
     double low, high
-    double centred
+    double centred  # 0, 1, or PINNED for good
+    double floor, ceiling  # the fence: a value outside it is not given
 
 cdef class Features(Kernel):
     cdef public Names names
@@ -18,11 +22,12 @@ cdef class Features(Kernel):
     cdef public int n_centred
     cdef public double rows, values
     cdef public bint ordered
+    cdef bint gaps
     cdef Row moved
     cdef void admit(self, list entries, Py_ssize_t room, Row row)
     cdef void standardise(self, Row row, int first=*) noexcept
     cdef void update(self, Row row, double times)
-    cpdef void restate(self, int j, values)
+    cpdef void restate(self, int j, values, double added=*)
     cdef bint usual(self, Feature* f) noexcept
     cdef void uncentre_rare(self) noexcept
     cdef void rescale(self, int j) noexcept
@@ -39,3 +44,4 @@ cdef inline double reach(Feature* f) noexcept:
 cdef bint varies(Feature* f) noexcept
 cdef bint is_replicated(Feature* f) noexcept
 cdef bint is_binary(Feature* f) noexcept
+cdef bint has_gaps(Feature* f, double rows) noexcept

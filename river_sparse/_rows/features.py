@@ -2,7 +2,8 @@
 
 A feature that varies, and was given on more than half of the rows since it first came, is centred
 and scaled. Any other is only scaled, so that its presence counts and rows stay sparse. A feature
-that a row does not give stands at its centre.
+that a row does not give stands at its centre. One whose absence has an indicator may be pinned: it
+is then centred however rarely it is given.
 """
 
 import operator
@@ -14,7 +15,7 @@ from cython.cimports.libc.math import INFINITY, fabs, fmod, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
-from cython.cimports.river_sparse._rows.features import Feature, feature, reach
+from cython.cimports.river_sparse._rows.features import PINNED, Feature, feature, reach
 from cython.cimports.river_sparse._rows.names import Names
 from cython.cimports.river_sparse._rows.row import Row, push
 
@@ -23,12 +24,15 @@ from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
 FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred")
+FIELDS += ("floor", "ceiling")
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # its inverse stays finite
 CONSTANT = cython.declare(cython.double, tolerances.CONSTANT_VARIANCE)
 # A value is alone if the others hold less than 2% of its square.
 LONE = cython.declare(cython.const[cython.double], 1.02)
 # No value so far lies more than this many scales out. Higher lets rare categories swing a fit.
 RARE = cython.declare(cython.const[cython.double], 4.0)
+# Values lie this many spreads from 0 when that is no place for an absent one to stand.
+OFFSET = cython.declare(cython.const[cython.double], 2.0)
 # Past this count a usual value barely moves the centre and scale, which are renewed now and then.
 SETTLED = cython.declare(cython.const[cython.double], 512.0)
 
@@ -70,6 +74,7 @@ class Features(Kernel):
             j = self.names.add(name)
             f = feature(self, j)
             f.born, f.low, f.high = self.rows, INFINITY, -INFINITY
+            f.floor, f.ceiling = -INFINITY, INFINITY
             push(row, j, value)
 
     def standardise(self, row: Row, first: int = 0) -> None:
@@ -79,7 +84,10 @@ class Features(Kernel):
             row.scaled[i] = row.centred[i] * f.gain
 
     def update(self, row: Row, times: float) -> None:
-        """Learn a row that was seen so many times. `moved` then lists the centres' moves."""
+        """Learn a row that was seen so many times. `moved` then lists the centres' moves.
+
+        `gaps` says if it lacked a centred feature, while one that is not pinned has gaps.
+        """
         self.rows += times
         self.values += times * row.size
         self.moved.clear(row.size + self.n_centred)
@@ -98,22 +106,53 @@ class Features(Kernel):
             f.squares += step * (value - f.mean)
             if record or due or f.count < SETTLED:
                 self.rescale(row.ids[i])
+        self.gaps = False
         if absent:
             self.uncentre_rare()
 
-    def restate(self, j: int, values: Any) -> None:
-        """Take a feature's statistics from a sample of its values. `moved` is then as above."""
+    def clear_moves(self) -> None:
+        """Empty `moved`, to list what `restate` and `pin` do to the centres."""
+        self.moved.size = 0
+
+    def reserve_move(self) -> None:
+        moves = [(self.moved.ids[i], self.moved.raw[i]) for i in range(self.moved.size)]
+        self.moved.clear(len(moves) + 1)
+        for j, shift in moves:
+            push(self.moved, j, shift)
+        self.centred.reserve(self.n_centred + 1)
+
+    def restate(self, j: int, values: Any, added: float = 0) -> None:
+        """Take a feature's statistics from a sample of its values. It has so many more of them."""
         f = feature(self, j)
+        f.count = max(f.count + added, 1)
         f.mean, f.squares = values.mean(), f.count * values.var()
         f.low, f.high = values.min(), values.max()
-        self.moved.clear(1)
-        self.centred.reserve(self.n_centred + 1)
+        self.reserve_move()
         self.rescale(j)
 
-    def backdate(self, j: int, values: Any) -> None:
-        """`restate` a feature that counts as given on every row so far."""
-        feature(self, j).born, feature(self, j).count = 0, self.rows
+    def backdate(self, j: int, values: Any, count: float) -> None:
+        """`restate` a feature that has been there from the first row, and given so many times."""
+        feature(self, j).born, feature(self, j).count = 0, count
         self.restate(j, values)
+
+    def fence(self, j: int, above: bool, bound: float) -> None:
+        f = feature(self, j)
+        f.floor, f.ceiling = (f.floor, bound) if above else (bound, f.ceiling)
+
+    def is_measurement(self, j: int) -> bool:
+        """Whether an absent value is better put at its mean than at 0, as an age is."""
+        f = feature(self, j)
+        is_offset = f.count * f.mean * f.mean > OFFSET * OFFSET * f.squares
+        return f.centred > 0 or (is_offset and not 0 < f.low < f.high <= 1)  # as with TF-IDF
+
+    def pin(self, j: int) -> None:
+        f = feature(self, j)
+        self.reserve_move()
+        if not f.centred:
+            self.centred.data[self.n_centred] = j
+            self.n_centred += 1
+        f.centred = PINNED
+        self.rescale(j)
 
     def rescale(self, j: int) -> None:
         """The scale is the root mean square of the given values around the centre."""
@@ -142,7 +181,8 @@ class Features(Kernel):
         for i in range(listed):
             j = self.centred.data[i]
             f = feature(self, j)
-            if f.count > 0 and self.usual(f):
+            if f.count > 0 and (f.centred == PINNED or self.usual(f)):
+                self.gaps |= f.centred != PINNED and has_gaps(f, self.rows)
                 self.centred.data[self.n_centred] = j
                 self.n_centred += 1
             elif f.count > 0:
@@ -174,3 +214,8 @@ def is_binary(f: cython.pointer[Feature]) -> bool:
     """Whether it takes the values 0 and 1, and no other."""
     variance = f.mean * (1 - f.mean)
     return f.low == 0 and f.high == 1 and fabs(f.squares - f.count * variance) < 1e-6 * f.squares
+
+
+def has_gaps(f: cython.pointer[Feature], rows: float) -> bool:
+    """Whether a row since its first has not given it."""
+    return f.count < (1 - 1e-12) * (rows - f.born)

@@ -39,6 +39,10 @@ class Basis(Kernel):
         if self.leverage is not None:
             self.leverage.invert()
 
+    def outdate(self, ids: Any) -> None:
+        """These features' values in the history mean something else now."""
+        self.stale = self.stale or not set(ids).isdisjoint(self.sources.array.tolist())
+
     def widen(self, terms: list[Term], names: Any) -> None:
         """Take the bounds of these equal terms. The history keeps its values, so the fills stay."""
         fills = {f.feature: f.fill for term in self.terms for f in term.factors}

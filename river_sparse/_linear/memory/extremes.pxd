@@ -1,13 +1,13 @@
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._rows.features cimport Features
-from river_sparse._rows.row cimport Row
+from river_sparse._rows.features cimport Feature, Features
 
 cpdef enum:
     YOUNG = 8  # fewer values than this have no extreme
 
 cpdef double tolerance(double n) noexcept
-cdef list extreme_values(Row row, Features features)
-cpdef list two_clusters(Features features)
+cdef bint is_far(Feature* f, double value) noexcept
+cpdef list lopsided(Features features)
+cpdef tuple usual_range(values)
 
 cdef class Range(Kernel):
     cdef public bint fades

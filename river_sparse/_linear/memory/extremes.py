@@ -1,16 +1,23 @@
 """What counts as an extreme, among labels and among a feature's values."""
 
+from typing import Any
+
 import cython
-from cython.cimports.libc.math import fabs
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
-from cython.cimports.river_sparse._rows.features import Features, feature, reach, varies
-from cython.cimports.river_sparse._rows.row import Row
+from cython.cimports.river_sparse._rows.features import Feature, Features, feature, reach, varies
 
 # An extreme lies this many times further out than all the others. Lower suspects heavy tails.
 GAP = cython.declare(cython.const[cython.double], 4.0)
 # A range forgets an extreme in about this many rows. More frequent ones come to be believed.
 FADE = cython.declare(cython.const[cython.double], 2048.0)
+# Extremes are at most this part of the distinct values, or two. More are a heavy tail.
+MOST = cython.declare(cython.const[cython.double], 0.1)
+# Values are lopsided when their variance is this near to the most that their range allows.
+POLAR = cython.declare(cython.const[cython.double], 0.75)
 
 
 def tolerance(n: float) -> float:
@@ -18,33 +25,53 @@ def tolerance(n: float) -> float:
     return GAP * (1 + GAP * YOUNG / n)
 
 
-def extreme_values(row: Row, features: Features) -> list[int] | None:
-    """The places in a row that hold extremes."""
-    found = None
-    for i in range(row.size):
-        f = feature(features, row.ids[i])
-        distance = fabs(row.raw[i] - f.centre)
-        if (
-            distance * f.gain > GAP
-            and f.count >= YOUNG
-            and distance > tolerance(f.count) * reach(f)
-        ):
-            found = (found or []) + [i]
-    return found
+def is_far(f: cython.pointer[Feature], value: float) -> bool:
+    """Whether a new value is an extreme among the feature's earlier ones."""
+    distance = fabs(value - f.centre)
+    return distance * f.gain > GAP and f.count >= YOUNG and distance > tolerance(f.count) * reach(f)
 
 
-def two_clusters(features: Features) -> list[int]:
-    """The features whose values lie nearly all at their two ends, as when one is an extreme.
+def lopsided(features: Features) -> list[int]:
+    """The features whose statistics may hold an extreme.
 
-    Their variance is then near the Bhatia–Davis bound, which two values alone attain.
+    One value then has most of the variance, or that is near the Bhatia–Davis bound, which two
+    values alone attain.
     """
     found = []
     for j in range(len(features.names.names)):
         f = feature(features, j)
-        bound = f.count * (f.high - f.mean) * (f.mean - f.low)
-        if f.count >= YOUNG and varies(f) and 0.75 * bound < f.squares < (1 - 1e-12) * bound:
+        above, below = f.high - f.mean, f.mean - f.low
+        bound = f.count * above * below
+        if f.count < YOUNG or not varies(f) or f.squares > (1 - 1e-12) * bound:
+            continue
+        if f.squares > POLAR * bound or f.squares < 2 * max(above, below) ** 2:
             found.append(j)
     return found
+
+
+def usual_range(values: Any) -> tuple[float, float]:
+    """The ends of the values that come before the first wide gap in the distances from the median.
+
+    Each distinct value counts once, so a code is an extreme however many rows hold it. If the
+    latest values are all out there and differ, they have moved.
+    """
+    if len(values) < YOUNG:
+        return -INFINITY, INFINITY
+    ordered = Doubles(0)
+    ordered.hold(np.unique(values))
+    v, n = ordered.data, ordered.rows
+    low, high = (n - 1) // 2, n // 2
+    middle = (v[low] + v[high]) / 2
+    while high - low + 1 < n:
+        inner, size = max(middle - v[low], v[high] - middle), high - low + 1
+        below = middle - v[low - 1] if low > 0 else INFINITY
+        above = v[high + 1] - middle if high + 1 < n else INFINITY
+        if n - size <= max(2, MOST * n) and min(below, above) > tolerance(size) * inner > 0:
+            latest = values[-YOUNG:]
+            moved = ((latest < v[low]) | (latest > v[high])).all() and len(set(latest)) > 2
+            return (v[0], v[n - 1]) if moved else (v[low], v[high])
+        low, high = (low - 1, high) if below < above else (low, high + 1)
+    return v[0], v[n - 1]
 
 
 class Range(Kernel):

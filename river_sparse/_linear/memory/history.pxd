@@ -19,4 +19,4 @@ cdef class History(Kernel):
 
 cdef inline bint is_given(Feature* f, double number, double value) noexcept:
     """Whether a stored value counts. An older one under this coordinate is an evicted name's."""
-    return number >= f.born
+    return number >= f.born and f.floor <= value <= f.ceiling

@@ -133,25 +133,57 @@ class History(Kernel):
     def classes(self) -> Any:
         return self.column("labels").astype(np.intp)
 
-    def given(self, ids: Any, features: Features) -> tuple[Any, Any, Any]:
-        """The row, the coordinate and the place of each value of these features, row by row."""
+    def given(self, ids: Any, features: Features, fenced: bool = False) -> tuple[Any, Any, Any]:
+        """The row, the coordinate and the place of each value of these features, row by row.
+
+        Those outside their fences are left out, unless the `fenced` are asked for too.
+        """
         wanted, n = Ints(features.table.rows), self.end - self.first
-        wanted.array[ids] = 1
+        wanted.array[ids], every = 1, cython.cast(cython.bint, fenced)
         rows, places, size = Ints(self.starts.data[n]), Ints(self.starts.data[n]), 0
         for t in range(n):
             for i in range(self.starts.data[t], self.starts.data[t + 1]):
                 j, number = self.ids.data[i], self.numbers.data[t]
-                if wanted.data[j] and is_given(feature(features, j), number, self.values.data[i]):
+                f = feature(features, j)
+                if wanted.data[j] and is_given(
+                    f, number, f.floor if every else self.values.data[i]
+                ):
                     rows.data[size], places.data[size] = t, i
                     size += 1
         return rows.array[:size], self.ids.array[places.array[:size]], places.array[:size]
 
+    def row(self, t: int, features: Features) -> dict[int, float]:
+        """The values that row t gives, by coordinate."""
+        found = {}
+        for i in range(self.starts.data[t], self.starts.data[t + 1]):
+            j, value = self.ids.data[i], self.values.data[i]
+            if is_given(feature(features, j), self.numbers.data[t], value):
+                found[j] = value
+        return found
+
+    def mark(self, marked: dict[int, Any]) -> None:
+        """Make each of these coordinates an indicator of the rows that it has, and of no others."""
+        starts, rows = (
+            self.starts.array[: self.end - self.first + 1],
+            np.concatenate(list(marked.values())),
+        )
+        ids = np.repeat(list(marked), [len(own) for own in marked.values()])
+        stay = ~np.isin(self.ids.array[: starts[-1]], list(marked))
+        before = np.r_[0, np.cumsum(stay)][starts]
+        order = np.argsort(rows, kind="stable")  # rows with no plain entry share a place
+        places, ids = before[rows[order] + 1] - self.grown, ids[order]
+        self.values.adopt(np.insert(self.values.array[: starts[-1]][stay], places, 1.0))
+        self.ids.adopt(np.insert(self.ids.array[: starts[-1]][stay], places, ids))
+        starts[:] = before + np.r_[0, np.cumsum(np.bincount(rows, minlength=len(starts) - 1))]
+
     def entries(self, ids: Any, features: Features) -> dict[int, tuple[Any, Any]]:
-        """For each of these features, the rows that give it, and where its values are stored."""
-        rows, owners, places = self.given(ids, features)
+        """For each of these features, the rows that hold it and its values, fenced or not."""
+        if not len(ids):
+            return {}
+        rows, owners, places = self.given(ids, features, True)
         order = np.argsort(owners, kind="stable")
-        rows, owners, places = rows[order], owners[order], places[order]
+        rows, owners, values = rows[order], owners[order], self.values.array[places[order]]
         bounds = zip(
             ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True
         )
-        return {j: (rows[a:b], places[a:b]) for j, a, b in bounds}
+        return {j: (rows[a:b], values[a:b]) for j, a, b in bounds}

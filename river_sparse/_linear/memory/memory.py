@@ -7,18 +7,22 @@ import numpy as np
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import within
 from cython.cimports.river_sparse._linear.memory.basis import Basis
+from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
 from cython.cimports.river_sparse._linear.memory.history import History
+from cython.cimports.river_sparse._linear.memory.indicators import Indicators
+from cython.cimports.river_sparse._linear.memory.outliers import Outliers
 from cython.cimports.river_sparse._linear.memory.repeats import FRESH, Repeats, fingerprint
 from cython.cimports.river_sparse._rows.cells import read_mapping
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.reader import Reader
-from cython.cimports.river_sparse._rows.row import Row
+from cython.cimports.river_sparse._rows.row import Row, push
 from scipy import sparse
 
 from river_sparse._linear.memory import backfill, eviction
 from river_sparse._linear.memory.leverage import Leverage
 from river_sparse._linear.terms.search import MOST_TERMS
 
+SOON = 64  # a review of a new gap waits for one row in so many, so that reviews stay few
 SHARE = 4  # in a full feature map, terms may take one place in this many
 
 
@@ -26,28 +30,46 @@ class Memory(Kernel):
     """It holds at most `capacity` names, and so many were `evicted`. It knows no head.
 
     Weights are taken in units of the first, `unit`, unless they are counts. There is a `basis`
-    only if the model grows terms.
+    only if the model grows terms. Odd cells and labels are next reviewed at row `review_due`.
     """
 
     def __init__(
-        self, reader: Reader, history: History, capacity: int, drift: bool, expand: bool
+        self,
+        reader: Reader,
+        history: History,
+        capacity: int,
+        drift: bool,
+        expand: bool,
+        classes: bool,
     ) -> None:
         self.reader, self.history, self.capacity = reader, history, capacity
         self.features, self.repeats = Features(drift), Repeats()
         self.basis: Any = Basis() if expand else None
         self.unit, self.mean_weight, self.evicted = float(history.counts), 0.0, 0
+        self.outliers, self.indicators = Outliers(classes, drift), Indicators()
+        self.review_due = YOUNG
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.whole = Row()
 
     # A row's way in
 
     def blank_row(self) -> Row:
         row = Row()
-        row.extra = 0 if self.basis is None else MOST_TERMS
+        row.extra = self.indicators.table.rows + (0 if self.basis is None else MOST_TERMS)
         row.clear(0)
         return row
 
     def read(self, x: Any, row: Row, learning: bool) -> list[Any] | None:
         """Put x in `row`. When learning, return its names that have no coordinate yet."""
         return self.reader.read(self.features, read_mapping(x), row, learning)
+
+    def complete(self, row: Row, learning: bool) -> None:
+        """Sort a row, take out the values that are no numbers, and add the indicators."""
+        row.sort()
+        self.outliers.screen(row, self.features, learning)
+        self.indicators.append(row, self.outliers.fenced)
 
     def append_terms(self, row: Row) -> int:
         """Add the terms in full, and return the size that the row had."""
@@ -79,7 +101,31 @@ class Memory(Kernel):
         if self.basis is not None:
             self.basis.learn(row, self.features, times)
         self.features.update(row, times)
-        self.history.append(row, y, kept, number)
+        fenced, history = self.outliers.fenced, self.history
+        if fenced.size:  # the history stays raw
+            self.whole.clear(fenced.size + row.size)
+            for i in range(fenced.size):
+                push(self.whole, fenced.ids[i], fenced.raw[i])
+            for i in range(row.size):
+                push(self.whole, row.ids[i], row.raw[i])
+        history.append(self.whole if fenced.size else row, y, kept, number)
+        # A stream's head judges each label by its forecast. A table's wait for the review.
+        far = not self.features.ordered and self.outliers.pull_in(y, self.outliers.labels.mean) != y
+        if self.outliers.observe(y) or far or not kept:
+            self.review_due = 0
+        elif self.features.gaps:
+            self.schedule_review(max(YOUNG, history.end // SOON))
+        if not kept:
+            self.outliers.trimmed[number] = w
+
+    def schedule_review(self, rows: int) -> None:
+        """Have a review within so many rows, and before those at hand have left."""
+        self.review_due = min(self.review_due, self.history.end + min(rows, self.history.most // 2))
+
+    def plan_review(self, rows: int) -> None:
+        """A review has been done. The next comes after so many rows."""
+        self.review_due = np.inf
+        self.schedule_review(max(1, rows))
 
     # The feature map
 
@@ -89,6 +135,8 @@ class Memory(Kernel):
 
     def evict(self, excess: int, kept: Iterable[int], favoured: Any) -> list[int]:
         """Free the rarest coordinates, but none of those `kept`. The `favoured` go last."""
+        fenced = self.outliers.fenced
+        kept = [*kept, *[fenced.ids[i] for i in range(fenced.size)]]
         if self.basis is not None:
             kept = [*kept, *self.basis.ids.array, *self.basis.sources.array]
         ids = eviction.rarest(self.features, favoured, kept, excess)
@@ -99,17 +147,19 @@ class Memory(Kernel):
     def remove(self, ids: list[int]) -> None:
         if ids:
             self.features.remove(ids)
+            self.outliers.remove(ids)
+            self.indicators.remove(ids)
 
     def admit(self, entries: list[Any], row: Row) -> None:
         """Give coordinates to as many new names as fit, and put them in `row`."""
         self.features.admit(entries, -self.excess(0), row)
         self.history.size_for(self.features.names.count())
 
-    def restate(self, j: int, values: Any) -> None:
-        """Feature j's values in the history have changed to these."""
-        self.features.restate(j, values)
-        if self.basis is not None and j in self.basis.sources.array:
-            self.basis.stale = True
+    def enrol(self, names: list[Hashable]) -> list[int]:
+        """Give coordinates to names that come with no row. There must be room for them."""
+        self.whole.clear(len(names))
+        self.admit([(name, 0.0) for name in names], self.whole)
+        return [self.features.names.find(name) for name in names]
 
     def measure_leverage(self, values: Any) -> None:
         """The history has new terms, with these values."""
@@ -139,9 +189,22 @@ class Memory(Kernel):
         """The plain features that x gives, by name, whether they have a coordinate or not."""
         return self.reader.values(self.features, x)
 
-    def entries(self, ids: Any) -> dict[int, tuple[Any, Any]]:
-        """For each of these features, the rows that give it, and where its values are stored."""
-        return self.history.entries(ids, self.features)
+    def seen(self, x: Any) -> dict[Hashable, float]:
+        """`values` as a head sees them: without the fenced, and with the indicators and terms."""
+        row, given = self.blank_row(), self.values(x)
+        self.read(x, row, False)
+        self.complete(row, False)
+        for i in range(self.outliers.fenced.size):
+            given.pop(self.features.names.names[self.outliers.fenced.ids[i]], None)
+        self.append_terms(row)
+        return given | {self.features.names.names[row.ids[i]]: row.raw[i] for i in range(row.size)}
+
+    def fences(self) -> dict[Hashable, tuple[float, float]]:
+        """The bounds of each feature outside which it is not given, if it has any."""
+        floors, ceilings = self.features.column("floor"), self.features.column("ceiling")
+        ids = [j for j in self.outliers.latest if np.isfinite([floors[j], ceilings[j]]).any()]
+        ends = [(float(floors[j]), float(ceilings[j])) for j in ids]
+        return dict(zip(self.named(ids), ends, strict=True))
 
     def design(self, ids: Any) -> sparse.csr_array:
         """The history's rows, with a column for each of `ids`, taken from the centres.

@@ -84,7 +84,7 @@ class ScalarGrowth(Growth):
             noise = SEPARABLE * newton.least_noise() / np.mean(curvatures + 1e-9)
         target = Target(labels, weights, noise, ordered=self.drift and not history.counts)
         table = Search(memory.named(ids), columns, memory.features.column("centre")[ids], self.turn)
-        return table.run(target, memory.basis.terms, self.room(memory))
+        return self.own(memory, table.run(target, memory.basis.terms, self.room(memory)))
 
     def room(self, memory: Memory) -> int:
         return min(memory.room_for_terms(), STREAM_TERMS if self.drift else MOST_TERMS)

@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import cython
-import numpy as np
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
 from cython.cimports.river_sparse._linear.head import Head
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG, Range, extreme_values
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.fits.lasting import (
     LIGHT_RIDGE,
@@ -18,35 +15,31 @@ from cython.cimports.river_sparse._linear.scalar.holdback import HoldBack
 from cython.cimports.river_sparse._linear.scalar.newton import MEMORY, Newton
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.cells import read_label
-from cython.cimports.river_sparse._rows.features import feature
 from cython.cimports.river_sparse._rows.row import Row
 
-from river_sparse._linear.scalar.glitches import Glitches
+from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.scalar.growth import AFTER_ALARM, ScalarGrowth
 from river_sparse._linear.terms.threads import one_thread
 
 
 class ScalarHead(Head):
-    """`labels` is the range of the labels. `refuted` holds each feature's last glitch."""
+    """`score` is that of the latest row."""
 
     def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
         self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
         self.growth = None if memory.basis is None else ScalarGrowth(memory.features.ordered)
-        self.glitches, self.suspects = Glitches(), 0
-        self.refuted: dict[int, float] = {}
         self.start_layers(memory)
 
     def start_layers(self, memory: Memory) -> None:
         """Build all that learns from the errors of its own forecasts."""
         self.newton = Newton(self.loss, MEMORY)
         self.holdback = HoldBack(memory.features.ordered)
-        self.labels = Range(memory.features.ordered)
 
     # Predicting
 
     def forecast(self, memory: Memory, row: Row) -> None:
         memory.features.standardise(row)
-        extension = self.holdback.limit_values(row, memory.features, self.lasting, self.refuted)
+        extension = self.holdback.limit_values(row, memory.features, self.lasting)
         plain = row.size
         if memory.basis is not None:
             extension = self.add_terms(memory, row, extension)
@@ -64,7 +57,7 @@ class ScalarHead(Head):
         memory.basis.append(row)
         memory.basis.limit(row)
         features.standardise(row, plain)
-        return extension + self.holdback.limit_values(row, features, self.lasting, self.refuted)
+        return extension + self.holdback.limit_values(row, features, self.lasting)
 
     def combine(self, memory: Memory, row: Row, extension: float) -> None:
         """Set `score` from a standardised row, and what the strict leader adds for far values."""
@@ -94,41 +87,19 @@ class ScalarHead(Head):
     def repeat(self, memory: Memory, w: float) -> None:
         self.lasting.reweigh_last(memory.history)
 
-    def screen_values(self, memory: Memory, row: Row, y: float) -> None:
-        """Until the audit, an extreme value is not given, unless the label bears it out."""
-        places = extreme_values(row, memory.features)
-        if places is None:
-            return
-        values = {row.ids[i]: clip(row.raw[i], LARGEST) for i in places}
-        known = {j for j in values if self.refuted.pop(j, None) is not None}
-        for j in values:
-            self.glitches.struck.setdefault(j, {})
-        self.suspects += 1
-        least = self.newton.least_loss(y)
-        self.forecast(memory, row)
-        given = self.loss.value(y, self.score) - least
-        for i in places:
-            row.raw[i] = feature(memory.features, row.ids[i]).centre
-        self.forecast(memory, row)
-        without = self.loss.value(y, self.score) - least
-        # One label cannot clear a value that many have refuted.
-        settled = cython.declare(cython.bint, False)
-        for j in known:
-            settled |= len(self.glitches.struck[j]) >= YOUNG
-        if given < without / 4 and not (self.newton.binary or settled):
-            for i in places:
-                row.raw[i] = values[row.ids[i]]
-            self.forecast(memory, row)
-            return
-        for j, value in values.items():
-            self.glitches.struck[j][memory.features.rows] = value
-            if given > without or j in known:
-                self.refuted[j] = value
+    def revise(self, memory: Memory, revision: Revision) -> None:
+        history, labels = memory.history, revision.restored
+        if revision.retracted:  # the layers have learnt from a wild label
+            self.start_layers(memory)
+            labels = history.column("labels")[history.column("weights") > 0].tolist()
+        for y in labels:
+            self.holdback.scores.cover(self.newton.first_level(y))
+        if labels or revision.since < self.lasting.gram.end:
+            self.lasting.revise(revision.since)
+            self.refit_soon()
 
     def maintain(self, memory: Memory, onset: int) -> None:
-        """Before a refit, revise the extremes and the terms. The errors last grew at `onset`."""
-        if self.suspects >= YOUNG or self.is_due(memory):
-            self.audit(memory)
+        """Before a refit, revise the terms. The errors last grew at `onset`."""
         basis, growth = memory.basis, self.growth
         if basis is None:
             return
@@ -160,39 +131,6 @@ class ScalarHead(Head):
     def refit_soon(self) -> None:
         pass
 
-    # Revising the verdicts on extremes
-
-    def audit(self, memory: Memory) -> None:
-        glitches, history = self.glitches, memory.history
-        self.suspects = 0
-        if history.end < YOUNG:
-            return
-        glitches.audit_values(self, memory)
-        if self.newton.binary:
-            return
-        # The first labels of a stream had nothing to be judged by, and a table's have no order.
-        if memory.features.ordered and history.end > 2 * YOUNG:
-            if glitches.withheld:
-                glitches.review_labels(self, memory)
-        elif glitches.audit_labels(self, memory):
-            self.start_layers(memory)
-            for y in history.column("labels")[history.column("weights") > 0].tolist():
-                self.believe(y, history.end)
-
-    def believe(self, y: float, since: int) -> None:
-        """A label that was withheld at row `since` counts after all."""
-        self.labels.cover(y)
-        self.holdback.scores.cover(self.newton.first_level(y))
-        self.lasting.revise(since)
-        self.refit_soon()
-
-    def restate(self, memory: Memory, j: int, values: Any, since: int) -> None:
-        """From row `since` on, feature j's values have changed to these."""
-        memory.restate(j, values)
-        self.recentre(memory)
-        self.lasting.revise(since)
-        self.refit_soon()
-
     # Following the feature map
 
     def proven(self) -> list[int]:
@@ -206,9 +144,6 @@ class ScalarHead(Head):
 
     def remove(self, memory: Memory, ids: list[int]) -> None:
         self.lasting.remove(ids, memory.features)
-        self.glitches.remove(ids)
-        for j in self.refuted.keys() & ids:
-            del self.refuted[j]
 
     def recentre(self, memory: Memory) -> None:
         self.lasting.points.recentre(memory.features)
@@ -220,15 +155,3 @@ class ScalarHead(Head):
 
     def centres(self, memory: Memory) -> Any:
         return memory.features.column("centre")
-
-    def usual(self, memory: Memory) -> dict[Any, tuple[float, float]]:
-        """For each feature with glitches, the bounds half way to the nearest on either side."""
-        bounds = {}
-        for j, struck in self.glitches.struck.items():
-            centre = memory.features.column("centre")[j]
-            halves = (np.array([*struck.values()]) + centre) / 2
-            low = halves[halves < centre].max(initial=-np.inf)
-            high = halves[halves > centre].min(initial=np.inf)
-            if struck:
-                bounds[memory.features.names.names[j]] = float(low), float(high)
-        return bounds

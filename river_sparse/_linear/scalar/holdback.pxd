@@ -9,6 +9,6 @@ cdef double proof(double evidence, double rows) noexcept
 cdef class HoldBack(Kernel):
     cdef public Range scores
     cdef double low, high
-    cpdef double limit_values(self, Row row, Features features, Lasting lasting, dict refuted)
+    cpdef double limit_values(self, Row row, Features features, Lasting lasting)
     cpdef double set_bounds(self, Row row, double strict, double ridge, double extension,
                             Lasting lasting)

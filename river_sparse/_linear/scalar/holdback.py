@@ -33,13 +33,8 @@ class HoldBack(Kernel):
     def __init__(self, drift: bool = True) -> None:
         self.scores = Range(drift)
 
-    def limit_values(
-        self, row: Row, features: Features, lasting: Lasting, refuted: dict[int, float]
-    ) -> float:
-        """Pull a standardised row's far values in. Return what the strict leader adds for them.
-
-        A value like one that a label has `refuted` is not given.
-        """
+    def limit_values(self, row: Row, features: Features, lasting: Lasting) -> float:
+        """Pull a standardised row's far values in. Return what the strict leader adds for them."""
         extension = 0.0
         for i in range(row.size):
             z = row.scaled[i]
@@ -47,9 +42,6 @@ class HoldBack(Kernel):
                 continue
             j = row.ids[i]
             f = feature(features, j)
-            if refuted and j in refuted and 0.5 < row.centred[i] / (refuted[j] - f.centre) < 2:
-                row.scaled[i] = row.centred[i] = 0
-                continue
             # The counts of a rare word differ widely, and its weight is small.
             limit = sqrt(LEVERAGE * (f.count if f.centred else f.count + 2 * YOUNG))
             if fabs(z) > limit:

@@ -14,5 +14,5 @@ cdef class StreamHead(ScalarHead):
     cdef public Detector detector
     cdef double mixed
     cdef bint adapted
-    cdef void judge(self, double y, double w, list receipt, long long now)
+    cdef void judge(self, double y, double w, list receipt, long long now, double span)
     cdef list expert_weights(self, Memory memory, ids)

@@ -12,7 +12,6 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.change import Detector
 from cython.cimports.river_sparse._linear.scalar.experts.learners import Learners
@@ -24,6 +23,8 @@ from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL, Level
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import feature
 from cython.cimports.river_sparse._rows.row import Row
+
+from river_sparse._linear.memory.review import Revision
 
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
@@ -71,29 +72,21 @@ class StreamHead(ScalarHead):
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
     ) -> float:
-        now, usual = memory.history.end, y
-        if now:
-            self.screen_values(memory, row, y)
-            if not self.newton.binary:
-                usual = self.labels.pull_in(y, self.loss.mean(self.score))
-        else:
+        now, labels = memory.history.end, memory.outliers.labels
+        if not now:
             self.begin(y)
-        self.labels.cover(usual)
+        usual = memory.outliers.pull_in(y, self.loss.mean(self.score))
         self.adapted, relative = fresh and now > 0, memory.relative(w)
         if self.adapted:
-            self.judge(usual, relative, receipt, now)
+            self.judge(usual, relative, receipt, now, labels.high - labels.low)
         self.holdback.scores.cover(self.newton.target(usual, self.score))
-        if usual == y:
-            return w
-        self.glitches.withheld[memory.features.rows] = w
-        self.suspects += YOUNG
-        return 0
+        return w if usual == y else 0
 
-    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int) -> None:
+    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
         served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
-        size = self.labels.high - self.labels.low + 1e-6 * fabs(y)
+        size = span + 1e-6 * fabs(y)
         if self.detector.alarm(y - self.loss.mean(served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
             newton.count = 0
@@ -117,7 +110,6 @@ class StreamHead(ScalarHead):
 
     def refit(self, memory: Memory, row: Row) -> None:
         leaders, lasting, features = self.leaders, self.lasting, memory.features
-        self.recentre(memory)
         if self.adapted:
             self.learners.descend(row, features)
         self.maintain(memory, leaders.onset)
@@ -138,9 +130,11 @@ class StreamHead(ScalarHead):
     def refit_soon(self) -> None:
         self.leaders.refit_soon()
 
-    def restate(self, memory: Memory, j: int, values: Any, since: int) -> None:
-        ScalarHead.restate(self, memory, j, values, since)
-        self.learners.remove([j])
+    def revise(self, memory: Memory, revision: Revision) -> None:
+        ScalarHead.revise(self, memory, revision)
+        self.adapted = self.adapted and not revision.retracted
+        if revision.restated:
+            self.learners.remove(revision.restated)
 
     # Following the feature map
 

@@ -75,11 +75,8 @@ class TableHead(ScalarHead):
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
     ) -> float:
-        if memory.history.end:
-            self.screen_values(memory, row, y)
-        else:
+        if not memory.history.end:
             self.begin(y)
-        self.labels.cover(y)
         self.holdback.scores.cover(self.newton.target(y, self.score))
         self.slope = self.loss.slope(y, self.score)
         self.spend(w)
@@ -100,7 +97,6 @@ class TableHead(ScalarHead):
         self.revised = True
 
     def refit(self, memory: Memory, row: Row) -> None:
-        self.recentre(memory)
         self.maintain(memory, 0)
         if self.is_due(memory):
             self.fit(memory)

@@ -130,11 +130,11 @@ def average(points: Sequence[Point], freedoms: Floats) -> Floats:
 
 
 def measure(
-    memory: Memory, scales: Scales, audit: Any, classes: int, slopes: Slopes, former: Scales
+    memory: Memory, scales: Scales, classes: int, slopes: Slopes, former: Scales
 ) -> Problem:
     """Set `scales` from the history, and restate the `slopes`, which are in the `former` ones."""
     history = memory.history
-    scales.measure(history, memory.features, audit)
+    scales.measure(history, memory.features)
     ids, X = scales.standardise(history, memory.features)
     weights, effects = evidence(history, classes)
     ridge, sparse = (restated(slopes, e, former, scales, ids) for e in (RIDGE, SPARSE))

@@ -1,7 +1,5 @@
 """Grows hinges and products. Each class searches its own residuals, and all share what it finds."""
 
-from typing import Any
-
 import numpy as np
 
 from river_sparse._linear.growth import FEWEST_ROWS, GROWTH, ROWS, SEPARABLE, Growth, as_counted
@@ -26,13 +24,7 @@ class SoftmaxGrowth(Growth):
         self.found: dict[int, list[Term]] = {}
 
     def terms(
-        self,
-        memory: Memory,
-        ridge: Point,
-        scales: Scales,
-        slopes: Slopes,
-        proven: list[int],
-        audit: Any,
+        self, memory: Memory, ridge: Point, scales: Scales, slopes: Slopes, proven: list[int]
     ) -> list[Term] | None:
         """Do the search that is due, around this fit. Return the terms to hold, if any change."""
         features = memory.features
@@ -40,7 +32,7 @@ class SoftmaxGrowth(Growth):
             return None
         seen = min(features.rows, memory.history.most) if features.ordered else features.rows
         self.due, self.turn = features.rows + GROWTH * seen, self.turn + 1
-        self.search(memory, ridge, scales, slopes, proven, audit)
+        self.search(memory, ridge, scales, slopes, proven)
         terms = list(dict.fromkeys(term for terms in self.found.values() for term in terms))
         if not terms and not memory.basis.terms:
             return None
@@ -53,13 +45,7 @@ class SoftmaxGrowth(Growth):
         self.found = {k: [t for t in own if t in held] for k, own in self.found.items()}
 
     def search(
-        self,
-        memory: Memory,
-        ridge: Point,
-        scales: Scales,
-        slopes: Slopes,
-        proven: list[int],
-        audit: Any,
+        self, memory: Memory, ridge: Point, scales: Scales, slopes: Slopes, proven: list[int]
     ) -> None:
         features, weights, room = memory.features, ridge.design.w, memory.room_for_terms()
         rows = np.arange(len(weights))
@@ -69,9 +55,6 @@ class SoftmaxGrowth(Growth):
         ids, columns = self.columns(memory, rows, proven)
         if len(rows) < FEWEST_ROWS or not len(ids):
             return
-        for line, j in zip(columns, ids.tolist(), strict=True):
-            low, high = audit.usual.get(j, (-np.inf, np.inf))
-            line[(line < low) | (line > high)] = np.nan
         table = Search(memory.named(ids), columns, scales.column("centre")[ids], self.turn)
         lines, two = np.cumsum(scales.column("gain") > 0), len(ridge.B) == 2
         curvatures = np.maximum(ridge.p * (1 - ridge.p), FLATTEST)[:, rows]
@@ -89,4 +72,5 @@ class SoftmaxGrowth(Growth):
             noise = SEPARABLE / curvatures[k].mean()
             target = Target(values, weights * curvatures[k], noise, features.ordered)
             left = room - len(set().union(*self.found.values()))
-            self.found[k] = table.run(target, held, max(0, min(left, 2 * room // len(classes))))
+            most = max(0, min(left, 2 * room // len(classes)))
+            self.found[k] = self.own(memory, table.run(target, held, most))

@@ -14,7 +14,7 @@ cdef class SoftmaxHead(Head):
     cdef public Slopes slopes
     cdef public Levels levels
     cdef public Schedule schedule
-    cdef public object fits, audit
+    cdef public object fits
     cdef Doubles mixed, chances
     cdef void combine(self, Row row)
     cdef void judge(self, Row row, int y, double w, list receipt)

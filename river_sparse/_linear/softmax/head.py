@@ -15,7 +15,6 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, log
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._linear.head import Head
-from cython.cimports.river_sparse._linear.memory.extremes import extreme_values
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.softmax.blend import softmax
 from cython.cimports.river_sparse._linear.softmax.levels import Levels
@@ -27,7 +26,6 @@ from cython.cimports.river_sparse._rows.row import Row
 from river_sparse._linear.memory.thinning import thin
 from river_sparse._linear.softmax import change
 from river_sparse._linear.softmax.fits import Fits, measure
-from river_sparse._linear.softmax.glitches import Audit
 from river_sparse._linear.softmax.growth import SoftmaxGrowth
 from river_sparse._linear.softmax.solver import Point
 from river_sparse._mixing.lateness import caller_level
@@ -48,7 +46,7 @@ class SoftmaxHead(Head):
         self.classes: dict[Hashable, int] = {}
         # A gradient step would leave the ball.
         self.slopes, self.levels = Slopes(drift, drift and radius == INFINITY), Levels()
-        self.fits, self.audit, self.schedule = Fits(), Audit(), Schedule(drift)
+        self.fits, self.schedule = Fits(), Schedule(drift)
         self.growth = None if memory.basis is None else SoftmaxGrowth()
         self.prepare()
 
@@ -100,8 +98,6 @@ class SoftmaxHead(Head):
             self.seat(k, w)
         elif self.drift and fresh and len(self.classes) > 1:
             self.judge(row, k, relative, receipt)
-        for i in extreme_values(row, memory.features) or ():
-            self.audit.suspect(row.ids[i])
         row.size = plain
         return w
 
@@ -141,9 +137,7 @@ class SoftmaxHead(Head):
         ridge = self.fit(memory, self.drift)
         if self.growth is None:
             return
-        terms = self.growth.terms(
-            memory, ridge, self.scales, self.slopes, self.proven(), self.audit
-        )
+        terms = self.growth.terms(memory, ridge, self.scales, self.slopes, self.proven())
         if terms is not None:
             self.hold_terms(memory, terms, set())
             self.growth.retain(memory.basis.terms)
@@ -152,9 +146,8 @@ class SoftmaxHead(Head):
     def fit(self, memory: Memory, may_forget: bool) -> Point:
         """Bring the scales and the fits up to date, and return the ridge."""
         slopes, count = self.slopes, len(self.classes)
-        self.audit.review(memory, self.scales, slopes)
         former, self.scales = self.scales, copy.copy(self.scales)
-        problem = measure(memory, self.scales, self.audit, count, slopes, former)
+        problem = measure(memory, self.scales, count, slopes, former)
         penalty = max(self.fits.penalties[RIDGE], 1.0)
         if may_forget and (onset := change.onset(problem.ridge, penalty)):
             memory.history.discount(onset, REMNANT)
@@ -178,7 +171,6 @@ class SoftmaxHead(Head):
 
     def remove(self, memory: Memory, ids: list[int]) -> None:
         self.fits.remove(ids)
-        self.audit.remove(ids)
         self.scales.table.array[ids] = self.slopes.table.array[ids] = 0
 
     # Reading
@@ -196,10 +188,3 @@ class SoftmaxHead(Head):
     def centre_scores(self, memory: Memory) -> Any:
         levels = self.levels.mixture.weighting() @ self.levels.offsets.array
         return self.slopes.parts() @ self.slopes.intercepts.array + levels
-
-    def usual(self, memory: Memory) -> dict[Any, tuple[float, float]]:
-        """For each feature with glitches, the bounds that leave them out."""
-        names, audit = memory.features.names.names, self.audit
-        return {
-            names[j]: (low, high) for j, (low, high) in audit.usual.items() if j not in audit.far
-        }

@@ -1,6 +1,6 @@
 """Each feature's centre and scale, as of the last refit, and how far out a value still counts.
 
-They are measured on the history with its glitches left out, so a glitch leaves no trace in them.
+They are measured on the history alone, so a value that has been fenced leaves no trace in them.
 """
 
 from typing import Any
@@ -45,11 +45,9 @@ class Scales(Kernel):
         s = scale(self, j)
         return clip((value - s.centre) * s.gain, s.limit) if s.floor <= value <= s.ceiling else 0.0
 
-    def measure(self, history: History, features: Features, audit: Any) -> None:
-        """Take the scales from the history. The `audit` says which values to leave out."""
+    def measure(self, history: History, features: Features) -> None:
+        """Take the scales from the history."""
         self.table.array[:] = 0, 0, 0, -np.inf, np.inf
-        for j, ends in audit.usual.items():
-            self.table.array[j, 3:] = ends
         count, mean, squares, low, high = self.moments(history, features).array.T
         ids = np.flatnonzero(count)
         centred = features.column("centred")[ids] > 0
@@ -59,7 +57,6 @@ class Scales(Kernel):
         spread = np.maximum(spread, reach / RARE) / np.where(centred, 1, FLAG)
         gain = (spread > CONSTANT_SPREAD * np.abs(centre) + 1e-130) / (spread + 1e-300)
         self.table.array[ids, :3] = np.c_[centre, gain, FAR * reach * gain]
-        self.table.array[audit.far, 3:] = -np.inf, np.inf
 
     def doubt(self, ids: Any) -> None:
         """These features have not proved their weights, so a far value of theirs is not given."""
@@ -76,8 +73,8 @@ class Scales(Kernel):
             w, number = history.weights.data[t], history.numbers.data[t]
             for i in range(history.starts.data[t], history.starts.data[t + 1]):
                 j, value = history.ids.data[i], history.values.data[i]
-                s, sums = scale(self, j), at(table, j)
-                if is_given(feature(features, j), number, value) and s.floor <= value <= s.ceiling:
+                sums = at(table, j)
+                if w > 0 and is_given(feature(features, j), number, value):
                     sums[0] += w
                     gap = value - sums[1]
                     sums[1] += gap * (w / sums[0])

@@ -14,9 +14,11 @@ from river_sparse._migration.plain import Plain, doubles, kernel, kernels, renam
 
 def upgrade(owner: Any, attributes: Plain) -> None:
     for old in kernels(attributes, "Model", "Multinomial"):
+        old["has_classes"] = old[KIND] == "Multinomial" or old["newton"]["binary"]
         head = _scalar(old) if old[KIND] == "Model" else _softmax(old)
         memory = _taken(old, "reader features history repeats basis capacity evicted unit")
-        memory = kernel("Memory", mean_weight=old["mean_weight"], **memory)
+        memory = kernel("Memory", mean_weight=old["mean_weight"], review_due=0.0, **memory)
+        _odd_cells(old, memory)
         old.clear()
         old.update(kernel("Model", memory=memory, head=head))
     for timing in kernels(attributes, "Prompt", "Claimed", "Lagged"):
@@ -43,7 +45,7 @@ def _scalar(old: Plain) -> Plain:
     if old["basis"] is not None:
         schedule = _taken(old["basis"], "due turn onset refits")
         growth = kernel("ScalarGrowth", drift=old["drift"], **schedule)
-    shared = _taken(old, "loss radius newton holdback labels glitches refuted suspects")
+    shared = _taken(old, "loss radius newton holdback")
     shared |= _taken(grid, "lasting lag") | {"growth": growth}
     if not old["drift"]:
         schedule = _taken(grid, "shares slack scatter slope")
@@ -61,5 +63,47 @@ def _softmax(old: Plain) -> Plain:
         schedule = _taken(old["basis"], "due turn onset refits")
         growth = kernel("SoftmaxGrowth", due=schedule["due"], turn=schedule["turn"])
         growth["found"] = old["grown"]["found"]
-    fields = _taken(old, "radius lag classes drift scales slopes levels schedule fits audit")
+    fields = _taken(old, "radius lag classes drift scales slopes levels schedule fits")
     return kernel("SoftmaxHead", growth=growth, **fields)
+
+
+def _odd_cells(old: Plain, memory: Plain) -> None:
+    """Glitches become fences. They go back into the history, which held centres instead."""
+    ordered, labels = memory["features"]["ordered"], old.get("labels")
+    if labels is None:
+        labels = kernel("Range", fades=ordered, low=0.0, high=0.0, mean=0.0, rows=0.0)
+    outliers = kernel("Outliers", classes=old["has_classes"], labels=labels, trimmed={})
+    memory["outliers"] = outliers = outliers | {
+        "latest": {},
+        "suspects": {},
+        "reviewed": {},
+        "lone": {},
+    }
+    memory["indicators"] = kernel("Indicators", table=doubles(np.empty((0, 3))))
+    table, history = _fenced(memory["features"]), memory["history"]
+    if "audit" in old:
+        for j, ends in old["audit"]["usual"].items():
+            if j not in old["audit"]["far"]:
+                table[j, -2:], outliers["latest"][j] = ends, float(table[j, 0])
+        return
+    outliers["trimmed"] = old["glitches"]["withheld"]
+    n, starts = history["end"] - history["first"], history["starts"]["array"]
+    values = history["values"]["array"] = history["values"]["array"].copy()
+    for j, struck in old["glitches"]["struck"].items():
+        centre = table[j, 0]
+        halves = (np.array([*struck.values()]) + centre) / 2
+        table[j, -2] = halves[halves < centre].max(initial=-np.inf)
+        table[j, -1] = halves[halves > centre].min(initial=np.inf)
+        outliers["latest"][j] = float(centre)
+        for t in np.flatnonzero(np.isin(history["numbers"]["array"][:n], list(struck))):
+            cells = slice(starts[t], starts[t + 1])
+            values[cells][history["ids"]["array"][cells] == j] = struck[
+                history["numbers"]["array"][t]
+            ]
+
+
+def _fenced(features: Plain) -> Any:
+    """The features' table, with room for a fence around each."""
+    table = features["table"]["array"]
+    features["table"] = doubles(np.c_[table, np.tile([-np.inf, np.inf], (len(table), 1))])
+    return features["table"]["array"]

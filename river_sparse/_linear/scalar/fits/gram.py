@@ -65,7 +65,7 @@ class Gram(Kernel):
         """Whether "absent" still means for each member what it meant on the rows summed."""
         for i in range(self.size):
             f = feature(features, points.members.data[i])
-            if f.centred != self.centred.data[i] and f.count < features.rows:
+            if (f.centred > 0) != (self.centred.data[i] > 0) and f.count < features.rows:
                 return False
         return True
 

@@ -1,0 +1,156 @@
+"""A cell that is not an ordinary number is a category, for every head."""
+
+import datetime as dt
+import sqlite3
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+from streams import as_rows, mse, run
+
+from river_sparse import Formula, SABOAClassifier, SABOALinear, SABOAMulticlass, Term
+
+both = pytest.mark.parametrize("drift", [True, False])
+
+
+def learnt(model, X, y):
+    model.learn_many(pd.DataFrame(X), pd.Series(y))
+    return model
+
+
+@both
+@pytest.mark.parametrize("share", [0.05, 0.6, 0.95])
+@pytest.mark.parametrize("mean, spread", [(650, 50), (0, 1), (0.6, 0.1)])
+def test_a_missing_cell_is_learnt_for_what_it_says(mean, spread, share, drift):
+    rng = np.random.default_rng(0)
+    z, gone = rng.normal(size=3000), rng.random(3000) < share
+    y = np.where(gone, 4, 2 * z) + rng.normal(size=3000) / 2
+    model = learnt(SABOALinear(drift=drift), {"a": np.where(gone, np.nan, mean + spread * z)}, y)
+    for scorer in model, model.formula():
+        found = [scorer.predict_one({"a": a}) for a in (mean - spread, None, mean + spread)]
+        assert found == pytest.approx([-2, 4, 2], abs=0.5)
+
+
+@pytest.mark.parametrize("zeros", [0.3, 0.7])
+def test_the_zeros_that_a_sparse_file_leaves_out_are_learnt(zeros):
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(5, 10, 1000) * (rng.random(1000) > zeros), rng.normal(size=1000)
+    rows = [{name: value for name, value in x.items() if value} for x in as_rows(np.c_[a, b])]
+    y = 3 * a + b + rng.normal(size=1000) / 10
+    assert mse(run(SABOALinear(), rows, y)[200:], y[200:]) < 0.1
+
+
+@both
+def test_a_code_and_a_missing_cell_each_have_their_own_effect(drift):
+    rng = np.random.default_rng(0)
+    a, kind = rng.normal(20, 5, 2000), rng.choice(3, 2000, p=[0.6, 0.2, 0.2])
+    y = np.choose(kind, [a, 30, 12]) + rng.normal(size=2000)
+    model = learnt(SABOALinear(drift=drift), {"a": np.choose(kind, [a, -999, np.nan])}, y)
+    formula, cells, truth = (
+        Formula.from_json(model.formula().to_json()),
+        [25, -999, None],
+        [25, 30, 12],
+    )
+    with sqlite3.connect(":memory:") as db:
+        db.execute("CREATE TABLE t (a REAL)")
+        db.executemany("INSERT INTO t VALUES (?)", [[cell] for cell in cells])
+        in_sql = [value for (value,) in db.execute(f"SELECT {formula.to_sql('sqlite')} FROM t")]
+    assert in_sql == pytest.approx(truth, abs=0.5)
+    for cell, value in zip(cells, in_sql, strict=True):
+        assert formula.predict_one({"a": cell}) == pytest.approx(value)
+        assert model.predict_one({"a": cell}) == pytest.approx(value, abs=0.7)
+        table = model.debug_one({"a": cell}, 8)
+        total = sum(float(line.split()[-1]) for line in table.splitlines()[1:])
+        assert total == pytest.approx(model.predict_one({"a": cell}), abs=1e-5)
+        assert "Held back" not in table
+
+
+@pytest.mark.parametrize(
+    "placeholder, share", [("9999-12-31", 0.5), ("9999-12-31", 0.9), ("1970-01-01", 0.02)]
+)
+@both
+def test_a_placeholder_date_keeps_the_trend(placeholder, share, drift):
+    rng = np.random.default_rng(0)
+    days, unknown = rng.integers(0, 1500, 2500), rng.random(2500) < share
+    ends = [str(dt.date(2020, 1, 1) + dt.timedelta(int(day))) for day in days]
+    X = pd.DataFrame({"end": np.where(unknown, placeholder, ends)})
+    mean = np.where(unknown, 3, days / 100)
+    model = learnt(SABOALinear(drift=drift), X[:2000], (mean + rng.normal(size=2500))[:2000])
+    for scorer in model, model.formula():
+        assert mse(scorer.predict_many(X[2000:]), mean[2000:]) < 0.2
+
+
+@both
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
+def test_a_sensor_that_is_stuck_at_a_code_erases_nothing(kind, drift):
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(20, 5, 430), rng.normal(size=430)
+    score = (a - 20) / 2 + b + rng.logistic(size=430) / 2
+    y = {SABOALinear: score, SABOAClassifier: score > 0}.get(kind, np.digitize(score, [-1, 1]))
+    before = learnt(kind(drift=drift), {"a": a[:400], "b": b[:400]}, y[:400]).formula()
+    after = learnt(kind(drift=drift), {"a": np.r_[a[:400], [-999] * 30], "b": b}, y).formula()
+    X = pd.DataFrame({"a": a, "b": b})
+    gaps = after.predict_many(X).astype(float) - before.predict_many(X).astype(float)
+    assert np.mean(np.abs(gaps)) < 0.1
+    assert after.usual["a"][0] > -999
+
+
+@pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])
+@both
+def test_classes_learn_what_a_missing_cell_says(kind, drift):
+    rng = np.random.default_rng(0)
+    z, gone = rng.normal(size=3000), rng.random(3000) < 0.6
+    y = rng.random(3000) < special.expit(np.where(gone, 1.5, 2 * z))
+    model = learnt(kind(drift=drift), {"a": np.where(gone, np.nan, 650 + 50 * z)}, y)
+    found = [model.predict_proba_one({"a": a})[True] for a in (600, None, 650)]
+    assert found == pytest.approx(special.expit([-2, 1.5, 0]), abs=0.1)
+
+
+@both
+@pytest.mark.parametrize("place", [0, 150, 300])
+def test_a_totals_row_erases_nothing(place, drift):
+    rng = np.random.default_rng(0)
+    X = rng.exponential(11, (300, 2))
+    y = X[:, 0] - 5 + rng.normal(0, 8, 300)
+    model = SABOALinear(drift=drift)
+    run(model, as_rows(np.insert(X, place, X.sum(axis=0), 0)), np.insert(y, place, y.sum()))
+    assert model.support == pytest.approx({"x0": 1}, abs=0.2)
+
+
+@both
+def test_spikes_of_many_sizes_that_the_label_follows_are_numbers(drift):
+    rng = np.random.default_rng(0)
+    a = rng.normal(size=3000) / 100
+    a[250::500] = rng.uniform(5, 20, 6)
+    model = learnt(SABOALinear(drift=drift), {"a": a}, 3 * a + rng.normal(size=3000))
+    assert model.predict_one({"a": 10}) == pytest.approx(30, rel=0.15)
+
+
+@both
+def test_explicit_zeros_and_few_doses_stay_numbers(drift):
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(650, 20, 1000) * (rng.random(1000) < 0.4), rng.choice([0, 1, 2, 50], 1000)
+    y = a / 200 + b / 20 + rng.normal(size=1000)
+    model = learnt(SABOALinear(drift=drift), {"a": a, "b": b}, y)
+    assert set(model.weights) == set(model.support) == {"a", "b"}
+
+
+@pytest.mark.parametrize("tf_idf", [False, True])
+def test_words_get_no_indicators(tf_idf):
+    rng, model = np.random.default_rng(0), SABOALinear()
+    for _ in range(600):
+        words, counts = np.unique(rng.integers(300, size=25), return_counts=True)
+        values = counts / np.linalg.norm(counts) if tf_idf else counts
+        model.learn_one(dict(zip(words.tolist(), values.tolist(), strict=True)), rng.normal())
+    assert model._model.memory.indicators.ids() == []
+
+
+def test_a_first_gap_late_in_a_stream_costs_no_precision():
+    rng = np.random.default_rng(0)
+    a = rng.normal(size=20_400)
+    y = 2 * a + rng.normal(size=20_400)
+    a[20_000::10], y[20_000::10] = np.nan, y[20_000::10] - 2 * a[20_000::10] + 3
+    formula = learnt(SABOALinear(), {"a": a}, y).formula()
+    assert formula.standard_errors["a"] < 0.01
+    assert formula.weights[Term(("a", "missing"))] == pytest.approx(3, abs=0.8)

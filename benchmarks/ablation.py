@@ -15,13 +15,11 @@ import synthetic
 import tables
 
 from river_sparse import SABOALinear
-from river_sparse._linear.memory.extremes import Range
+from river_sparse._linear.memory.outliers import Outliers
 from river_sparse._linear.scalar.experts.roster import RECIPES
 from river_sparse._linear.scalar.fits.lasting import Lasting
 from river_sparse._linear.scalar.fits.leaders import Leaders
-from river_sparse._linear.scalar.glitches import Glitches
 from river_sparse._linear.scalar.holdback import HoldBack
-from river_sparse._linear.scalar.stream import StreamHead
 
 NEVER = 1e-60  # a prior weight from which no record recovers
 FAR = 1e6
@@ -40,7 +38,7 @@ LEVELS = {"moving level": slice(1, -1), "last label": slice(-1, None)}
 
 
 class Unheld(HoldBack):
-    def limit_values(self, row, features, lasting, refuted):
+    def limit_values(self, row, features, lasting):
         return 0.0
 
     def set_bounds(self, row, strict, ridge, extension, lasting):
@@ -51,24 +49,21 @@ class Unheld(HoldBack):
         return extension
 
 
-class Credulous(StreamHead):
-    def screen_values(self, memory, row, y):
-        pass
-
-
-class NoValueAudit(Glitches):
-    def audit_values(self, head, memory):
-        pass
-
-
-class NoLabelAudit(Glitches):
-    def audit_labels(self, head, memory):
+class AnyValue(Outliers):
+    def fence(self, features, j, middle, value):
         return False
 
+    def review_values(self, history, features, terms):
+        return {}
 
-class AnyLabel(Range):
+
+class AnyLabel(Outliers):
     def pull_in(self, y, forecast):
+        super().pull_in(y, y)
         return y
+
+    def review_labels(self, history, features, anew):
+        pass
 
 
 class NoRestart(Leaders):
@@ -86,11 +81,10 @@ def without(part, delay):
     estimator = SABOALinear(delay=delay)
     model = estimator._model.head
     arguments = model.loss, model.radius
-    if part == "glitches in values":
-        model = estimator._model.head = Credulous(estimator._model.memory, *arguments)
-        model.glitches = NoValueAudit()
-    elif part == "glitches in labels":
-        model.glitches, model.labels = NoLabelAudit(), AnyLabel()
+    if part == "far values":
+        estimator._model.memory.outliers = AnyValue(False, True)
+    elif part == "far labels":
+        estimator._model.memory.outliers = AnyLabel(False, True)
     elif part == "holding back":
         model.holdback = Unheld()
     elif part == "restart":
@@ -107,8 +101,8 @@ def without(part, delay):
 
 SAFEGUARDS = [
     "holding back",
-    "glitches in values",
-    "glitches in labels",
+    "far values",
+    "far labels",
     "change detector",
     "restart",
     "search for pairs",

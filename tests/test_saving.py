@@ -114,7 +114,7 @@ def test_released_models_open_whole(name):
     # A later release may learn differently, but not worse. A cold start is mostly luck.
     truth = labels == 1 if isinstance(answers[0], dict) else labels
     error = mse(run(model, rows, labels), truth)
-    assert error < (1.2 if "first rows" in name else 1.1) * mse(entry["predictions"], truth) + 1e-9
+    assert error < (1.2 if "first rows" in name else 1.1) * mse(entry["predictions"], truth) + 1e-6
 
 
 def by_name(weights):

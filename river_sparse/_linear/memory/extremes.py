@@ -35,14 +35,14 @@ def lopsided(features: Features) -> list[int]:
     """The features whose statistics may hold an extreme.
 
     One value then has most of the variance, or that is near the Bhatia–Davis bound, which two
-    values alone attain.
+    values alone attain. Flags and the counts of words are passed over.
     """
     found = []
     for j in range(len(features.names.names)):
         f = feature(features, j)
         above, below = f.high - f.mean, f.mean - f.low
         bound = f.count * above * below
-        if f.count < YOUNG or not varies(f) or f.squares > (1 - 1e-12) * bound:
+        if f.count < YOUNG or not varies(f) or (f.high - f.low == 1 and f.squares > (1 - 1e-12) * bound):
             continue
         if f.squares > POLAR * bound or f.squares < 2 * max(above, below) ** 2:
             found.append(j)

@@ -94,7 +94,7 @@ class ScalarHead(Head):
             labels = history.column("labels")[history.column("weights") > 0].tolist()
         for y in labels:
             self.holdback.scores.cover(self.newton.first_level(y))
-        if labels or revision.since < self.lasting.gram.end:
+        if labels or revision.restated or revision.since < self.lasting.gram.end:
             self.lasting.revise(revision.since)
             self.refit_soon()
 

@@ -5,6 +5,7 @@ from river_sparse._linear.scalar.experts.roster cimport Experts
 from river_sparse._linear.scalar.fits.leaders cimport Leaders
 from river_sparse._linear.scalar.head cimport ScalarHead
 from river_sparse._linear.scalar.level cimport Level
+from river_sparse._rows.row cimport Row
 
 cdef class StreamHead(ScalarHead):
     cdef public Leaders leaders
@@ -12,7 +13,9 @@ cdef class StreamHead(ScalarHead):
     cdef public Experts experts
     cdef public Level level
     cdef public Detector detector
+    cdef public double arrival
     cdef double mixed
     cdef bint adapted
+    cdef bint meets_group(self, Memory memory, Row row, double y, double w)
     cdef void judge(self, double y, double w, list receipt, long long now, double span)
     cdef list expert_weights(self, Memory memory, ids)

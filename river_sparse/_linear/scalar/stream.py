@@ -12,6 +12,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.change import Detector
 from cython.cimports.river_sparse._linear.scalar.experts.learners import Learners
@@ -28,13 +29,18 @@ from river_sparse._linear.memory.review import Revision
 
 # The squared error that a classifier is always allowed. Less takes a few misses for a change.
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
+# A squared error of so many mean squares, on a row with a new name, suggests a new group.
+SURPRISE = cython.declare(cython.const[cython.double], 12.0)
 
 
 class StreamHead(ScalarHead):
-    """`mixed` is the experts' score for the latest row, and `score` has the level too."""
+    """`mixed` is the experts' score for the latest row, and `score` has the level too.
+
+    If the last row may have been the first of a new group, `arrival` is its number, or else −1.
+    """
 
     def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
-        self.leaders = Leaders(loss, radius)
+        self.leaders, self.arrival = Leaders(loss, radius), -1
         ScalarHead.__init__(self, memory, loss, radius)
 
     def start_layers(self, memory: Memory) -> None:
@@ -76,11 +82,36 @@ class StreamHead(ScalarHead):
         if not now:
             self.begin(y)
         usual = memory.outliers.pull_in(y, self.loss.mean(self.score))
-        self.adapted, relative = fresh and now > 0, memory.relative(w)
+        relative = memory.relative(w)
+        self.adapted = fresh and now > 0 and not self.meets_group(memory, row, usual, relative)
         if self.adapted:
             self.judge(usual, relative, receipt, now, labels.high - labels.low)
         self.holdback.scores.cover(self.newton.target(usual, self.score))
         return w if usual == y else 0
+
+    def meets_group(self, memory: Memory, row: Row, y: float, w: float) -> bool:
+        """Whether this is the first or second row of a new name that moves the label, as a shop.
+
+        No expert could have known, so none is judged. The level follows for one row, and then the
+        name gets its weight. Left to the level, the move would be taken for everyone's.
+        """
+        features, detector, former = memory.features, self.detector, self.arrival
+        error, born = y - self.loss.mean(self.score), former if former >= 0 else features.rows
+        self.arrival = -1
+        if error * error <= SURPRISE * max(detector.noise, detector.floor):
+            return False
+        if self.lag >= 1 or detector.evidence > 0 or detector.calm_rows < YOUNG:
+            return False
+        for i in range(row.size):
+            if feature(features, row.ids[i]).born == born:
+                self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
+                if former >= 0:
+                    self.level.restart()
+                    self.refit_soon()
+                else:
+                    self.arrival = born
+                return True
+        return False
 
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
@@ -135,6 +166,7 @@ class StreamHead(ScalarHead):
         self.adapted = self.adapted and not revision.retracted
         if revision.restated:
             self.learners.remove(revision.restated)
+            self.leaders.average.remove(revision.restated)  # it is on the scaled features
 
     # Following the feature map
 

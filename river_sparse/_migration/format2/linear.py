@@ -53,7 +53,7 @@ def _scalar(old: Plain) -> Plain:
     leaders = kernel("Leaders", **_taken(grid, "recent archive average onset pause"))
     leaders |= _taken(grid, "lasting_due recent_due")
     layers = _taken(old, "learners experts level detector")
-    return kernel("StreamHead", leaders=leaders, **shared, **layers)
+    return kernel("StreamHead", leaders=leaders, arrival=-1.0, **shared, **layers)
 
 
 def _softmax(old: Plain) -> Plain:

@@ -42,7 +42,11 @@ def lopsided(features: Features) -> list[int]:
         f = feature(features, j)
         above, below = f.high - f.mean, f.mean - f.low
         bound = f.count * above * below
-        if f.count < YOUNG or not varies(f) or (f.high - f.low == 1 and f.squares > (1 - 1e-12) * bound):
+        if (
+            f.count < YOUNG
+            or not varies(f)
+            or (f.high - f.low == 1 and f.squares > (1 - 1e-12) * bound)
+        ):
             continue
         if f.squares > POLAR * bound or f.squares < 2 * max(above, below) ** 2:
             found.append(j)

@@ -461,7 +461,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         return self._by_class([dict(fit.weights) for fit in support_fits(self._model)])
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
-        memory, head = self._model.memory, self._model.head
+        memory = self._model.memory
         return freeze_classes(self._by_class(fits), memory.reader.codes, memory.fences())
 
     @exclusive

@@ -19,6 +19,7 @@ from cython.cimports.river_sparse._rows.row import Row
 
 ODD = cython.declare(cython.const[cython.ulonglong], 0x61C8864680B583EB)  # as in Fibonacci hashing
 RARELY = cython.declare(cython.const[cython.double], 0.1)  # more matches than this are by chance
+OPENING = cython.declare(cython.const[cython.int], 128)  # rows, in which bagging shows 8 or more
 
 
 @cython.cfunc
@@ -60,8 +61,9 @@ class Repeats(Kernel):
         if key == self.last:
             if self.is_specific(history):
                 return AGAIN
-            varied = self.runs >= YOUNG and self.returns < RARELY * self.runs
-            return ECHO if varied else FRESH
+            # Until the rows have shown whether they are discrete, a repeat is taken for an echo.
+            varied = self.runs >= YOUNG or (features != 0 and history.end < OPENING)
+            return ECHO if varied and self.returns < RARELY * self.runs else FRESH
         self.runs += features != self.last_features
         self.returns += key == self.before_last
         self.before_last, self.last, self.last_features = self.last, key, features

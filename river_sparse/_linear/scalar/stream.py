@@ -100,7 +100,7 @@ class StreamHead(ScalarHead):
         self.arrival = -1
         if error * error <= SURPRISE * max(detector.noise, detector.floor):
             return False
-        if self.lag >= 1 or detector.evidence > 0 or detector.calm_rows < YOUNG:
+        if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
             return False
         for i in range(row.size):
             if feature(features, row.ids[i]).born == born:
@@ -167,6 +167,10 @@ class StreamHead(ScalarHead):
         if revision.restated:
             self.learners.remove(revision.restated)
             self.leaders.average.remove(revision.restated)  # it is on the scaled features
+            # A feature that has moved for good is a change, though the errors may not show it.
+            if self.leaders.onset < revision.since <= memory.history.end - YOUNG:
+                self.leaders.alarm(self.lasting, revision.since, memory.history.end)
+                self.refit_soon()
 
     # Following the feature map
 

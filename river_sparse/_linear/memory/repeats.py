@@ -19,7 +19,7 @@ from cython.cimports.river_sparse._rows.row import Row
 
 ODD = cython.declare(cython.const[cython.ulonglong], 0x61C8864680B583EB)  # as in Fibonacci hashing
 RARELY = cython.declare(cython.const[cython.double], 0.1)  # more matches than this are by chance
-OPENING = cython.declare(cython.const[cython.int], 128)  # rows, in which bagging shows 8 or more
+BAGGED = cython.declare(cython.const[cython.double], 24.0)  # bagging repeats a row less often
 
 
 @cython.cfunc
@@ -59,11 +59,12 @@ class Repeats(Kernel):
         """The verdict on a row, given the `fingerprint` of its features."""
         key = cython.declare(cython.ulonglong, features + scramble(-2, y))
         if key == self.last:
-            if self.is_specific(history):
+            # Until the rows show if they are discrete, a fraction suggests that they are not.
+            opening = self.runs < YOUNG and self.returns == 0 and is_measured(history)
+            if opening or self.is_specific(history):
                 return AGAIN
-            # Until the rows have shown whether they are discrete, a repeat is taken for an echo.
-            varied = self.runs >= YOUNG or (features != 0 and history.end < OPENING)
-            return ECHO if varied and self.returns < RARELY * self.runs else FRESH
+            varied = self.runs >= YOUNG and self.returns < RARELY * self.runs
+            return ECHO if varied else FRESH
         self.runs += features != self.last_features
         self.returns += key == self.before_last
         self.before_last, self.last, self.last_features = self.last, key, features
@@ -104,6 +105,15 @@ class Repeats(Kernel):
         if self.distinct >= 2 * self.reviewed:
             self.specific, self.reviewed = chance_matches(history) < 0.5, self.distinct
         return self.specific
+
+
+def is_measured(history: History) -> bool:
+    """Whether the last row holds a fraction, and has not come more often than bagging brings it."""
+    n = history.end - history.first
+    if n == 0 or history.weights.data[n - 1] >= BAGGED:
+        return False
+    values = history.values.array[history.starts.data[n - 1] : history.starts.data[n]]
+    return bool((values % 1).any())
 
 
 def chance_matches(history: History) -> float:

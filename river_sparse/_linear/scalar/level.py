@@ -18,6 +18,7 @@ RATES = cython.declare(cython.double[4], [0, 0.01, 0.1, 1])
 CREDIT = cython.declare(cython.const[cython.double], 0.98)
 # The last label's prior weight is low, since any share that it has dilutes the features' weights.
 PRIOR = cython.declare(cython.const[cython.double], 0.33)
+GROUPED_PRIOR = cython.declare(cython.const[cython.double], 0.03)
 
 
 class Level(Kernel):
@@ -88,3 +89,7 @@ class Level(Kernel):
     def restart(self) -> None:
         """The experts were fitted on new rows, so what they used to leave over is void."""
         self.offsets.array[:LAST_LABEL] = self.gaps.array[:] = 0
+
+    def doubt_last_label(self) -> None:
+        """The label depends on a group, so the last one is of no use for a row of another."""
+        self.mixture.priors.data[LAST_LABEL] = GROUPED_PRIOR

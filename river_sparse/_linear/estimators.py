@@ -13,6 +13,7 @@ from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, calls, growth, readout
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
+from river_sparse._linear.guarantee.model import GuaranteedModel, read_rule
 from river_sparse._linear.head import Head
 from river_sparse._linear.memory.history import FEWEST_ROWS, MOST_ROWS, History
 from river_sparse._linear.memory.memory import Memory
@@ -42,6 +43,7 @@ class _Linear(Saved):
         counts: bool,
         categories: Collection[Hashable] | None,
         expand: bool,
+        rule: str = "adaptive",
     ) -> None:
         bound = math.inf if radius is None else read_positive("radius", radius, or_inf=True)
         capacity = min(read_count("max_features", max_features), 2**29)  # coordinates are C ints
@@ -57,7 +59,9 @@ class _Linear(Saved):
         self.categories = read_categories(categories)
         classes = isinstance(self, base.Classifier)
         memory = Memory(Reader(categories), history, capacity, ordered, grows, classes)
-        self._model = Model(memory, self._head(memory, bound))
+        head = self._head(memory, bound)
+        guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
+        self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
         self._timing = calls.timing_of(self._model, read_delay(delay))
 
     def _history(self, counts: bool, drift: bool, expand: bool) -> History:
@@ -212,6 +216,9 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
     expand
         `True` lets the model grow the hinges and products that it needs. Each is a feature of its
         own, named by a `Term`. It cannot be used with `radius`.
+    rule
+        `"squint"` mixes the model with the paper's SABOA, which proves a bound on its risk at the
+        price of slower rows. It needs a `radius`, and labels on time.
 
     Attributes
     ----------
@@ -256,9 +263,11 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
         expand: bool = False,
+        rule: str = "adaptive",
     ) -> None:
         self.loss = loss
-        super().__init__(radius, max_features, delay, drift, counts, categories, expand)
+        self.rule = rule
+        super().__init__(radius, max_features, delay, drift, counts, categories, expand, rule)
 
     def _loss(self) -> losses.Loss:
         kernel = compile_loss(self.loss)
@@ -298,6 +307,9 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     expand
         `True` lets the model grow the hinges and products that it needs. Each is a feature of its
         own, named by a `Term`. It cannot be used with `radius`.
+    rule
+        `"squint"` mixes the model with the paper's SABOA, which proves a bound on its risk at the
+        price of slower rows. It needs a `radius`, and labels on time.
 
     Attributes
     ----------
@@ -326,8 +338,10 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
         expand: bool = False,
+        rule: str = "adaptive",
     ) -> None:
-        super().__init__(radius, max_features, delay, drift, counts, categories, expand)
+        self.rule = rule
+        super().__init__(radius, max_features, delay, drift, counts, categories, expand, rule)
 
     def _loss(self) -> losses.Loss:
         return losses.Logistic()

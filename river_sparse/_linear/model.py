@@ -99,6 +99,17 @@ class Model(Kernel):
         head.recentre(memory)
         head.revise(memory, revision)
 
+    # Reading, with a line for each score
+
+    def scores(self) -> list[float]:
+        return self.head.scores()
+
+    def weights(self, ids: Any) -> Any:
+        return self.head.weights(self.memory, ids)
+
+    def grid(self) -> list[tuple[str, float, dict[int, float]]]:
+        return self.head.grid()
+
     def intercepts(self) -> list[float]:
         """The scores of a row of zeros: those at the centres, less the centres' part."""
         self.served, centres = False, self.head.centres(self.memory)

@@ -24,14 +24,14 @@ def weights(model: Model) -> list[dict[Hashable, float]]:
     """An indicator is left out until it has shown an effect, since no row names it."""
     idle = set(model.memory.indicators.ids()).difference(model.head.proven())
     ids = np.setdiff1d(model.memory.live(), list(idle))
-    names, lines = model.memory.named(ids), model.head.weights(model.memory, ids)
+    names, lines = model.memory.named(ids), model.weights(ids)
     return [dict(zip(names, line, strict=True)) for line in lines.tolist()]
 
 
 def grid(model: Model) -> list[GridPoint]:
     points = [
         GridPoint(name, share, dict(zip(model.memory.named(point), point.values(), strict=True)))
-        for name, share, point in model.head.grid()
+        for name, share, point in model.grid()
     ]
     return sorted(points, key=lambda point: -point.share)
 
@@ -39,14 +39,14 @@ def grid(model: Model) -> list[GridPoint]:
 def explain(model: Model, x: Mapping[Any, Any], decimals: int) -> list[str]:
     """Tables whose contributions sum to the scores, with a line for each mean that stands in."""
     model.predict(x)  # refuses what a prediction would refuse
-    memory, scores, names = model.memory, model.head.scores(), model.memory.features.names
+    memory, scores, names = model.memory, model.scores(), model.memory.features.names
     given = memory.seen(x)
     rows = [(str(name), value, names.find(name)) for name, value in given.items()]
     for j in np.flatnonzero(centres := model.head.centres(memory)).tolist():
         if names.names[j] not in given:
             rows.append((f"{names.names[j]} (not given)", centres[j], j))
     known, tables = [j for *_, j in rows if j >= 0], []
-    weights = model.head.weights(memory, np.array(known, int)).tolist()
+    weights = model.weights(np.array(known, int)).tolist()
     for intercept, score, line in zip(model.intercepts(), scores, weights, strict=True):
         weight = dict(zip(known, line, strict=True))
         lines = [(name, value, weight.get(j, 0.0)) for name, value, j in rows]

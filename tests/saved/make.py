@@ -40,6 +40,7 @@ def cases():
     yield "classifier", SABOAClassifier(max_features=40), rows, y > 42
     yield "classifier, two classes", SABOAClassifier(), rows, y > y.mean()
     yield "linear, counts", SABOALinear(losses.Poisson()), rows, abs(y).round()
+    yield "linear, squint", SABOALinear(radius=5, rule="squint"), rows, y
     yield "linear, late", SABOALinear(delay=10), rows, y
     yield "linear, auto", SABOALinear(delay="auto"), rows, y
     yield "linear, table", SABOALinear(drift=False, counts=True), rows, y

@@ -110,9 +110,9 @@ class Repeats(Kernel):
 def is_measured(history: History) -> bool:
     """Whether the last row holds a fraction, and has not come more often than bagging brings it."""
     n = history.end - history.first
-    if n == 0 or history.weights.data[n - 1] >= BAGGED:
+    if n == 0 or history.weights.array[n - 1] >= BAGGED:
         return False
-    values = history.values.array[history.starts.data[n - 1] : history.starts.data[n]]
+    values = history.values.array[slice(*history.starts.array[n - 1 : n + 1])]
     return bool((values % 1).any())
 
 

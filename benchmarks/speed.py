@@ -1,6 +1,6 @@
 """The cost of a row, beside River's linear regression and Vowpal Wabbit, in one run.
 
-python benchmarks/speed.py [rows] [late] [predictions] [batches] [stalls] [growth] [memory]
+python benchmarks/speed.py [rows] [late] [predictions] [batches] [tables] [stalls] [growth] [memory]
 """
 
 import os
@@ -18,8 +18,9 @@ import synthetic
 import vowpalwabbit
 from river import linear_model, optim, preprocessing
 from river.stream import iter_frame
+from sklearn.linear_model import LogisticRegression, RidgeCV
 
-from river_sparse import SABOALinear
+from river_sparse import SABOAClassifier, SABOALinear
 
 ROWS = 20_000
 CHUNK = 500  # the models take turns this often, so that the machine's moods hit them alike
@@ -145,6 +146,35 @@ def batches():
         line(f"{d:,} dense", times / ROWS * 1e6)
 
 
+def tables():
+    """A table's fit is made when it is first asked, so a prediction is timed too."""
+
+    def ours(model, frame):
+        model.learn_many(*frame)
+        model.predict_many(frame[0][:1])
+
+    def theirs(model, frame):
+        model.fit(*frame)
+
+    print("CPU time of drift=False, over that of RidgeCV and of LogisticRegression")
+    rng = np.random.default_rng(0)
+    for n, d in (500_000, 20), (100_000, 200):
+        X = pd.DataFrame(rng.normal(size=(n, d))).add_prefix("x")
+        score = X @ (2 * rng.normal(size=d) / d**0.5)
+        cells = []
+        for kind, rival, y in (
+            (SABOALinear, RidgeCV, score + rng.normal(size=n)),
+            (SABOAClassifier, LogisticRegression, score > rng.logistic(size=n)),
+        ):
+            turns = [
+                (seconds(ours, kind(drift=False), (X, y)), seconds(theirs, rival(), (X, y)))
+                for _ in range(3)
+            ]
+            own, other = np.min(turns, axis=0)
+            cells.append(f"{own:.2f} s ({own / other:.1f}×)")
+        print(f"| {n:,} × {d} | {' | '.join(cells)} |", flush=True)
+
+
 def stalls():
     model, stream = SABOALinear(), synthetic.dense(ROWS, 1000)
     times = np.array([seconds(learn, model, [row]) for row in stream]) * 1e3
@@ -188,7 +218,9 @@ def memory():
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (rows, late, predictions, batches, stalls, growth, memory)}
+    parts = {
+        f.__name__: f for f in (rows, late, predictions, batches, tables, stalls, growth, memory)
+    }
     gc.disable()  # a collection would walk the streams, on some model's time
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -31,10 +31,13 @@ FLOORS = [
     "_linear.head",
     "_linear.scalar",
     "_linear.softmax",
+    "_linear.table",
     "_linear",
+    "_forecasting",
     "oracles",
     "fleet",
     "plot",
+    "sklearn",
     "_migration",
 ]
 IMPORT = re.compile(
@@ -98,7 +101,7 @@ def test_each_kernel_has_a_name_of_its_own():
 ESTIMATORS = [
     kind(**params)
     for kind in map(vars(river_sparse).get, river_sparse.__all__)
-    if hasattr(kind, "learn_one")
+    if hasattr(kind, "learn_one") and hasattr(kind, "predict_one")
     for params in kind._unit_test_params()
 ]
 

@@ -15,14 +15,14 @@ from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
 from river_sparse._linear.guarantee.model import GuaranteedModel, read_rule
 from river_sparse._linear.head import Head
-from river_sparse._linear.memory.history import FEWEST_ROWS, MOST_ROWS, History
+from river_sparse._linear.memory.history import FEWEST_ROWS, History
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
 from river_sparse._linear.scalar.stream import StreamHead
-from river_sparse._linear.scalar.table import TableHead
 from river_sparse._linear.selection.frozen import SupportFit
 from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
 from river_sparse._linear.support import support_fits
+from river_sparse._linear.table import head as tables
 from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
@@ -53,18 +53,24 @@ class _Linear(Saved):
                 "expand=True cannot work with a radius: terms have units of their own, so no one "
                 "bound suits their weights"
             )
-        history = self._history(read_flag("counts", counts), ordered, grows)
+        counted = read_flag("counts", counts)
         self.radius, self.max_features, self.delay = radius, max_features, delay
         self.drift, self.counts, self.expand = drift, counts, expand
         self.categories = read_categories(categories)
-        classes = isinstance(self, base.Classifier)
+        history = self._history(counted, grows) if ordered else tables.new_history(counted)
+        classes, loss = isinstance(self, base.Classifier), self._loss()
         memory = Memory(Reader(categories), history, capacity, ordered, grows, classes)
-        head = self._head(memory, bound)
+        head = self._head(memory, bound) if ordered else tables.TableHead(memory, loss, bound)
         guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
         self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
         self._timing = calls.timing_of(self._model, read_delay(delay))
 
-    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
+    def _loss(self) -> Any:
+        """The loss's kernel, or None for a softmax."""
+        return None
+
+    def _history(self, counts: bool, expand: bool) -> History:
+        """That of a stream, like `_head`."""
         raise NotImplementedError
 
     def _head(self, memory: Memory, radius: float) -> Head:
@@ -139,15 +145,11 @@ class _Linear(Saved):
 class _Scalar(_Linear):
     """One score for each row."""
 
-    def _loss(self) -> losses.Loss:
-        raise NotImplementedError
-
-    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
-        latest = growth.ROWS if expand else FEWEST_ROWS
-        return History(counts, drift, latest if drift else MOST_ROWS)
+    def _history(self, counts: bool, expand: bool) -> History:
+        return History(counts, True, growth.ROWS if expand else FEWEST_ROWS)
 
     def _head(self, memory: Memory, radius: float) -> Head:
-        return (StreamHead if self.drift else TableHead)(memory, self._loss(), radius)
+        return StreamHead(memory, self._loss(), radius)
 
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return each_row(batch.frame, self._model.head.check, batch.labels(y).tolist())
@@ -440,8 +442,8 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     ) -> None:
         super().__init__(radius, max_features, delay, drift, counts, categories, expand)
 
-    def _history(self, counts: bool, drift: bool, expand: bool) -> History:
-        return History(counts, False, STREAM_ROWS if drift else MOST_ROWS, MOST_VALUES)
+    def _history(self, counts: bool, expand: bool) -> History:
+        return History(counts, False, STREAM_ROWS, MOST_VALUES)
 
     def _head(self, memory: Memory, radius: float) -> Head:
         return SoftmaxHead(memory, radius)

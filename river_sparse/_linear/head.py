@@ -66,8 +66,8 @@ class Head(Kernel):
         """Give coordinates to new names. Neither the row's nor those `kept` are evicted."""
         excess = memory.excess(len(entries))
         if excess > 0:
-            kept = [*kept, *[row.ids[i] for i in range(row.size)], *self.proven()]
-            if ids := memory.evict(excess, kept, self.selected()):
+            kept = [*kept, *[row.ids[i] for i in range(row.size)], *self.proven(memory)]
+            if ids := memory.evict(excess, kept, self.selected(memory)):
                 self.remove(memory, ids)
         memory.admit(entries, row)
         self.grow(memory)
@@ -97,13 +97,13 @@ class Head(Kernel):
         self.recentre(memory)
         return values
 
-    def proven(self) -> list[int]:
+    def proven(self, memory: Memory) -> list[int]:
         """The features that stand clear of chance."""
         raise NotImplementedError
 
-    def selected(self) -> list[int]:
+    def selected(self, memory: Memory) -> list[int]:
         """Those that a sparse fit uses."""
-        return self.proven()
+        return self.proven(memory)
 
     def grow(self, memory: Memory) -> None:
         """Make room for the coordinates that have been added."""

@@ -108,7 +108,7 @@ class Model(Kernel):
         return self.head.weights(self.memory, ids)
 
     def grid(self) -> list[tuple[str, float, dict[int, float]]]:
-        return self.head.grid()
+        return self.head.grid(self.memory)
 
     def intercepts(self) -> list[float]:
         """The scores of a row of zeros: those at the centres, less the centres' part."""

@@ -22,7 +22,7 @@ class GridPoint(NamedTuple):
 
 def weights(model: Model) -> list[dict[Hashable, float]]:
     """An indicator is left out until it has shown an effect, since no row names it."""
-    idle = set(model.memory.indicators.ids()).difference(model.head.proven())
+    idle = set(model.memory.indicators.ids()).difference(model.head.proven(model.memory))
     ids = np.setdiff1d(model.memory.live(), list(idle))
     names, lines = model.memory.named(ids), model.weights(ids)
     return [dict(zip(names, line, strict=True)) for line in lines.tolist()]

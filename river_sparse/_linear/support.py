@@ -18,6 +18,7 @@ from river_sparse._linear.selection.likelihood import Likelihood
 from river_sparse._linear.selection.request import Request, read_request
 from river_sparse._linear.selection.spells import Spells
 from river_sparse._linear.selection.summed import Parabolas, Summed
+from river_sparse._linear.table.head import TableHead
 
 REMEMBERED = 8  # answers; more cost memory
 
@@ -30,7 +31,7 @@ def support_fits(
     if "names" not in findings:
         findings["names"] = memory.named(memory.live())
     request = read_request(findings["names"], terms, keep, drop, signs)
-    if request.signs and hasattr(model.head, "classes"):
+    if request.signs and count_classes(model.head) is not None:
         raise ValueError(
             "signs need a prediction that can rise, and classes have no order: "
             "use SABOAClassifier on one class against the others"
@@ -43,6 +44,12 @@ def support_fits(
     return answers[request]
 
 
+def count_classes(head: Head) -> int | None:
+    """None for a head with one score."""
+    classes = getattr(head, "classes", None)
+    return None if classes is None else len(classes)
+
+
 class Source(NamedTuple):
     """Reads a memory as the head's fits do."""
 
@@ -51,7 +58,7 @@ class Source(NamedTuple):
 
     def fits(self, request: Request) -> list[SupportFit]:
         memory, head = self
-        count = len(head.classes) if hasattr(head, "classes") else None
+        count = count_classes(head)
         if not self.latest_rows().any() or count == 1:
             levels = head.centre_scores(memory) if count is None else [0.0] * count
             return [SupportFit(float(level), np.nan, {}, {}, {}) for level in levels]
@@ -89,6 +96,8 @@ class Source(NamedTuple):
     def all_rows(self, needed: list[int]) -> tuple[Any, Likelihood] | None:
         """The features and likelihood that also cover the rows that have left, if any have."""
         memory, head = self
+        if isinstance(head, TableHead):
+            return self.all_of_a_table(head.moments(memory), needed)
         if not isinstance(head, StreamHead) or head.lasting.gram.start >= memory.history.first:
             return None
         lasting = head.lasting.up_to_date(memory.history, memory.features)
@@ -106,6 +115,18 @@ class Source(NamedTuple):
         summed.attested[1:] &= memory.features.column("count")[ids] > 1
         return ids, summed
 
+    def all_of_a_table(self, moments: Any, needed: list[int]) -> tuple[Any, Likelihood] | None:
+        if moments is None or not np.isin(needed, moments[0]).all():
+            return None
+        history, (ids, matrix, level, count) = self.memory.history, moments
+        rows = self.latest_rows()
+        labels, weights = history.column("labels")[rows], history.column("weights")[rows]
+        family = family_of(Rows(labels, weights, weights * count / weights.sum()), self.head.loss)
+        parabolas = Parabolas(labels, weights, labels)
+        summed = Summed(self.design(history, ids)[rows], family, parabolas, matrix, level)
+        summed.attested[1:] &= self.memory.features.column("count")[ids] > 1
+        return ids, summed
+
     def likelihood(self, history: History, ids: Any, rows: Any) -> Likelihood:
         return Likelihood(self.design(history, ids)[rows], self.family(history, rows))
 
@@ -114,8 +135,8 @@ class Source(NamedTuple):
             history.column(field)[rows] for field in ("labels", "weights", "observations")
         )
         given = Rows(labels, weights * multiples, observations * multiples)
-        if hasattr(self.head, "classes"):
-            return Softmax(given._replace(labels=labels.astype(np.intp)), len(self.head.classes))
+        if count := count_classes(self.head):
+            return Softmax(given._replace(labels=labels.astype(np.intp)), count)
         return family_of(given, self.head.loss)
 
     def design(self, history: History, ids: Any) -> sparse.csr_array:

@@ -6,23 +6,19 @@ import numpy as np
 
 from river_sparse._linear.memory.history import History
 
-KEPT = 0.75  # the part of the rows that stay; more thins more often
 
+def sample(history: History, strata: Any, part: float) -> tuple[Any, Any]:
+    """Mark that part of the rows. Return the marks, and what each marked row's weight grows by.
 
-def thin(history: History, classes: bool, forget: bool = False) -> None:
-    """Keep rows in proportion to their weights, by systematic sampling.
-
-    If the labels are `classes`, each keeps rows in proportion to the root of its weight, which
-    favours the rare ones. With `forget` the rows that stay do not make up for the others, so old
-    rows fade.
+    Rows are drawn in proportion to their weights, by systematic sampling. Each of the `strata` has
+    rows in proportion to the root of its weight, which favours rare classes and rare events.
     """
-    weights = history.column("weights")
-    strata: Any = history.classes() if classes else np.zeros(len(weights), np.intp)
-    sizes = weights / np.sqrt(np.bincount(strata, weights)[strata])
+    weights, strata = history.column("weights"), strata.astype(np.intp)
+    sizes = weights / np.sqrt(np.bincount(strata, weights)[strata] + 1e-300)
     # The largest stay for sure, and the others share the places that are left.
-    totals, places = np.cumsum(np.sort(sizes)), KEPT * len(sizes) - np.arange(len(sizes))[::-1]
+    totals, places = np.cumsum(np.sort(sizes)), part * len(sizes) - np.arange(len(sizes))[::-1]
     chances = np.minimum(1, sizes * np.max(places[totals > 0] / totals[totals > 0]))
     random = np.random.default_rng(history.end)
     order, stay = np.lexsort((random.random(len(sizes)), strata)), np.empty(len(sizes), bool)
     stay[order] = np.diff(np.floor(np.cumsum(np.r_[random.random(), chances[order]]))) > 0
-    history.keep(stay, (KEPT if forget else 1.0) / chances[stay])
+    return stay, 1 / chances[stay]

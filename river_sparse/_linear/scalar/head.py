@@ -133,10 +133,10 @@ class ScalarHead(Head):
 
     # Following the feature map
 
-    def proven(self) -> list[int]:
+    def proven(self, memory: Memory) -> list[int]:
         return self.lasting.points.used(STRICT)
 
-    def selected(self) -> list[int]:
+    def selected(self, memory: Memory) -> list[int]:
         return self.lasting.points.used(MEDIUM)
 
     def grow(self, memory: Memory) -> None:

@@ -207,6 +207,6 @@ class StreamHead(ScalarHead):
         mixed = self.experts.combine(0, -INFINITY, INFINITY)
         return [self.level.combine(mixed, -INFINITY, INFINITY)]
 
-    def grid(self) -> list[tuple[str, float, dict[int, float]]]:
+    def grid(self, memory: Memory) -> list[tuple[str, float, dict[int, float]]]:
         """The sparse points, each with its name and its share of the mixture."""
         return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())

@@ -1,11 +1,9 @@
 """A refit: the sparse fit and the ridge, each on all classes at once, from the same history."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from river_sparse._base.kernel import Kernel
 from river_sparse._linear.chance import search
@@ -81,8 +79,6 @@ class Fits(Kernel):
         slopes.hold(SPARSE, ids[lines[1:] - 1], sparse.B)
         slopes.hold(RIDGE, ids, ridge.B)
         points, freedoms = (prior, sparse, ridge), np.array([0, used, spent])
-        if slopes.shares is not None:
-            slopes.shares.adopt(average(points, freedoms))
         expected = min(freedoms + [point.loss for point in points]) + count
         return ridge, expected / design.w.sum()
 
@@ -107,26 +103,6 @@ def safe(point: Point, prior: Point) -> Point:
     if point.loss < 2 * prior.loss:
         return point
     return Point(point.design, np.c_[prior.B, 0 * point.B[:, 1:]])
-
-
-def average(points: Sequence[Point], freedoms: Floats) -> Floats:
-    """Mallows' model averaging: the shares that minimise the loss plus the degrees of freedom."""
-    design, scores = points[0].design, np.array([point.scores for point in points])
-
-    def criterion(shares: Floats) -> tuple[float, Floats]:
-        blend = Point(design, shares, np.tensordot(shares, scores, 1))
-        slopes = freedoms - np.tensordot(scores, blend.residuals * design.w, 2)
-        return (blend.loss + shares @ freedoms) / unit, slopes / unit
-
-    alone = freedoms + [point.loss for point in points]
-    unit, start = alone.min() + 1, np.eye(len(points))[alone.argmin()]
-    whole = optimize.LinearConstraint(np.ones(len(points)), 1, 1)
-    bounds = [(0, 1)] * len(points)
-    found = optimize.minimize(
-        criterion, start, jac=True, method="SLSQP", bounds=bounds, constraints=whole, tol=1e-4
-    )
-    shares = np.maximum(found.x, 0) if found.success else start
-    return shares / shares.sum()
 
 
 def measure(

@@ -11,6 +11,7 @@ from river_sparse._linear.terms.search import Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
 
+STREAM_TERMS = 64  # for all classes; more take time on every row
 SEARCHED = 8  # classes in one search, those with most to explain; more take more time
 HEAVY = 1.5  # rows that hold this many observations on average are sampled as counts
 FLATTEST = 0.01  # the least curvature of a row, so that no working residual is huge
@@ -30,7 +31,7 @@ class SoftmaxGrowth(Growth):
         features = memory.features
         if features.rows < self.due or len(ridge.B) < 2:
             return None
-        seen = min(features.rows, memory.history.most) if features.ordered else features.rows
+        seen = min(features.rows, memory.history.most)
         self.due, self.turn = features.rows + GROWTH * seen, self.turn + 1
         self.search(memory, ridge, scales, slopes, proven)
         terms = list(dict.fromkeys(term for terms in self.found.values() for term in terms))
@@ -39,7 +40,7 @@ class SoftmaxGrowth(Growth):
         # A feature has one fill in all terms.
         centres, find = scales.column("centre"), features.names.find
         terms = [t._filled({f: float(centres[find(f)]) for f in t.features}) for t in terms]
-        return terms[: memory.room_for_terms()]
+        return terms[: min(memory.room_for_terms(), STREAM_TERMS)]
 
     def retain(self, held: list[Term]) -> None:
         self.found = {k: [t for t in own if t in held] for k, own in self.found.items()}
@@ -47,7 +48,11 @@ class SoftmaxGrowth(Growth):
     def search(
         self, memory: Memory, ridge: Point, scales: Scales, slopes: Slopes, proven: list[int]
     ) -> None:
-        features, weights, room = memory.features, ridge.design.w, memory.room_for_terms()
+        features, weights, room = (
+            memory.features,
+            ridge.design.w,
+            min(memory.room_for_terms(), STREAM_TERMS),
+        )
         rows = np.arange(len(weights))
         if len(weights) > ROWS or weights.sum() >= HEAVY * len(weights):
             rows = as_counted(weights, np.random.default_rng(self.turn))
@@ -70,7 +75,7 @@ class SoftmaxGrowth(Growth):
             values = ((B[:, k] - (B[:, 1] if two else 0)) @ ridge.design.X[lines[own]])[rows]
             values += residuals[k] / curvatures[k]
             noise = SEPARABLE / curvatures[k].mean()
-            target = Target(values, weights * curvatures[k], noise, features.ordered)
+            target = Target(values, weights * curvatures[k], noise, ordered=True)
             left = room - len(set().union(*self.found.values()))
             most = max(0, min(left, 2 * room // len(classes)))
             self.found[k] = self.own(memory, table.run(target, held, most))

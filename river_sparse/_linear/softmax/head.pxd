@@ -9,7 +9,6 @@ from river_sparse._rows.row cimport Row
 
 cdef class SoftmaxHead(Head):
     cdef public dict classes
-    cdef public bint drift
     cdef public Scales scales
     cdef public Slopes slopes
     cdef public Levels levels

@@ -1,4 +1,4 @@
-"""The head for any number of classes.
+"""The head for a stream with any number of classes.
 
     row → linear experts → mixture → + levels → softmax
 
@@ -23,7 +23,7 @@ from cython.cimports.river_sparse._linear.softmax.schedule import Schedule
 from cython.cimports.river_sparse._linear.softmax.slopes import FITS, PRIOR, RIDGE, Slopes
 from cython.cimports.river_sparse._rows.row import Row
 
-from river_sparse._linear.memory.thinning import thin
+from river_sparse._linear.memory.thinning import sample
 from river_sparse._linear.softmax import change
 from river_sparse._linear.softmax.fits import Fits, measure
 from river_sparse._linear.softmax.growth import SoftmaxGrowth
@@ -33,20 +33,29 @@ from river_sparse._rows.classes import read_class
 
 # The history's size. More fits weak features better, and costs memory.
 STREAM_ROWS, MOST_VALUES = 16_384, 2_000_000
+KEPT = 0.75  # the part of a full history that stays; more thins more often
 REMNANT = 0.02  # the weight of the rows before a change, as a part of those since
 MANY_CLASSES = 200  # with fewer than two rows for each, these are hardly classes
+
+
+def warn_of_many(classes: int, rows: int) -> None:
+    if classes == MANY_CLASSES > rows / 2.0:
+        warnings.warn(
+            "most labels are new, and each becomes a class that every row must score: to "
+            "predict a number, use SABOALinear",
+            stacklevel=caller_level(),
+        )
 
 
 class SoftmaxHead(Head):
     """`classes` gives each label its place. The latest row's scores are `mixed`."""
 
     def __init__(self, memory: Memory, radius: float) -> None:
-        drift = memory.features.ordered
-        self.radius, self.drift, self.scales = radius, drift, Scales()
+        self.radius, self.scales = radius, Scales()
         self.classes: dict[Hashable, int] = {}
         # A gradient step would leave the ball.
-        self.slopes, self.levels = Slopes(drift, drift and radius == INFINITY), Levels()
-        self.fits, self.schedule = Fits(), Schedule(drift)
+        self.slopes, self.levels = Slopes(radius == INFINITY), Levels()
+        self.fits, self.schedule = Fits(), Schedule()
         self.growth = None if memory.basis is None else SoftmaxGrowth()
         self.prepare()
 
@@ -64,8 +73,7 @@ class SoftmaxHead(Head):
         for i in range(row.size):
             row.scaled[i] = self.scales.standard(row.ids[i], row.raw[i])
         self.slopes.forecast(row, self.mixed.data)
-        if self.drift:
-            self.levels.lift(self.mixed.data)
+        self.levels.lift(self.mixed.data)
         softmax(self.mixed.data, self.chances.data, self.mixed.rows)
 
     def prediction(self) -> Any:
@@ -96,18 +104,13 @@ class SoftmaxHead(Head):
         at(self.slopes.intercepts, PRIOR)[k] = log(self.schedule.totals.data[k])
         if is_new:
             self.seat(k, w)
-        elif self.drift and fresh and len(self.classes) > 1:
+        elif fresh and len(self.classes) > 1:
             self.judge(row, k, relative, receipt)
         row.size = plain
         return w
 
     def add_class(self, label: Hashable, rows: int) -> None:
-        if len(self.classes) + 1 == MANY_CLASSES > rows / 2.0:
-            warnings.warn(
-                "most labels are new, and each becomes a class that every row must score: to "
-                "predict a number, use SABOALinear",
-                stacklevel=caller_level(),
-            )
+        warn_of_many(len(self.classes) + 1, rows)
         self.classes[label] = len(self.classes)
         for part in (self.slopes, self.levels, self.schedule):
             part.add_class()
@@ -133,11 +136,13 @@ class SoftmaxHead(Head):
         if not (full or self.schedule.is_due()):
             return
         if full:
-            thin(memory.history, True, self.drift)
-        ridge = self.fit(memory, self.drift)
+            # The rows that stay do not make up for the others, so old rows fade.
+            stay, factors = sample(memory.history, memory.history.classes(), KEPT)
+            memory.history.keep(stay, KEPT * factors)
+        ridge = self.fit(memory, True)
         if self.growth is None:
             return
-        terms = self.growth.terms(memory, ridge, self.scales, self.slopes, self.proven())
+        terms = self.growth.terms(memory, ridge, self.scales, self.slopes, self.fits.proven)
         if terms is not None:
             self.hold_terms(memory, terms, set())
             self.growth.retain(memory.basis.terms)
@@ -162,7 +167,7 @@ class SoftmaxHead(Head):
 
     # Following the feature map
 
-    def proven(self) -> list[int]:
+    def proven(self, memory: Memory) -> list[int]:
         return self.fits.proven
 
     def grow(self, memory: Memory) -> None:

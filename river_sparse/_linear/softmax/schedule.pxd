@@ -2,8 +2,7 @@ from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 
 cdef class Schedule(Kernel):
-    cdef public Doubles totals, excess
+    cdef public Doubles totals
     cdef public double rows, weight, loss, new_rows, new_weight, new_loss
-    cdef public bint drift
     cdef void observe(self, int y, double w, double* chances) noexcept
     cdef bint is_due(self) noexcept

@@ -6,7 +6,7 @@ cpdef enum:
     PRIOR, SPARSE, RIDGE, FITS, EXPERTS = 6
 
 cdef class Slopes(Blend):
-    cdef public Doubles table, intercepts, shares
+    cdef public Doubles table, intercepts
     cdef public bint online
     cdef void forecast(self, Row row, double* out) noexcept
     cdef void descend(self, Row row, int y, double w) noexcept

@@ -30,16 +30,13 @@ BEND = cython.declare(cython.const[cython.double], 0.25)  # the most curvature t
 class Slopes(Blend):
     """`table` has a line for each feature, with each expert's weight for each class, in scales.
 
-    A learner's weights are its corrections. Without a stream to learn from, the fits have fixed
-    `shares`. The learners move only if `online`.
+    A learner's weights are its corrections. The learners move only if `online`.
     """
 
-    def __init__(self, drift: bool, online: bool) -> None:
+    def __init__(self, online: bool) -> None:
         Blend.__init__(self, EXPERTS if online else FITS)
         self.table, self.intercepts = Doubles(0, 0), Doubles(self.mixture.n, 0)
-        self.online, self.shares = online, None if drift else Doubles(FITS)
-        if self.shares is not None:
-            self.shares.data[PRIOR] = 1
+        self.online = online
 
     def view(self) -> Any:
         """The table by feature, expert and class."""
@@ -72,7 +69,7 @@ class Slopes(Blend):
 
     def parts(self) -> Any:
         """How much of each expert's own weights is in the blend."""
-        parts = np.array(self.mixture.weighting() if self.shares is None else self.shares.array)
+        parts = np.array(self.mixture.weighting())
         for e in range(FITS, self.mixture.n):
             parts[BASES[e - FITS]] += parts[e]
         return parts
@@ -87,13 +84,7 @@ class Slopes(Blend):
         for e in range(FITS, self.mixture.n):
             for k in range(classes):
                 scores[e * classes + k] += scores[BASES[e - FITS] * classes + k]
-        if self.shares is None:
-            self.mix(out)
-            return
-        for k in range(classes):
-            out[k] = 0
-            for e in range(FITS):
-                out[k] += self.shares.data[e] * scores[e * classes + k]
+        self.mix(out)
 
     def descend(self, row: Row, y: int, w: float) -> None:
         """An implicit step, which no long row or large weight can make overshoot."""

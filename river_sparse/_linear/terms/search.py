@@ -16,7 +16,7 @@ from river_sparse._linear.terms.bins import Bins
 from river_sparse._linear.terms.stepwise import Target, TermFit
 from river_sparse._linear.terms.term import Factor, Term
 
-MOST_TERMS = 64
+MOST_TERMS = 128  # more fit a table closer, and cost their square
 # More of each of these six finds terms sooner, and takes more time.
 ROUNDS = 8
 OFFERED = 40  # candidates a round

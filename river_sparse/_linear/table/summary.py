@@ -1,0 +1,95 @@
+"""The loss of the rows that have left the history, as a quadratic in the weights."""
+
+from typing import Any
+
+import numpy as np
+
+from river_sparse._base.kernel import Kernel
+from river_sparse._linear.table.design import Design, Floats
+from river_sparse._linear.table.likelihoods import Likelihood, Local
+
+RIDGE = 0.1  # in rows; it keeps a regression on collinear columns solvable
+
+
+class Summary(Kernel):
+    """It has that `value` and `gradient` at the weights `point`.
+
+    Its Hessian is the `matrix` on the columns of the `block`, and the `diagonal` on the others. So
+    each name has two sums of its own, and the strongest few hundred have all their products.
+    `totals` are as a likelihood's.
+    """
+
+    def __init__(self, classes: int, width: int) -> None:
+        self.point, self.gradient, self.diagonal = np.zeros((3, classes, width))
+        self.block, self.matrix = np.zeros(1, np.intp), np.zeros((classes, 1, 1))
+        self.value, self.totals = 0.0, np.zeros(5)
+
+    def times(self, B: Floats) -> Floats:
+        """The Hessian times B."""
+        out = self.diagonal * B
+        out[:, self.block] = (self.matrix @ B[:, self.block, None])[..., 0]
+        return out
+
+    def gradient_at(self, B: Floats) -> Floats:
+        return self.gradient + self.times(B - self.point)
+
+    def expand_at(self, B: Floats) -> None:
+        """Make B the `point`."""
+        gradient = self.gradient_at(B)
+        self.value += float(np.vdot(B - self.point, gradient + self.gradient)) / 2
+        self.point, self.gradient = B.copy(), gradient
+
+    def curvatures(self) -> Floats:
+        """The Hessian's whole diagonal."""
+        out = self.diagonal.copy()
+        out[:, self.block] = np.einsum("kii->ki", self.matrix)
+        return out
+
+    def hessian(self, columns: Any) -> Floats:
+        """The Hessian on these columns."""
+        out = self.diagonal[:, columns, None] * np.eye(len(columns))
+        _, here, there = np.intersect1d(columns, self.block, True, return_indices=True)
+        out[:, here[:, None], here] = self.matrix[:, there[:, None], there]
+        return out
+
+    def add(
+        self, design: Design, likelihood: Likelihood, local: Local, B: Floats, block: Any
+    ) -> None:
+        """Take in these rows, expanded around B. The new `block` includes the former."""
+        self.expand_at(B)
+        self.gradient += design.sums(local.slopes * likelihood.w)
+        if likelihood.quadratic:
+            self.value += float(np.sum(local.slopes**2 / local.curvatures @ likelihood.w)) / 2
+        weights = local.curvatures * likelihood.w
+        self.matrix = self.hessian(block) + design.only(block).gram(weights)
+        if len(block) < design.width:
+            self.diagonal += design.squares.sums(weights)
+        self.block, self.diagonal[:, block] = block, 0
+        self.totals = self.totals + likelihood.totals(local, likelihood.w)
+
+    def moved(self, places: Any, ratios: Floats, shifts: Floats, width: int) -> "Summary":
+        """The same on other columns: column `places`[j] is `ratios`[j] × column j + `shifts`[j].
+
+        A column whose place is −1 is gone, and its weight is held where it was.
+        """
+        stays, new = places >= 0, Summary(len(self.point), width)
+        to, inside = places[stays], stays[self.block]
+        new.point[:, to] = self.point[:, stays] / ratios[stays]
+        new.point[:, 0] -= new.point[:, to] @ shifts[stays]
+        new.gradient[:, to] = (self.gradient * ratios + self.gradient[:, :1] * shifts)[:, stays]
+        new.diagonal[:, to] = (self.diagonal * ratios * ratios)[:, stays]
+        change = np.diag(ratios[self.block])
+        change[0] += shifts[self.block]
+        new.block, new.value, new.totals = places[self.block[inside]], self.value, self.totals
+        new.matrix = change[:, inside].T @ self.matrix @ change[:, inside]
+        return new
+
+    def impute(self, columns: Any, design: Design, w: Floats) -> None:
+        """Add columns that were not summed, as their regression on the block in this sample."""
+        both, size = np.r_[self.block, columns], len(self.block)
+        order = np.argsort(np.argsort(both))
+        gram = design.only(np.sort(both)).gram(w[None] / w.mean())[0][np.ix_(order, order)]
+        slopes = np.linalg.solve(gram[:size, :size] + RIDGE * np.eye(size), gram[:size, size:])
+        change = np.c_[np.eye(size), slopes]
+        self.gradient[:, columns] = self.gradient[:, self.block] @ slopes
+        self.block, self.matrix = both, change.T @ self.matrix @ change

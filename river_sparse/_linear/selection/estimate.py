@@ -178,6 +178,8 @@ class Estimate:
 
 def inverse(matrix: Floats) -> Floats:
     """Of a symmetric matrix that is positive definite, or nearly."""
+    if not len(matrix):
+        return matrix
     units = 1 / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf))
     scaled = matrix * units * units[:, None]
     np.fill_diagonal(scaled, 1 + COLLINEAR / 100)

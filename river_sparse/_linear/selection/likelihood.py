@@ -25,15 +25,24 @@ class Likelihood:
     """
 
     def __init__(self, X: Any, family: Family) -> None:
-        lines = sparse.csr_array(X.T)
+        lines, counted = sparse.csr_array(X.T, copy=True), family.rows.observations
         lines.eliminate_zeros()
         self.family, self.classes, self.width = family, len(family.start), lines.shape[0] + 1
-        low, high = (end(axis=1).toarray().ravel() for end in (lines.min, lines.max))
-        reach = np.maximum(-low, high)
-        reach[reach < 1e-280] = 1
-        lines, low, high = sparse.diags_array(1 / reach) @ lines, low / reach, high / reach
-        counted = family.rows.observations
-        given, sums, squares = (part @ counted for part in (lines != 0, lines, lines.power(2)))
+        sizes, values, times = np.diff(lines.indptr), lines.data, counted[lines.indices]
+
+        def by_line(reduction: np.ufunc, entries: Floats) -> Floats:
+            found = np.zeros(len(sizes))
+            found[sizes > 0] = reduction.reduceat(entries, lines.indptr[:-1][sizes > 0])
+            return found
+
+        low, high = (
+            np.minimum(by_line(np.minimum, values), 0),
+            np.maximum(by_line(np.maximum, values), 0),
+        )
+        reach = np.where(high - low > 1e-280, np.maximum(-low, high), 1)
+        values /= np.repeat(reach, sizes)
+        low, high = low / reach, high / reach
+        given, sums, squares = (by_line(np.add, times * part) for part in (1, values, values**2))
         means = sums / family.count
         spread = squares - means * sums
         spread[spread < CANCELLED * squares] = 0
@@ -42,14 +51,12 @@ class Likelihood:
         usual = np.where(two, high - low, np.sqrt(squares / np.maximum(given, 1e-300)))
         self.reach = np.r_[1, 1 / np.where(usual > 0, usual, 1)]
         self.scales = np.r_[1, reach] / self.reach
-        means = lines @ counted / family.count
-        spread = squares - means**2 * family.count
-        spread[spread < CANCELLED * squares] = 0
         self.attested = np.r_[True, spread > LONE * (1 - 1 / family.count)]
         self.spreads = np.r_[0, np.sqrt(spread / family.count)] * self.reach
         self.means = np.r_[1, means] * self.reach
-        lines = sparse.diags_array(self.reach[1:]) @ lines
-        self.table = compact(sparse.vstack([np.ones((1, len(counted))), lines], format="csr"))
+        values *= np.repeat(self.reach[1:], sizes)
+        ones = sparse.csr_array(np.ones((1, len(counted))))
+        self.table = compact(sparse.vstack([ones, lines], format="csr"))
         self.intercepts = np.arange(self.classes) * self.width
 
     def block(self, ids: Any) -> "Block":

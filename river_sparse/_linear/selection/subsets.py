@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_sparse._linear.selection.estimate import inverse
 from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.terms.stepwise import sweep
 
@@ -84,6 +85,10 @@ class Subset:
             if not self.inside[i] and self.swept[i, i] > ALIASED:
                 self.toggle(i)
 
+    def outside(self) -> Any:
+        """The columns that could enter."""
+        return self.free & ~self.inside & (self.swept.diagonal()[:-1] > ALIASED)
+
     def weights(self) -> Floats:
         return np.where(self.inside, self.swept[:-1, -1] * self.units[:-1], 0)
 
@@ -108,13 +113,10 @@ class Stepper:
 
     def search(self) -> Floats:
         """Forward, backward, and then by exchanges. Return the best subset's weights."""
-        subset, rows = self.subset, self.price.rows
-        roomy = 2 * len(self.lines) <= rows
-        for _ in range(int(min(subset.free.sum(), rows / 2 + 1))):
-            gains = np.where(subset.free & ~subset.inside, self.gains() / self.costs, 0)
-            if gains.max() <= (0 if roomy else min(LOOSE, self.price.further)):
-                break
-            self.step(int(np.argmax(gains * TIE >= gains.max())))
+        subset = self.subset
+        self.forward(min(LOOSE, self.price.further))
+        if 2 * len(self.lines) <= self.price.rows and self.others_help_together():
+            self.forward(0)
         while (held := subset.free & subset.inside).any():
             if math.inf > self.step(self.weakest(held)) > self.least + HOPELESS * self.price.first:
                 break
@@ -125,6 +127,25 @@ class Stepper:
             if not self.improve():
                 break
         return subset.weights()
+
+    def forward(self, bar: float) -> None:
+        subset = self.subset
+        while subset.free.any() and np.sum(subset.free & subset.inside) <= self.price.rows / 2:
+            gains = np.where(subset.free & ~subset.inside, self.gains() / self.costs, 0)
+            if not gains.max() > bar:
+                break
+            self.step(int(np.argmax(gains * TIE >= gains.max())))
+
+    def others_help_together(self) -> bool:
+        """Whether the columns outside, all at once, gain more than chance and one price."""
+        swept, outside = self.subset.swept, np.flatnonzero(self.subset.outside())
+        cross = swept[outside, -1]
+        left = swept[-1, -1] - cross @ inverse(swept[np.ix_(outside, outside)]) @ cross
+        gain = self.noise.chi_square(swept[-1, -1]) - self.noise.chi_square(left)
+        return bool(
+            gain
+            > len(outside) * self.price.rows / (self.price.rows - len(swept) + 1) + self.price.first
+        )
 
     def criterion(self) -> float:
         held = self.subset.free & self.subset.inside
@@ -158,7 +179,7 @@ class Stepper:
         """Drop a column, add one or exchange two, if that gives the best subset so far."""
         subset, before = self.subset, self.least
         held, profits = subset.free & subset.inside, self.profits()
-        open_ = subset.free & ~subset.inside & (subset.swept.diagonal()[:-1] > ALIASED)
+        open_ = subset.outside()
         used = np.bincount(self.lines, held) > 0
         fits = open_ & (used[self.lines] | (used.sum() < self.price.most))
         moves = [[self.weakest(held)]] if held.any() else []

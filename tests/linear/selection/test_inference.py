@@ -1,0 +1,145 @@
+"""The formula beside the maximum-likelihood fit and its sandwich errors, worked out in NumPy."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from river.optim import losses
+from scipy import optimize, special, stats
+
+from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
+from river_sparse import losses as money
+
+TRUTH = np.array([0.8, -0.6])
+
+
+def rates(rng, s):
+    exposure = rng.uniform(0.02, 1, len(s))
+    return rng.poisson(exposure * np.exp(s - 2)) / exposure, exposure
+
+
+def downsampled(rng, s):
+    y = rng.random(len(s)) < special.expit(s - 4.5)
+    return y, np.where(y, 1.0, 8.0 * (rng.random(len(s)) < 1 / 8))
+
+
+def claims(rng, s):
+    return rng.gamma(2 * rng.poisson(np.exp(s / 2 - 1)), 500 * np.exp(s / 2)), 1.0
+
+
+# The power of the mean in the variance (None for two classes), the rows, and a draw of y and w.
+SETTINGS = {
+    "uneven noise": (0, 5000, lambda rng, s: (10 + s + np.exp(s / 2) * rng.normal(size=len(s)), 1)),
+    "downsampled": (None, 40_000, downsampled),
+    "rare counts": (1, 15_000, lambda rng, s: (rng.poisson(np.exp(s - 4)), 1)),
+    "overdispersed": (
+        1,
+        4000,
+        lambda rng, s: (rng.poisson(np.exp(s) * rng.gamma(1, 1, len(s))), 1),
+    ),
+    "rates": (1, 6000, rates),
+    "claims": (1.5, 6000, claims),
+    "costs": (2, 4000, lambda rng, s: (rng.gamma(2, 500 * np.exp(s)), 1)),
+}
+
+
+def reference(power, X, y, w):
+    X, beta = np.c_[X, np.ones(len(y))], np.zeros(X.shape[1] + 1)
+    beta[-1] = 0 if power == 0 else np.log(np.average(y, weights=w))
+    for _ in range(25):
+        score = X @ beta
+        mean = special.expit(score) if power is None else np.exp(score) if power else score
+        curve = mean * (1 - mean) if power is None else mean ** (2 - power) if power else 1
+        slopes = w * (y - mean) * (mean ** (1 - power) if power else 1)
+        bread = np.linalg.inv(X.T * (w * curve) @ X)
+        beta += bread @ X.T @ slopes
+    return beta, np.linalg.norm(bread @ X.T * slopes, axis=1)
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("name", SETTINGS)
+def test_it_is_what_a_statistician_would_get(name, drift):
+    (power, rows, draw), rng = SETTINGS[name], np.random.default_rng(0)
+    X = rng.normal(size=(rows, 6))
+    y, w = np.broadcast_arrays(*draw(rng, X[:, :2] @ TRUTH))
+    X, y, w = pd.DataFrame(X[w > 0]), y[w > 0], w[w > 0]
+    loss = money.Tweedie(power) if power else None
+    model = SABOAClassifier(drift=drift) if power is None else SABOALinear(loss, drift=drift)
+    model.learn_many(X, pd.Series(y), pd.Series(w))
+    formula = model.formula()
+    assert list(formula.weights)[:2] == [0, 1] and len(formula.weights) <= 3  # 3 once in 2,000
+    beta, errors = reference(power, X[list(formula.weights)].to_numpy(), y, w)
+    found = np.array([*formula.weights.values(), formula.intercept])
+    assert np.abs((found - beta) / errors).max() < (1.5 if drift else 0.5)
+    found = np.array([*formula.standard_errors.values(), formula.intercept_error])
+    assert found[:2] == pytest.approx(errors[:2], rel=0.2 if drift else 0.1)
+    assert found[-1] > 0.8 * errors[-1]  # a stream's is widened by any spells, also by chance
+    for one in formula, model.formula("all"):
+        means = one.predict_proba_many(X)[True] if power is None else one.predict_many(X)
+        assert w @ means == pytest.approx(w @ y, rel=0.06)
+
+
+def test_the_softmax_with_a_class_downsampled():
+    """The errors are those that the weights show over many tables."""
+    ratios = []
+    for seed in range(30):
+        rng, model = np.random.default_rng(seed), SABOAMulticlass(drift=False)
+        X = rng.normal(size=(6000, 3))
+        y = np.argmax(np.c_[X[:, 0] - 3, X[:, 1] - 3, 0 * X[:, 0]] + rng.gumbel(size=X.shape), 1)
+        stay = (y < 2) | (rng.random(6000) < 0.1)
+        model.learn_many(pd.DataFrame(X[stay]), pd.Series(y[stay]), np.where(y < 2, 1, 10)[stay])
+        formula = model.formula()
+        assert not any(2 in weights for weights in formula.weights.values())
+        ratios += [(formula.weights[k][k] - 1) / formula.standard_errors[k][k] for k in (0, 1)]
+    assert 0.7 < np.sqrt(np.mean(np.square(ratios))) < 1.35
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.9])
+def test_a_quantile_is_the_linear_programs(alpha):
+    rng, model = np.random.default_rng(0), SABOALinear(losses.Quantile(alpha), drift=False)
+    X = rng.normal(size=(2000, 4))
+    y = X[:, 0] + rng.normal(size=2000)
+    model.learn_many(pd.DataFrame(X), pd.Series(y))
+    dual = optimize.linprog(-y, A_eq=[X[:, 0], y**0], b_eq=[0, 0], bounds=(alpha - 1, alpha))
+    error = np.sqrt(alpha * (1 - alpha) / 2000) / stats.norm.pdf(stats.norm.ppf(alpha))
+    formula = model.formula()
+    assert list(formula.weights) == [0]
+    assert [formula.weights[0], formula.intercept] == pytest.approx(
+        -dual.eqlin.marginals, abs=error
+    )
+    assert formula.standard_errors[0] == pytest.approx(error, rel=0.4)
+
+
+def test_a_median_of_whole_numbers():
+    rng, model = np.random.default_rng(0), SABOALinear(losses.Absolute(), drift=False)
+    flag = rng.integers(2, size=1000)
+    y = 3 + 2 * flag + rng.choice([-1, 0, 0, 0, 1, 9], 1000)
+    model.learn_many(pd.DataFrame({"flag": flag}), pd.Series(y))
+    assert model.formula().predict_many(pd.DataFrame({"flag": [0, 1]})).tolist() == pytest.approx(
+        [3, 5], abs=0.05
+    )
+
+
+@pytest.mark.parametrize("kind", [SABOAClassifier, lambda **k: SABOALinear(losses.Poisson(), **k)])
+def test_a_few_events_select_nothing(kind):
+    found = 0
+    for seed in range(20):
+        rng, model = np.random.default_rng(seed), kind(drift=False)
+        X = pd.DataFrame(rng.lognormal(size=(400, 10))).assign(id=rng.choice([*"abcdefghij"], 400))
+        model.learn_many(X, pd.Series(rng.permutation(400) < 2 + seed % 5))
+        found += len(model.support)
+    assert found <= 1
+
+
+def test_a_long_stream_counts_every_row():
+    rng, model = np.random.default_rng(0), SABOALinear()
+    X = pd.DataFrame(rng.normal(size=(30_000, 3))).assign(rare=rng.random(30_000) < 0.004)
+    y = 0.05 * X[0] + X.rare + rng.normal(size=30_000)
+    model.learn_many(X, y)
+    beta, errors = reference(0, X[[0, "rare"]].to_numpy(float), y.to_numpy(), np.ones(30_000))
+    formula = model.formula()
+    assert formula.weights == pytest.approx({0: beta[0], "rare": beta[1]}, rel=1e-6)
+    assert formula.standard_errors[0] == pytest.approx(errors[0], rel=0.1)
+    assert formula.standard_errors["rare"] == pytest.approx(errors[1], rel=0.5)
+    assert pickle.loads(pickle.dumps(model)).formula().to_json() == formula.to_json()

@@ -7,7 +7,7 @@ offers the best few to a stepwise fit that always holds the plain features.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,6 @@ FEWEST_ROWS = 8  # on which a term is not 0
 LEAST_BAR = 3.0  # on n·ln(RSS)
 FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
 LATER_MARGIN = 2.0
-PRODUCT_COST = 1.1  # a product must gain this many times more than a lone hinge
 HEAD_START = 3.0  # for a lone hinge in the screen, where those in the fit hide most of its gain
 MARGIN = 0.5  # in a product, a feature goes at most this many ranges beyond the range seen
 OFFSET = 3.0  # a feature whose mean is more spreads than this from 0 is shifted in a product
@@ -87,11 +86,15 @@ class Search:
         progress = STREAM_PROGRESS if target.ordered else TABLE_PROGRESS
         for _ in range(ROUNDS):
             before, rss = set(fit.names), fit.rss()
-            offered = dict(itertools.islice(self.candidates(fit), OFFERED))
-            costs = PRODUCT_COST ** np.array([len(p) - 1 for p in [*fit.names, *offered]])
-            fit.offer(offered, costs, self.bar(len(before)), most)
+            self.offer(
+                fit,
+                itertools.chain(self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)),
+                most,
+            )
             if before.issuperset(fit.names) or fit.rss() > (1 - progress) * rss:
                 break
+        if hinges := [f for p in fit.names for f in p if len(p) > 1 and f.kind in OPPOSITE]:
+            self.offer(fit, ((f,) for hinge in hinges for f in (hinge, *self.shifted(hinge))), most)
         return [self.term(factors) for factors in self.turned(fit.names, fit.slopes())]
 
     def turned(self, held: list[Product], slopes: Any) -> Iterator[Product]:
@@ -110,17 +113,17 @@ class Search:
         margin = LATER_MARGIN if terms else FIRST_MARGIN
         return max(LEAST_BAR, 2 * math.log(self.dictionary / (1 + terms**2)) + margin)
 
-    def candidates(self, fit: TermFit) -> Iterator[tuple[Product, Any]]:
-        """The terms to offer next, with their columns."""
-        seen = set(fit.names)
-        for factors in itertools.chain(
-            self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)
-        ):
-            if factors not in seen:
-                seen.add(factors)
-                column = self.column(factors)
-                if np.count_nonzero(column != 0) >= FEWEST_ROWS:
-                    yield factors, column
+    def offer(self, fit: TermFit, candidates: Iterable[Product], most: int) -> None:
+        """Offer the first of these terms that are new, and not 0 on nearly all rows."""
+        offered: dict[Product, Any] = {}
+        for factors in candidates:
+            if factors not in offered and factors not in fit.names:
+                if np.count_nonzero((column := self.column(factors)) != 0) >= FEWEST_ROWS:
+                    offered[factors] = column
+                if len(offered) == OFFERED:
+                    break
+        products = np.array([len(factors) - 1 for factors in [*fit.names, *offered]])
+        fit.offer(offered, products, self.bar(len(fit.names)), most)
 
     def neighbours(self, held: list[Product]) -> Iterator[Product]:
         """Terms that the screen cannot see: a gap alone, or a held term slightly changed."""
@@ -133,13 +136,17 @@ class Search:
         for factors in self.some(held, MOVED):
             factor, *others = sorted(self.some(factors, 2), key=lambda f: f.kind not in OPPOSITE)
             if factor.kind in OPPOSITE and factor.feature in self.knots:
-                knots = [tidy(knot) for knot in self.knots[factor.feature]]
-                lower = [k for k in knots if self.lows[factor.feature] < k < factor.knot]
-                higher = [k for k in knots if factor.knot < k < self.highs[factor.feature]]
-                line = self.lines[factor.feature]
-                yield from [(factor,), product(line, *others)] if others else []
-                for knot in lower[-1:] + higher[:1]:
-                    yield product(factor._replace(knot=knot), *others)
+                yield from (
+                    [(factor,), product(self.lines[factor.feature], *others)] if others else []
+                )
+                yield from (product(moved, *others) for moved in self.shifted(factor))
+
+    def shifted(self, hinge: Any) -> list[Factor]:
+        """The same hinge at the knots on either side."""
+        knots = [tidy(knot) for knot in self.knots.get(hinge.feature, ())]
+        lower = [k for k in knots if self.lows[hinge.feature] < k < hinge.knot]
+        higher = [k for k in knots if hinge.knot < k < self.highs[hinge.feature]]
+        return [hinge._replace(knot=knot) for knot in lower[-1:] + higher[:1]]
 
     def pairs(self, fit: TermFit) -> Iterator[Product]:
         """The best products of two dense features, if they are too many to all be parents."""

@@ -10,6 +10,7 @@ from river_sparse._base.tolerances import SWEEP_JITTER
 RIDGE = 3.0  # in rows, when the fit explains nothing; it fades as the noise does
 STAY = 0.85  # a column leaves below this share of the bar at which one enters
 SWAP = 0.4  # a column takes another's place if that gains this share of the bar
+PRODUCT_COST = 1.1  # a product must gain this many times more than a lone hinge
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
 CLIP = 3.0  # residuals are winsorised at this many spreads, where a few rows must not decide
 CAUTION = 2.0  # a gain on winsorised residuals counts this many times less: skew biases it
@@ -81,18 +82,19 @@ class TermFit:
         errors = self.columns[0] - self.swept[0, 1:] @ self.columns[1 : len(self.swept)]
         return errors / np.sqrt(np.mean(errors**2) + 1e-300)
 
-    def offer(self, named: dict[Any, Any], costs: Any, bar: float, most: int) -> None:
+    def offer(self, named: dict[Any, Any], products: Any, bar: float, most: int) -> None:
         """Add and drop columns until each one in the fit lowers n·ln(RSS) by about `bar`.
 
-        `costs` raises the bar for each column, those in the fit first. At most `most` stay.
+        `products` marks the columns that are, those in the fit first. At most `most` stay.
         """
         size = len(self.swept)
         swept = self.bordered(self.put(size, list(named.values()))) if named else self.swept
         swept, names = np.asfortranarray(swept), self.names + list(named)
-        chance = costs * self.sandwich(swept) * (self.spells(swept) if self.ordered else 1)
+        chance = self.sandwich(swept) * (self.spells(swept) if self.ordered else 1)
+        chance *= PRODUCT_COST**products
         inside = np.arange(len(names)) < len(self.names)
         for _ in range(2 * len(names)):
-            step = self.next_step(swept, inside, chance, bar, most)
+            step = self.next_step(swept, inside, chance, products, bar, most)
             if not step:
                 break
             for k in step:
@@ -156,7 +158,9 @@ class TermFit:
         corner = cross[size:] - cross[1:size].T @ border[1:] + self.ridge * np.eye(len(new))
         return np.block([[self.swept, border], [border.T, corner]])
 
-    def next_step(self, swept: Any, inside: Any, costs: Any, bar: float, most: int) -> list[Any]:
+    def next_step(
+        self, swept: Any, inside: Any, costs: Any, products: Any, bar: float, most: int
+    ) -> list[Any]:
         """The column that should leave, or else one that should enter, or else an exchange."""
         scores, pivots = swept[0, self.first :], np.abs(swept.diagonal()[self.first :])
         gains = scores**2 / (pivots * costs)
@@ -178,6 +182,8 @@ class TermFit:
         variances = pivots[held, None] + shifts * links
         left = weights**2 / variances
         profits = gains[offered] - left / np.minimum(costs[held, None], costs[offered])
+        # Where one factor hardly varies, a product fits like the other alone, and then drifts away.
+        profits += least * (products[held, None] - products[offered])
         i, j = np.unravel_index(profits.argmax(), profits.shape)
         if profits[i, j] > SWAP * least:
             return [offered[j], held[i]]

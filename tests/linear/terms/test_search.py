@@ -39,8 +39,8 @@ def test_the_stepwise_fit_equals_a_ridge_on_what_it_kept():
     w /= w.mean()
     y = x[0] + x[4] - x[9] + rng.normal(size=500)
     fit = TermFit(Target(y, w), x[:2], {2: x[2], 3: x[3]}, room=10)
-    fit.offer({j: x[j] for j in range(4, 8)}, np.ones(6), 15, 5)
-    fit.offer({j: x[j] for j in range(8, 12)}, np.ones(5), 15, 5)
+    fit.offer({j: x[j] for j in range(4, 8)}, np.zeros(6), 15, 5)
+    fit.offer({j: x[j] for j in range(8, 12)}, np.zeros(5), 15, 5)
     assert fit.names == [4, 9]
     kept = np.vstack([y, x[[0, 1, 4, 9]]])
     gram = np.cov(kept, aweights=w, ddof=0)
@@ -53,7 +53,7 @@ def test_a_full_fit_exchanges_a_column_for_a_better_one():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4, 500))
     fit = TermFit(Target(x[1] + x[2], np.ones(500)), x[:1], {"blurred": x[1] + x[3] / 2}, room=2)
-    fit.offer({"sharp": x[1]}, np.ones(2), 15, 1)
+    fit.offer({"sharp": x[1]}, np.zeros(2), 15, 1)
     assert fit.names == ["sharp"]
 
 
@@ -63,7 +63,7 @@ def test_one_column_takes_the_place_of_two():
     hinges = {knot: np.maximum(0, x - knot) for knot in (4.5, 5, 5.5)}
     target = Target(hinges[5] + 0.2 * rng.normal(size=2000), np.ones(2000))
     fit = TermFit(target, x[None], {knot: hinges[knot] for knot in (4.5, 5.5)}, room=3)
-    fit.offer({5: hinges[5]}, np.ones(3), 25, 3)
+    fit.offer({5: hinges[5]}, np.zeros(3), 25, 3)
     assert fit.names == [5]
 
 

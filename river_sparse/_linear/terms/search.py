@@ -82,7 +82,7 @@ class Search:
         index = {name: j for j, name in enumerate(self.names)}
         held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
         columns = {factors: self.column(factors) for factors in held}
-        fit = TermFit(target, self.columns, columns, room=MOST_TERMS + OFFERED)
+        fit = TermFit(target, self.columns, columns, room=max(most, len(held)) + OFFERED)
         progress = STREAM_PROGRESS if target.ordered else TABLE_PROGRESS
         for _ in range(ROUNDS):
             before, rss = set(fit.names), fit.rss()

@@ -44,6 +44,15 @@ class Factor(NamedTuple):
             return missing * 1.0
         return self.shape(np.clip(np.where(missing, self.fill, x), self.low, self.high))
 
+    def value(self, x: Any) -> Any:
+        """The same at an array or at one number, which is much faster without NumPy."""
+        if not isinstance(x, float | int):
+            return self.values(np.asarray(x, float))
+        if self.kind == "missing":
+            return float(not math.isfinite(x))
+        shift = self.shift(min(max(x if math.isfinite(x) else self.fill, self.low), self.high))
+        return shift if self.kind == "line" else max(shift, 0.0)
+
     def ends(self) -> list[float]:
         """The least and the greatest value of the line or the hinge."""
         ends = sorted(self.shift(x) for x in (self.low, self.high))
@@ -103,11 +112,8 @@ class Term:
 
     def value(self, features: Mapping[Any, Any]) -> Any:
         """The term at numbers, or at arrays, under the names that `weights` has for them."""
-        product = math.prod(
-            factor.values(np.asarray(features.get(factor.feature), float))
-            for factor in self.factors
-        )
-        return product if np.ndim(product) else float(product)
+        product = math.prod(f.value(features.get(f.feature, math.nan)) for f in self.factors)
+        return product if isinstance(product, np.ndarray) and product.ndim else float(product)
 
     def _filled(self, fills: Mapping[Hashable, float]) -> "Term":
         return Term(*(factor._replace(fill=fills[factor.feature]) for factor in self.factors))

@@ -10,7 +10,7 @@ from river_sparse._mixing import losses
 
 Floats = NDArray[np.float64]
 EXACT = 1e-11  # less of the labels' variance, or less than this part of their size, is rounding
-STEP = 1e-4  # of the secant that gives the curvature under a link
+STEP = 1e-5  # of the secant that gives the curvature under a link
 BAND = 4.0  # the smoothing takes this many times n^(2/3) rows; fewer make the errors noisy
 OUTSIDE = 0.05  # the least curvature of a row far from a kink, as a part of the usual one
 
@@ -56,6 +56,10 @@ class Family:
         self.count, self.effects = float(rows.observations.sum()), np.ones(classes)
 
     def expand(self, scores: Floats) -> Expansion:
+        raise NotImplementedError
+
+    def rises(self, scores: Floats, at: Expansion, places: Any, moves: Floats) -> Floats:
+        """The change in a row's weighted loss, for each of these moves of one score."""
         raise NotImplementedError
 
     def dispersion(self, at: Expansion) -> float:
@@ -104,6 +108,11 @@ class AnyLoss(Family):
         deviance = 2 * float(self.weights @ (self.values(score) - self.least))
         return Expansion(deviance, (self.weights * slopes)[None], (self.weights * curvatures)[None])
 
+    def rises(self, scores: Floats, at: Expansion, places: Any, moves: Floats) -> Floats:
+        labels, before = self.labels[places[1]], scores[places]
+        old, new = (pointwise.values(self.loss, labels, p) for p in (before, before + moves))
+        return self.weights[places[1]] * (new - old)
+
     def derivatives(self, scores: Floats) -> tuple[Floats, Floats]:
         raise NotImplementedError
 
@@ -131,8 +140,8 @@ class Linked(AnyLoss):
         self.least_dispersion = max(share * self.dispersion(at), rounding)
 
     def derivatives(self, scores: Floats) -> tuple[Floats, Floats]:
-        secants = (self.slopes(scores + STEP) - self.slopes(scores - STEP)) / (2 * STEP)
-        return self.slopes(scores), np.maximum(secants, 0)
+        slopes = self.slopes(scores)
+        return slopes, np.maximum((self.slopes(scores + STEP) - slopes) / STEP, 0)
 
 
 class Kinked(AnyLoss):
@@ -195,6 +204,12 @@ class Softmax(Family):
         slopes[self.own] -= self.weights
         deviance = 2 * float(self.weights @ (np.log(total) - own))
         return Expansion(deviance, slopes, curvatures, p * np.sqrt(self.weights))
+
+    def rises(self, scores: Floats, at: Expansion, places: Any, moves: Floats) -> Floats:
+        weights, own = self.weights[places[1]], self.labels[places[1]] == places[0]
+        p = at.curvatures[places] / weights
+        totals = np.logaddexp(np.log(np.maximum(1 - p, 1e-300)), np.log(p + 1e-300) + moves)
+        return weights * (totals - own * moves)
 
 
 def family_of(rows: Rows, loss: Any) -> Family:

@@ -13,6 +13,7 @@ from river_sparse._base.tolerances import CANCELLED
 from river_sparse._linear.selection.families import Expansion, Family, Floats
 
 DENSE = 0.08  # a table with more of its cells filled is faster as an array
+RARE = 0.1  # a line that is 0 on all but this part of the rows is rare
 CHUNK = 2048  # rows whose products stay in the cache
 LONE = 1.02  # a line rests on one row unless the others hold 2% of that row's square
 
@@ -52,6 +53,7 @@ class Likelihood:
         self.reach = np.r_[1, 1 / np.where(usual > 0, usual, 1)]
         self.scales = np.r_[1, reach] / self.reach
         self.attested = np.r_[True, spread > LONE * (1 - 1 / family.count)]
+        self.rare = np.r_[False, given < RARE * family.count]
         self.spreads = np.r_[0, np.sqrt(spread / family.count)] * self.reach
         self.means = np.r_[1, means] * self.reach
         values *= np.repeat(self.reach[1:], sizes)
@@ -88,7 +90,7 @@ class Block:
         self.family, self.count = likelihood.family, likelihood.classes
         self.classes, lines = np.divmod(ids, likelihood.width)
         used, self.lines = np.unique(lines, return_inverse=True)
-        self.table = compact(likelihood.table[used])
+        self.table, self.rare = compact(likelihood.table[used]), likelihood.rare[lines]
 
     def scores(self, weights: Floats) -> Floats:
         B = np.zeros((self.count, self.table.shape[0]))
@@ -127,6 +129,26 @@ class Block:
     def meat(self, at: Expansion) -> Floats:
         """The variance of the gradient, as the rows' own slopes give it."""
         return self.products(at.slopes / np.sqrt(self.family.rows.observations))
+
+    def bends(self, weights: Floats, at: Expansion, ridge: Floats) -> Floats:
+        """What the loss of a rare line's weight would cost, over what the Hessian says. Else 1."""
+        ratios, rare = np.ones(len(weights)), np.flatnonzero(self.rare & (weights != 0))
+        if not (self.family.linked and len(rare)):
+            return ratios
+        cells = sparse.coo_array(self.table[self.lines[rare]])
+        places, moves = (
+            (self.classes[rare][cells.row], cells.col),
+            -weights[rare][cells.row] * cells.data,
+        )
+        rises = (
+            self.family.rises(self.scores(weights), at, places, moves) - at.slopes[places] * moves
+        )
+        true, drawn = (
+            np.bincount(cells.row, part, len(rare)) + (ridge * weights**2)[rare] + 1e-300
+            for part in (2 * rises, at.diagonal()[places] * moves**2)
+        )
+        ratios[rare] = np.clip(true / drawn, 1e-3, 1e3)
+        return ratios
 
     def support_size(self, at: Expansion) -> Floats:
         """Kish's number of observations on which each weight rests."""

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.selection.constraints import reads
-from river_sparse._linear.selection.estimate import CONVERGED, RIDGE, Estimate, weak_prior
+from river_sparse._linear.selection.estimate import CONVERGED, RIDGE, Estimate, Prior, weak_prior
 from river_sparse._linear.selection.evidence import Evidence
 from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.selection.request import Request
 from river_sparse._linear.selection.subsets import Noise, Price, Stepper, Subset
+from river_sparse._linear.selection.whole import ridge_of_model
 from river_sparse._linear.terms.term import Term
 
 MARGIN = 12.0  # on the χ² of a feature's first weight: noise passes about once in 1,000 fits
@@ -29,7 +30,8 @@ CURVED = 2.0  # under a link, a parabola is a poor guide to a weight that moves 
 class Selection:
     """The `fixed` weights are in every fit. The `aliased` ones are kept too, but at 0.
 
-    `costs` holds the latest factor on each weight's price.
+    `costs` holds the latest factor on each weight's price. A formula of a given size takes the best
+    of thousands of ids or words, which are too large by chance, so their `ridges` shrink them.
     """
 
     def __init__(self, evidence: Evidence, request: Request) -> None:
@@ -41,7 +43,11 @@ class Selection:
         self.allowed &= ~(kept | evidence.marks(request.drop))
         self.allowed[likelihood.intercepts] = False
         self.costs = np.repeat(likelihood.family.effects, likelihood.width)
-        self.price = price_of(evidence, request)
+        self.ridges = np.zeros(len(kept))
+        if request.terms is not None and evidence.features > POOL:
+            rare = self.allowed & np.tile(likelihood.rare, likelihood.classes)
+            self.ridges[rare] = ridge_of_model(evidence, rare)
+        self.price = price_of(evidence, request, self.ridges.any())
 
     def identify(self, kept: Any) -> tuple[Any, Any]:
         """Of a whole factor, the commonest category is the base. So is the commonest class."""
@@ -62,7 +68,9 @@ class Selection:
         if self.evidence.spells:
             fit = self.pruned(fit, in_spells=True)
         limits = self.evidence.limits(fit.ids, self.request)
-        return Estimate(self.likelihood, fit.ids, [fit.weights], limits, None, CONVERGED).settled()
+        return Estimate(
+            self.likelihood, fit.ids, [fit.weights], limits, fit.prior, CONVERGED
+        ).settled()
 
     def search(self, fit: Estimate) -> Estimate:
         self.likelihood, seen = fit.likelihood, {fit.ids.tobytes()}
@@ -84,7 +92,12 @@ class Selection:
         return fit
 
     def fit(self, ids: Any, *guesses: Floats) -> Estimate:
-        return Estimate(self.likelihood, ids, guesses, self.evidence.signs(ids, self.request))
+        signs = self.evidence.signs(ids, self.request)
+        return Estimate(self.likelihood, ids, guesses, signs, self.prior(ids))
+
+    def prior(self, ids: Any) -> Prior:
+        prior = weak_prior(self.likelihood, ids)
+        return prior._replace(ridge=prior.ridge + self.ridges[ids])
 
     def is_better(self, trial: Estimate, fit: Estimate) -> bool:
         noise = noise_of(min(trial, fit, key=lambda one: one.deviance))
@@ -126,15 +139,16 @@ class Selection:
         subset = Subset(equations(fit, fit.hessian, fit.weights * ~fixed, 0), np.flatnonzero(fixed))
         subset.enter(np.flatnonzero(~fixed))
         lines, free = fit.ids % self.likelihood.width, ~np.isin(fit.ids, needed)
-        stepper = Stepper(subset, lines, costs, noise_of(fit), self.price)
+        bends = fit.block.bends(fit.weights, fit.at, fit.prior.ridge)
+        stepper = Stepper(subset, lines, costs / bends, noise_of(fit), self.price)
         drops = np.flatnonzero(free & ~subset.inside).tolist()[:batch]
         lost, allowance = 0.0, self.price.further
         while len(drops) < batch and (held := free & subset.inside).any():
             i = stepper.weakest(held)
             if (profit := stepper.profits()[i]) >= 0:
                 break
-            lost += stepper.gains()[i]
-            drops, allowance = [*drops, i], lost - profit
+            lost += stepper.gains()[i] * bends[i]
+            drops, allowance = [*drops, i], lost - profit * bends[i]
             subset.toggle(i)
         if drops or not fit.family.linked:
             return drops, allowance, subset.weights() + fit.weights * fixed
@@ -142,11 +156,13 @@ class Selection:
         gains, chi_square = stepper.gains(), stepper.noise.chi_square
         prices = gains - stepper.profits()
         far = np.abs(fit.weights) * self.likelihood.reach[lines] > CURVED
-        for i in np.flatnonzero(free & far & (gains < 3 * prices)).tolist():
-            guess = fit.weights - fit.bread[i] / fit.bread[i, i] * fit.weights[i]
-            if chi_square(fit.evaluate(guess)[1]) - chi_square(fit.deviance) < prices[i]:
-                return [i], prices[i], guess
-        return [], 0.0, fit.weights
+        guess = fit.weights
+        for i in np.flatnonzero(free & far & (bends == 1) & (gains < 3 * prices)).tolist():
+            step = -fit.bread[i] / fit.bread[i, i] * fit.weights[i]
+            rise = chi_square(fit.evaluate(fit.weights + step)[1]) - chi_square(fit.deviance)
+            if rise < prices[i] and len(drops) < batch:
+                drops, guess = [*drops, i], guess + step
+        return drops, prices[drops].sum(), guess
 
     def signed(self, ids: Any) -> Any:
         """Those of these weights that a sign bears on."""
@@ -166,7 +182,7 @@ class Pool:
         self.selection, self.fit, likelihood = selection, fit, fit.likelihood
         others = np.setdiff1d(np.flatnonzero(selection.allowed), fit.ids)
         if len(others) > (room := max(0, min(POOL, MOST_WEIGHTS - len(fit.ids)))):
-            ridge = RIDGE * fit.dispersion() * fit.family.linked
+            ridge = RIDGE * fit.dispersion() * fit.family.linked + selection.ridges.max()
             gains = likelihood.gains(fit.ids, fit.weights, fit.at, ridge) / selection.costs
             # Features that help only together show in the whole model, and not one at a time.
             spreads = np.tile(likelihood.spreads, likelihood.classes)
@@ -177,7 +193,7 @@ class Pool:
             )
         self.ids = ids = np.union1d(fit.ids, others)
         self.weights, self.fixed = moved(fit, ids), np.isin(ids, selection.fixed)
-        block, prior = likelihood.block(ids), weak_prior(likelihood, ids)
+        block, prior = likelihood.block(ids), selection.prior(ids)
         gradient = block.gradient(self.weights, fit.at) + prior.gradient(self.weights)
         hessian = block.hessian(fit.at) + np.diag(prior.ridge)
         self.matrix = equations(fit, hessian, self.weights * ~self.fixed, gradient)
@@ -208,21 +224,16 @@ class Pool:
         return self.ids[chosen], (subset.weights() + self.weights * self.fixed)[chosen]
 
 
-def price_of(evidence: Evidence, request: Request) -> Price:
+def price_of(evidence: Evidence, request: Request, shrunk: bool) -> Price:
     """The best of d useless weights gains about 2·ln d, and the n-th best 2·ln(d/n)."""
-    likelihood = evidence.likelihood
-    weights = max(1, evidence.features) * likelihood.classes
-    rows = likelihood.family.count * max(1, likelihood.classes - 1) - len(request.keep)
+    classes, features = evidence.likelihood.classes, max(1, evidence.features)
+    rows = evidence.likelihood.family.count * max(1, classes - 1) - len(request.keep)
     if isinstance(request.terms, int):
-        price = max(AKAIKE, 2 * math.log(max(1, evidence.features) / max(1, request.terms)))
-        return Price(
-            price,
-            AKAIKE if likelihood.classes > 1 else price,
-            request.terms - len(request.keep),
-            rows,
-        )
-    price = 2 * math.log(weights) + MARGIN
-    return Price(price, FURTHER if likelihood.classes > 1 else price, math.inf, rows)
+        price = AKAIKE if shrunk else max(AKAIKE, 2 * math.log(features / max(1, request.terms)))
+        most = request.terms - len(request.keep)
+        return Price(price, AKAIKE if classes > 1 else price, most, rows)
+    price = 2 * math.log(features * classes) + MARGIN
+    return Price(price, FURTHER if classes > 1 else price, math.inf, rows)
 
 
 def noise_of(fit: Estimate) -> Noise:

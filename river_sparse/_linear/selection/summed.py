@@ -110,6 +110,9 @@ class SummedBlock(Block):
     def hessian(self, at: Expansion) -> Floats:
         return self.matrix[:-1, :-1]
 
+    def bends(self, weights: Floats, at: Expansion, ridge: Floats) -> Floats:
+        return np.ones(len(weights))
+
     def support_size(self, at: Expansion) -> Floats:
         """In rows of the sample."""
         curvatures = at.curvatures / max(at.curvatures.max(), 1e-300)

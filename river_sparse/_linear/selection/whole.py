@@ -16,6 +16,7 @@ NOTHING = 1e-3  # a weight moves nothing if it moves no row by this part of the 
 # When others must make up for a weight, each is held to the model's by so many rows. Fewer let a
 # rare id swing, and more leave the fit short.
 ANCHOR = 10.0
+HEAVIEST = 32.0  # rows; a sparse model shrinks most weights to nothing, but not its best
 
 
 def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
@@ -27,12 +28,8 @@ def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
     ids = np.flatnonzero(kept | (weights != 0))
     model = levelled(evidence, ids, weights[ids])
 
-    curvature = model.at.diagonal().sum()
-    noise = (
-        1.0
-        if model.family.linked
-        else math.sqrt(model.dispersion() * model.family.count / curvature)
-    )
+    curvature = row_curvature(model)
+    noise = 1.0 if model.family.linked else math.sqrt(model.dispersion() / curvature)
     lines = ids % likelihood.width
     reach = np.r_[1, evidence.columns.reach][lines] / likelihood.scales[lines]
     moving = kept[ids] | (np.abs(model.weights) * reach > NOTHING * noise)
@@ -45,13 +42,30 @@ def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
     limits, weights = evidence.limits(ids[stay], request), model.weights[stay]
     if (moving & ~stay).any() or broken(limits, weights):
         # With this tilt the model is the best fit, so the result is its Bregman projection.
-        ridge = ANCHOR * curvature / model.family.count / likelihood.classes * (lines > 0)
+        ridge = ANCHOR * curvature * (lines > 0)
         tilt = -model.block.gradient(model.weights, model.at)
         prior = Prior((ridge + model.prior.ridge)[stay], weights, tilt[stay])
         level = weights * (lines[stay] == 0)
         weights = Estimate(model.likelihood, ids[stay], [level], limits, prior).weights
         stay[stay], weights = (left := kept[ids[stay]] | (weights != 0)), weights[left]
     return ids[stay], added_up(levelled(evidence, ids[stay], weights))
+
+
+def ridge_of_model(evidence: Evidence, marks: Any) -> float:
+    """How hard the model shrinks most of these weights: a ridge's slope cancels the loss's."""
+    likelihood, weights = evidence.likelihood, evidence.model_weights()
+    weights[likelihood.intercepts] = likelihood.family.start
+    ids = np.union1d(likelihood.intercepts, np.flatnonzero(weights))
+    if not marks[ids].any():
+        return 0.0
+    model = levelled(evidence, ids, weights[ids])
+    ridges = -model.block.gradient(model.weights, model.at)[marks[ids]] / weights[ids[marks[ids]]]
+    return float(np.clip(np.median(ridges), 0, HEAVIEST * row_curvature(model)))
+
+
+def row_curvature(fit: Estimate) -> float:
+    """That of a usual observation, in one score."""
+    return float(fit.at.diagonal().sum() / fit.family.count / fit.likelihood.classes)
 
 
 def levelled(evidence: Evidence, ids: Any, weights: Floats) -> Estimate:

@@ -10,6 +10,7 @@ from river_sparse._combining.classifier import BOAClassifier
 from river_sparse._combining.combiner import Vote
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
 from river_sparse._combining.regressor import BOAEnsemble
+from river_sparse._forecasting.estimator import BOAForecaster
 from river_sparse._linear.estimators import SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import Formula
 from river_sparse._linear.readout import GridPoint
@@ -20,6 +21,7 @@ __all__ = [
     "BOAAggregator",
     "BOAClassifier",
     "BOAEnsemble",
+    "BOAForecaster",
     "BOAQuantiles",
     "Derived",
     "Formula",

@@ -11,26 +11,32 @@ from river_sparse._base.extras import needs_extra
 with needs_extra("fleet"):
     import dask.dataframe as _dd  # noqa: F401
 
+from river_sparse._base.arguments import read_count
+from river_sparse._forecasting.estimator import BOAForecaster
 from river_sparse.fleet._cells import is_categorical
+from river_sparse.fleet._errors import errors_by_step
 from river_sparse.fleet._frames import Frame
 from river_sparse.fleet._loop import Loop
+from river_sparse.fleet._partition import Partition
 from river_sparse.fleet._roles import Roles
+from river_sparse.fleet._series import Origins, Series
 from river_sparse.fleet._step import Step
+from river_sparse.fleet._steps import read_freq
 from river_sparse.fleet._tasks import spread
 
-__all__ = ["Result", "run"]
+__all__ = ["Result", "errors_by_step", "forecast", "run"]
 
 
 class Result(NamedTuple):
-    """What `run` returns.
+    """What `run` and `forecast` return.
 
     Attributes
     ----------
     predictions
-        A frame of the input's kind and with its index: the key, time and target columns, and
-        `"prediction"`. A classifier adds `"probability_<class>"` for each class, and `BOAQuantiles`
-        adds `"quantile_<level>"` for each level. The rows keep their order, except in a Dask
-        frame, which has each key in one partition.
+        A frame of the input's kind. From `run` it has the input's index, the key, time and target
+        columns, and `"prediction"`. A classifier adds `"probability_<class>"` for each class, and
+        `BOAQuantiles` adds `"quantile_<level>"` for each level. The rows keep their order, except
+        in a Dask frame, which has each key in one partition.
     models
         Each key's trained model. It is a dict, except for a Dask frame: then it is a
         read-only mapping whose models stay on the workers until they are looked up.
@@ -120,7 +126,7 @@ def run(
     dtypes: dict[Any, Any] = dict(zip(roles.names, rows.dtypes, strict=True))
     codes = [roles.names[column] for column in roles.features if is_categorical(dtypes[column])]
     step = Step(model, method, dtypes.get(roles.target), codes)
-    loop = Loop(step, roles, rows.columns[: len(roles.shown)])
+    loop = Loop(Partition, step, roles, rows.columns[: len(roles.shown)])
     table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
     if source.foreign:
         added = source.from_pandas(table.iloc[:, len(roles.shown) :]).iter_columns()
@@ -128,3 +134,79 @@ def run(
     elif not source.lazy:
         table = table.set_axis(frame.index)
     return Result(table, trained)
+
+
+def forecast(
+    frame: Any,
+    model: BOAForecaster,
+    *,
+    key: Hashable | list[Hashable],
+    time: Hashable,
+    target: Hashable,
+    features: Sequence[Hashable] | None = None,
+    models: Mapping[Any, Any] | None = None,
+    client: Any = None,
+    npartitions: int | None = None,
+    every: int | None = None,
+    after: int | None = None,
+    freq: Any = None,
+) -> Result:
+    """Learn each key's series up to its last label, and forecast the `model.horizon` next steps.
+
+    A step with no row, or with no label, passes as a missing label. The rows after a key's last
+    label are its future: they give the features of the steps to come, and are not learnt.
+
+    Parameters
+    ----------
+    frame, key, time, target, features, models, client, npartitions
+        As in `run`. The times are numbers or dates, with one row for each key and time, and later
+        than any that the key's model has learnt.
+    model
+        A `BOAForecaster`. Each new key starts from `model.clone()`.
+    every
+        For a backtest: forecast every so many steps, and not only after the last label.
+    after
+        How many steps a key learns before its first forecast. The default is `every`, or 1.
+    freq
+        The step between times: a number, a `timedelta`, or a pandas alias such as `"MS"` or `"B"`.
+        By default it is found from each key's first rows, and kept with its model.
+
+    Returns
+    -------
+    A table and the models. The table has a row for each key, `origin` and `step`, with that step's
+    time and label, the `forecast`, a `quantile_<level>` for each level, and the `seasonal_naive`
+    forecast. An origin is the time of the last step learnt.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from river_sparse import BOAForecaster
+
+    >>> sales = pd.DataFrame({"shop": "a", "day": range(20), "sold": [10, 20] * 10})
+    >>> model = BOAForecaster(horizon=2, period=2)
+    >>> table, models = forecast(sales, model, key="shop", time="day", target="sold")
+    >>> table[["shop", "origin", "step", "day", "forecast"]].round()
+      shop  origin  step  day  forecast
+    0    a      19     1   20      10.0
+    1    a      19     2   21      20.0
+
+    """
+    if not isinstance(model, BOAForecaster):
+        raise TypeError(
+            f"model must be a BOAForecaster, not {model!s:.60}: any other forecaster goes inside "
+            "one, as BOAForecaster(horizon, models=[model])"
+        )
+    if target is None:
+        raise ValueError("target must name the column to forecast")
+    every = None if every is None else read_count("every", every)
+    after = read_count("after", (every or 1) if after is None else after)
+    origins, source = Origins(model.clone(), read_freq(freq), every, after), Frame(frame)
+    roles = Roles(source.columns, key, time, target, features, None)
+    rows = source.rows(list(roles.names.values()))
+    header = rows.columns[: len(roles.shown)].to_flat_index()
+    for title in set(header) & {"origin", "step", *origins.titles()}:
+        raise ValueError(f"the result needs the column name {title!r}: rename that column")
+    loop = Loop(Series, origins, roles, header)
+    table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
+    table = table.reset_index(drop=True)
+    return Result(source.from_pandas(table).to_native() if source.foreign else table, trained)

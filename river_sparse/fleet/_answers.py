@@ -23,7 +23,7 @@ class Layout(NamedTuple):
     The warnings travel with them, since nobody sees those of a worker.
     """
 
-    kinds: set[str]
+    kinds: set[Any]
     details: list[Hashable]
     warnings: set[str]
 

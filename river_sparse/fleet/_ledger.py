@@ -3,6 +3,7 @@
 It is kept on the key's model, as plain data, so that it goes wherever the model is saved or sent.
 """
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -14,18 +15,30 @@ class Ledger:
     """`rows` were predicted with no label: each is a time, a fingerprint, a method and its answer.
 
     `due` says when the last of the labels that were learnt ahead of their delay would have come.
+    `series` is a forecaster's: how many `rows` it has learnt, the time of the `last`, their `freq`,
+    and the `labels` of the last season.
     """
 
     def __init__(self, model: Any) -> None:
         kept = getattr(model, "__dict__", {}).get(ATTRIBUTE, {})
         self.rows: list[tuple[Any, int, str, Any]] = kept.get("rows", [])
         self.due: dict[str, Any] = kept.get("due", {})
+        self.series: dict[str, Any] = kept.get("series", {"rows": 0, "freq": None, "labels": []})
 
     def attach(self, model: Any) -> None:
         attributes = getattr(model, "__dict__", {})
         attributes.pop(ATTRIBUTE, None)
-        if self.rows or self.due:
-            attributes[ATTRIBUTE] = {"rows": self.rows, "due": self.due}
+        if self.rows or self.due or self.series["rows"]:
+            attributes[ATTRIBUTE] = vars(self)
+
+    def remember(self, label: float, period: float) -> None:
+        """Count a step. A missing label is taken from the season, or else the step, before."""
+        labels = self.series["labels"]
+        if labels and not math.isfinite(label):
+            label = labels[-round(period) if len(labels) >= period else -1]
+        labels.append(label)
+        del labels[: -math.ceil(period) - 1]
+        self.series["rows"] += 1
 
     def add(self, rows: list[tuple[Any, int, str, Any]]) -> None:
         self.rows = (self.rows + rows)[-CAPACITY:]

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from river_sparse.fleet._answers import Answers
 from river_sparse.fleet._cells import missing
 from river_sparse.fleet._partition import Partition
 from river_sparse.fleet._roles import Roles
-from river_sparse.fleet._step import Step
+from river_sparse.fleet._series import Series
 from river_sparse.fleet._stream import RowError
 from river_sparse.fleet._times import read_times
 
@@ -23,7 +22,10 @@ ORDER = "order"  # a column for the row's place in the frame, to break ties in t
 
 @dataclass
 class Loop:
-    step: Step
+    """`kind` runs a partition's keys as `job` says. A new key starts from `job.model`."""
+
+    kind: type[Partition] | type[Series]
+    job: Any
     roles: Roles
     header: Any  # the user's names of the shown columns, as an index of the frame's kind
 
@@ -43,18 +45,18 @@ class Loop:
             raise ValueError(f"{roles.describe(names[code])} has a row with no {time!r}")
         return codes, names
 
-    def __call__(self, rows: Any, *earlier: dict[Any, Any]) -> tuple[Answers, dict[Any, Any]]:
+    def __call__(self, rows: Any, *earlier: dict[Any, Any]) -> tuple[Any, dict[Any, Any]]:
         """The answers, and the trained models."""
         roles = self.roles
         codes, names = self.keys(rows)
         ranks, moments, warnings = read_times(rows[roles.time], roles.names[roles.time])
         order = np.lexsort([rows[ORDER], ranks, codes])
         ends = np.cumsum(np.bincount(codes)).tolist()
-        partition = Partition(self.step, roles, rows, order, ranks[order], moments)
+        partition = self.kind(self.job, roles, rows, order, ranks[order], moments, warnings)
         models = {name: model for part in earlier for name, model in part.items()}
         answers: list[Any] = []
         for name, (start, end) in zip(names, pairwise([0, *ends]), strict=True):
-            model = duplicate(models[name]) if name in models else self.step.model.clone()
+            model = duplicate(models[name]) if name in models else self.job.model.clone()
             try:
                 answers += partition.run(model, slice(start, end))
             except RowError as failure:
@@ -65,7 +67,7 @@ class Loop:
             models[name] = model
 
         shown = rows[roles.shown].iloc[order].set_axis(self.header, axis="columns")
-        return Answers(shown, answers, self.step, warnings + partition.warnings), models
+        return partition.answers(shown, answers), models
 
 
 def duplicate(model: Any) -> Any:

@@ -1,7 +1,7 @@
 """A partition's rows, by key and then by time, in the form that each model takes fastest."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from river_sparse._linear import batches
+from river_sparse.fleet._answers import Answers
 from river_sparse.fleet._cells import cells, fingerprints, missing, numbers, plain
 from river_sparse.fleet._ledger import Ledger
 from river_sparse.fleet._roles import Roles
@@ -33,7 +34,7 @@ class Partition:
     order: Any
     ranks: Any
     moments: Any
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
     def run(self, model: Any, span: slice) -> list[Any]:
         """The model's answers on these sorted rows, which it also learns."""
@@ -52,6 +53,9 @@ class Partition:
         self._mind_early_labels(ledger, span, served)
         ledger.attach(model)
         return answers
+
+    def answers(self, shown: Any, answers: list[Any]) -> Answers:
+        return Answers(shown, answers, self.step, self.warnings)
 
     def _mind_early_labels(self, ledger: Ledger, span: slice, served: dict[int, Any]) -> None:
         """A call ends by learning the labels that still wait. The next may predict too soon."""

@@ -65,7 +65,7 @@ def _refusal(model: Any, method: str, labels: Any) -> str | None:
     last = _last(model)
     piped = last is not model
     if hasattr(last, "forecast") and method in ("predict_one", "forecast"):
-        return "forecasts a horizon, not a row: use a regressor, with lags as features"
+        return "forecasts a horizon, not a row: use fleet.forecast"
     asked = model if method == "transform_one" else last
     for owner, name in (last, "learn_one"), (asked, method):
         if not callable(getattr(owner, name, None)):

@@ -52,7 +52,7 @@ def run_pandas(
     layout = merge(answers.layout() for answers, _ in pairs)
     table = pd.concat([answers.table(layout, typed) for answers, _ in pairs])
     trained = {name: model for _, part in pairs for name, model in part.items()}
-    return table.sort_index(), trained | idle
+    return table.sort_index(kind="stable"), trained | idle
 
 
 def run_dask(

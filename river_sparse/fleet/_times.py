@@ -54,6 +54,16 @@ def read_times(column: Any, name: Hashable) -> Times:
     return Times(ranks[codes], moments[np.unique(ranks, return_index=True)[1]], warnings)
 
 
+def as_given(moments: Any, column: Any) -> Any:
+    """The moments with no zone if the column's cells had none, and periods by their start."""
+    if isinstance(moments, pd.PeriodIndex):
+        return moments.to_timestamp()
+    if len(column) and getattr(moments, "tz", None) is not None:
+        cell = _read(cell) if isinstance(cell := column.iloc[0], str) else cell
+        return moments if getattr(cell, "tzinfo", None) else moments.tz_localize(None)
+    return moments
+
+
 def stamps(moments: Any) -> list[Any]:
     """The moments as plain values, which are equal in every call for one moment."""
     if moments.dtype.kind in "mM":
@@ -61,8 +71,16 @@ def stamps(moments: Any) -> list[Any]:
     return moments.tolist() if moments.dtype.kind in "iuf" else [*map(str, moments)]
 
 
+def _read(text: str) -> Any:
+    """Text that a model would refuse may still have an order, as the week "2025-52" has."""
+    try:
+        return read_text(str(text), "time", "the time column")
+    except ValueError:
+        return str(text)
+
+
 def _read_texts(texts: Any, name: Hashable, ordered: bool) -> Any:
-    cells: list[Any] = [read_text(text, name, "the time column", False) for text in texts]
+    cells: list[Any] = [*map(_read, texts)]
     for text, cell in zip(texts, cells, strict=True):
         if cell != cell and not ordered:
             raise ValueError(f"the time column {name!r} has a row with no time: it holds {text!r}")
@@ -85,7 +103,7 @@ def _read_texts(texts: Any, name: Hashable, ordered: bool) -> Any:
 
 
 def _natural(text: str) -> tuple[Any, ...]:
-    """A key that sorts "week 2" before "week 10", and "Q4 2024" before "Q1 2025"."""
+    """A key that sorts "week 2" before "week 10", and "week 52 2024" before "week 1 2025"."""
     parts = DIGITS.split(text)
     years = [part for part in parts[3::2] if re.fullmatch(r"(19|20)\d\d", part)]
     year = int(years[0]) if len(years) == 1 and len(parts[1]) <= 2 else 0

@@ -15,7 +15,7 @@ KINDS = [
     kind
     for module in (river_sparse, optim)
     for kind in map(vars(module).get, module.__all__)
-    if isinstance(kind, type) and issubclass(kind, base.Base)
+    if isinstance(kind, type) and issubclass(kind, base.Base) and not hasattr(kind, "forecast")
 ]
 # For each argument, a value that is not its default. Arguments that are booleans are negated.
 OTHER = {

@@ -1,0 +1,56 @@
+"""What was unusual on this day in earlier years, which is how holidays are learnt from dates."""
+
+import datetime
+import math
+
+from river_sparse._base.kernel import Kernel
+from river_sparse._forecasting.inputs import Row
+
+YEARS = 8  # that a day's mean rests on: fewer follow a change sooner, and are noisier
+HOLIDAY = 2.0  # a day whose mean is so many times the usual surprise of a day is taken for one
+KINDS = ("this date in earlier years", "this weekday of the month in earlier years")
+
+
+class Calendar(Kernel):
+    """`days` has a mean surprise and a count for dates such as 25 December, and for days such as
+    the fourth Thursday of November. The surprises of `today` join them when the date changes.
+    """
+
+    def __init__(self) -> None:
+        self.days: dict[int, list[float]] = {}
+        self.today: list[int] = []
+        self.total, self.count = 0.0, 0
+        self.usual, self.past = 0.0, 0
+
+    def is_holiday(self, cells: Row) -> bool:
+        return any(abs(mean) > HOLIDAY * self.usual for mean in self.features(cells).values())
+
+    def features(self, cells: Row) -> Row:
+        means = [self.days.get(key, [0.0])[0] for key in keys(cells)]
+        return {("y", kind): mean for kind, mean in zip(KINDS, means, strict=False)}
+
+    def learn(self, cells: Row, surprise: float) -> None:
+        if (today := keys(cells)) != self.today:
+            if self.today and self.count:
+                self._keep(self.total / self.count)
+            self.today, self.total, self.count = today, 0.0, 0
+        if not math.isnan(surprise):
+            self.total, self.count = self.total + surprise, self.count + 1
+
+    def _keep(self, surprise: float) -> None:
+        self.past = min(self.past + 1, 365)
+        self.usual += (abs(surprise) - self.usual) / self.past
+        for key in self.today:
+            # The count starts at 1, which shrinks the mean of few years towards 0.
+            mean, n = self.days.get(key, [0.0, 1])
+            n = min(n + 1, YEARS)
+            self.days[key] = [mean + (surprise - mean) / n, n]
+
+
+def keys(cells: Row) -> list[int]:
+    """The two names of the row's day. Of several dates, the first by name counts."""
+    names = [name for name, cell in cells.items() if isinstance(cell, datetime.datetime)]
+    if not names:
+        return []
+    day = cells[min(names, key=str)]
+    return [100 * day.month + day.day, -(100 * day.month + 10 * day.weekday() + (day.day - 1) // 7)]

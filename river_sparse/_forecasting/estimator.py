@@ -1,0 +1,228 @@
+"""`BOAForecaster`: its arguments, the checks of each call, and its reports."""
+
+import copy
+import math
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+from river import optim, utils
+from river.time_series.base import Forecaster
+
+from river_sparse._base.arguments import read_count
+from river_sparse._base.lock import exclusive
+from river_sparse._base.saving import Saved, public
+from river_sparse._combining.combiner import forecast_loss
+from river_sparse._combining.panel import read_label
+from river_sparse._combining.quantiles.estimator import read_levels
+from river_sparse._forecasting.inputs import InputNames, Row
+from river_sparse._forecasting.members import Forecasters, name_models
+from river_sparse._forecasting.model import Forecasting
+from river_sparse._forecasting.seasons import read_periods
+from river_sparse._rows.cells import read_cell, read_mapping
+
+LARGEST = 1e100  # label; the squares of larger ones could overflow
+
+
+@public()
+class BOAForecaster(Saved, Forecaster):
+    """Forecasts several steps of a series, with quantiles, and with nothing to tune.
+
+    Its experts are a grid of exponential smoothers, the seasonal naive forecast, and sparse linear
+    models on lags and inputs. Each step mixes them by Bernstein Online Aggregation, with weights
+    of its own, learnt from the forecasts that were served that many steps ahead.
+
+    Parameters
+    ----------
+    horizon
+        The most steps that will be asked for.
+    period
+        The length of the season in rows, or of several, such as `(24, 168)` for hours. It need not
+        be whole. `None` and 1 mean no season.
+    models
+        A list or a dict of forecasters to combine, in place of the default experts. They are
+        trained in place. One that raises or gives NaN when it is asked sleeps.
+    levels
+        The levels of `forecast_quantiles`: different numbers between 0 and 1.
+    loss
+        The loss from `river.optim.losses` by which the experts are weighed. The default is
+        `Absolute`. With `Quantile(alpha)`, the forecast is the quantile at that level.
+
+    Attributes
+    ----------
+    weights : list of dict
+        Each expert's weight, for each step.
+    support : dict
+        The lags and inputs that the linear model has selected, with their weights.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from river_sparse import BOAForecaster
+
+    >>> model = BOAForecaster(horizon=12, period=12)
+    >>> for x, y in datasets.AirlinePassengers().take(132):
+    ...     model.learn_one(y)
+    >>> [round(value, -1) for value in model.forecast(3)]
+    [420.0, 400.0, 470.0]
+    >>> list(model.forecast_quantiles(3)[0])
+    [0.1, 0.5, 0.9]
+
+    """
+
+    def __init__(
+        self,
+        horizon: int,
+        period: float | Collection[float] | None = None,
+        models: Sequence[Any] | Mapping[Any, Any] | None = None,
+        levels: Iterable[float] = (0.1, 0.5, 0.9),
+        loss: optim.losses.RegressionLoss | None = None,
+    ) -> None:
+        self.horizon = read_count("horizon", horizon)
+        self.period = tuple(period) if isinstance(period, Iterator) else copy.copy(period)
+        self.models = list(models) if isinstance(models, Iterator) else copy.copy(models)
+        self.levels = read_levels(levels)
+        self.loss = loss
+        self._loss = forecast_loss(loss)
+        named = None if models is None else name_models(self.models)
+        judge = optim.losses.Absolute() if loss is None or self._quantile else loss
+        self._model = Forecasting(self.horizon, read_periods(self.period), named, judge)
+        self._names = InputNames()
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"horizon": 3, "period": 4}
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"levels"}
+
+    @property
+    def _quantile(self) -> list[float]:
+        """The level that the loss asks the forecast to be, if it does."""
+        return [self.loss.alpha] if isinstance(self.loss, optim.losses.Quantile) else []
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new forecaster with the same parameters, over untrained clones of the models.
+
+        With `include_attributes` it is a full copy.
+        """
+        params = dict(new_params or {})
+        models = params.get("models", self.models)
+        if models is not None and not include_attributes:
+            fresh = {
+                name: model.clone() if hasattr(model, "clone") else copy.deepcopy(model)
+                for name, model in name_models(models).items()
+            }
+            params["models"] = fresh if isinstance(models, Mapping) else list(fresh.values())
+        return super().clone(params, include_attributes)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    @exclusive
+    def learn_one(self, y: float | None, x: Mapping[Any, Any] | None = None) -> None:
+        """Learn the next label, and the inputs `x` that were known ahead of it.
+
+        A missing label, such as `None` or NaN, is a step that passes.
+        """
+        label, experts = self._read_label(y), self._model.experts
+        row = {} if x is None else read_mapping(x)
+        cells = experts.read(row)
+        if isinstance(experts, Forecasters):
+            experts.start()
+        self._lock.begin()
+        self._model.learn(label, cells)
+        if not math.isnan(label):
+            self._names.learn(row)
+        self._lock.commit()
+        if isinstance(experts, Forecasters):
+            experts.warn()
+
+    @exclusive
+    def forecast(self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None) -> list[float]:
+        """The forecast of each of the next `horizon` steps. `xs` has the inputs of each."""
+        return self._forecast(self._read_inputs(horizon, xs))
+
+    @exclusive
+    def forecast_quantiles(
+        self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None
+    ) -> list[dict[float, float]]:
+        """`{level: quantile}` for each of the next `horizon` steps, in rising order of both."""
+        _, quantiles = self._model.forecast(self._read_inputs(horizon, xs), list(self.levels))
+        return [dict(zip(self.levels, line, strict=True)) for line in quantiles.tolist()]
+
+    @property
+    @exclusive
+    def weights(self) -> list[dict[Hashable, float]]:
+        """Each expert's weight, for each step."""
+        return self._model.mixtures.weights()
+
+    @property
+    @exclusive
+    def support(self) -> dict[str, float]:
+        """The lags and inputs that stand clear of chance in the linear model, largest first."""
+        return self._model.experts.support()
+
+    @exclusive
+    def debug_one(
+        self,
+        horizon: int | None = None,
+        xs: Iterable[Mapping[Any, Any]] | None = None,
+        decimals: int = 3,
+    ) -> str:
+        """A table of the experts' weights at each step, and one of the lags and inputs that matter.
+
+        Given the arguments of `forecast`, it also shows that forecast, and who sleeps through it.
+        """
+        columns: list[tuple[Hashable, list[float]]] = []
+        if horizon is None and xs is None:
+            weights = self._model.mixtures.weights()
+        else:
+            rows = self._read_inputs(self.horizon if horizon is None else horizon, xs)
+            weights, columns = self._model.weigh(rows), [("Forecast", self._forecast(rows))]
+        columns += [(name, [step[name] for step in weights]) for name in weights[0]]
+        text = table("Step", range(1, len(weights) + 1), columns, f",.{decimals}f")
+        if support := self._model.experts.support():
+            columns = [("Weight", list(support.values()))]
+            text += "\n\n" + table("Lag or input", support, columns, f".{decimals}g")
+        return text
+
+    def _forecast(self, rows: list[Row]) -> list[float]:
+        point, quantiles = self._model.forecast(rows, self._quantile)
+        return (quantiles[:, 0] if self._quantile else point).tolist()
+
+    def _read_label(self, y: Any) -> float:
+        label = read_cell(y, "y", "the label")
+        if type(label) is not float:
+            raise ValueError(f"the label y must be a number, or None if missing, not {y!r:.40}")
+        if not math.isfinite(label):
+            return math.nan
+        if abs(label) > LARGEST:
+            raise ValueError(f"the label y is {label:g}, and the most is {LARGEST:g}: rescale it")
+        return read_label(label, self._loss)
+
+    def _read_inputs(self, horizon: int, xs: Any) -> list[Row]:
+        if read_count("horizon", horizon) > self.horizon:
+            raise ValueError(
+                f"horizon is {horizon}, and this model was built for at most {self.horizon} steps: "
+                f"build it with horizon={horizon}"
+            )
+        if isinstance(xs, Mapping | str) or hasattr(xs, "columns"):
+            raise TypeError(
+                f"xs must be a list with a dict for each step, not a {type(xs).__name__}"
+            )
+        rows = None if xs is None else [{} if x is None else read_mapping(x) for x in xs]
+        if rows is not None and len(rows) != horizon:
+            raise ValueError(f"xs has {len(rows)} rows, and needs one for each of {horizon} steps")
+        self._names.check(rows)
+        return [self._model.experts.read(row) for row in rows or [{}] * horizon]
+
+
+def table(
+    title: str, names: Iterable[Any], columns: list[tuple[Any, list[float]]], spec: str
+) -> str:
+    cells = [[format(value, spec) for value in values] for _, values in columns]
+    headers = [title, *(str(header) for header, _ in columns)]
+    return utils.pretty.print_table(headers, [[*map(str, names)], *cells])

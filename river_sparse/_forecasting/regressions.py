@@ -1,0 +1,131 @@
+"""The default experts: the smoothers, the seasonal naive forecast, and sparse linear models.
+
+A linear model serves all steps. It learns each row once, as seen from a random origin before it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from river_sparse._base.kernel import Kernel
+from river_sparse._forecasting.calendar import Calendar
+from river_sparse._forecasting.inputs import Events, InputFeatures, Row, read_cells
+from river_sparse._forecasting.lags import Lags
+from river_sparse._forecasting.seasons import Periods
+from river_sparse._linear.estimators import SABOALinear
+
+PHASES = 24  # a season at least this long is cut into as many parts, each with a model of its own
+# Rows before a model answers: fewer cost short series accuracy. The smoothers cannot use inputs.
+AWAKE, AWAKE_WITH_INPUTS, AWAKE_IN_PHASE = 200, 20, 30
+MAX_FEATURES = (
+    2_000  # of each model, so that ever new names among the inputs cannot fill the memory
+)
+PRIOR = {"smoothers": 1.0, "seasonal naive": 0.02, "linear": 0.5, "linear by phase": 0.5}
+
+
+class LinearModels(Kernel):
+    """A model for all rows, and one for each part of a long season. `counts` has their rows."""
+
+    def __init__(self, period: float) -> None:
+        self.period = period
+        n = 1 + (PHASES if period >= PHASES else 0)
+        self.models = [SABOALinear(delay=1, max_features=MAX_FEATURES) for _ in range(n)]
+        self.counts = [0] * n
+
+    def learn(self, t: int, row: Row, gap: float) -> None:
+        for i in self._serving(t):
+            self.models[i].learn_one(row, gap)
+            self.counts[i] += 1
+
+    def predict(self, t: int, row: Row, awake: int) -> list[float]:
+        return [
+            self.models[i].predict_one(row) if self.counts[i] >= least else math.nan
+            for i, least in zip(self._serving(t), (awake, AWAKE_IN_PHASE), strict=False)
+        ]
+
+    def _serving(self, t: int) -> list[int]:
+        return [0, 1 + int(t % self.period * PHASES / self.period)] if self.models[1:] else [0]
+
+
+class Regressions(Kernel):
+    """`trailing` learns each row `horizon` rows after `current`.
+
+    Once the inputs of a past origin's steps have come, it gives what was served at that origin.
+    `waiting` has the rows in between: their features, whether they are special, and their lesson.
+    A special row has a rare flag or is a holiday. Only the linear models can know of that.
+    """
+
+    def __init__(self, periods: Periods, horizon: int) -> None:
+        season = min(periods, default=1)
+        self.lags, self.calendar = Lags(periods, horizon), Calendar()
+        self.inputs, self.events = InputFeatures(round(season)), Events()
+        self.current, self.trailing = LinearModels(season), LinearModels(season)
+        self.waiting: list[list[Any]] = []
+        self.names = list(PRIOR)[: 3 + (season >= PHASES)]
+        self.awake = AWAKE
+
+    def prior(self) -> dict[Any, float]:
+        return {name: PRIOR[name] for name in self.names}
+
+    def read(self, x: Row) -> Row:
+        return self.events.admit(read_cells(x))
+
+    def learn(self, y: float, filled: float, cells: Row) -> None:
+        """`filled` stands for the label in the lags: it is a forecast if `y` is missing or odd."""
+        t, horizon, special = self.lags.rows, self.lags.horizon, self._is_special(cells)
+        if any(type(cell) in (float, str) for cell in cells.values()):
+            self.awake = AWAKE_WITH_INPUTS
+        known = self.inputs.take(cells) | self.calendar.features(cells)
+        # Squares times the golden ratio scatter evenly, also within each phase of any season.
+        back = (t * t * 0x9E3779B9 % 2**32 * min(horizon, t)) >> 32
+        level, [row] = self.lags.features(t - back, slice(back, back + 1))
+        # An odd label is learnt only if the inputs might explain it.
+        credible = y == filled or special or (y != 0 and bool(self.inputs.means))
+        lesson = [t, row | known, y - level] if credible and not math.isnan(y - level) else None
+        if lesson:
+            self.current.learn(*lesson)
+        self.lags.learn(filled)
+        self.events.learn(cells)
+        self.calendar.learn(cells, self.lags.surprise() + y - filled)
+        self.waiting.append([known, special, lesson])
+        if len(self.waiting) > horizon and (lesson := self.waiting.pop(0)[-1]):
+            self.trailing.learn(*lesson)
+
+    def forecast(self, rows: list[Row], smoothed: Any) -> Any:
+        """By step and expert, with NaN for one that sleeps."""
+        steps = [
+            [known | self.calendar.features(cells), self._is_special(cells)]
+            for known, cells in zip(self.inputs.ahead(rows), rows, strict=True)
+        ]
+        return self._forecast(self.current, self.lags.rows, steps, smoothed)
+
+    def recall(self, smoothed: Any) -> Any:
+        """What `forecast` gave `horizon` rows ago, for the inputs that have come since."""
+        origin = self.lags.rows - self.lags.horizon
+        return self._forecast(self.trailing, origin, self.waiting, smoothed)
+
+    def support(self) -> dict[str, float]:
+        support = self.current.models[0].support
+        return {describe(name): weight for name, weight in support.items()}
+
+    def _is_special(self, cells: Row) -> bool:
+        return self.events.has_any(cells) or self.calendar.is_holiday(cells)
+
+    def _forecast(self, models: LinearModels, origin: int, steps: list[Any], smoothed: Any) -> Any:
+        n = len(steps)
+        forecasts = np.full((n, len(self.names)), np.nan)
+        forecasts[:, 0], forecasts[:, 1] = smoothed[:n], self.lags.seasonal_naive(origin)[:n]
+        if models.counts[0] >= self.awake:
+            level, rows = self.lags.features(origin, slice(n))
+            gaps = [models.predict(origin + h, rows[h] | steps[h][0], self.awake) for h in range(n)]
+            forecasts[:, 2:] = level + np.array(gaps)
+            forecasts[[step[1] for step in steps], :2] = np.nan
+        return forecasts
+
+
+def describe(name: Any) -> str:
+    """Each feature is named by a source and a kind. A category's also has its value."""
+    (source, kind), value = (name, None) if type(name) is tuple else (name.column, name.value)
+    text = f"{source}: {kind}" if kind else str(source)
+    return text if type(name) is tuple else f"{text} = {value}" if value else f"{text}, {name.kind}"

@@ -76,8 +76,9 @@ class Forecasting(Kernel):
         self.mixtures.learn(forecasts, self.labels)
 
     def _floored(self, values: Any) -> Any:
-        """A series that has reached 0 and never passed it is taken to be unable to."""
-        return np.maximum(values, 0.0) if self.lowest == 0 else values
+        """A series that has come within an error of 0, and never passed it, is taken not to."""
+        stops = self.smoothers.rows and 0 <= self.lowest <= self.smoothers.mean_error()
+        return np.maximum(values, 0.0) if stops else values
 
 
 def stride(horizon: int, periods: Periods) -> int:

@@ -7,7 +7,9 @@ from river_sparse._forecasting.seasons import Periods
 from river_sparse._forecasting.smoothers import Smoothers
 
 FAR = 3.0  # mean errors from the forecast: less catches more outages, and more true zeros
-WARM_UP = 30  # rows before any label is doubted, and at least two seasons
+# For so many rows, and two seasons, the history says little of the range. Only a label that is
+# GROSS times larger than all others is then doubted.
+WARM_UP, GROSS = 30, 10
 RUN = 2  # doubted labels in a row, after which they are a change: more follow it later
 DAY = 24  # a season this long may be a day, so one value may be stuck for all of it
 
@@ -39,10 +41,10 @@ class Outliers(Kernel):
         return y if lasts else math.nan
 
     def _is_odd(self, y: float, smoothers: Smoothers) -> bool:
-        if smoothers.rows < max(WARM_UP, 2 * min(self.lags, default=0)):
-            return False
-        if abs(y - smoothers.expected) <= FAR * smoothers.mean_error():
+        if not smoothers.rows or abs(y - smoothers.expected) <= FAR * smoothers.mean_error():
             return False
         known = [label for label in smoothers.labels if label == label]
-        low, high = min(known, default=0), max(known, default=0)
+        low, high = min(known), max(known)
+        if smoothers.rows < max(WARM_UP, 2 * min(self.lags, default=0)):
+            return low < high and abs(y) > GROSS * max(high, -low)
         return low < high and (y == 0 or not 2 * low - high <= y <= 2 * high - low)

@@ -10,6 +10,9 @@ from river_sparse._base.arguments import read_positive
 
 Periods = tuple[float, ...]
 
+REPEATS = 4  # phases that must have come twice, to tell a season from noise
+DEAD = 0.02  # the least that a relative index multiplies by, so that it can be divided out
+
 
 def read_periods(period: Any) -> Periods:
     """The seasons' lengths in rows, shortest first. None and 1 stand for no season."""
@@ -43,18 +46,18 @@ def indices(
 
     An index is the mean gap between a phase and the centred moving average, in the label's unit
     or `relative` to that average. The indices are shrunk by the share of their variance that noise
-    explains, as by James and Stein. A season that has not come twice has none.
+    explains, as by James and Stein.
     """
     tables = []
     for period in periods:
         places, width = math.ceil(period), round(period)
         table, phases = np.zeros(places), phase(start + np.arange(len(y)), period)
         tables.append(table)
-        if len(y) < 2 * width:
+        if len(y) < width + REPEATS:
             continue
-        window = np.ones(width) if width % 2 else np.r_[0.5, np.ones(width - 1), 0.5]
-        trend = np.convolve(y, window / width, "valid")
-        middle = slice(width // 2, width // 2 + len(trend))
+        trend, middle = _trend(y, width)
+        if not known[middle].any() or (relative and trend.min() <= 0):
+            continue
         gaps = ((y[middle] - trend) / (trend if relative else 1))[known[middle]]
         at = phases[middle][known[middle]]
         means = np.bincount(at, gaps, places) / np.maximum(np.bincount(at, minlength=places), 1)
@@ -65,6 +68,16 @@ def indices(
     return tables, y
 
 
+def _trend(y: Any, width: int) -> tuple[Any, slice]:
+    """The centred moving average, and the rows that have one. Under two seasons, it is a line."""
+    if len(y) < 2 * width:
+        slope = np.mean(y[width:] - y[:-width]) / width
+        return y[:width].mean() + slope * (np.arange(len(y)) - (width - 1) / 2), slice(None)
+    window = np.ones(width) if width % 2 else np.r_[0.5, np.ones(width - 1), 0.5]
+    trend = np.convolve(y, window / width, "valid")
+    return trend, slice(width // 2, width // 2 + len(trend))
+
+
 def factor(index: Any) -> Any:
-    """What a relative index multiplies by. A floor keeps a dead season from dividing by 0."""
-    return np.maximum(1 + index, 0.02)
+    """What a relative index multiplies by."""
+    return np.maximum(1 + index, DEAD)

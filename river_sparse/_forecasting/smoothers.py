@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_sparse._base.kernel import Kernel
+from river_sparse._base.tolerances import CONSTANT_SPREAD
 from river_sparse._forecasting.seasons import Periods, factor, indices, phase
 from river_sparse._forecasting.spread import next_errors
 
@@ -82,9 +83,10 @@ def reach(periods: Periods, horizon: int) -> tuple[Any, Any]:
 
 
 class Smoothers(Kernel):
-    """`labels` is the history from the first label on, with NaN for a missing one.
+    """`labels` is the history up to the latest label, with NaN for a missing one.
 
-    `fitted` has the average's forecast of each, one step ahead, and `expected` that of the next.
+    `fitted` has the average's forecast of each row, one step ahead. `gap` has those of the rows
+    missed since, and `expected` that of the next.
     """
 
     def __init__(self, periods: Periods) -> None:
@@ -92,16 +94,19 @@ class Smoothers(Kernel):
         self.rows = self.due = 0
         self.labels: list[float] = []
         self.fitted: list[float] = []
+        self.gap: list[float] = []
         self.expected = 0.0
 
     def learn(self, y: float) -> None:
         if not self.labels and math.isnan(y):
             return
         self.rows += 1
-        self.labels.append(y)
-        self.fitted.append(self.expected)
+        self.gap.append(self.expected)
         window = max(WINDOW, round(CYCLES * max(self.periods, default=0)))
-        del self.labels[:-window], self.fitted[:-window]
+        if not math.isnan(y):
+            self.labels += [math.nan] * (len(self.gap) - 1) + [y]
+            self.fitted, self.gap = self.fitted + self.gap, []
+        del self.labels[:-window], self.fitted[:-window], self.gap[:-window]
         if not math.isnan(y) and (self.rows >= self.due or (y <= 0 and self.positive)):
             self._refit()
             n = len(self.labels)
@@ -129,11 +134,10 @@ class Smoothers(Kernel):
         mean = forecasts @ self.weights
         labels, fitted = np.array(self.labels), np.array(self.fitted)
         # The slope's own error builds up with the step, and so do the rows missed since a label.
-        steps, missed = np.arange(1, horizon + 1), np.argmax(~np.isnan(labels[::-1]))
+        steps, missed = np.arange(1, horizon + 1), len(self.gap)
         drift = self.weights @ settings(len(self.periods)).alpha ** 2
-        growth = variances @ self.weights + drift * (missed + DRIFT * steps**2 / len(labels))
-        fits = sum(period for period in self.periods if 2 * period <= len(labels))
-        return np.array([mean, np.sqrt(growth), next_errors(labels, fitted, fits, mean)])
+        growth = variances @ self.weights + drift * (missed + DRIFT * steps**2 / max(len(labels), SHORT))
+        return np.array([mean, np.sqrt(growth), next_errors(labels, fitted, self.fits, mean)])
 
     def _refit(self) -> None:
         """Start each smoother from a decomposition of the history, and run it over that again."""
@@ -149,6 +153,7 @@ class Smoothers(Kernel):
             ),
             strict=True,
         )
+        self.fits = sum(len(table) for table in tables[0] if table.any())
         kind, t = self.relative.astype(int), np.arange(n)
         self.seasons = [np.array(pair).T[:, kind].copy() for pair in zip(*tables, strict=True)]
         series, centred = np.array(adjusted), t - t.mean()
@@ -197,7 +202,7 @@ class Smoothers(Kernel):
 
     def _reweigh(self) -> None:
         """Errors that differ only by rounding count as equal."""
-        errors = self.errors + (1e-12 * abs(self.level[0]) + 1e-300)
+        errors = self.errors + (CONSTANT_SPREAD * abs(self.level[0]) + np.finfo(float).tiny)
         scores = settings(len(self.periods)).log_prior - BOLDNESS * self.count**0.5 * np.log(errors)
         weights = np.exp(scores - scores.max())
         self.weights = weights / weights.sum()

@@ -179,3 +179,21 @@ def test_nothing_but_the_linear_models_grows():
 
     rng, model = np.random.default_rng(0), BOAForecaster(4, 5)
     assert size(1100) * 1.02 > size(500)
+
+
+def test_a_season_is_used_before_it_has_come_twice():
+    ys = 100 + 20 * np.sin(np.arange(30) * np.pi / 6) + np.random.default_rng(0).normal(size=30)
+    assert np.abs(train(BOAForecaster(12, 12), ys[:18]).forecast(12) - ys[18:]).mean() < 5
+
+
+@pytest.mark.parametrize("at", [3, 50, 245])
+def test_a_gross_error_is_ignored_wherever_it_comes(at):
+    ys = np.random.default_rng(0).normal(50, 1, 250)
+    ys[at] = 1e9
+    assert quantiles(train(BOAForecaster(3, 7), ys)) == pytest.approx(np.full((3, 3), 50), abs=5)
+
+
+def test_bands_widen_through_a_gap_longer_than_the_history():
+    model = train(BOAForecaster(1), np.random.default_rng(0).normal(size=60).cumsum())
+    before = np.ptp(quantiles(model))
+    assert np.ptp(quantiles(train(model, [None] * 450))) > 5 * before

@@ -105,19 +105,21 @@ class Smoothers(Kernel):
         window = max(WINDOW, round(CYCLES * max(self.periods, default=0)))
         if not math.isnan(y):
             self.labels += [math.nan] * (len(self.gap) - 1) + [y]
-            self.fitted, self.gap = self.fitted + self.gap, []
+            self.fitted += self.gap
+            self.gap = []
         del self.labels[:-window], self.fitted[:-window], self.gap[:-window]
         if not math.isnan(y) and (self.rows >= self.due or (y <= 0 and self.positive)):
             self._refit()
             n = len(self.labels)
             self.due = self.rows + (n if n == window else int(GROWTH * (n - SHORT)))
         else:
-            before, after = self._run(self.rows - 1, [y])
+            error = y - self.next
+            self._update(self.rows - 1, error, y)
             if not math.isnan(y):
-                self.errors = (1 - 1 / MEMORY) * self.errors + np.abs(y - before)
+                self.errors = (1 - 1 / MEMORY) * self.errors + np.abs(error)
                 self.count = (1 - 1 / MEMORY) * self.count + 1
                 self._reweigh()
-            self.expected = float(self.weights @ after)
+            self.expected = float(self.weights @ self.next)
 
     def mean_error(self) -> float:
         return float(self.weights @ self.errors) / self.count
@@ -128,16 +130,13 @@ class Smoothers(Kernel):
             return np.zeros((3, horizon))
         slopes, variances = reach(tuple(self.periods), horizon)
         levels = self.level + (slopes / slopes[0] - 1) * self.slope  # both are of the next row
-        rows = self.rows + np.arange(horizon)
-        season = sum(s[phase(rows, p)] for s, p in zip(self.seasons, self.periods, strict=True))
-        forecasts = levels * factor(season * self.relative) + season * (1 - self.relative)
-        mean = forecasts @ self.weights
-        labels, fitted = np.array(self.labels), np.array(self.fitted)
+        mean = self._with_season(levels, self.rows + np.arange(horizon))[0] @ self.weights
+        labels, fitted = np.array(self.labels[-WINDOW:]), np.array(self.fitted[-WINDOW:])
         # The slope's own error builds up with the step, and so do the rows missed since a label.
         steps, missed = np.arange(1, horizon + 1), len(self.gap)
         drift = self.weights @ settings(len(self.periods)).alpha ** 2
-        growth = variances @ self.weights + drift * (missed + DRIFT * steps**2 / max(len(labels), SHORT))
-        return np.array([mean, np.sqrt(growth), next_errors(labels, fitted, self.fits, mean)])
+        growth = variances @ self.weights + drift * (missed + DRIFT * steps**2 / max(len(self.labels), SHORT))
+        return np.array([mean, np.sqrt(growth), next_errors(labels, fitted, self.fits / len(self.labels), mean)])
 
     def _refit(self) -> None:
         """Start each smoother from a decomposition of the history, and run it over that again."""
@@ -163,42 +162,45 @@ class Smoothers(Kernel):
         back = (1 - g.alpha[:, None]) ** t[:MEMORY]
         lines = series[kind, :MEMORY] - series[kind, :1] - self.slope[:, None] * (t[:MEMORY] + 1)
         self.level = series[kind, 0] + (back * lines).sum(axis=1) / back.sum(axis=1)
-        self.level, self.slope = self.level + self.slope * g.phi, self.slope * g.phi
-        forecasts = self._run(start, self.labels)
-        fade = (1 - 1 / MEMORY) ** np.arange(known.sum())[::-1]
-        self.errors = fade @ np.abs(labels[known, None] - forecasts[:-1][known])
+        self._update(start - 1, None, math.nan)
+        forecasts = [self.next]
+        for row, y in enumerate(self.labels, start):
+            self._update(row, y - self.next, y)
+            forecasts.append(self.next)
+        run, fade = np.array(forecasts), (1 - 1 / MEMORY) ** np.arange(known.sum())[::-1]
+        self.errors = fade @ np.abs(labels[known, None] - run[:-1][known])
         self.count = float(fade.sum())
         self._reweigh()
-        *self.fitted, self.expected = (forecasts @ self.weights).tolist()
+        *self.fitted, self.expected = (run @ self.weights).tolist()
 
-    def _run(self, start: int, labels: list[float]) -> Any:
-        """Learn the labels from row `start` on. It gives the forecasts of each, and of the next."""
-        g, level, slope = settings(len(self.periods)), self.level, self.slope
-        relative, absolute = self.relative, 1 - self.relative
-        forecasts = np.empty((len(labels) + 1, len(level)))
-        for t, y in enumerate([*labels, None], start):
-            seasons = [s[phase(t, p)] for s, p in zip(self.seasons, self.periods, strict=True)]
-            forecast, scale = level, 1.0
-            if seasons:
-                index = sum(seasons[1:], seasons[0])
-                scale = factor(index * relative)
-                forecast = level * scale + index * absolute
-            forecasts[t - start] = forecast
-            if y is None:
-                break
-            if y == y:
-                error = y - forecast
-                move = g.alpha * error / scale
-                level, slope = level + move, slope + g.beta * move
-                left = g.gamma * error
-                if seasons and self.positive:
-                    left /= np.maximum(level, y * LEAST_LEVEL) * relative + absolute
-                for season in seasons:
-                    season += left
-            slope = slope * g.phi
-            level = level + slope
-        self.level, self.slope = level, slope
-        return forecasts
+    def _update(self, t: int, error: Any, y: float) -> None:
+        """Correct the states by row t's errors, if it has a label, and move on to the next row."""
+        g = settings(len(self.periods))
+        if y == y:
+            move = g.alpha * error / self.factor
+            self.level += move
+            self.slope += g.beta * move
+            left = g.gamma * error
+            if self.periods and self.positive:
+                left /= np.where(self.relative, np.maximum(self.level, LEAST_LEVEL * y), 1.0)
+            for table, period in zip(self.seasons, self.periods, strict=True):
+                table[phase(t, period)] += left
+        self.slope *= g.phi
+        self.level += self.slope
+        self.next, self.factor = self._with_season(self.level, t + 1)
+
+    def _with_season(self, level: Any, t: Any) -> tuple[Any, Any]:
+        """The forecasts of row t, or of several rows, and what their levels were multiplied by."""
+        if not self.periods:
+            return level.copy(), 1.0
+        index = self.seasons[0][phase(t, self.periods[0])]
+        for table, period in zip(self.seasons[1:], self.periods[1:], strict=True):
+            index = index + table[phase(t, period)]
+        if not self.positive:
+            return level + index, 1.0
+        relative = index * self.relative
+        scale = factor(relative)
+        return level * scale + (index - relative), scale
 
     def _reweigh(self) -> None:
         """Errors that differ only by rounding count as equal."""

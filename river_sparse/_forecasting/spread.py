@@ -16,8 +16,8 @@ FEW = 4.0  # with about so few labels, errors are taken to be as large as the ch
 def next_errors(labels: Any, fitted: Any, fits: float, forecasts: Any) -> Any:
     """The mean absolute error to expect of each of `forecasts`, were it one step ahead.
 
-    `fitted` flatters, since `fits` seasonal indices came from these `labels`. That about halves
-    the errors after two seasons, and soon fades.
+    `fitted` flatters, since `fits` seasonal indices were fitted for each row. That about halves the
+    errors after two seasons, and soon fades.
     """
     known = ~np.isnan(labels)
     labels, fitted, n = labels[known], fitted[known], known.sum()
@@ -34,5 +34,5 @@ def next_errors(labels: Any, fitted: Any, fits: float, forecasts: Any) -> Any:
         if not fits or scores.max() < scores[0] + EVIDENCE:
             sizes = np.maximum.accumulate(sizes)
     weights = (1 - 1 / MEMORY) ** np.arange(n)[::-1]
-    size = weights @ errors / weights.sum() * (1 + (2 * min(fits / n, 1)) ** 3)
+    size = weights @ errors / weights.sum() * (1 + (2 * min(fits, 1)) ** 3)
     return (size + (FEW / n) ** 2 * np.abs(np.diff(labels)).mean()) * sizes

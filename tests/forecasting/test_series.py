@@ -52,10 +52,14 @@ def test_each_smoother_is_holt_winters():
     ys, smoothers = 50 + np.random.default_rng(0).normal(size=30), Smoothers((4,))
     for y in ys[:20]:
         smoothers.learn(y)
-    states = zip(smoothers.level, smoothers.slope, smoothers.seasons[0].T.tolist(), strict=True)
-    found = smoothers._run(20, ys[20:].tolist()).T
+    parts = smoothers.level, smoothers.slope, smoothers.seasons[0].T
+    states, found = zip(*(part.tolist() for part in parts), strict=True), []
+    smoothers.due = math.inf
+    for y in ys[20:]:
+        found.append(smoothers.next)
+        smoothers.learn(y)
     for (level, slope, season), alpha, beta, phi, _, gamma, relative, _, ours in zip(
-        states, *settings(1), found, strict=True
+        states, *settings(1), np.transpose(found), strict=True
     ):
         for t, y in enumerate(ys[20:]):
             s = season[t % 4]

@@ -79,8 +79,9 @@ def boost(y, inputs, horizon, origins):
 
     X, clock, rows = inputs.drop(columns="time"), inputs.time.dt, np.arange(len(y))
     X = X.assign(hour=clock.hour, weekday=clock.day_of_week, day=clock.day_of_year)
-    X = X.join(inputs.drop(columns="time").ewm(halflife=12).mean(), rsuffix="_smoothed")
-    X = X.join(inputs.drop(columns="time").shift(horizon), rsuffix="_before")
+    for name in "Temperature", "WorkDay":
+        X[f"{name}_smoothed"] = X[name].ewm(halflife=12).mean()
+        X[f"{name}_before"] = X[name].shift(horizon)
     for period in DAY, WEEK:
         for k in range(3):
             X[f"lag_{period}_{k}"] = y.shift(period * (k - -horizon // period))

@@ -8,7 +8,9 @@ from river_sparse._forecasting.inputs import Row
 
 YEARS = 8  # that a day's mean rests on: fewer follow a change sooner, and are noisier
 HOLIDAY = 2.0  # a day whose mean is so many times the usual surprise of a day is taken for one
-KINDS = ("this date in earlier years", "this weekday of the month in earlier years")
+NEW = (0.0, 1)  # a day's first mean and count, which shrink the mean of few years towards 0
+BY_DATE = ("y", "this date in earlier years")
+BY_WEEKDAY = ("y", "this weekday of the month in earlier years")
 
 
 class Calendar(Kernel):
@@ -22,15 +24,15 @@ class Calendar(Kernel):
         self.total, self.count = 0.0, 0
         self.usual, self.past = 0.0, 0
 
-    def is_holiday(self, cells: Row) -> bool:
-        return any(abs(mean) > HOLIDAY * self.usual for mean in self.features(cells).values())
+    def features(self, day: list[int]) -> tuple[Row, bool]:
+        """The features of a day from `keys`, and whether it is a holiday."""
+        if not day:
+            return {}, False
+        a, b = self.days.get(day[0], NEW)[0], self.days.get(day[1], NEW)[0]
+        return {BY_DATE: a, BY_WEEKDAY: b}, max(abs(a), abs(b)) > HOLIDAY * self.usual
 
-    def features(self, cells: Row) -> Row:
-        means = [self.days.get(key, [0.0])[0] for key in keys(cells)]
-        return {("y", kind): mean for kind, mean in zip(KINDS, means, strict=False)}
-
-    def learn(self, cells: Row, surprise: float) -> None:
-        if (today := keys(cells)) != self.today:
+    def learn(self, today: list[int], surprise: float) -> None:
+        if today != self.today:
             if self.today and self.count:
                 self._keep(self.total / self.count)
             self.today, self.total, self.count = today, 0.0, 0
@@ -41,8 +43,7 @@ class Calendar(Kernel):
         self.past = min(self.past + 1, 365)
         self.usual += (abs(surprise) - self.usual) / self.past
         for key in self.today:
-            # The count starts at 1, which shrinks the mean of few years towards 0.
-            mean, n = self.days.get(key, [0.0, 1])
+            mean, n = self.days.get(key, NEW)
             n = min(n + 1, YEARS)
             self.days[key] = [mean + (surprise - mean) / n, n]
 

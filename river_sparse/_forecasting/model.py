@@ -21,7 +21,7 @@ from river_sparse._forecasting.regressions import Regressions
 from river_sparse._forecasting.seasons import Periods
 from river_sparse._forecasting.smoothers import Smoothers
 
-SCORED = 3  # steps scored for each row, at most: more learn the weights sooner, and cost more
+SCORED = 2  # steps scored for each row, at most: more learn the weights sooner, and cost more
 
 
 class Forecasting(Kernel):

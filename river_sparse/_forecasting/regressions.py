@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.calendar import Calendar
+from river_sparse._forecasting.calendar import Calendar, keys
 from river_sparse._forecasting.inputs import Events, InputFeatures, Row, read_cells
 from river_sparse._forecasting.lags import Lags
 from river_sparse._forecasting.seasons import Periods
@@ -38,10 +38,12 @@ class LinearModels(Kernel):
             self.models[i].learn_one(row, gap)
             self.counts[i] += 1
 
-    def predict(self, t: int, row: Row, awake: int) -> list[float]:
+    def predict(self, t: int, row: Row) -> list[float]:
         return [
-            self.models[i].predict_one(row) if self.counts[i] >= least else math.nan
-            for i, least in zip(self._serving(t), (awake, AWAKE_IN_PHASE), strict=False)
+            self.models[i].predict_one(row)
+            if not i or self.counts[i] >= AWAKE_IN_PHASE
+            else math.nan
+            for i in self._serving(t)
         ]
 
     def _serving(self, t: int) -> list[int]:
@@ -63,7 +65,6 @@ class Regressions(Kernel):
         self.current, self.trailing = LinearModels(season), LinearModels(season)
         self.waiting: list[list[Any]] = []
         self.names = list(PRIOR)[: 3 + (season >= PHASES)]
-        self.awake = AWAKE
 
     def prior(self) -> dict[Any, float]:
         return {name: PRIOR[name] for name in self.names}
@@ -73,10 +74,8 @@ class Regressions(Kernel):
 
     def learn(self, y: float, filled: float, cells: Row) -> None:
         """`filled` stands for the label in the lags: it is a forecast if `y` is missing or odd."""
-        t, horizon, special = self.lags.rows, self.lags.horizon, self._is_special(cells)
-        if any(type(cell) in (float, str) for cell in cells.values()):
-            self.awake = AWAKE_WITH_INPUTS
-        known = self.inputs.take(cells) | self.calendar.features(cells)
+        t, horizon, day = self.lags.rows, self.lags.horizon, keys(cells)
+        known, special = self._step(self.inputs.take(cells), cells, day)
         # Squares times the golden ratio scatter evenly, also within each phase of any season.
         back = (t * t * 0x9E3779B9 % 2**32 * min(horizon, t)) >> 32
         level, [row] = self.lags.features(t - back, slice(back, back + 1))
@@ -87,17 +86,14 @@ class Regressions(Kernel):
             self.current.learn(*lesson)
         self.lags.learn(filled)
         self.events.learn(cells)
-        self.calendar.learn(cells, self.lags.surprise() + y - filled)
+        self.calendar.learn(day, self.lags.surprise() + y - filled)
         self.waiting.append([known, special, lesson])
         if len(self.waiting) > horizon and (lesson := self.waiting.pop(0)[-1]):
             self.trailing.learn(*lesson)
 
     def forecast(self, rows: list[Row], smoothed: Any) -> Any:
         """By step and expert, with NaN for one that sleeps."""
-        steps = [
-            [known | self.calendar.features(cells), self._is_special(cells)]
-            for known, cells in zip(self.inputs.ahead(rows), rows, strict=True)
-        ]
+        steps = list(map(self._step, self.inputs.ahead(rows), rows, map(keys, rows)))
         return self._forecast(self.current, self.lags.rows, steps, smoothed)
 
     def recall(self, smoothed: Any) -> Any:
@@ -109,16 +105,18 @@ class Regressions(Kernel):
         support = self.current.models[0].support
         return {describe(name): weight for name, weight in support.items()}
 
-    def _is_special(self, cells: Row) -> bool:
-        return self.events.has_any(cells) or self.calendar.is_holiday(cells)
+    def _step(self, features: Row, cells: Row, day: list[int]) -> tuple[Row, bool]:
+        dated, holiday = self.calendar.features(day)
+        return features | dated, holiday or self.events.has_any(cells)
 
     def _forecast(self, models: LinearModels, origin: int, steps: list[Any], smoothed: Any) -> Any:
         n = len(steps)
         forecasts = np.full((n, len(self.names)), np.nan)
         forecasts[:, 0], forecasts[:, 1] = smoothed[:n], self.lags.seasonal_naive(origin)[:n]
-        if models.counts[0] >= self.awake:
+        awake = AWAKE_WITH_INPUTS if self.inputs.means or self.events.counts else AWAKE
+        if models.counts[0] >= awake:
             level, rows = self.lags.features(origin, slice(n))
-            gaps = [models.predict(origin + h, rows[h] | steps[h][0], self.awake) for h in range(n)]
+            gaps = [models.predict(origin + h, rows[h] | steps[h][0]) for h in range(n)]
             forecasts[:, 2:] = level + np.array(gaps)
             forecasts[[step[1] for step in steps], :2] = np.nan
         return forecasts

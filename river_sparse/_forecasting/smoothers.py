@@ -31,10 +31,11 @@ TRENDS = {
 SEASONAL_RATES = {0.0: 1, 0.2: 1, 0.5: 5}
 MEMORY = 40  # rows that the weights rest on: fewer follow a change sooner, and are noisier
 BOLDNESS = 4.0  # a weight is error^(−BOLDNESS·√rows): more picks one smoother, less averages all
-WINDOW, CYCLES = 400, 6  # the history has at least so many rows and seasons: more slow the refits
+REWEIGH = 8  # rows between new weights, in a long series: more are quicker, and staler
+WINDOW, CYCLES = 400, 4  # the history has at least so many rows and seasons: more slow the refits
 # A refit comes at each of the first SHORT rows, and then once the rows past those have grown by
-# GROWTH. More refits are slower, and fewer are staler.
-SHORT, GROWTH = 20, 1 / 3
+# GROWTH. With a full history, it waits for STALE histories. More refits are slower, but fresher.
+SHORT, GROWTH, STALE = 20, 1 / 3, 2
 DRIFT = 3.0  # the slope's variance, over that of a random walk's: more widens far bands
 LEAST_LEVEL = 0.1  # of the label, so that a level near 0 does not blow a relative index up
 
@@ -111,14 +112,15 @@ class Smoothers(Kernel):
         if not math.isnan(y) and (self.rows >= self.due or (y <= 0 and self.positive)):
             self._refit()
             n = len(self.labels)
-            self.due = self.rows + (n if n == window else int(GROWTH * (n - SHORT)))
+            self.due = self.rows + (STALE * n if n == window else int(GROWTH * (n - SHORT)))
         else:
             error = y - self.next
             self._update(self.rows - 1, error, y)
             if not math.isnan(y):
                 self.errors = (1 - 1 / MEMORY) * self.errors + np.abs(error)
                 self.count = (1 - 1 / MEMORY) * self.count + 1
-                self._reweigh()
+                if self.rows % REWEIGH == 0 or self.rows < WINDOW:
+                    self._reweigh()
             self.expected = float(self.weights @ self.next)
 
     def mean_error(self) -> float:
@@ -135,8 +137,12 @@ class Smoothers(Kernel):
         # The slope's own error builds up with the step, and so do the rows missed since a label.
         steps, missed = np.arange(1, horizon + 1), len(self.gap)
         drift = self.weights @ settings(len(self.periods)).alpha ** 2
-        growth = variances @ self.weights + drift * (missed + DRIFT * steps**2 / max(len(self.labels), SHORT))
-        return np.array([mean, np.sqrt(growth), next_errors(labels, fitted, self.fits / len(self.labels), mean)])
+        growth = variances @ self.weights + drift * (
+            missed + DRIFT * steps**2 / max(len(self.labels), SHORT)
+        )
+        return np.array(
+            [mean, np.sqrt(growth), next_errors(labels, fitted, self.fits / len(self.labels), mean)]
+        )
 
     def _refit(self) -> None:
         """Start each smoother from a decomposition of the history, and run it over that again."""

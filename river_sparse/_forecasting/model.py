@@ -16,7 +16,7 @@ from river_sparse._forecasting.bands import StepBands
 from river_sparse._forecasting.inputs import Row
 from river_sparse._forecasting.members import Forecasters
 from river_sparse._forecasting.mixtures import StepMixtures
-from river_sparse._forecasting.outliers import Outliers
+from river_sparse._forecasting.outages import Outages
 from river_sparse._forecasting.regressions import Regressions
 from river_sparse._forecasting.seasons import Periods
 from river_sparse._forecasting.smoothers import Smoothers
@@ -34,7 +34,7 @@ class Forecasting(Kernel):
         self, horizon: int, periods: Periods, models: dict[Hashable, Any] | None, loss: Any
     ) -> None:
         self.horizon, self.stride, self.rows = horizon, stride(horizon, periods), 0
-        self.smoothers, self.outliers = Smoothers(periods), Outliers(periods)
+        self.smoothers, self.outages = Smoothers(periods), Outages(periods)
         self.experts = Forecasters(models, horizon) if models else Regressions(periods, horizon)
         delay = math.ceil(horizon / self.stride)
         self.mixtures = StepMixtures(self.experts.prior(), horizon, loss, delay)
@@ -45,7 +45,7 @@ class Forecasting(Kernel):
 
     def learn(self, y: float, x: Row) -> None:
         """`y` is NaN if it is missing, and `x` comes from `experts.read`."""
-        clean = self.outliers.clean(y, self.smoothers)
+        clean = self.outages.clean(y, self.smoothers)
         guess = self.smoothers.expected if self.smoothers.rows else math.nan
         self.experts.learn(y, self._floored(guess) if math.isnan(clean) else clean, x)
         self.smoothers.learn(clean)

@@ -14,7 +14,7 @@ RUN = 2  # doubted labels in a row, after which they are a change: more follow i
 DAY = 24  # a season this long may be a day, so one value may be stuck for all of it
 
 
-class Outliers(Kernel):
+class Outages(Kernel):
     """A label is doubted if it is far from its forecast, and is 0 or far outside the history.
 
     It is believed all the same if the label a season before was doubted too, or the last few.

@@ -89,6 +89,7 @@ def run(
         A `distributed.Client`. The default is Dask's: the current client, or else this process.
     npartitions
         How many tasks share the keys. The default is 16, or a Dask frame's own number if larger.
+        Any other frame takes one task if there is no client.
     delay
         How late the labels come: a number of the key's rows, a `timedelta`, or the name of a column
         that holds each row's delay in the unit of `time`. A label is learnt just before the first

@@ -29,10 +29,10 @@ def spread(
     if not (models is None or isinstance(models, Mapping)):
         raise TypeError(f"models must map each key to its model, not be a {type(models).__name__}")
     lazy = isinstance(rows, dd.DataFrame)
-    n = max(PARTITIONS, rows.npartitions if lazy else 1)
-    n = n if npartitions is None else read_count("npartitions", npartitions)
     # Not Dask's default of threads, which would only queue for Python's lock.
     scheduler = client or dask.base.get_scheduler() or "sync"
+    n = max(PARTITIONS, rows.npartitions) if lazy else 1 if scheduler == "sync" else PARTITIONS
+    n = n if npartitions is None else read_count("npartitions", npartitions)
     if lazy:
         return run_dask(loop, rows, models or {}, n, scheduler)
     return run_pandas(loop, rows, models or {}, n, scheduler, typed)

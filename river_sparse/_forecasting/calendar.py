@@ -10,6 +10,7 @@ YEARS = 8  # that a day's mean rests on: fewer follow a change sooner, and are n
 HOLIDAY = 2.0  # a day whose mean is so many times the usual surprise of a day is taken for one
 NEW = (0.0, 1)  # a day's first mean and count, which shrink the mean of few years towards 0
 BY_DATE = ("y", "this date in earlier years")
+IF_HOLIDAY = ("y", "this holiday in earlier years")
 BY_WEEKDAY = ("y", "this weekday of the month in earlier years")
 
 
@@ -29,7 +30,9 @@ class Calendar(Kernel):
         if not day:
             return {}, False
         a, b = self.days.get(day[0], NEW)[0], self.days.get(day[1], NEW)[0]
-        return {BY_DATE: a, BY_WEEKDAY: b}, max(abs(a), abs(b)) > HOLIDAY * self.usual
+        # Most days' means are noise, which would dilute a weight that they shared with holidays.
+        holiday = max(a, b, key=abs) if max(abs(a), abs(b)) > HOLIDAY * self.usual else 0.0
+        return {BY_DATE: a, BY_WEEKDAY: b, IF_HOLIDAY: holiday}, holiday != 0
 
     def learn(self, today: list[int], surprise: float) -> None:
         if today != self.today:

@@ -16,8 +16,9 @@ from river_sparse._forecasting.seasons import Periods
 from river_sparse._linear.estimators import SABOALinear
 
 PHASES = 24  # a season at least this long is cut into as many parts, each with a model of its own
-# Rows before a model answers: fewer cost short series accuracy. The smoothers cannot use inputs.
-AWAKE, AWAKE_WITH_INPUTS, AWAKE_IN_PHASE = 200, 20, 30
+# Rows that a model learns before it answers: fewer cost accuracy. With no inputs, the smoothers
+# serve a short series better, so the models also wait AWAKE rows before they start to learn.
+AWAKE, AWAKE_WITH_INPUTS, AWAKE_IN_PHASE = 100, 20, 30
 MAX_FEATURES = (
     2_000  # of each model, so that ever new names among the inputs cannot fill the memory
 )
@@ -27,11 +28,12 @@ PRIOR = {"smoothers": 1.0, "seasonal naive": 0.02, "linear": 0.5, "linear by pha
 class LinearModels(Kernel):
     """A model for all rows, and one for each part of a long season. `counts` has their rows."""
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, horizon: int) -> None:
         self.period = period
-        n = 1 + (PHASES if period >= PHASES else 0)
-        self.models = [SABOALinear(delay=1, max_features=MAX_FEATURES) for _ in range(n)]
-        self.counts = [0] * n
+        # A model that answers alone must not chase errors that will be old by the last step.
+        delays = [1] * (1 + PHASES) if period >= PHASES else [horizon]
+        self.models = [SABOALinear(delay=delay, max_features=MAX_FEATURES) for delay in delays]
+        self.counts = [0] * len(delays)
 
     def learn(self, t: int, row: Row, gap: float) -> None:
         for i in self._serving(t):
@@ -62,7 +64,7 @@ class Regressions(Kernel):
         season = min(periods, default=1)
         self.lags, self.calendar = Lags(periods, horizon), Calendar()
         self.inputs, self.events = InputFeatures(round(season)), Events()
-        self.current, self.trailing = LinearModels(season), LinearModels(season)
+        self.current, self.trailing = LinearModels(season, horizon), LinearModels(season, horizon)
         self.waiting: list[list[Any]] = []
         self.names = list(PRIOR)[: 3 + (season >= PHASES)]
 
@@ -76,12 +78,9 @@ class Regressions(Kernel):
         """`filled` stands for the label in the lags: it is a forecast if `y` is missing or odd."""
         t, horizon, day = self.lags.rows, self.lags.horizon, keys(cells)
         known, special = self._step(self.inputs.take(cells), cells, day)
-        # Squares times the golden ratio scatter evenly, also within each phase of any season.
-        back = (t * t * 0x9E3779B9 % 2**32 * min(horizon, t)) >> 32
-        level, [row] = self.lags.features(t - back, slice(back, back + 1))
         # An odd label is learnt only if the inputs might explain it.
         credible = y == filled or special or (y != 0 and bool(self.inputs.means))
-        lesson = [t, row | known, y - level] if credible and not math.isnan(y - level) else None
+        lesson = self._lesson(y, known) if credible and (t >= AWAKE or self._has_inputs()) else None
         if lesson:
             self.current.learn(*lesson)
         self.lags.learn(filled)
@@ -105,6 +104,17 @@ class Regressions(Kernel):
         support = self.current.models[0].support
         return {describe(name): weight for name, weight in support.items()}
 
+    def _has_inputs(self) -> bool:
+        return bool(self.inputs.means or self.events.counts)
+
+    def _lesson(self, y: float, known: Row) -> list[Any] | None:
+        """The next row, its features and its gap to the level, as seen from a random origin."""
+        t = self.lags.rows
+        # Squares times the golden ratio scatter evenly, also within each phase of any season.
+        back = (t * t * 0x9E3779B9 % 2**32 * min(self.lags.horizon, t)) >> 32
+        level, [row] = self.lags.features(t - back, slice(back, back + 1))
+        return None if math.isnan(y - level) else [t, row | known, y - level]
+
     def _step(self, features: Row, cells: Row, day: list[int]) -> tuple[Row, bool]:
         dated, holiday = self.calendar.features(day)
         return features | dated, holiday or self.events.has_any(cells)
@@ -113,8 +123,7 @@ class Regressions(Kernel):
         n = len(steps)
         forecasts = np.full((n, len(self.names)), np.nan)
         forecasts[:, 0], forecasts[:, 1] = smoothed[:n], self.lags.seasonal_naive(origin)[:n]
-        awake = AWAKE_WITH_INPUTS if self.inputs.means or self.events.counts else AWAKE
-        if models.counts[0] >= awake:
+        if models.counts[0] >= (AWAKE_WITH_INPUTS if self._has_inputs() else AWAKE):
             level, rows = self.lags.features(origin, slice(n))
             gaps = [models.predict(origin + h, rows[h] | steps[h][0]) for h in range(n)]
             forecasts[:, 2:] = level + np.array(gaps)

@@ -1,0 +1,106 @@
+"""The scikit-learn twins: its own checks, and raw frames, arrays and sparse matrices."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn.model_selection import cross_val_score
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import river_sparse
+from river_sparse import Derived, SABOALinear, losses
+from river_sparse.sklearn import SABOAClassifier, SABOARegressor
+
+EXPECTED_FAILURES = dict.fromkeys(
+    [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")],
+    "A weight is a row's importance, and no number of copies: ten rows of weight 3 are less "
+    "evidence than thirty rows, so the model shrinks them more.",
+)
+
+
+@parametrize_with_checks(
+    [SABOARegressor(), SABOAClassifier()], expected_failed_checks=lambda _: EXPECTED_FAILURES
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def raw_table(n=600):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "city": rng.choice(["Lille", "Nice", "Pau", None], n),
+            "zip": rng.choice([59000, 6000, 64000], n),
+            "x": np.where(rng.random(n) < 0.1, np.nan, rng.normal(size=n)),
+            "day": pd.date_range("2024-01-01", periods=n),
+        }
+    )
+    return X, 2 * (X.city == "Nice") + 3 * (X.zip == 59000) + X.x.fillna(0) + rng.normal(0, 0.3, n)
+
+
+@pytest.mark.parametrize("frame", [lambda X: X, pl.from_pandas], ids=["pandas", "polars"])
+def test_the_regressor_is_the_river_model_on_a_raw_frame(frame):
+    (X, y), w = raw_table(), np.arange(600) % 3
+    options = {"loss": losses.Tweedie(1.3), "categories": ["zip"]}
+    model, y = SABOALinear(drift=False, **options), np.exp(y / 4)
+    model.learn_many(X, y, w)
+    twin = SABOARegressor(**options).fit(frame(X[:50]), 1 + y[:50]).fit(frame(X), y, w)
+    assert twin.predict(frame(X)) == pytest.approx(model.predict_many(X).to_numpy())
+    assert Derived("zip", "category", "59000") in twin.formula().weights
+    parts = SABOARegressor(**options).partial_fit(X[:200], y[:200], w[:200])
+    parts = pickle.loads(pickle.dumps(parts)).partial_fit(X[200:], y[200:], w[200:])
+    assert parts.predict(X) == pytest.approx(twin.predict(frame(X)))
+
+
+@pytest.mark.parametrize("names", [["low", "high"], ["b", "c", "a"]], ids=len)
+def test_the_classifier_in_cross_validation(names):
+    X, y = raw_table()
+    labels = pd.qcut(y, len(names), names).astype(str)
+    twin = SABOAClassifier(categories=["zip"])
+    assert cross_val_score(twin, X, labels, cv=2).mean() > 0.8
+    chances = twin.fit(X, labels).predict_proba(X)
+    assert chances.mean(axis=0) == pytest.approx(1 / len(names), abs=0.03)
+    frozen = twin.formula().predict_many(X)
+    frozen = twin.classes_[frozen.astype(int)] if len(names) == 2 else frozen
+    assert np.mean(frozen == twin.predict(X)) > 0.9
+
+
+def test_partial_fit_keeps_a_column_for_a_class_that_has_not_come():
+    X, twin = np.arange(40.0).reshape(-1, 1), SABOAClassifier()
+    with pytest.raises(ValueError, match="first call"):
+        twin.partial_fit(X, [3] * 40)
+    twin.partial_fit(X, [3] * 20 + [1] * 20, classes=[1, 2, 3])
+    assert twin.predict_proba([[0.0], [39.0]]).round().tolist() == [[0, 0, 1], [1, 0, 0]]
+    with pytest.raises(ValueError, match="not among the classes"):
+        twin.partial_fit(X, [4] * 40)
+
+
+def test_an_unstored_cell_of_a_sparse_matrix_is_zero():
+    rng, shares = np.random.default_rng(0), np.array([0.95, 0.5, 0.1, 0.03, 0.03])
+    X = rng.normal(5, 1, (2000, 5)) * (rng.random((2000, 5)) < shares)
+    X[:30, 3] = rng.normal(5, 1, 30)  # a rare column that starts full
+    signal = X @ [1, -1, 2, 1, -2]
+    twin = SABOARegressor().fit(sparse.csc_matrix(X), signal + rng.normal(0, 0.1, 2000))
+    assert twin.predict(sparse.coo_array(X)) == pytest.approx(signal, abs=0.2)
+    assert twin.predict(X) == pytest.approx(signal, abs=0.2)
+    assert twin.formula().weights["x4"] == pytest.approx(-2, abs=0.05)
+
+
+def test_categories_by_position_and_an_unknown_one():
+    X, y = raw_table()
+    twin = SABOARegressor(categories=[1]).fit(X[["x", "zip"]].to_numpy(), y)
+    assert Derived("x1", "category", "59000") in twin.model_.weights
+    with pytest.raises(ValueError, match="'postcode', which is no column"):
+        SABOARegressor(categories=["postcode"]).fit(X, y)
+
+
+def test_it_is_imported_on_first_use_and_names_its_extra():
+    assert river_sparse.sklearn.SABOARegressor is SABOARegressor
+    code = "import sys; sys.modules['sklearn'] = None; import river_sparse; river_sparse.sklearn"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install "river_sparse[sklearn]"' in done.stderr

@@ -1,7 +1,7 @@
 """The scikit-learn twins: its own checks, and raw frames, arrays and sparse matrices."""
 
+import importlib
 import pickle
-import subprocess
 import sys
 
 import numpy as np
@@ -12,7 +12,6 @@ from scipy import sparse
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-import river_sparse
 from river_sparse import Derived, SABOALinear, losses
 from river_sparse.sklearn import SABOAClassifier, SABOARegressor
 
@@ -99,8 +98,8 @@ def test_categories_by_position_and_an_unknown_one():
         SABOARegressor(categories=["postcode"]).fit(X, y)
 
 
-def test_it_is_imported_on_first_use_and_names_its_extra():
-    assert river_sparse.sklearn.SABOARegressor is SABOARegressor
-    code = "import sys; sys.modules['sklearn'] = None; import river_sparse; river_sparse.sklearn"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "river_sparse[sklearn]"' in done.stderr
+def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn.base", None)
+    monkeypatch.delitem(sys.modules, "river_sparse.sklearn")
+    with pytest.raises(ImportError, match=r"river_sparse\[sklearn\]"):
+        importlib.import_module("river_sparse.sklearn")

@@ -256,7 +256,7 @@ def test_sqlite_takes_a_formula_with_dates_as_a_generated_column():
 def test_a_model_learns_far_values_and_gaps_and_its_sql_agrees(database, run):
     rng, n = np.random.default_rng(0), 900
     age, days, kind = rng.normal(40, 10, n).round(1), rng.integers(2000, size=n), rng.random(n)
-    is_far, is_blank, is_open = kind < 0.1, (0.1 < kind) & (kind < 0.3), rng.random(n) < 0.15
+    is_far, is_blank, is_open = kind < 0.1, (kind > 0.1) & (kind < 0.3), rng.random(n) < 0.15
     cells = {
         "age": np.select([is_far, is_blank], ["-999", ""], age.astype(str)),
         "end": np.where(is_open, FAR_DATE, (np.datetime64("2020-01-01") + days).astype(str)),

@@ -39,7 +39,7 @@ class ScalarHead(Head):
 
     def forecast(self, memory: Memory, row: Row) -> None:
         memory.features.standardise(row)
-        extension = self.holdback.limit_values(row, memory.features, self.lasting)
+        extension = self.holdback.limit_values(row, memory.features, self.lasting, self.lag)
         plain = row.size
         if memory.basis is not None:
             extension = self.add_terms(memory, row, extension)
@@ -57,7 +57,7 @@ class ScalarHead(Head):
         memory.basis.append(row)
         memory.basis.limit(row)
         features.standardise(row, plain)
-        return extension + self.holdback.limit_values(row, features, self.lasting)
+        return extension + self.holdback.limit_values(row, features, self.lasting, self.lag)
 
     def combine(self, memory: Memory, row: Row, extension: float) -> None:
         """Set `score` from a standardised row, and what the strict leader adds for far values."""

@@ -8,7 +8,8 @@ cdef enum:
 cdef class Newton(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary
-    cdef public double count, distance, slope, tilt, bend, memory
+    cdef public double count, distance, slope, tilt, bend, memory, dispersion
+    cdef bint logged
     cdef double weight, trust
     cpdef double first_level(self, double y)
     cpdef double least_loss(self, double y)
@@ -18,3 +19,5 @@ cdef class Newton(Kernel):
     cdef double target(self, double y, double p)
     cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, double evidence)
     cpdef double least_noise(self) noexcept
+
+cdef double least_event(double* labels, double* weights, Py_ssize_t n) noexcept

@@ -8,7 +8,7 @@ none (absolute, quantile), and takes the mean curvature of the rows observed.
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, exp, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
@@ -21,17 +21,38 @@ LONGEST_STEP = cython.declare(cython.const[cython.double], 4.0)  # under a link,
 LUCK = cython.declare(cython.const[cython.double], 0.1)  # in log loss
 
 
+def least_event(labels: cython.p_double, weights: cython.p_double, n: int) -> float:
+    """The least label above 0. It is 1 if there is none, and 0 if no label is 0."""
+    least, zeros = INFINITY, 0
+    for t in range(n):
+        if weights[t] and labels[t] > 0:
+            least = min(least, labels[t])
+        elif weights[t]:
+            zeros += 1
+    return 0.0 if not zeros else least if least < INFINITY else 1.0
+
+
 class Newton(Kernel):
-    """Keeps means, over about `memory` rows, of |y − p|, |g|, g and the bend in the slope."""
+    """Keeps means, over about `memory` rows, of |y − p|, |g|, g and the bend in the slope.
+
+    Under a link it keeps the mean curvature as `bend`, and Pearson's `dispersion`, the mean g²/h.
+    """
 
     def __init__(self, loss: Loss, memory: float) -> None:
         self.loss, self.memory = loss, memory
         self.exact, self.binary = isinstance(loss, Squared), isinstance(loss, Logistic)
         self.linked = loss.has_link()
         self.count = self.distance = self.slope = self.tilt = self.bend = 0.0
+        self.dispersion = 1.0
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.logged = self.linked and fabs(self.loss.mean(1.0) - exp(1.0)) < LINK_WIDTH
 
     def first_level(self, y: float) -> float:
-        """The score to start from. Under a link it goes half way, since y may be out of reach."""
+        """The score to start from. It goes half way to a label that a link may not reach."""
+        if self.logged and y > 0:
+            return self.loss.score(y)
         return self.loss.score((y + self.loss.mean(0.0)) / 2) if self.linked else y
 
     def least_loss(self, y: float) -> float:
@@ -46,7 +67,10 @@ class Newton(Kernel):
         self.count = min(self.count, self.memory) + w
         rate, slope = w / self.count, self.loss.slope(y, p)
         if self.linked:
-            self.bend += rate * (self.curvature(y, p, slope) - self.bend)
+            curvature = self.curvature(y, p, slope)
+            self.bend += rate * (curvature - self.bend)
+            if self.logged and curvature > 0:
+                self.dispersion += rate * (slope / curvature * slope - self.dispersion)
             return
         # The mean of the roots, since the losses that come here are chosen for heavy tails.
         root = sqrt(self.distance)
@@ -75,7 +99,7 @@ class Newton(Kernel):
             curvature = self.curvature(y, p, slope)
             usual = 0.25 if self.binary else self.bend
             self.weight = curvature / usual if usual > 0 else 0.0
-            self.trust = curvature / (1 + curvature)
+            self.trust = curvature / (self.dispersion + curvature) if curvature > 0 else 0.0
             return -slope / curvature if curvature > 0 else 0.0
         # Few rows near the kink must not mean a leap past the labels.
         bend = max(self.bend, self.slope / 2, fabs(self.tilt))
@@ -92,14 +116,16 @@ class Newton(Kernel):
 
         If the rows begin a fit, `evidence` is how many observations they are. Otherwise it is 0.
         Under a link they then share half an event (Jeffreys' prior), or zeros would sink a fit.
+        Under a log link, an event is the least label above 0, so that the unit does not matter.
         """
-        n, scores, highest = fitted.rows, fitted.data, 0.0
+        n, scores, highest, event = fitted.rows, fitted.data, 0.0, 1.0
         for t in range(n):
             scores[t] = clip(scores[t], LARGEST)
         if self.linked and not self.binary:
             # Around a score far above every label, one row would outweigh all the others.
             for t in range(n):
                 highest = max(highest, labels[t] if weights[t] else 0.0)
+            event = least_event(labels, weights, n) if self.logged else 1.0
             ceiling = self.first_level(highest) + LONGEST_STEP
             for t in range(n):
                 scores[t] = min(scores[t], ceiling)
@@ -110,7 +136,7 @@ class Newton(Kernel):
             self.observe(labels[t], scores[t], weights[t])
         rows = Doubles(n, 3)
         for t in range(n):
-            y = labels[t] + prior * (0.5 - labels[t] * self.binary)
+            y = labels[t] + prior * (event / 2 - labels[t] * self.binary)
             row, residual = at(rows, t), self.residual(y, scores[t])
             row[0] = labels[t] if self.exact else scores[t] + residual
             row[1], row[2] = residual, weights[t] * self.weight

@@ -56,7 +56,10 @@ class StreamHead(ScalarHead):
     def combine(self, memory: Memory, row: Row, extension: float) -> None:
         holdback, lasting, parts = self.holdback, self.lasting, self.experts.parts.data
         self.leaders.forecast(lasting, row, parts)
-        extension = holdback.set_bounds(row, parts[STRICT], parts[LIGHT_RIDGE], extension, lasting)
+        strict, ridge = parts[STRICT], parts[LIGHT_RIDGE]
+        extension = holdback.set_bounds(row, strict, ridge, extension, lasting, self.lag)
+        if self.newton.logged:
+            holdback.bound_mean(memory.outliers.labels)
         self.learners.forecast(row, memory.features, parts + CORNERS)
         self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
         self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
@@ -86,6 +89,8 @@ class StreamHead(ScalarHead):
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, usual, relative)
         if self.adapted:
             self.judge(usual, relative, receipt, now, labels.high - labels.low)
+        if self.newton.logged and now:  # 0 has no logarithm, so a label goes half way to the mean
+            self.level.offsets.data[LAST_LABEL] = self.newton.first_level((usual + labels.mean) / 2)
         self.holdback.scores.cover(self.newton.target(usual, self.score))
         return w if usual == y else 0
 

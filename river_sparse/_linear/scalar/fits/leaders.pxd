@@ -21,6 +21,7 @@ cdef class Leaders(Kernel):
     cdef public Archive archive
     cdef public object average
     cdef public long long onset, pause, lasting_due, recent_due
+    cdef public dict streaks
     cdef Screen screen
     cdef void grow(self, Py_ssize_t size)
     cdef void remove(self, list ids, Features features)
@@ -33,4 +34,5 @@ cdef class Leaders(Kernel):
     cpdef int refit(self, Lasting lasting, Memory memory, double lag, bint may_restart) except -1
     cdef void refit_lasting(self, Lasting lasting, Memory memory)
     cdef double refit_recent(self, Lasting lasting, Memory memory, double lag)
+    cdef bint persists(self, Lasting lasting, double gain)
     cdef void restart(self, Lasting lasting, Memory memory, double lag)

@@ -1,6 +1,7 @@
 """A stream's leaders beside the lasting one, and when each is refitted."""
 
 import cython
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.fits.archive import Archive
@@ -39,18 +40,27 @@ WARNED = cython.declare(cython.const[cython.int], 4)  # the pause after a few la
 # each row. Less throws away a good fit for a change that does not last.
 RESTART_GAIN = cython.declare(cython.const[cython.double], 30.0)
 RESTART_RATE = cython.declare(cython.const[cython.double], 0.5)
+# A smaller gain also starts it again, once a weight has needed the same correction at so many
+# refits in a row. Fewer take a season for a change.
+PERSISTENCE = cython.declare(cython.const[cython.int], 8)
+# That is only for a fit of so many rows, since a younger one soon follows by itself.
+OLD = cython.declare(cython.const[cython.int], 10_000)
 # Grown terms are chosen on the recent rows too, and hide part of the gain. So many halve the rate.
 HIDING = cython.declare(cython.const[cython.double], 96.0)
 QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise: less is no gain
 
 
 class Leaders(Kernel):
-    """`onset` is where the errors last grew."""
+    """`onset` is where the errors last grew.
+
+    `streaks` counts, with its sign, the refits in a row at which a feature's weight was corrected.
+    """
 
     def __init__(self, loss: Loss, radius: float) -> None:
         self.recent, self.average = Recent(loss, radius), Average()
         self.archive: Archive | None = None
         self.onset = self.pause = self.lasting_due = self.recent_due = 0
+        self.streaks: dict[int, int] = {}
         self.prepare()
 
     def prepare(self) -> None:
@@ -64,6 +74,8 @@ class Leaders(Kernel):
     def remove(self, ids: list[int], features: Features) -> None:
         self.recent.points.dismiss(ids)
         self.average.remove(ids)
+        for j in self.streaks.keys() & ids:
+            del self.streaks[j]
         if self.archive is not None:
             self.archive.remove(ids, features)
 
@@ -132,7 +144,7 @@ class Leaders(Kernel):
         lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + lag
         rate = RESTART_RATE / (1 + history.grown / HIDING)
         clear = start > lasting.start and gain > RESTART_GAIN + rate * (now - start)
-        if may_restart and lasted and clear:
+        if (self.persists(lasting, gain) or clear) and may_restart and lasted:
             self.restart(lasting, memory, lag)
             done = RESTARTED
         # Rows must reach the Gram matrix before they leave the history.
@@ -164,6 +176,19 @@ class Leaders(Kernel):
         self.pause = max(EVERY, min(2 * self.pause, 2 * WINDOW)) if gain < CALM else EVERY
         self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)
         return gain
+
+    def persists(self, lasting: Lasting, gain: float) -> bool:
+        """Extend the streaks with the recent leader's correction, and say if one is long."""
+        before, self.streaks, points = self.streaks, {}, self.recent.points
+        if gain < CALM or self.recent.gram.start - lasting.start < OLD:
+            return False
+        for j in points.used(CORRECTION):
+            change = points.weight_in(CORRECTION, j)
+            if lasting.radius < INFINITY:  # the point is then a fresh fit
+                change -= lasting.points.weight_in(MEDIUM, j)
+            streak = before.get(j, 0)
+            self.streaks[j] = max(streak, 0) + 1 if change > 0 else min(streak, 0) - 1
+        return max(map(abs, self.streaks.values()), default=0) >= PERSISTENCE
 
     def restart(self, lasting: Lasting, memory: Memory, lag: float) -> None:
         """Fit the lasting leader on the recent rows alone. The archive keeps the others."""

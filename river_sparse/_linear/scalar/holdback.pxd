@@ -8,8 +8,9 @@ cdef double proof(double evidence, double rows, double lag) noexcept
 
 cdef class HoldBack(Kernel):
     cdef public Range scores
-    cdef double low, high, proved
+    cdef public double floor, ceiling
+    cdef double low, high
     cpdef double limit_values(self, Row row, Features features, Lasting lasting, double lag)
     cpdef double set_bounds(self, Row row, double strict, double ridge, double extension,
                             Lasting lasting, double lag)
-    cdef void bound_mean(self, Range labels) noexcept
+    cdef void bound_mean(self, Range labels, double power) noexcept

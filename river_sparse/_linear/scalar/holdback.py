@@ -9,7 +9,7 @@ Late labels leave a wrong forecast uncorrected for many rows, so they allow less
 """
 
 import cython
-from cython.cimports.libc.math import fabs, log, log1p, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, log, log1p, sqrt
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
 from cython.cimports.river_sparse._linear.memory.extremes import YOUNG, Range
@@ -40,11 +40,12 @@ def proof(evidence: float, rows: float, lag: float) -> float:
 class HoldBack(Kernel):
     """`scores` is the range of the labels as scores. `low` and `high` bound the latest row's.
 
-    `proved` is the strongest weight's proof, if that row is extrapolated.
+    Under a log link, `floor` and `ceiling` bound those in turn.
     """
 
     def __init__(self, drift: bool = True) -> None:
         self.scores = Range(drift)
+        self.floor, self.ceiling = -INFINITY, INFINITY
 
     def limit_values(self, row: Row, features: Features, lasting: Lasting, lag: float) -> float:
         """Pull a standardised row's far values in. Return what the strict leader adds for them."""
@@ -76,7 +77,6 @@ class HoldBack(Kernel):
         proved = 0.0
         if extension > 0 or min(strict, ridge) < low or max(strict, ridge) > high:
             proved = proof(max(lasting.evidence.values(), default=0.0), lasting.rows, lag)
-        self.proved = proved if leaves or extension > 0 else 0.0
         if leaves:
             far = min(strict, ridge) if strict > high else max(strict, ridge)
             room = (high - low) * proved / LEVERAGE
@@ -84,17 +84,19 @@ class HoldBack(Kernel):
         margin = MARGIN * (high - low) * (1 - lag / (1 + lag + proved))
         self.low = low + min(extension, 0.0) - margin
         self.high = high + max(extension, 0.0) + margin
+        if self.ceiling < INFINITY:
+            ceiling = self.ceiling + (proved / LOG_PROOF if leaves or extension > 0 else 0.0)
+            self.high = max(min(self.high, ceiling), self.floor)
+            self.low = min(max(self.low, self.floor), self.high)
         return extension
 
-    def bound_mean(self, labels: Range) -> None:
-        """Under a log link, tighten the bounds in the label's own unit.
+    def bound_mean(self, labels: Range, power: float) -> None:
+        """Under a log link, set `floor` and `ceiling` from the labels in their own unit.
 
         Zeros stretch the range of the scores without end, and a margin on that would be a large
-        factor. The floor gives the labels' mean the weight of one row, as a prior would.
+        factor. For counts, the floor gives the labels' mean the weight of one row, as a prior
+        would. It is higher for a Tweedie `power`, which punishes a low forecast more.
         """
-        if not labels.rows:
-            return
-        floor = log((labels.mean if labels.mean > 0 else 0.5) / (labels.rows + 1))
-        ceiling = log(labels.high) + log1p(MARGIN) if labels.mean > 0 else log(0.5)
-        self.high = max(min(self.high, ceiling + self.proved / LOG_PROOF), floor)
-        self.low = min(max(self.low, floor), self.high)
+        mean = labels.mean if labels.mean > 0 else 0.5
+        self.floor = log(mean) - log1p(labels.rows) / (power if power < 2 else 1)
+        self.ceiling = log(max(labels.high, mean)) + log1p(MARGIN)

@@ -9,7 +9,8 @@ cdef class Newton(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary
     cdef public double count, distance, slope, tilt, bend, memory, dispersion
-    cdef bint logged
+    cdef bint logged  # whether the link is the logarithm
+    cdef double power
     cdef double weight, trust
     cpdef double first_level(self, double y)
     cpdef double least_loss(self, double y)

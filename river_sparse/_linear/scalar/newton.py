@@ -12,7 +12,7 @@ from cython.cimports.libc.math import INFINITY, exp, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
-from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared
+from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared, Tweedie
 
 # The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.
 WIDTH = cython.declare(cython.const[cython.double], 0.2)
@@ -48,6 +48,7 @@ class Newton(Kernel):
 
     def prepare(self) -> None:
         self.logged = self.linked and fabs(self.loss.mean(1.0) - exp(1.0)) < LINK_WIDTH
+        self.power = self.loss.power if isinstance(self.loss, Tweedie) else 1.0
 
     def first_level(self, y: float) -> float:
         """The score to start from. It goes half way to a label that a link may not reach."""

@@ -12,6 +12,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._base.simd import within
 from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.change import Detector
@@ -58,8 +59,6 @@ class StreamHead(ScalarHead):
         self.leaders.forecast(lasting, row, parts)
         strict, ridge = parts[STRICT], parts[LIGHT_RIDGE]
         extension = holdback.set_bounds(row, strict, ridge, extension, lasting, self.lag)
-        if self.newton.logged:
-            holdback.bound_mean(memory.outliers.labels)
         self.learners.forecast(row, memory.features, parts + CORNERS)
         self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
         self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
@@ -89,8 +88,6 @@ class StreamHead(ScalarHead):
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, usual, relative)
         if self.adapted:
             self.judge(usual, relative, receipt, now, labels.high - labels.low)
-        if self.newton.logged and now:  # 0 has no logarithm, so a label goes half way to the mean
-            self.level.offsets.data[LAST_LABEL] = self.newton.first_level((usual + labels.mean) / 2)
         self.holdback.scores.cover(self.newton.target(usual, self.score))
         return w if usual == y else 0
 
@@ -146,6 +143,8 @@ class StreamHead(ScalarHead):
 
     def refit(self, memory: Memory, row: Row) -> None:
         leaders, lasting, features = self.leaders, self.lasting, memory.features
+        if self.newton.logged:
+            self.follow_mean(memory)
         if self.adapted:
             self.learners.descend(row, features)
         self.maintain(memory, leaders.onset)
@@ -159,6 +158,13 @@ class StreamHead(ScalarHead):
                 gain = feature(features, j).gain
                 iterate[j] = weight / gain if gain > 0 else 0.0
             leaders.average.add(iterate, memory.history.end - lasting.start)
+
+    def follow_mean(self, memory: Memory) -> None:
+        """A log link leans on the labels' mean: 0 has no logarithm, so a label goes half way."""
+        labels, history = memory.outliers.labels, memory.history
+        last = within(history.labels.data[history.end - history.first - 1], 0, labels.high)
+        self.level.offsets.data[LAST_LABEL] = self.newton.first_level((last + labels.mean) / 2)
+        self.holdback.bound_mean(labels, self.newton.power)
 
     def is_due(self, memory: Memory) -> bool:
         return memory.history.end >= self.leaders.lasting_due

@@ -98,7 +98,7 @@ class HoldBack(Kernel):
         would. It is higher for a Tweedie `power`, which punishes a low forecast more.
         """
         if labels.mean <= 0 and power == 1:
-            return  # counts that are all 0 have no mean, and a low forecast costs only its logarithm
+            return  # there is no mean yet, and a count punishes a low forecast only mildly
         mean = labels.mean if labels.mean > 0 else 0.5
         self.floor = log(mean) - log1p(labels.rows) / (power if power < 2 else 1)
         self.ceiling = log(max(labels.high, mean)) + log1p(MARGIN)

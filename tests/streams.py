@@ -41,6 +41,10 @@ def run(model, rows, labels):
     """Each row's prediction, or probability of True, made before its label is learnt."""
     predictions, proba = [], isinstance(model, base.Classifier)
     for x, y in zip(rows, np.asarray(labels).tolist(), strict=True):
+        if hasattr(model, "forecast") and not hasattr(model, "predict_one"):
+            predictions += model.forecast(1, [x])
+            model.learn_one(y, x)
+            continue
         predictions.append(
             model.predict_proba_one(x).get(True, 0) if proba else model.predict_one(x)
         )

@@ -74,10 +74,14 @@ class Events(Kernel):
         }
 
     def has_any(self, cells: Row) -> bool:
-        return any(
-            is_discrete(cell) and self.counts.get(name, {}).get(cell, 0) < RARE * self.rows
-            for name, cell in cells.items()
-        )
+        """Whether a cell is a rare value of an input that is mostly one thing, or mostly absent."""
+        for name, cell in cells.items():
+            counts = self.counts.get(name, {})
+            if is_discrete(cell) and counts.get(cell, 0) < RARE * self.rows:
+                usual = max([self.rows - sum(counts.values()), *counts.values()])
+                if 2 * usual > self.rows:
+                    return True
+        return False
 
 
 def is_discrete(cell: Any) -> bool:

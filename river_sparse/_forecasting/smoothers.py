@@ -90,6 +90,14 @@ class Smoothers(Kernel):
     missed since, and `expected` that of the next.
     """
 
+    # From the first label on, for each smoother: its forecast of the next row, what the season
+    # multiplies that by, its faded sum of errors over `count` rows, and its weight.
+    next: Any
+    factor: Any
+    errors: Any
+    weights: Any
+    count: float
+
     def __init__(self, periods: Periods) -> None:
         self.periods = list(periods)
         self.rows = self.due = 0

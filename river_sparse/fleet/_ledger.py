@@ -55,7 +55,7 @@ class Ledger:
         for k, row in reversed(list(enumerate(self.rows))):
             waiting[row[:3]].append(k)
         same = {i: ks.pop() for i, row in enumerate(rows) if (ks := waiting.get((*row, method)))}
-        unmatched = defaultdict(list)
+        unmatched: dict[Any, list[int]] = defaultdict(list)
         for (time, _, _), ks in waiting.items():
             unmatched[time] += ks
         revised = {

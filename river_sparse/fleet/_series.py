@@ -77,16 +77,16 @@ class Series:
             if not isinstance(model, BOAForecaster) or model.levels != self.origins.model.levels:
                 raise TypeError("its model in models= must be a BOAForecaster with model's levels")
             ledger, moments = Ledger(model), self.moments[self.ranks[span]]
-            for at in np.flatnonzero(moments.duplicated()):  # noqa: B007
+            for at in np.flatnonzero(moments.duplicated()).tolist():  # noqa: B007
                 raise ValueError("a series takes one row for each time: add up or drop the others")
             steps, places = self._steps(ledger, moments, model.horizon)
             labels, xs = np.full(len(steps), np.nan), self._inputs(steps, places, span)
             for at, y in enumerate(self._cells[self.roles.target][span].tolist()):
                 labels[places[at]] = math.nan if y is MISSING else read_number(y, "y", "the label")
-            last = max(np.flatnonzero(np.isfinite(labels)), default=0)
+            last = int(np.flatnonzero(np.isfinite(labels)).max(initial=0))
             found, periods = [], read_periods(model.period) or (1,)
             for t in range(last + 1):
-                at = min(np.searchsorted(places, t), len(places) - 1)
+                at = min(int(np.searchsorted(places, t)), len(places) - 1)
                 if t:
                     model.learn_one(labels[t], xs[t])
                     ledger.remember(labels[t].item(), periods[-1])

@@ -201,3 +201,22 @@ def test_bands_widen_through_a_gap_longer_than_the_history():
     model = train(BOAForecaster(1), np.random.default_rng(0).normal(size=60).cumsum())
     before = np.ptp(quantiles(model))
     assert np.ptp(quantiles(train(model, [None] * 450))) > 5 * before
+
+
+def test_a_category_of_many_values_does_not_silence_the_smoothers():
+    xs = [{"month": f"month {t % 12}"} for t in range(60)]
+    model = train(BOAForecaster(1, 12), [t + t % 12 for t in range(59)], xs)
+    assert model.forecast(1, xs[59:]) == pytest.approx([70], abs=0.5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_odd_cells_do_no_harm():
+    odd = [1e300, -1e300, 1e-300, math.inf, "n/a", "text", dt.date(9999, 12, 31), dt.time(3), True]
+    rng = np.random.default_rng(0)
+    xs = [{"a": rng.normal(), ("b", 1): rng.normal(), 7: t % 2} for t in range(200)]
+    for t, cell in enumerate(odd):
+        xs[10 + 20 * t]["a"] = cell
+    model = train(BOAForecaster(2, 7), rng.normal(50, 1, 200), xs)
+    for cell in odd:
+        assert model.forecast(1, [xs[0] | {"a": cell}]) == pytest.approx([50], abs=10)
+    assert "Step" in model.debug_one()

@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from river import base, linear_model, multiclass, naive_bayes, preprocessing
+from river import base, linear_model, multiclass, naive_bayes, preprocessing, time_series
 from river.optim import losses
 
 from river_sparse import (
     BOAAggregator,
     BOAClassifier,
     BOAEnsemble,
+    BOAForecaster,
     BOAQuantiles,
     SABOAClassifier,
     SABOALinear,
@@ -75,11 +76,16 @@ def cases():
     for x in numbered[-5:]:
         pending.predict_one(x)
     yield "ensemble, rows pending", pending, numbered, labels
+    yield "forecaster", BOAForecaster(3, 7), cells, y
+    holt = time_series.HoltWinters(0.3, 0.1, 0.3, 7)
+    yield "forecaster, models", BOAForecaster(3, models=[holt]), as_rows(X), labels
     for optimizer in (optim.SABOA(radius=4), optim.Squint(radius=4)):
         yield type(optimizer).__name__, linear_model.LinearRegression(optimizer), as_rows(X), labels
 
 
 def asker(model):
+    if isinstance(model, BOAForecaster):
+        return lambda x: model.forecast(1, [x])[0]
     return model.predict_proba_one if isinstance(model, base.Classifier) else model.predict_one
 
 
@@ -87,6 +93,8 @@ def read_weights(model):
     """One flat dict, whatever the kind of model."""
     if isinstance(model, SABOAMulticlass):
         return {(c, k): w for c, weights in model.weights.items() for k, w in weights.items()}
+    if isinstance(model, BOAForecaster):
+        return {(h, k): w for h, step in enumerate(model.weights) for k, w in step.items()}
     return getattr(model, "weights", {}).copy()
 
 

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 MODELS = {
     "linear": lambda: rs.SABOALinear(max_features=40),
     "table": lambda: rs.SABOALinear(drift=False),
+    "guaranteed": lambda: rs.SABOALinear(rule="squint", radius=5),
     "trailed": lambda: rs.SABOAClassifier(delay=3),
     "multiclass": lambda: rs.SABOAMulticlass(max_features=40, delay="auto"),
     "aggregator": lambda: rs.BOAAggregator(max_experts=10, delay=3),
@@ -36,6 +37,15 @@ MODELS = {
 }
 PUBLIC = re.compile("learn|predict|debug|explain|formula|weights|support|grid|intercept")
 every_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
+
+
+@pytest.fixture(autouse=True)
+def default_handler():
+    """A job in the background starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    time.sleep(0.01)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def rows_for(model, n):
@@ -57,6 +67,8 @@ def at_python_call(number, act):
     calls = [0]
 
     def trace(frame, event, argument):
+        if frame.f_code.co_flags & inspect.CO_GENERATOR:  # an error is lost while one is closed
+            return
         calls[0] += 1
         if calls[0] == number:
             act()
@@ -70,10 +82,10 @@ def at_python_call(number, act):
 
 
 def moments(make, rows, count):
-    model = make()
-    with at_python_call(-1, None) as calls:
-        for row in rows:
-            model.learn_one(*row)
+    for model in make(), make():  # the first run also counts imports and caches
+        with at_python_call(-1, None) as calls:
+            for row in rows:
+                model.learn_one(*row)
     return random.Random(0).sample(range(1, calls[0] // 2), min(count, calls[0] // 2 - 1))
 
 
@@ -84,8 +96,6 @@ def test_after_ctrl_c_the_model_has_learnt_whole_rows(make):
     for row in rows:
         model.learn_one(*row)
     expected = answer(model)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    time.sleep(0.02)
     for moment in moments(make, rows, 8):
         model, done = make(), 0
         with (
@@ -102,7 +112,6 @@ def test_after_ctrl_c_the_model_has_learnt_whole_rows(make):
                 twin.learn_one(*row)
             endings.append(answer(twin))
         assert expected in endings
-    signal.signal(signal.SIGINT, before)
 
 
 @every_model
@@ -208,6 +217,29 @@ def test_threads_see_only_the_states_between_rows(make):
         sys.setswitchinterval(before)
     assert seen and [found for found in seen if found not in states] == []
     assert answer(model) == states[-1]
+
+
+def test_the_forecaster_takes_turns_and_learns_whole_rows():
+    labels = [10 + t % 4 + random.Random(t).random() for t in range(40)]
+    model, twin = rs.BOAForecaster(2, period=4), rs.BOAForecaster(2, period=4)
+    threads = [
+        threading.Thread(target=lambda: [model.forecast(2) for _ in range(30)]) for _ in range(2)
+    ]
+    for thread in threads:
+        thread.start()
+    for y in labels:
+        model.learn_one(y)
+        twin.learn_one(y)
+    for thread in threads:
+        thread.join()
+    assert model.forecast(2) == twin.forecast(2)
+    if sys.platform != "win32":
+        with at_python_call(-1, None) as calls:
+            twin.learn_one(12.0)
+        ctrl_c = at_python_call(calls[0] * 3 // 4, lambda: signal.raise_signal(signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt), ctrl_c:
+            model.learn_one(12.0)
+        assert model.forecast(2) == twin.forecast(2)
 
 
 @pytest.mark.parametrize("name", ["linear", "multiclass", "aggregator", "ensemble", "bands"])

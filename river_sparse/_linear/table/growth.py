@@ -7,12 +7,13 @@ import numpy as np
 from river_sparse._linear.growth import FEWEST_ROWS, GROWTH, ROWS, SEPARABLE, Growth, as_counted
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.table.likelihoods import Bernoulli, Likelihood, Linked
+from river_sparse._linear.table.posterior import LONGEST_STEP
 from river_sparse._linear.terms.search import Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
 
 SEARCHED = 8  # classes in one search, those with most to explain; more take more time
-LONGEST_STEP = 4.0  # of a working residual under a link, where the curvature vanishes
+RARE = 0.003  # a feature on a smaller part of the rows is not searched, which saves time
 FITS = 10  # so many bring a search forward, as when a table is sorted
 
 
@@ -39,19 +40,20 @@ class TableGrowth(Growth):
             rows = as_counted(weights)
             weights = np.ones(len(rows))
         else:
-            rows = np.sort(
-                np.random.default_rng(self.turn).permutation(np.flatnonzero(weights))[:ROWS]
-            )
+            rows = np.random.default_rng(self.turn).permutation(np.flatnonzero(weights))
+            rows = np.sort(rows[:ROWS])
             weights = weights[rows]
         ids, columns = self.columns(memory, rows, posterior.selected)
+        shown = np.count_nonzero(~np.isnan(columns), axis=1) >= RARE * len(rows)
+        shown |= np.isin(ids, memory.basis.sources.array)
+        ids, columns = ids[shown], columns[shown]
         if len(rows) < FEWEST_ROWS or not len(ids) or np.ptp(likelihood.y[rows]) == 0:
             return list(memory.basis.terms)
         search = Search(memory.named(ids), columns, features.column("centre")[ids], self.turn)
         slopes, curvatures = (part[:, rows] for part in likelihood.at(scores)[:2])
         if isinstance(likelihood, Linked):
-            curvatures = (
-                np.maximum(curvatures, np.abs(slopes) / LONGEST_STEP) + 1e-9 * curvatures.mean()
-            )
+            least = np.abs(slopes) / LONGEST_STEP + 1e-9 * curvatures.mean()
+            curvatures = np.maximum(curvatures, least)
         lines = np.argsort(-(slopes**2 @ weights), kind="stable")[:SEARCHED].tolist()
         lines, room = [0] if len(scores) <= 2 else lines, memory.room_for_terms()
         for k in lines:

@@ -19,7 +19,7 @@ from cython.cimports.river_sparse._rows.row import Row, push
 from river_sparse._rows.derived import Derived
 
 NUDGE = 0.01  # the step of a finite difference, under a link
-LONGEST_STEP = cython.declare(cython.const[cython.double], 4.0)  # where the curvature vanishes
+LONGEST_STEP = 4.0  # of a score on one row, under a link, where the curvature vanishes
 NEWCOMER = cython.declare(cython.const[cython.double], 8.0)  # its bound, in first values
 
 

@@ -225,7 +225,13 @@ class Reader(Kernel):
             elif learning and not is_plain_date(features, name):
                 unknown = unknown or []
                 unknown.append(entry)
-            if learning and (j < 0 or self.novelty) and name.kind == "category":
+            # A table gives each id the weight that it earns, and one that is sorted has many new.
+            if (
+                learning
+                and features.ordered
+                and (j < 0 or self.novelty)
+                and name.kind == "category"
+            ):
                 self.count_category(name.column, j < 0)
                 if j < 0 and name.value.endswith("-"):
                     self.check_sign(features, name.column, name.value)

@@ -1,4 +1,4 @@
-"""When a head with one score searches for terms, and on which rows."""
+"""When a stream with one score searches for terms, and on which rows."""
 
 from typing import Any
 
@@ -7,31 +7,20 @@ import numpy as np
 from river_sparse._linear.growth import FEWEST_ROWS, GROWTH, ROWS, SEPARABLE, Growth, as_counted
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.scalar.fits.lasting import MEDIUM, STRICT, Lasting
-from river_sparse._linear.terms.search import MOST_TERMS, Search
+from river_sparse._linear.terms.search import Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
 
 STREAM_TERMS = 40  # more take time, and do not forecast a stream's next row better
 AFTER_ALARM = 256  # rows, before they are searched
-# A table is refitted sooner when its new rows fit badly, as when it is sorted. So many refits
-# bring a search forward.
-REFITS = 20
 
 
 class ScalarGrowth(Growth):
-    """The last alarm that was searched had its `onset` at that row.
+    """The last alarm that was searched had its `onset` at that row."""
 
-    A table has had `refits` since the last search.
-    """
-
-    def __init__(self, drift: bool) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.drift, self.onset, self.refits = drift, 0, 0
-
-    def count_refit(self) -> None:
-        self.refits += not self.drift
-        if self.refits >= REFITS:
-            self.due = 0
+        self.onset = 0
 
     def terms(self, memory: Memory, lasting: Lasting, scores: Any, onset: int) -> list[Term]:
         """Do the search that is due, around the fit `scores`. The errors last grew at `onset`."""
@@ -48,15 +37,13 @@ class ScalarGrowth(Growth):
         return [*held, *(term for term in found if term not in held)][: self.room(memory)]
 
     def search_all(self, memory: Memory, lasting: Lasting, scores: Any) -> list[Term]:
-        """Search a stream's latest rows, or a sample of a table's, and set the next such search."""
+        """Search the latest rows, and set the next such search."""
         basis, history, now = memory.basis, memory.history, memory.features.rows
         rows = np.flatnonzero(history.column("weights"))
-        if not history.counts:
-            sample = np.random.default_rng(self.turn).permutation(rows)[:ROWS]
-            rows = rows[-ROWS:] if self.drift else np.sort(sample)
-        first = history.numbers.array[rows[0]] if self.drift and len(rows) else 0
+        rows = rows if history.counts else rows[-ROWS:]
+        first = history.numbers.array[rows[0]] if len(rows) else 0
         # More terms make a search slower. Meanwhile a stream's level makes up for those it lacks.
-        pause = GROWTH * (1 + self.drift * len(basis.terms) / STREAM_TERMS)
+        pause = GROWTH * (1 + len(basis.terms) / STREAM_TERMS)
         self.due = float(now + pause * max(FEWEST_ROWS, now - first))
         terms = self.search(memory, lasting, scores, rows)
         if lasting.start > history.first:
@@ -69,7 +56,7 @@ class ScalarGrowth(Growth):
     def search(self, memory: Memory, lasting: Lasting, scores: Any, rows: Any) -> list[Term]:
         """The terms that earn a place on these rows of the history."""
         history, newton, noise = memory.history, lasting.newton, 0.0
-        self.turn, self.refits = self.turn + 1, 0
+        self.turn += 1
         weights = history.column("weights")[rows]
         if history.counts:
             rows = rows[as_counted(weights)]
@@ -82,9 +69,9 @@ class ScalarGrowth(Growth):
             residuals, curvatures = newton.working(labels, scores[rows])
             labels, weights = scores[rows] + residuals, weights * (curvatures + 1e-9)
             noise = SEPARABLE * newton.least_noise() / np.mean(curvatures + 1e-9)
-        target = Target(labels, weights, noise, ordered=self.drift and not history.counts)
+        target = Target(labels, weights, noise, ordered=not history.counts)
         table = Search(memory.named(ids), columns, memory.features.column("centre")[ids], self.turn)
         return self.own(memory, table.run(target, memory.basis.terms, self.room(memory)))
 
     def room(self, memory: Memory) -> int:
-        return min(memory.room_for_terms(), STREAM_TERMS if self.drift else MOST_TERMS)
+        return min(memory.room_for_terms(), STREAM_TERMS)

@@ -27,7 +27,7 @@ class ScalarHead(Head):
 
     def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
         self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
-        self.growth = None if memory.basis is None else ScalarGrowth(memory.features.ordered)
+        self.growth = None if memory.basis is None else ScalarGrowth()
         self.start_layers(memory)
 
     def start_layers(self, memory: Memory) -> None:
@@ -105,7 +105,6 @@ class ScalarHead(Head):
             return
         if self.is_due(memory):
             basis.update_leverage()
-            growth.count_refit()
         changed = onset > growth.onset and memory.history.end >= onset + AFTER_ALARM
         if basis.stale or changed or memory.features.rows >= growth.due:
             self.revise_terms(memory, onset)

@@ -44,7 +44,8 @@ def _scalar(old: Plain) -> Plain:
     }
     if old["basis"] is not None:
         schedule = _taken(old["basis"], "due turn onset refits")
-        growth = kernel("ScalarGrowth", drift=old["drift"], **schedule)
+        del schedule["refits"]
+        growth = kernel("ScalarGrowth", **schedule)
     shared = _taken(old, "loss radius newton holdback")
     shared |= _taken(grid, "lasting lag") | {"growth": growth}
     if not old["drift"]:

@@ -103,7 +103,9 @@ def test_rows_that_have_left_the_history_still_count(kind, expand):
     X, y, scores = ratings(kind, 16_000, bend=1.5 * expand)
     whole, short = (fitted(kind, X, y, most, expand=expand) for most in (None, 4000))
     assert short._model.memory.history.first > 11_000
-    assert error(short, X, scores) < (1.7 if kind is SABOAMulticlass else 1.35) * error(whole, X, scores)
+    assert error(short, X, scores) < (1.7 if kind is SABOAMulticlass else 1.35) * error(
+        whole, X, scores
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -50,7 +50,7 @@ def costs(ids, folder):
             # PostgreSQL would spend minutes compiling the plain SQL's tree, unless jit = off.
             for dialect in [database.dialect] if kind in servers else [database.dialect, None]:
                 query = f"SELECT SUM({formula.to_sql(dialect)}) FROM (SELECT * FROM t LIMIT "
-                once = min(timed(database.ask, f"{query}1) t", clock=clock)[0] for _ in range(2))
+                once = min(timed(database.ask, f"{query}{n}) t", clock=clock)[0] for n in (1, 2))
                 seconds, [total] = timed(database.ask, f"{query}{ROWS}) t", clock=clock)
                 assert np.isclose(total, expected.sum())
                 yield kind.__name__ + ", plain" * (not dialect), once, 1e6 * (seconds - once) / ROWS

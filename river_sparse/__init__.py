@@ -40,10 +40,11 @@ __all__ = [
 if _TYPE_CHECKING:
     from river_sparse import fleet as fleet
     from river_sparse import plot as plot
+    from river_sparse import sklearn as sklearn
 else:
 
     def __getattr__(name: str) -> object:
         """The modules that need an extra are imported on first use."""
-        if name in ("fleet", "plot"):
+        if name in ("fleet", "plot", "sklearn"):
             return _importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,6 +12,7 @@ from scipy import sparse
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import river_sparse
 from river_sparse import Derived, SABOALinear, losses
 from river_sparse.sklearn import SABOAClassifier, SABOARegressor
 
@@ -103,3 +104,8 @@ def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "river_sparse.sklearn")
     with pytest.raises(ImportError, match=r"river_sparse\[sklearn\]"):
         importlib.import_module("river_sparse.sklearn")
+
+
+def test_it_is_imported_on_first_use(monkeypatch):
+    monkeypatch.delattr(river_sparse, "sklearn")
+    assert river_sparse.sklearn.SABOARegressor is SABOARegressor

@@ -2,8 +2,9 @@
 
     python benchmarks/ablation.py [part ...]
 
-A cell gives the geometric mean over a group of streams, and the worst stream in brackets. This
-reaches into private names, which users should not.
+A cell gives the geometric mean over a group of streams, and the worst stream in brackets. An
+expert is muted: it is still fitted, and others may build on it. This reaches into private names,
+which users should not.
 """
 
 import sys
@@ -17,19 +18,28 @@ import tables
 from river_sparse import SABOALinear
 from river_sparse._linear.memory.outliers import Outliers
 from river_sparse._linear.scalar.experts.roster import RECIPES
-from river_sparse._linear.scalar.fits.lasting import Lasting
+from river_sparse._linear.scalar.fits.lasting import (
+    DILATED,
+    LOOSE,
+    MEDIUM,
+    STRICT,
+    TRUNCATED,
+    Lasting,
+)
 from river_sparse._linear.scalar.fits.leaders import Leaders
 from river_sparse._linear.scalar.holdback import HoldBack
 
 NEVER = 1e-60  # a prior weight from which no record recovers
 FAR = 1e6
+ON_STEPWISE = STRICT, MEDIUM, LOOSE, TRUNCATED, DILATED  # the last two take their size from one
 FAMILIES = {
     "corners": ["corners"],
     "steady tail": ["steady tail"],
     "bold and damped tails": ["bold tail", "damped tail"],
     "cautious tail": ["cautious tail"],
     "recent fits": ["recent leader", "recent ridge"],
-    "stepwise leaders": ["strict leader", "medium leader", "loose leader"],
+    "the stepwise leaders' own votes": ["strict leader", "medium leader", "loose leader"],
+    "every expert on a stepwise fit": [r.name for r in RECIPES if r.point in ON_STEPWISE],
     "ridges": ["light ridge", "heavy ridge", "ridge on all rows"],
     "ridge on all rows": ["ridge on all rows"],
     "SABOA's points": ["truncated average", "dilated average"],

@@ -42,11 +42,12 @@ def transcribe(kind, X, y):
     centres = trim_mean(first, 1 / 8)
     c = 2 * np.median(abs(first - centres).max(axis=1))
     Z = np.c_[np.full(len(X), c), X - centres]
-    saboa, reach, rates = optim.SABOA(RADIUS), c * RADIUS, np.exp(-np.arange(1.0, 42))[:, None]
+    saboa, rates = optim.SABOA(RADIUS), np.exp(-np.arange(1.0, 42))[:, None]
+    reach, debt = 4 if binary else 2 * abs(y[:OPENING] - level).max(), 0
     R, V, bounds, lines = np.zeros(2), np.zeros(2), [0.0], []
     for z, f, label in list(zip(Z, adaptive, y.astype(float), strict=True))[OPENING:]:
         own = level + sum(z[j] * weight for j, weight in saboa.point.items())
-        players = np.array([f, np.clip(own, f - reach, f + reach)])
+        players = np.array([f, held := np.clip(own, level - reach, level + reach)])
         eta = rates / (bounds[-1] or 1)
         shares = softmax(np.log(eta * [1 - PRIOR, PRIOR]) + eta * R - eta**2 * V).sum(axis=0)
         p = shares @ players
@@ -56,7 +57,8 @@ def transcribe(kind, X, y):
         if (size := abs(slope * (players[0] - players[1]))) > bounds[-1]:
             R, V = np.zeros(2), np.zeros(2)
             bounds.append(2.0 ** math.ceil(math.log2(size)))
-        reach *= 1 + (abs(own - f) > reach)
+        if (debt := debt + (mean(held) - label) * (held - own)) > 0:
+            reach, debt = 2 * reach, 0
         lines.append([p, *players, slope])
     lines = np.array(lines)
     return Transcript(lines[:, 0], lines[:, 1:3], lines[:, 3], bounds[1:])
@@ -119,6 +121,24 @@ def test_it_loses_little_to_the_default_on_sparse_streams(d, noise, slack):
     )
     for part in slice(None), slice(600, None):
         assert mse(ours[part], X[part] @ theta) <= 1.2 * mse(default[part], X[part] @ theta)
+
+
+@KINDS
+def test_a_radius_far_too_large_for_the_features_does_no_harm(kind):
+    X, y, _ = gaussian(400, 4)
+    rows, y = as_rows(X * [1, 1e3, 1e6, 1e9]), y > 0 if kind is SABOAClassifier else y
+    ours, default = (kind(radius=100, rule=rule) for rule in ("squint", "adaptive"))
+    assert run(ours, rows, y) == pytest.approx(run(default, rows, y), abs=0.01)
+    for name, scale in ("x2", 1e6), ("x3", 1e9):
+        assert ours.weights[name] == pytest.approx(default.weights[name], abs=0.01 / scale)
+
+
+def test_the_clipping_gives_way_when_the_labels_outgrow_it():
+    X, y = stale(SABOALinear, 40)
+    y[:OPENING] /= 1000
+    mix = scores(SABOALinear, X, y)
+    assert mix == pytest.approx(transcribe(SABOALinear, X, y).mix, abs=1e-6)
+    assert mse(mix[-200:], y[-200:]) < 0.2
 
 
 def test_the_readings_describe_the_mix():

@@ -21,6 +21,9 @@ Point = dict[Hashable, float]
 OPENING = 32  # rows that fix SABOA's origin. More place it better, and leave it out for longer.
 TRIMMED = 8  # one in so many is left out at each end of their means, against wild values
 LEVER = 2.0  # the constant, in a row's largest values. More frees the intercept, and slows SABOA.
+# The first reach under a link, and for labels that were all equal. Less takes more doublings.
+LINKED_REACH, LEAST_REACH = 4.0, 1e-9
+FADE = 0.9  # of the overshoot at each row. Less makes the reported weights jump more.
 LISTED = 256  # of SABOA's points. The truncations alone would hold d²/2 weights.
 LARGEST = 1e100  # of a value, a slope or a weight, so that their product is finite
 
@@ -30,7 +33,10 @@ class PrintedMix(Kernel):
 
     Those three come from the `opening` rows, and never change: the losses that SABOA sees are then
     as independent as the rows. Weights are taken in units of the first, `unit`.
-    `reach` bounds the gap between the players' scores, and doubles after a row that exceeds it.
+
+    The mix clips that score within `reach` of the level, or a loose radius would swamp it. `debt`
+    bounds what clipping has cost, and once it is above 0 the reach doubles. The latest scores went
+    up to `overshoot` times as far, so the weights that are reported shrink by as much.
     """
 
     def __init__(self, loss: Loss, radius: float, capacity: int) -> None:
@@ -39,7 +45,8 @@ class PrintedMix(Kernel):
         self.referee = Referee()
         self.opening: list[Any] | None = []
         self.centres: Point = {}
-        self.level = self.constant = self.reach = self.unit = 0.0
+        self.level = self.constant = self.reach = self.debt = self.unit = 0.0
+        self.overshoot = 1.0
 
     def prepare(self) -> None:
         self.saboa = copy.copy(self.saboa)  # or a shallow copy of the model would share it
@@ -53,7 +60,7 @@ class PrintedMix(Kernel):
         """The score to serve, given the adaptive model's."""
         if self.opening is not None:
             return score
-        return score + self.share * _clip(self._own_score(self._inputs(values)) - score, self.reach)
+        return score + self.share * (self._clipped(self._own_score(self._inputs(values))) - score)
 
     def learn(self, values: Values, score: float, y: float, w: float) -> None:
         """Learn a row on which the adaptive model had this score."""
@@ -66,14 +73,21 @@ class PrintedMix(Kernel):
         self._admit(values)
         inputs, w = self._inputs(values), min(w / self.unit, LARGEST)
         own = self._own_score(inputs)
-        gap = _clip(own - score, self.reach)
-        own_slope, slope = (
-            _clip(w * self.loss.slope(y, p), LARGEST) for p in (own, score + self.share * gap)
-        )
-        self.saboa._learn(Gradient(own_slope * inputs, []))
-        self.referee.learn(-slope * gap)
-        if abs(own - score) > self.reach:
-            self.reach = min(2 * self.reach, LARGEST)
+        gap = (held := self._clipped(own)) - score
+
+        def slope(p: float) -> float:
+            return _clip(w * self.loss.slope(y, p), LARGEST)
+
+        self.saboa._learn(Gradient(slope(own) * inputs, []))
+        self.referee.learn(-slope(score + self.share * gap) * gap)
+        self.overshoot = max(1.0, FADE * self.overshoot, abs(own - self.level) / self.reach)
+        if held != own:
+            self.debt += slope(held) * (held - own)
+            if self.debt > 0:
+                self.reach, self.debt = 2 * self.reach, 0.0
+
+    def _clipped(self, own: float) -> float:
+        return max(self.level - self.reach, min(self.level + self.reach, own))
 
     def _inputs(self, values: Values) -> Vector:
         """A feature that is not given stands at its centre."""
@@ -105,25 +119,26 @@ class PrintedMix(Kernel):
                 self.centres[name] = _trimmed_mean(column)
         if self.loss.has_link():  # one more label keeps the mean within the link's reach
             self.level = self.loss.score(statistics.fmean([*labels, self.loss.mean(0.0)]))
+            self.reach = LINKED_REACH
         else:
             self.level = _trimmed_mean(labels)
+            self.reach = 2 * max(abs(y - self.level) for y in labels) or LEAST_REACH
         sizes = [float(abs(self._inputs(row)).max()) for row in rows]
         self.constant = LEVER * statistics.median(sizes) or 1.0
-        self.reach, self.opening = min(self.saboa.radius * self.constant, LARGEST), None
+        self.opening = None
 
     # Reading
 
     def weights(self) -> Point:
         """SABOA's own."""
-        return self._named(self.saboa._theta)
+        return self._named(self.saboa._theta / self.overshoot)
 
     def intercept(self, names: Sequence[Hashable]) -> float:
         """SABOA's score on a row in which these features are 0."""
-        return (
-            0.0
-            if self.opening is not None
-            else self._own_score(self._inputs(dict.fromkeys(names, 0.0)))
-        )
+        if self.opening is not None:
+            return 0.0
+        own = self._own_score(self._inputs(dict.fromkeys(names, 0.0)))
+        return self.level + (own - self.level) / self.overshoot
 
     def points(self) -> Iterator[tuple[str, float, Point]]:
         """SABOA's points by name, with their shares of the mix. The lesser ones come as one."""

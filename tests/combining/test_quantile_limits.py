@@ -1,12 +1,16 @@
 """Quantile bands on labels that are certain, bounded or counts, and on several horizons."""
 
 import datetime
+import gzip
 import math
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 from combining.test_quantiles import LEVELS, Constant, LastLabel, inside, pinball, run, stream
 from river import base, compose
+from streams import as_rows
 
 from river_sparse import BOAAggregator, BOAQuantiles, SABOALinear
 from river_sparse._combining.quantiles import terms
@@ -191,3 +195,21 @@ def test_a_cell_means_to_the_bands_what_it_means_to_a_linear_model():
     text = [{"day": row["day"].isoformat(), "x": repr(row["x"]), "list": [1]} for row in parsed]
     first, second = (run(BOAQuantiles(Constant()), rows, y) for rows in (text, parsed))
     assert (first == second).all()
+
+
+# Saved by a release
+
+
+@pytest.mark.parametrize(("name", "late"), [("quantiles, on time", 1), ("quantiles, late", 5)])
+def test_released_bands_go_on_covering(name, late):
+    saved = Path(__file__).parents[1] / "saved" / "format2-more.pickle.gz"
+    entry = pickle.loads(gzip.decompress(saved.read_bytes()))[name]
+    # New rows of the law that the model has learnt.
+    X = np.array([list(x.values()) for x in entry["rows"]])
+    weights, [squares], *_ = np.linalg.lstsq(X, entry["labels"], rcond=None)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 3))
+    y = X @ weights + np.sqrt(squares / 97) * rng.normal(size=600)
+    served = run(pickle.loads(entry["model"]), as_rows(X), y, late)
+    assert inside(served, y).mean() == pytest.approx(0.9, abs=0.035)
+    assert width(served)[:20].mean() == pytest.approx(width(served).mean(), rel=0.3)

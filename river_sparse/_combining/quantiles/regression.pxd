@@ -4,6 +4,7 @@ from river_sparse._combining.quantiles.terms cimport Terms
 
 cdef struct Test:
     double count, score, variance   # sums over the rows that gave the term
+    double seen                     # the last of those rows
     double trace                    # of the latest scores, around their mean
 
 cdef class RunningMeans(Kernel):

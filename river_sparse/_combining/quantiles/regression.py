@@ -20,7 +20,9 @@ PLACES = cython.declare(cython.const[cython.int], 48)  # the intercept's, then t
 # In rows. The intercept and the weights are random walks, at the pace that gives these memories.
 INTERCEPT_MEMORY = cython.declare(cython.const[cython.double], 128.0)
 WEIGHT_MEMORY = cython.declare(cython.const[cython.double], 1024.0)
-KEEP = cython.declare(cython.const[cython.double], 1 - 1 / 2048.0)  # by a score, at each row
+# A test remembers so many rows, and so many lags more. Fewer forget an effect that has ended sooner.
+TEST_ROWS = cython.declare(cython.const[cython.double], 2048.0)
+TEST_LAGS = cython.declare(cython.const[cython.double], 64.0)
 # Squared t statistics. Lower ones find weak effects sooner, and keep more false ones.
 ENTER = cython.declare(cython.const[cython.double], 14.0)
 LEAVE = cython.declare(cython.const[cython.double], 2.0)
@@ -127,14 +129,18 @@ class Regression(Kernel):
 
         Rows that wait together err together, so the variance is Newey and West's, over the lag.
         """
-        best, highest, fading = -1, ENTER, lag / (1 + lag)
+        best, highest, fading = -1, ENTER, lag / (2 + lag)
+        keep = 1 - 1 / (TEST_ROWS + TEST_LAGS * lag)
         for i in range(terms.row.size):
             slot, part = terms.row.ids[i], score * terms.row.raw[i]
             if self.places.data[slot] == 0:
                 test = cython.cast("Test*", at(self.tests, slot))
-                test.count, test.score = KEEP * test.count + 1, KEEP * test.score + part
+                test.count, test.score = keep * test.count + 1, keep * test.score + part
+                if test.trace and test.seen < self.count - 1:  # it fades on the other rows too
+                    test.trace *= fading ** (self.count - 1 - test.seen)
+                test.seen = self.count
                 gap = part - test.score / test.count
-                test.variance = KEEP * KEEP * test.variance + part * part + 2 * gap * test.trace
+                test.variance = keep * keep * test.variance + part * part + 2 * gap * test.trace
                 test.trace = fading * (test.trace + gap)
                 if test.score * test.score > highest * test.variance > 0:
                     best, highest = slot, test.score * test.score / test.variance

@@ -56,9 +56,8 @@ def _bands(bands: Plain) -> None:
             _moved(regression.pop(field)["array"], origins)
             for field in ("scores", "variances", "places")
         )
-        tests = np.column_stack(
-            [_moved(old["counts"]["array"], origins), score, variance, 0 * score]
-        )
+        counts = _moved(old["counts"]["array"], origins)
+        tests = np.column_stack([counts, score, variance, np.zeros((len(counts), 2))])
         regression |= {"places": ints(places), "tests": doubles(tests)}
     bands["stretch"] = _stretch(logs, bands["terms"], origins, bands["sizes"]["places"]["array"])
     bands["bias_mixture"] = _mixture(bands.pop("bias_panel"), BIASES, 4.0, 1.0)

@@ -61,6 +61,9 @@ def cases():
     yield "pipeline", preprocessing.StandardScaler() | SABOALinear(), as_rows(X), labels
     yield "multiclass", SABOAMulticlass(), as_rows(X), np.digitize(labels, [-1, 1])
     yield "quantiles", BOAQuantiles(SABOALinear(delay="auto"), delay="auto"), as_rows(X), labels
+    days, counts = [{"day": t % 7} for t in range(len(X))], abs(labels).round()
+    counts[::7] = 0
+    yield "quantiles, closed days", BOAQuantiles(SABOALinear()), days, counts
     members = [SABOAClassifier(), naive_bayes.GaussianNB()]
     yield "classifiers", BOAClassifier(members), as_rows(X), labels > 0
     voters = [multiclass.OutputCodeClassifier(linear_model.PAClassifier(), 4, seed=0)]

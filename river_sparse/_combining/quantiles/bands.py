@@ -46,6 +46,7 @@ WILD = cython.declare(cython.const[cython.double], 1000.0)
 GROWTH = cython.declare(cython.const[cython.double], 0.25)
 # No quantile is further from the forecast than this many times the largest recent error.
 REACH = cython.declare(cython.const[cython.double], 2.0)
+FAR = cython.declare(cython.const[cython.double], 3.0)  # past this logit, a level reaches further
 # How far the size may go from the unit of the bias before that starts again.
 SPAN = cython.declare(cython.const[cython.double], 1e6)
 LOG_LARGEST = cython.declare(cython.const[cython.double], 690.0)  # keeps WILD sizes finite
@@ -79,6 +80,7 @@ class Bands(Kernel):
         self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST, late)
         self.size_mixture = Mixer(FORECASTS, SIZE_TRUST, late)
         self.fallback = Fallback(self.calibration.levels, late)
+        self.unit = self.last_label = self.peak = 0.0
         self.prepare()
 
     def prepare(self) -> None:
@@ -86,6 +88,7 @@ class Bands(Kernel):
         self.found, self.tolerance = Doubles(len(levels)), min(levels[0], 1 - levels[-1], RISK)
         self.absolute, self.squared = Pinball(1, 1), Squared()
         self.plain = Doubles(len(levels))
+        self.latest: Band | None = None
 
     def serve(self, x: Any, forecast: float | None, experts: list[float]) -> Band:
         """`experts` are the forecasts that the model combined. The last label stands in for it."""
@@ -98,8 +101,8 @@ class Bands(Kernel):
         # A row that was just predicted is served again when it is learnt.
         band, self.latest = self.latest, None
         self.terms.read_cells(x, False)
-        same = band is not None and band.forecast == centre and not experts
-        if not (same and self.terms.cells.equals(self.terms.previous)):
+        same = not experts and self.terms.cells.equals(self.terms.previous)
+        if band is None or band.forecast != centre or not same:
             band = self.new_band(centre, gap, disagreement)
         self.latest = None if experts else band
         return band
@@ -150,9 +153,10 @@ class Bands(Kernel):
         band.low, band.high = self.floor.lowest(), -self.ceiling.lowest()
         for k in range(self.found.rows):
             error = band.bias + band.size * band.stretch * calibration.of_errors.data[k]
-            quantile = clip(band.forecast + clip(error, REACH * self.peak), DBL_MAX)
+            reach = REACH * self.peak * max(1.0, fabs(calibration.logits.data[k]) / FAR)
+            quantile = clip(band.forecast + clip(error, min(reach, DBL_MAX)), DBL_MAX)
             found[k] = within(quantile, band.low, band.high)
-            plain[k] = within(calibration.of_labels.data[k], band.low, band.high)
+            plain[k] = within(clip(calibration.of_labels.data[k], DBL_MAX), band.low, band.high)
         if calibration.labels.count:
             band.choices = self.fallback.blend(found, plain)
         sort(found, self.found.rows)

@@ -33,7 +33,7 @@ class Calibration(Kernel):
     def __init__(self, levels: tuple[float, ...]) -> None:
         self.levels, self.logits = Doubles(len(levels)), Doubles(len(levels))
         self.of_errors, self.of_labels = Doubles(len(levels)), Doubles(len(levels))
-        self.errors, self.labels = Window(), Window()
+        self.errors, self.labels, self.due = Window(), Window(), 0
         for k in range(self.levels.rows):
             self.levels.data[k] = levels[k]
             self.of_errors.data[k] = self.logits.data[k] = logit(levels[k])
@@ -57,5 +57,5 @@ class Calibration(Kernel):
                 self.ranks.data[k] = self.logits.data[k]
             sort(self.ranks.data, self.ranks.rows)
             self.errors.quantiles(self.ranks, 1.0, self.of_errors)
-            self.labels.quantiles(self.ranks, 0.0, self.of_labels)
+            self.labels.quantiles(self.ranks, self.labels.spread(), self.of_labels)
             self.due = self.errors.count + self.errors.n // REFRESH

@@ -19,7 +19,7 @@ class Floor(Kernel):
     """
 
     def __init__(self) -> None:
-        self.value, self.needed = INFINITY, 1.0
+        self.value, self.needed, self.credit, self.idle = INFINITY, 1.0, 0.0, 0.0
 
     def lowest(self) -> float:
         return self.value if self.credit >= self.needed else -INFINITY

@@ -20,7 +20,7 @@ PLACES = cython.declare(cython.const[cython.int], 48)  # the intercept's, then t
 # In rows. The intercept and the weights are random walks, at the pace that gives these memories.
 INTERCEPT_MEMORY = cython.declare(cython.const[cython.double], 128.0)
 WEIGHT_MEMORY = cython.declare(cython.const[cython.double], 1024.0)
-# A test remembers so many rows, and so many lags more. Fewer forget an effect that has ended sooner.
+# A test remembers so many rows, and so many lags more. More find a weaker effect, and a stale one.
 TEST_ROWS = cython.declare(cython.const[cython.double], 2048.0)
 TEST_LAGS = cython.declare(cython.const[cython.double], 64.0)
 # Squared t statistics. Lower ones find weak effects sooner, and keep more false ones.
@@ -129,7 +129,7 @@ class Regression(Kernel):
 
         Rows that wait together err together, so the variance is Newey and West's, over the lag.
         """
-        best, highest, fading = -1, ENTER, lag / (2 + lag)
+        best, highest, fading = -1, ENTER, lag / (1 + lag)
         keep = 1 - 1 / (TEST_ROWS + TEST_LAGS * lag)
         for i in range(terms.row.size):
             slot, part = terms.row.ids[i], score * terms.row.raw[i]

@@ -55,7 +55,7 @@ class Terms(Kernel):
     def __init__(self) -> None:
         self.names = Names()
         self.sources = Doubles(OWN, cython.sizeof(Source) // cython.sizeof(cython.double))
-        self.keys = Ints(0)
+        self.keys, self.size = Ints(0), 0
         self.prepare()
 
     def prepare(self) -> None:

@@ -9,6 +9,7 @@ cdef class Window(Kernel):
 
     cpdef void add(self, double value, double w)
     cdef Py_ssize_t place(self, double value, double w) noexcept
+    cdef double spread(self) noexcept
     cpdef void quantiles(self, Doubles logits, double tail, Doubles out) noexcept
 
 cdef double logit(double p) noexcept

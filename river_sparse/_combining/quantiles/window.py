@@ -55,6 +55,11 @@ class Window(Kernel):
             low, size = low + below * (size - half), half
         return low
 
+    def spread(self) -> float:
+        """Half the distance between the quartiles, whatever the weights."""
+        quarter = self.n // 4
+        return at(self.ordered, self.n - 1 - quarter)[0] / 2 - at(self.ordered, quarter)[0] / 2
+
     def quantiles(self, logits: Doubles, tail: float, out: Doubles) -> None:
         """Write the quantiles whose ranks have these rising logits.
 

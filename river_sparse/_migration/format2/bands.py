@@ -113,7 +113,7 @@ def _category(name: Any, value: Any) -> tuple[Any, int]:
         return Derived(name, "category", value), 1
     kind, number = value
     text = {"weekday": WEEKDAYS, "month": (None, *MONTHS), "hour": range(24)}[kind]
-    return Derived(name, kind, text[number]), 1  # type: ignore[index]
+    return Derived(name, kind, text[number]), 1
 
 
 def _stretch(logs: dict[Any, float], terms: Plain, origins: list[int], places: Any) -> Plain:

@@ -19,6 +19,6 @@ def sample(history: History, strata: Any, part: float) -> tuple[Any, Any]:
     totals, places = np.cumsum(np.sort(sizes)), part * len(sizes) - np.arange(len(sizes))[::-1]
     chances = np.minimum(1, sizes * np.max(places[totals > 0] / totals[totals > 0]))
     random = np.random.default_rng(history.end)
-    order, stay = np.lexsort((random.random(len(sizes)), strata)), np.empty(len(sizes), bool)
+    order, stay = np.argsort(strata + random.random(len(sizes))), np.empty(len(sizes), bool)
     stay[order] = np.diff(np.floor(np.cumsum(np.r_[random.random(), chances[order]]))) > 0
     return stay, 1 / chances[stay]

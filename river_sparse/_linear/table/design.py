@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Floats = NDArray[np.float64]
+CHUNK = 100_000  # values whose products stay in the cache
 
 
 class Design:
@@ -38,11 +39,6 @@ class Design:
     def some(self, rows: Any) -> "Design":
         return Design(self.dense[rows], self.rest[rows])
 
-    def counts(self) -> Any:
-        """For each column, the rows on which it is not 0."""
-        rest = np.bincount(self.rest.indices, minlength=self.rest.shape[1])
-        return np.r_[np.count_nonzero(self.dense, axis=0), rest]
-
     def scores(self, B: Floats) -> Floats:
         scores = B[:, : self.cut] @ self.dense.T
         if self.width > self.cut:
@@ -59,8 +55,11 @@ class Design:
         """For each class, Σ weight·x·xᵀ over the rows."""
         out, cut, rest = np.empty((len(weights), self.width, self.width)), self.cut, self.rest
         for matrix, line in zip(out, weights, strict=True):
-            rooted = self.dense * np.sqrt(line)[:, None]
-            matrix[:cut, :cut] = rooted.T @ rooted
+            matrix[:cut, :cut], step = 0, max(CHUNK // cut, cut)
+            for start in range(0, self.rows, step):
+                rows = slice(start, start + step)
+                rooted = self.dense[rows] * np.sqrt(line[rows])[:, None]
+                matrix[:cut, :cut] += rooted.T @ rooted
             if self.width > cut:
                 data = rest.data * np.repeat(line, np.diff(rest.indptr))
                 weighted = sparse.csc_array((data, rest.indices, rest.indptr), rest.shape[::-1])

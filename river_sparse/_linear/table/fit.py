@@ -10,9 +10,9 @@ from river_sparse._linear.table.columns import Columns
 from river_sparse._linear.table.curvature import head_size, ranked
 from river_sparse._linear.table.departed import Departed
 from river_sparse._linear.table.design import Floats
-from river_sparse._linear.table.likelihoods import Linked, likelihood_of
+from river_sparse._linear.table.likelihoods import Linked, Local, likelihood_of
 from river_sparse._linear.table.posterior import Posterior, source
-from river_sparse._linear.table.prior import SIZE
+from river_sparse._linear.table.prior import SIZE, Prior
 from river_sparse._linear.table.solver import STEPS, Solver
 from river_sparse._linear.table.summary import Summary
 from river_sparse._linear.terms.term import Term
@@ -45,7 +45,8 @@ class TableFit:
         given = labels[likelihood.w > 0]
         if given.min() < given.max() or departed.summary is not None:
             self.design, spread = columns.design(history, rows), likelihood.spread() or 1.0
-            self.solver = Solver(self.design, likelihood, self.summary, self.groups(), spread)
+            prior = Prior(self.groups(), columns.field("count") / columns.rows, spread)
+            self.solver = Solver(self.design, likelihood, self.summary, prior, spread)
             if departed.summary is not None:
                 self.solver.start_from(self.summary.point)
 
@@ -124,20 +125,20 @@ class TableFit:
         if solver is None:
             return None
         room = head_size(len(self.level))
-        narrow = self.design.width <= room
-        solver.run(1 if narrow and summary.totals.any() else STEPS)
+        narrow, block = self.design.width <= room, np.arange(self.design.width)
+        exact, begun = narrow and whole.quadratic, summary.totals.any()
+        if not (exact and begun):
+            solver.run(1 if narrow and begun else STEPS)
         local = whole.at(solver.scores)
-        if is_sorted(whole.y, local.slopes) and not (narrow and whole.quadratic):
+        if not exact and is_sorted(whole.y, local.slopes):
             return None
-        order = ranked(solver.curvature.precisions * solver.priors)
-        others = order[~np.isin(order, summary.block)][: max(room - len(summary.block), 0)]
-        part = type(whole)(
-            self.loss, whole.y[leaving], whole.w[leaving], whole.observations[leaving]
-        )
-        local = type(local)(local.slopes[:, leaving], local.curvatures[:, leaving])
-        summary.add(
-            self.design.some(leaving), part, local, solver.B, np.union1d(summary.block, others)
-        )
+        if not narrow:
+            order = ranked(solver.curvature.precisions * solver.priors)
+            others = order[~np.isin(order, summary.block)][: max(room - len(summary.block), 0)]
+            block = np.union1d(summary.block, others)
+        part = type(whole)(self.loss, *(a[leaving] for a in (whole.y, whole.w, whole.observations)))
+        local = Local(local.slopes[:, leaving], local.curvatures[:, leaving])
+        summary.add(self.design.some(leaving), part, local, solver.B, block)
         return summary
 
 

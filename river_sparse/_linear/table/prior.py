@@ -23,7 +23,7 @@ GAP = 4.0  # the wide law has at least this many times the narrow one's variance
 class Prior:
     """`groups` numbers the group of each weight, and `spread` is the variance of the scores.
 
-    `loads` holds each column's mean square.
+    `loads` holds the part of the rows that give each feature.
     """
 
     def __init__(self, groups: Any, loads: Floats, spread: float) -> None:

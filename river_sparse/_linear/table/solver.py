@@ -28,15 +28,14 @@ LONGEST = 30.0  # no step moves a score by more spreads, since the curvature may
 class Solver:
     """`B` holds the weights, `priors` their prior variances, and `scores` what they give.
 
-    `groups` numbers the columns after the intercept's by the prior that they share.
+    The `prior` is that of the columns after the intercept's. `spread` is the scores' variance.
     """
 
     def __init__(
-        self, design: Design, likelihood: Likelihood, summary: Summary, groups: Any, spread: float
+        self, design: Design, likelihood: Likelihood, summary: Summary, prior: Prior, spread: float
     ) -> None:
         self.design, self.likelihood, self.summary = design, likelihood, summary
-        w, self.level, self.spread = likelihood.w, likelihood.level(), spread
-        self.prior = Prior(groups, design.squares.sums(w[None] / w.sum())[0, 1:], spread)
+        w, self.level, self.spread, self.prior = likelihood.w, likelihood.level(), spread, prior
         self.priors = np.tile(np.r_[FREE * spread, self.prior.variances()], (len(self.level), 1))
         self.B = np.zeros(self.priors.shape)
         self.B[:, 0] = self.level
@@ -63,7 +62,7 @@ class Solver:
         """Take the loss's derivatives and its dispersion at the present weights."""
         likelihood, former = self.likelihood, self.curvature
         local = self.local = likelihood.at(self.scores)
-        totals = likelihood.totals(local, likelihood.w) + self.summary.totals
+        totals = likelihood.totals(local, likelihood.w) + self.summary.totals_at(self.B)
         freedom = former.freedom() if former else 1.0
         self.dispersion = likelihood.dispersion(totals, freedom, self.opening)
         self.w = likelihood.w / self.dispersion

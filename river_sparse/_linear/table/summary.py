@@ -16,7 +16,7 @@ class Summary(Kernel):
 
     Its Hessian is the `matrix` on the columns of the `block`, and the `diagonal` on the others. So
     each name has two sums of its own, and the strongest few hundred have all their products.
-    `totals` are as a likelihood's.
+    `totals` are as a likelihood's. Only the squared loss has a `value` other than 0.
     """
 
     def __init__(self, classes: int, width: int) -> None:
@@ -33,11 +33,20 @@ class Summary(Kernel):
     def gradient_at(self, B: Floats) -> Floats:
         return self.gradient + self.times(B - self.point)
 
+    def value_at(self, B: Floats) -> float:
+        return self.value + float(np.vdot(B - self.point, self.gradient_at(B) + self.gradient)) / 2
+
     def expand_at(self, B: Floats) -> None:
         """Make B the `point`."""
-        gradient = self.gradient_at(B)
-        self.value += float(np.vdot(B - self.point, gradient + self.gradient)) / 2
-        self.point, self.gradient = B.copy(), gradient
+        value = self.value_at(B) if self.value else 0.0
+        self.value, self.gradient, self.point = value, self.gradient_at(B), B.copy()
+
+    def totals_at(self, B: Floats) -> Floats:
+        """Where it is the squared loss exactly, the slopes' scatter is known at any weights."""
+        if not (self.value and self.totals[0]) or self.diagonal.any():
+            return self.totals
+        value = self.value_at(B)
+        return np.r_[self.totals[:2] * (4 * max(value, 0) / self.totals[0]), self.totals[2:]]
 
     def curvatures(self) -> Floats:
         """The Hessian's whole diagonal."""

@@ -30,7 +30,8 @@ def likelihood(loss, y, w):
 
 def solver(X, given):
     groups, summary = np.arange(1, X.shape[1]) >= CUT, Summary(len(given.level()), X.shape[1])
-    return Solver(design(X), given, summary, groups.astype(int), given.spread())
+    prior = Prior(groups.astype(int), np.mean(X[:, 1:] != 0, axis=0), given.spread())
+    return Solver(design(X), given, summary, prior, given.spread())
 
 
 CASES = {

@@ -105,14 +105,19 @@ class History(Kernel):
     def keep(self, stay: Any, factors: Any) -> None:
         """Let the rows go that are not marked, and multiply the others' weights."""
         n, kept = len(stay), int(np.count_nonzero(stay))
-        sizes = np.diff(self.starts.array[: n + 1])
-        entries = np.flatnonzero(np.repeat(stay, sizes))
-        for column in (self.ids.array, self.values.array):
-            column[: len(entries)] = column[entries]
+        rows, starts = Ints(0), self.starts.data
+        size = cython.declare(cython.int, 0)
+        rows.adopt(np.flatnonzero(stay))
+        for t in range(rows.rows):
+            start, cells = starts[rows.data[t]], starts[rows.data[t] + 1] - starts[rows.data[t]]
+            ids, values = self.ids.data, self.values.data
+            memmove(ids + size, ids + start, cells * cython.sizeof(cython.int))
+            memmove(values + size, values + start, cells * cython.sizeof(cython.double))
+            starts[t], size = size, size + cells
+        starts[rows.rows] = size
         for field in ("labels", "weights", "numbers", "observations"):
-            self.column(field)[:kept] = self.column(field)[stay]
+            self.column(field)[:kept] = self.column(field)[rows.array]
         self.weights.array[:kept] *= factors
-        self.starts.array[1 : kept + 1] = np.cumsum(sizes[stay])
         self.first, self.thinned = self.first + n - kept, self.end
 
     def discount(self, onset: int, part: float) -> None:

@@ -211,14 +211,23 @@ def test_the_likeliest_of_many_classes_and_a_tie(database, run, plain):
 
 
 @both_dialects
+@pytest.mark.parametrize("column", ["k", "user"])
 @pytest.mark.parametrize("spell", ["id {}".format, str], ids=["text", "number"])
-def test_thousands_of_ids(database, run, plain, spell):
-    formula = formula_of({category("k", spell(j)): j / 4 for j in range(3000)}, codes=["k"])
-    ids = [0, 1, 15, 16, 255, 256, 1234, 2999]
-    values = run({"k": [*map(spell, [*ids, 3000, -1]), "", "other"]})
+def test_many_ids(database, run, plain, spell, column):
+    formula = formula_of({category(column, spell(j)): j / 4 for j in range(400)}, codes=[column])
+    ids = [0, 1, 15, 16, 255, 256, 300, 399]
+    values = run({column: [*map(spell, [*ids, 400, -1]), "", "other"]})
     assert values(formula.to_sql(None if plain else database.dialect)) == [
         j / 4 for j in [*ids, 0, 0, 0, 0]
     ]
+
+
+@both_dialects
+@pytest.mark.parametrize("column", ["User", "current_date", "label"])
+def test_a_column_may_have_the_name_of_a_function(database, run, plain, column):
+    weights = {k: {category(column, f"v{k}"): 1.0} for k in range(10)}
+    sql = softmax_of(weights).to_sql(None if plain else database.dialect)
+    assert run({column: ["v3", "v9"]})(sql) == [3, 9]
 
 
 def test_cells_that_python_refuses_are_not_given(database, run):

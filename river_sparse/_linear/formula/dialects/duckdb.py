@@ -1,7 +1,14 @@
 """DuckDB, whose CSV reader guesses each column's type."""
 
 from river_sparse._linear.formula.dialects.patterns import TIME, reordered
-from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table, literal
+from river_sparse._linear.formula.dialects.standard import (
+    CAPTURED,
+    KEY,
+    MINUS,
+    Lenient,
+    Table,
+    literal,
+)
 
 CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p"]
 MOMENTS = [f"%Y-%{month}-%d {clock}".strip() for month in "mb" for clock in ["", *CLOCKS]]
@@ -50,7 +57,9 @@ class DuckDB(Lenient):
         return forms[kind].format(moment)
 
     def look_up(self, key: str, table: Table) -> str:
-        """It runs as a hash join."""
+        """It runs as a hash join, or where a subquery cannot see the column, as a slower search."""
+        if CAPTURED.search(key):
+            return f"LIST_TRANSFORM([{key}], lambda {KEY}: {self.search(KEY, table)})[1]"
         rows = ",\n".join(f"({self.constant(k)}, {literal(w)})" for k, w in table.items())
         return (
             f"(SELECT w FROM (SELECT {key} AS {KEY}) AS cell "

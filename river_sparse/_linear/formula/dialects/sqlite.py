@@ -3,9 +3,8 @@
 import string
 
 from river_sparse._linear.formula.dialects.patterns import NAMES
-from river_sparse._linear.formula.dialects.standard import KEY, MINUS, Lenient, Table
+from river_sparse._linear.formula.dialects.standard import MINUS, Lenient
 
-FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
 WORD = "0123456789" + string.ascii_letters
 YEAR = "[0-9]" * 4
 
@@ -71,18 +70,6 @@ class SQLite(Lenient):
 
     def logistic(self, x: str) -> str:
         return f"(1 / (1 + EXP(-{x})))"
-
-    def search(self, table: Table, depth: int = 0) -> str:
-        """A tree on the keys' order, which is the same as Python's for numbers and for text."""
-        if len(table) <= FAN:
-            return self.case(KEY, table)
-        keys, size = sorted(table), max(FAN, -(-len(table) // FAN))
-        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
-        branches = {part[-1]: self.search({key: table[key] for key in part}) for part in parts}
-        cases = "".join(
-            f"\nWHEN {KEY} <= {self.constant(last)} THEN {tree}" for last, tree in branches.items()
-        )
-        return f"CASE{cases} END"
 
 
 def _next_word(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
@@ -12,10 +13,13 @@ from river_sparse._rows.matching import unmarked
 GROUP = 64  # terms or arguments in one pair of brackets, since databases limit depth and width
 # A CASE tries its keys in turn. With more than this many, a look-up is quicker, but harder to read.
 LONG_CASE = 64
+FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
 FEW_CLASSES = 8  # are compared in pairs, which needs no subquery but grows with their square
 EXACT = 2.0**53  # a float confuses a larger integer with its neighbours
 MINUS = "(8722, 8211)"  # the code points of the signs − and –, which a number may start with
 KEY = "formula_key"  # within a look-up. DuckDB would take it for a column of the same name.
+# Within a subquery, DuckDB takes a column with one of these names for the function of that name.
+CAPTURED = re.compile(r'"(?:session_)?user"|"current_\w+"|"localtime(?:stamp)?"', re.IGNORECASE)
 
 Key = str | float
 Table = dict[Any, float]  # from keys of one type to weights
@@ -86,29 +90,31 @@ class Standard:
         return f"CASE {key} {cases} ELSE 0 END"
 
     def look_up(self, key: str, table: Table) -> str:
-        return f"(SELECT {self.search(table)} FROM (SELECT {key} AS {KEY}) AS cell)"
+        if CAPTURED.search(key):
+            return self.search(key, table)
+        return f"(SELECT {self.search(KEY, table)} FROM (SELECT {key} AS {KEY}) AS cell)"
 
-    def search(self, table: Table, depth: int = 8) -> str:
+    def search(self, key: str, table: Table, depth: int = 8) -> str:
         """A tree that branches on the most telling letter, since collations differ on order.
 
         Its depth is bounded, as that of SQLite's parser is.
         """
-        if len(table) <= LONG_CASE // 4 or not depth:
-            return self.case(KEY, table)
+        if len(table) <= FAN or not depth:
+            return self.case(key, table)
 
         def branches(place: int) -> dict[str, Table]:
             found: dict[str, Table] = defaultdict(dict)
-            for key, weight in table.items():
-                found[key[place : place + 1]][key] = weight
+            for text, weight in table.items():
+                found[text[place : place + 1]][text] = weight
             return found
 
         places = range(max(map(len, table)))
         place = min(places, key=lambda place: max(map(len, branches(place).values())))
         cases = "".join(
-            f"\nWHEN {quoted(letter)} THEN {self.search(branch, depth - 1)}"
+            f"\nWHEN {quoted(letter)} THEN {self.search(key, branch, depth - 1)}"
             for letter, branch in branches(place).items()
         )
-        return f"CASE SUBSTR({KEY}, {place + 1}, 1){cases} END"
+        return f"CASE SUBSTR({key}, {place + 1}, 1){cases} END"
 
     def between(self, x: str, low: float, high: float) -> str:
         """x, kept between two ends. It is a CASE, since databases differ on MAX and GREATEST."""
@@ -130,7 +136,7 @@ class Standard:
 
     def likeliest(self, scores: list[str], labels: list[str]) -> str:
         """The first of two labels or more whose score no other beats."""
-        if len(scores) <= FEW_CLASSES:
+        if len(scores) <= FEW_CLASSES or any(map(CAPTURED.search, scores)):
             tests = [
                 " AND ".join(f"{own} >= {other}" for other in scores[k + 1 :])
                 for k, own in enumerate(scores[:-1])
@@ -168,6 +174,16 @@ class Lenient(Standard):
     def moment_matches(self, column: str, cell: datetime.datetime | datetime.time) -> Matches:
         text = cell.replace(tzinfo=None).isoformat(timespec="milliseconds").replace("T", " ")
         return [((self.clock if isinstance(cell, datetime.time) else self.stamp)(column), text)]
+
+    def search(self, key: str, table: Table, depth: int = 0) -> str:
+        """A tree on the keys' order, which by default is Python's, for numbers and for text."""
+        if len(table) <= FAN:
+            return self.case(key, table)
+        keys, size = sorted(table), max(FAN, -(-len(table) // FAN))
+        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
+        trees = {part[-1]: self.search(key, {k: table[k] for k in part}) for part in parts}
+        cases = "".join(f"\nWHEN {key} <= {self.constant(k)} THEN {t}" for k, t in trees.items())
+        return f"CASE{cases} END"
 
     def between(self, x: str, low: float, high: float) -> str:
         for function, end in ((self.greatest, low), (self.least, high)):

@@ -1,8 +1,10 @@
 """DuckDB, whose CSV reader guesses each column's type."""
 
+import math
+from collections.abc import Iterable
+
 from river_sparse._linear.formula.dialects.patterns import TIME, reordered
 from river_sparse._linear.formula.dialects.standard import (
-    CAPTURED,
     KEY,
     MINUS,
     Lenient,
@@ -57,16 +59,24 @@ class DuckDB(Lenient):
         return forms[kind].format(moment)
 
     def look_up(self, key: str, table: Table) -> str:
-        """It runs as a hash join, or where a subquery cannot see the column, as a slower search."""
-        if CAPTURED.search(key):
-            return f"LIST_TRANSFORM([{key}], lambda {KEY}: {self.search(KEY, table)})[1]"
-        rows = ",\n".join(f"({self.constant(k)}, {literal(w)})" for k, w in table.items())
-        return (
-            f"(SELECT w FROM (SELECT {key} AS {KEY}) AS cell "
-            f"JOIN (VALUES\n{rows}) AS weights(k, w) ON k = {KEY})"
-        )
+        """The keys are in √n sorted lists. It skips those that end too early, and tries the next.
+
+        A join in a subquery would be quicker, but could not see a column that is named `user`.
+        """
+        keys, size = sorted(table), math.isqrt(len(table))
+        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
+        ends = _listed(self.constant(part[-1]) for part in parts)
+        names = _listed(_listed(map(self.constant, part)) for part in parts)
+        weights = _listed(_listed(literal(table[k]) for k in part) for part in parts)
+        line = f"LEN(LIST_FILTER({ends}, lambda formula_end: formula_end < {KEY})) + 1"
+        found = f"{weights}[{line}][LIST_POSITION({names}[{line}], {KEY})]"
+        return f"LIST_TRANSFORM([{key}], lambda {KEY}: {found})[1]"
 
     def likeliest(self, scores: list[str], labels: list[str]) -> str:
         """DuckDB would copy the subject of a CASE into each of its tests."""
         listed = "[" + ",\n".join(scores) + "]"
         return f"[{', '.join(labels)}][LIST_POSITION({listed}, LIST_MAX({listed}))]"
+
+
+def _listed(items: Iterable[str]) -> str:
+    return f"[{', '.join(items)}]"

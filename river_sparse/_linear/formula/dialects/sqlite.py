@@ -3,7 +3,7 @@
 import string
 
 from river_sparse._linear.formula.dialects.patterns import NAMES
-from river_sparse._linear.formula.dialects.standard import MINUS, Lenient
+from river_sparse._linear.formula.dialects.standard import FAN, MINUS, Lenient, Table
 
 WORD = "0123456789" + string.ascii_letters
 YEAR = "[0-9]" * 4
@@ -70,6 +70,16 @@ class SQLite(Lenient):
 
     def logistic(self, x: str) -> str:
         return f"(1 / (1 + EXP(-{x})))"
+
+    def search(self, key: str, table: Table, depth: int = 0) -> str:
+        """A tree on the keys' order, which is Python's, for numbers and for text."""
+        if len(table) <= FAN:
+            return self.case(key, table)
+        keys, size = sorted(table), max(FAN, -(-len(table) // FAN))
+        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
+        trees = {part[-1]: self.search(key, {k: table[k] for k in part}) for part in parts}
+        cases = "".join(f"\nWHEN {key} <= {self.constant(k)} THEN {t}" for k, t in trees.items())
+        return f"CASE{cases} END"
 
 
 def _next_word(text: str) -> str:

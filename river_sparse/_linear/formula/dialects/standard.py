@@ -175,16 +175,6 @@ class Lenient(Standard):
         text = cell.replace(tzinfo=None).isoformat(timespec="milliseconds").replace("T", " ")
         return [((self.clock if isinstance(cell, datetime.time) else self.stamp)(column), text)]
 
-    def search(self, key: str, table: Table, depth: int = 0) -> str:
-        """A tree on the keys' order, which by default is Python's, for numbers and for text."""
-        if len(table) <= FAN:
-            return self.case(key, table)
-        keys, size = sorted(table), max(FAN, -(-len(table) // FAN))
-        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
-        trees = {part[-1]: self.search(key, {k: table[k] for k in part}) for part in parts}
-        cases = "".join(f"\nWHEN {key} <= {self.constant(k)} THEN {t}" for k, t in trees.items())
-        return f"CASE{cases} END"
-
     def between(self, x: str, low: float, high: float) -> str:
         for function, end in ((self.greatest, low), (self.least, high)):
             x = f"{function}({x}, {literal(end)})" if math.isfinite(end) else x

@@ -20,6 +20,7 @@ from river_sparse._linear.selection.spells import Spells
 from river_sparse._linear.selection.summed import Parabolas, Summed
 from river_sparse._linear.table.head import TableHead
 
+FIELDS = ("labels", "weights", "observations")
 REMEMBERED = 8  # answers; more cost memory
 
 
@@ -72,6 +73,8 @@ class Source(NamedTuple):
         if is_whole(request, len(ids)):
             needed += ids[weights.any(axis=0)].tolist()
         used, likelihood = self.all_rows(needed) or (ids, None)
+        if likelihood is not None:  # sums do not show that a weight would rest on one row
+            likelihood.attested[1:] &= features.column("count")[used] > 1
         latest = self.likelihood(memory.history, used, self.latest_rows())
         centres = head.centres(memory)[used]
         ends = features.column("low")[used], features.column("high")[used]
@@ -97,7 +100,7 @@ class Source(NamedTuple):
         """The features and likelihood that also cover the rows that have left, if any have."""
         memory, head = self
         if isinstance(head, TableHead):
-            return self.all_of_a_table(head.moments(memory), needed)
+            return self.all_of_a_table(head, needed)
         if not isinstance(head, StreamHead) or head.lasting.gram.start >= memory.history.first:
             return None
         lasting = head.lasting.up_to_date(memory.history, memory.features)
@@ -111,28 +114,25 @@ class Source(NamedTuple):
         family = self.family(sample.rows, slice(None), multiples)
         targets, weights, scores = map(sample.column, ("target", "weight", "score"))
         parabolas = Parabolas(targets, weights * multiples, scores)
-        summed = Summed(self.design(sample.rows, ids), family, parabolas, *gram.moments())
-        summed.attested[1:] &= memory.features.column("count")[ids] > 1
-        return ids, summed
+        return ids, Summed(self.design(sample.rows, ids), family, parabolas, *gram.moments())
 
-    def all_of_a_table(self, moments: Any, needed: list[int]) -> tuple[Any, Likelihood] | None:
+    def all_of_a_table(self, head: TableHead, needed: list[int]) -> tuple[Any, Likelihood] | None:
+        moments, history = head.moments(self.memory), self.memory.history
         if moments is None or not np.isin(needed, moments[0]).all():
             return None
-        history, (ids, matrix, level, count) = self.memory.history, moments
-        rows = self.latest_rows()
-        labels, weights = history.column("labels")[rows], history.column("weights")[rows]
-        family = family_of(Rows(labels, weights, weights * count / weights.sum()), self.head.loss)
-        parabolas = Parabolas(labels, weights, labels)
-        summed = Summed(self.design(history, ids)[rows], family, parabolas, matrix, level)
-        summed.attested[1:] &= self.memory.features.column("count")[ids] > 1
-        return ids, summed
+        (ids, matrix, level, count), rows = moments, self.latest_rows()
+        labels, weights, observations = (history.column(field)[rows] for field in FIELDS)
+        observations *= weights / head.departed.weights(history, len(rows))[rows]
+        given = Rows(labels, weights, observations * count / observations.sum())
+        X, parabolas = self.design(history, ids)[rows], Parabolas(labels, weights, labels)
+        return ids, Summed(X, family_of(given, head.loss), parabolas, matrix, level)
 
     def likelihood(self, history: History, ids: Any, rows: Any) -> Likelihood:
         return Likelihood(self.design(history, ids)[rows], self.family(history, rows))
 
     def family(self, history: History, rows: Any, multiples: Any = 1.0) -> Family:
         labels, weights, observations = (
-            history.column(field)[rows] for field in ("labels", "weights", "observations")
+            history.column(field)[rows] for field in FIELDS
         )
         given = Rows(labels, weights * multiples, observations * multiples)
         if count := count_classes(self.head):

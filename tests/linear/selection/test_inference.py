@@ -143,3 +143,14 @@ def test_a_long_stream_counts_every_row():
     assert formula.standard_errors[0] == pytest.approx(errors[0], rel=0.1)
     assert formula.standard_errors["rare"] == pytest.approx(errors[1], rel=0.5)
     assert pickle.loads(pickle.dumps(model)).formula().to_json() == formula.to_json()
+
+
+def test_a_table_with_exposures_that_is_too_long_to_keep():
+    rng, model = np.random.default_rng(0), SABOALinear(drift=False)
+    model._model.memory.history.most = 4000
+    X, w = rng.normal(size=(20_000, 3)), rng.uniform(0.05, 1, 20_000) ** 2
+    y = X[:, 0] + rng.normal(size=20_000) / np.sqrt(w)
+    model.learn_many(pd.DataFrame(X), pd.Series(y), pd.Series(w))
+    formula, (beta, errors) = model.formula(), reference(0, X[:, :1], y, w)
+    assert formula.weights[0] == pytest.approx(beta[0], abs=errors[0] / 4)
+    assert formula.standard_errors[0] == pytest.approx(errors[0], rel=0.2)

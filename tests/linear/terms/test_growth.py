@@ -1,6 +1,7 @@
 """What `expand=True` finds, what it leaves alone, and how far it extrapolates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from river.optim import losses
 from scipy.special import expit
@@ -234,3 +235,15 @@ def test_what_cannot_work_is_refused(kind):
         kind(radius=1, expand=True)
     with pytest.raises((TypeError, ValueError), match="expand"):
         kind(expand="yes")
+
+
+def test_a_hinge_is_not_tied_to_a_date_that_hardly_varies_under_it():
+    """Only the last days are warm, so there the product with the date fits as well as the hinge."""
+    errors, time = [], pd.date_range("2023", periods=2920, freq="3h")
+    for seed in range(20):
+        rng, model = np.random.default_rng(seed), SABOALinear(expand=True, drift=False)
+        temp = rng.normal(12 - 10 * np.cos(np.linspace(0, 2 * np.pi, 2920)), 3)
+        X, mean = pd.DataFrame({"time": time, "temp": temp}), 2 * np.maximum(0, 15 - temp)
+        model.learn_many(X[:960], pd.Series(rng.normal(mean, 2)[:960]))
+        errors.append(mse(model.formula().predict_many(X[960:]), mean[960:]))
+    assert np.count_nonzero(np.greater(errors, 9)) <= 1

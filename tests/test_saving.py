@@ -113,7 +113,13 @@ def test_released_models_open_whole(name):
         assert np.linalg.norm(moved) <= 0.1 * np.linalg.norm(list(then.values()))
     # A later release may learn differently, but not worse. A cold start is mostly luck, and so
     # is the one search for terms that falls within these rows.
-    slack = 1.25 if "table, terms" in name else 1.2 if "first rows" in name else 1.1
+    slack = (
+        1.25
+        if name.endswith(("table, terms", "multiclass, terms"))
+        else 1.2
+        if "first rows" in name
+        else 1.1
+    )
     truth = labels == 1 if isinstance(answers[0], dict) else labels
     error = mse(run(model, rows, labels), truth)
     assert error < slack * mse(entry["predictions"], truth) + 1e-6

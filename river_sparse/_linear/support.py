@@ -131,9 +131,7 @@ class Source(NamedTuple):
         return Likelihood(self.design(history, ids)[rows], self.family(history, rows))
 
     def family(self, history: History, rows: Any, multiples: Any = 1.0) -> Family:
-        labels, weights, observations = (
-            history.column(field)[rows] for field in FIELDS
-        )
+        labels, weights, observations = (history.column(field)[rows] for field in FIELDS)
         given = Rows(labels, weights * multiples, observations * multiples)
         if count := count_classes(self.head):
             return Softmax(given._replace(labels=labels.astype(np.intp)), count)

@@ -87,7 +87,8 @@ def test_rows_that_are_equal_by_chance_each_count(drift):
     X = rng.integers(2, size=(5000, 2)).astype(float)
     y = rng.random(5000) < special.expit(1.5 * X[:, 0] - 2)
     model = train(SABOAClassifier(drift=drift), X, y)
-    assert model.support == pytest.approx({"x0": 1.5}, abs=0.15)
+    odds = [special.logit(y[X[:, 0] == value].mean()) for value in (0, 1)]
+    assert model.support == pytest.approx({"x0": odds[1] - odds[0]}, abs=0.03)
 
 
 @pytest.mark.parametrize("kind", [SABOAClassifier, SABOALinear])

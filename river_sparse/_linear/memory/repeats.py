@@ -79,7 +79,9 @@ class Repeats(Kernel):
             self.filled += 1
             if 4 * self.filled >= 3 * self.newer.rows:
                 self.make_room(history.most)
-        return KNOWN if known and self.is_specific(history) else FRESH
+        # A pass repeats row after row. Repeats that mostly come alone are equal by chance.
+        scattered = 1 < self.by_chance and self.runs - self.distinct < 2 * self.by_chance
+        return KNOWN if known and not scattered and self.is_specific(history) else FRESH
 
     def find(self, table: Ints, code: int) -> cython.p_int:
         """Where the code is, or the empty place where it belongs."""

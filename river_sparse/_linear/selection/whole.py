@@ -16,17 +16,17 @@ NOTHING = 1e-3  # a weight moves nothing if it moves no row by this part of the 
 # When others must make up for a weight, each is held to the model's by so many rows. Fewer let a
 # rare id swing, and more leave the fit short.
 ANCHOR = 10.0
+WILD = 1.25  # weights are wild if their deviance is so many times that of no weights
 HEAVIEST = 32.0  # rows; a sparse model shrinks most weights to nothing, but not its best
 
 
 def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
     """The ids and weights that predict most like the model, among those that the request allows."""
-    likelihood, weights = evidence.likelihood, evidence.model_weights()
+    likelihood = evidence.likelihood
     kept, dropped = evidence.marks(request.keep), evidence.marks(request.drop)
     kept[likelihood.intercepts] = True
-    weights[likelihood.intercepts] = likelihood.family.start
-    ids = np.flatnonzero(kept | (weights != 0))
-    model = levelled(evidence, ids, weights[ids])
+    model = model_fit(evidence, kept)
+    ids = model.ids
 
     curvature = row_curvature(model)
     noise = 1.0 if model.family.linked else math.sqrt(model.dispersion() / curvature)
@@ -53,14 +53,28 @@ def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
 
 def ridge_of_model(evidence: Evidence, marks: Any) -> float:
     """How hard the model shrinks most of these weights: a ridge's slope cancels the loss's."""
+    model = model_fit(evidence, False)
+    own = marks[model.ids] & (model.weights != 0)
+    if not own.any():
+        return 0.0
+    ridges = -model.block.gradient(model.weights, model.at)[own] / model.weights[own]
+    return float(np.clip(np.median(ridges), 0, HEAVIEST * row_curvature(model)))
+
+
+def model_fit(evidence: Evidence, kept: Any) -> Estimate:
+    """The model's weights under the best intercepts, with zeros only where they are `kept`.
+
+    A stream's model may hold back weights that are wild on their own. A ridge fit then stands in.
+    """
     likelihood, weights = evidence.likelihood, evidence.model_weights()
     weights[likelihood.intercepts] = likelihood.family.start
-    ids = np.union1d(likelihood.intercepts, np.flatnonzero(weights))
-    if not marks[ids].any():
-        return 0.0
-    model = levelled(evidence, ids, weights[ids])
-    ridges = -model.block.gradient(model.weights, model.at)[marks[ids]] / weights[ids[marks[ids]]]
-    return float(np.clip(np.median(ridges), 0, HEAVIEST * row_curvature(model)))
+    ids = np.union1d(likelihood.intercepts, np.flatnonzero(kept | (weights != 0)))
+    model, plain = levelled(evidence, ids, weights[ids]), likelihood.family.expand_start()
+    if model.at.deviance <= WILD * plain.deviance + model.family.least_dispersion:
+        return model
+    prior, curvature = weak_prior(likelihood, ids), plain.diagonal().sum() / likelihood.classes
+    ridge = prior.ridge + ANCHOR * curvature / model.family.count * (ids % likelihood.width > 0)
+    return Estimate(likelihood, ids, prior=prior._replace(ridge=ridge)).settled()
 
 
 def row_curvature(fit: Estimate) -> float:

@@ -154,3 +154,15 @@ def test_a_table_with_exposures_that_is_too_long_to_keep():
     formula, (beta, errors) = model.formula(), reference(0, X[:, :1], y, w)
     assert formula.weights[0] == pytest.approx(beta[0], abs=errors[0] / 4)
     assert formula.standard_errors[0] == pytest.approx(errors[0], rel=0.2)
+
+
+def test_rows_that_are_now_and_then_equal_all_count():
+    """Customers without a policy look alike, and hardly ever claim."""
+    rng, model = np.random.default_rng(0), SABOAClassifier(drift=False)
+    X = rng.normal(size=(3000, 4))
+    y = rng.random(3000) < special.expit(X[:, 0] - 2)
+    for t in np.flatnonzero(rng.random(3000) < 0.08)[10:]:
+        X[t], y[t] = X[rng.choice(np.flatnonzero(~y[:t]))], False
+    model.learn_many(pd.DataFrame(X), pd.Series(y))
+    expected = model.formula().predict_proba_many(pd.DataFrame(X))[True].sum()
+    assert expected == pytest.approx(y.sum(), rel=0.01)

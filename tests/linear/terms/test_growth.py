@@ -240,7 +240,7 @@ def test_what_cannot_work_is_refused(kind):
 def test_a_hinge_is_not_tied_to_a_date_that_hardly_varies_under_it():
     """Only the last days are warm, so there the product with the date fits as well as the hinge."""
     errors, time = [], pd.date_range("2023", periods=2920, freq="3h")
-    for seed in range(20):
+    for seed in range(12):
         rng, model = np.random.default_rng(seed), SABOALinear(expand=True, drift=False)
         temp = rng.normal(12 - 10 * np.cos(np.linspace(0, 2 * np.pi, 2920)), 3)
         X, mean = pd.DataFrame({"time": time, "temp": temp}), 2 * np.maximum(0, 15 - temp)

@@ -48,14 +48,11 @@ class SoftmaxGrowth(Growth):
     def search(
         self, memory: Memory, ridge: Point, scales: Scales, slopes: Slopes, proven: list[int]
     ) -> None:
-        features, weights, room = (
-            memory.features,
-            ridge.design.w,
-            min(memory.room_for_terms(), STREAM_TERMS),
-        )
-        rows = np.arange(len(weights))
+        features, room = memory.features, min(memory.room_for_terms(), STREAM_TERMS)
+        rows = np.flatnonzero(ridge.design.w)
+        weights = ridge.design.w[rows]
         if len(weights) > ROWS or weights.sum() >= HEAVY * len(weights):
-            rows = as_counted(weights, np.random.default_rng(self.turn))
+            rows = rows[as_counted(weights, np.random.default_rng(self.turn))]
             weights = np.ones(len(rows))
         ids, columns = self.columns(memory, rows, proven)
         if len(rows) < FEWEST_ROWS or not len(ids):

@@ -61,7 +61,7 @@ class Unheld(HoldBack):
 
 class AnyValue(Outliers):
     def fence(self, features, j, middle, value):
-        return False
+        pass
 
     def review_values(self, history, features, terms):
         return {}

@@ -75,8 +75,7 @@ class Model(Kernel):
             if memory.history.repeat(w):
                 head.repeat(memory, w)
         elif verdict != KNOWN:
-            fresh = verdict == FRESH and not memory.outliers.raised
-            memory.keep(row, y, w, head.adapt(memory, row, y, w, fresh, receipt))
+            memory.keep(row, y, w, head.adapt(memory, row, y, w, verdict == FRESH, receipt))
             head.recentre(memory)
             if memory.history.end >= memory.review_due:
                 self.review()

@@ -8,7 +8,7 @@ cdef class Outliers(Kernel):
     cdef public Range labels
     cdef public dict latest, suspects, reviewed, lone, trimmed
     cdef Row fenced
-    cdef bint raised, unusual
+    cdef bint unusual
     cdef void screen(self, Row row, Features features, bint learning)
     cdef bint observe(self, double y) except -1
     cpdef double pull_in(self, double y, double forecast)

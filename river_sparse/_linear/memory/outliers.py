@@ -36,8 +36,8 @@ class Outliers(Kernel):
     its last review, `reviewed` its count then, and `lone` the row and weight of its first far value
     that a label followed. `trimmed` has the weight of each row that was trimmed for its label.
 
-    `fenced` holds the latest row's values outside their fences, and `raised` says if one is new.
-    Its label was `unusual` if it lay outside the range.
+    `fenced` holds the latest row's values outside their fences. Its label was `unusual` if it lay
+    outside the range.
     """
 
     def __init__(self, classes: bool, ordered: bool) -> None:
@@ -61,7 +61,7 @@ class Outliers(Kernel):
 
     def screen(self, row: Row, features: Features, learning: bool) -> None:
         """Move the values outside their fences to `fenced`. Learning fences a far one at once."""
-        self.fenced.size = self.raised = 0
+        self.fenced.size = 0
         if not (learning or self.latest):
             return
         size, kept = row.size, 0
@@ -69,7 +69,7 @@ class Outliers(Kernel):
             j, value = row.ids[i], row.raw[i]
             f = feature(features, j)
             if learning and is_far(f, value) and f.floor <= value <= f.ceiling:
-                self.raised |= self.fence(features, j, f.centre, clip(value, LARGEST))
+                self.fence(features, j, f.centre, clip(value, LARGEST))
             if f.floor <= value <= f.ceiling:
                 row.ids[kept], row.raw[kept] = j, value
                 kept += 1
@@ -79,13 +79,11 @@ class Outliers(Kernel):
             push(self.fenced, j, clip(value, LARGEST))
         row.size = kept
 
-    def fence(self, features: Features, j: int, middle: float, value: float) -> bool:
-        """Put a fence half way to a far value, unless it is an explicit 0. Say if it did."""
-        if value == 0 and not is_trend(features.names.names[j]):
-            return False
-        features.fence(j, value > middle, (middle + value) / 2)
-        self.latest.setdefault(j, middle)
-        return True
+    def fence(self, features: Features, j: int, middle: float, value: float) -> None:
+        """Put a fence half way to a far value, unless it is an explicit 0."""
+        if value != 0 or is_trend(features.names.names[j]):
+            features.fence(j, value > middle, (middle + value) / 2)
+            self.latest.setdefault(j, middle)
 
     def observe(self, y: float) -> bool:
         """Note the row that is being kept. Say if a review cannot wait."""

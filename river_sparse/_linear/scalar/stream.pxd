@@ -15,7 +15,7 @@ cdef class StreamHead(ScalarHead):
     cdef public Detector detector
     cdef public double arrival
     cdef double mixed
-    cdef bint adapted
+    cdef bint adapted, grouped
     cdef bint meets_group(self, Memory memory, Row row, double y, double w)
     cdef void judge(self, double y, double w, list receipt, long long now, double span)
     cdef list expert_weights(self, Memory memory, ids)

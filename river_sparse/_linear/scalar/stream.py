@@ -18,7 +18,7 @@ from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.scalar.change import Detector
 from cython.cimports.river_sparse._linear.scalar.experts.learners import Learners
 from cython.cimports.river_sparse._linear.scalar.experts.roster import CORNERS, NOTHING, Experts
-from cython.cimports.river_sparse._linear.scalar.fits.lasting import LIGHT_RIDGE, STRICT
+from cython.cimports.river_sparse._linear.scalar.fits.lasting import LIGHT_RIDGE, MEDIUM, STRICT
 from cython.cimports.river_sparse._linear.scalar.fits.leaders import IDLE, RESTARTED, Leaders
 from cython.cimports.river_sparse._linear.scalar.head import ScalarHead
 from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL, Level
@@ -106,12 +106,12 @@ class StreamHead(ScalarHead):
             return False
         for i in range(row.size):
             if feature(features, row.ids[i]).born == born:
-                self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
                 if former >= 0:
-                    self.level.restart()
+                    self.grouped = True
                     self.refit_soon()
                 else:
                     self.arrival = born
+                    self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
                 return True
         return False
 
@@ -152,12 +152,25 @@ class StreamHead(ScalarHead):
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.restart()
+        if self.grouped:
+            self.seat_group(memory, row)
         if done != IDLE:
             ids, iterate = lasting.points.members.array.tolist(), {}
             for j, weight in zip(ids, self.expert_weights(memory, ids), strict=True):
                 gain = feature(features, j).gain
                 iterate[j] = weight / gain if gain > 0 else 0.0
             leaders.average.add(iterate, memory.history.end - lasting.start)
+
+    def seat_group(self, memory: Memory, row: Row) -> None:
+        """The fits have a new group's weight, so the level starts from what they still miss."""
+        history, level, self.grouped = memory.history, self.level, False
+        y = history.labels.data[history.end - history.first - 1]
+        y = within(y, memory.outliers.labels.low, memory.outliers.labels.high)
+        level.restart()
+        level.doubt_last_label()
+        memory.features.standardise(row)
+        self.combine(memory, row, 0)
+        level.follow(self.mixed, self.experts.forecasts.data, y, 1, self.newton)
 
     def follow_mean(self, memory: Memory) -> None:
         """A log link leans on the labels' mean: 0 has no logarithm, so a label goes half way."""
@@ -177,6 +190,11 @@ class StreamHead(ScalarHead):
         self.adapted = self.adapted and not revision.retracted
         if revision.restated:
             self.learners.remove(revision.restated)
+            if not self.newton.exact and revision.since < self.lasting.gram.end:
+                # Newton's method would not come back from a ridge that an extreme has thrown.
+                start = max(self.lasting.start, memory.history.first)
+                scores = self.lasting.replay(MEDIUM, start, memory.history, memory.features)
+                self.lasting.restart(self.lasting.start, scores.array)
             self.leaders.average.remove(revision.restated)  # it is on the scaled features
             # A feature that has moved for good is a change, though the errors may not show it.
             if self.leaders.onset < revision.since <= memory.history.end - YOUNG:

@@ -164,7 +164,7 @@ class StreamHead(ScalarHead):
     def seat_group(self, memory: Memory, row: Row) -> None:
         """The fits have a new group's weight, so the level starts from what they still miss."""
         history, level, self.grouped = memory.history, self.level, False
-        y = history.labels.data[history.end - history.first - 1]
+        y = history.column("labels")[-1]
         y = within(y, memory.outliers.labels.low, memory.outliers.labels.high)
         level.restart()
         level.doubt_last_label()

@@ -63,7 +63,7 @@ class AnyValue(Outliers):
     def fence(self, features, j, middle, value):
         pass
 
-    def review_values(self, history, features, terms):
+    def review_values(self, history, features, ids):
         return {}
 
 

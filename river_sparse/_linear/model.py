@@ -92,6 +92,8 @@ class Model(Kernel):
     def review(self) -> None:
         memory, head, indicators = self.memory, self.head, self.memory.indicators.table.rows
         revision = review(memory)
+        if revision is None:
+            return
         if memory.indicators.table.rows != indicators:
             head.grow(memory)
             self.prepare()

@@ -33,6 +33,7 @@ LONE = cython.declare(cython.const[cython.double], 1.02)
 RARE = cython.declare(cython.const[cython.double], 4.0)
 # Values lie this many spreads from 0 when that is no place for an absent one to stand.
 OFFSET = cython.declare(cython.const[cython.double], 2.0)
+FEW_GAPS = cython.declare(cython.const[cython.double], 3.0)  # fewer say nothing of the label
 # Past this count a usual value barely moves the centre and scale, which are renewed now and then.
 SETTLED = cython.declare(cython.const[cython.double], 512.0)
 
@@ -125,8 +126,9 @@ class Features(Kernel):
         """Take a feature's statistics from a sample of its values. It has so many more of them."""
         f = feature(self, j)
         f.count = max(f.count + added, 1)
-        f.mean, f.squares = values.mean(), f.count * values.var()
-        f.low, f.high = values.min(), values.max()
+        f.low, f.high, f.mean, f.squares = values.min(), values.max(), values[0], 0
+        if f.low < f.high:
+            f.mean, f.squares = values.mean(), f.count * values.var()
         self.reserve_move()
         self.rescale(j)
 
@@ -217,5 +219,5 @@ def is_binary(f: cython.pointer[Feature]) -> bool:
 
 
 def has_gaps(f: cython.pointer[Feature], rows: float) -> bool:
-    """Whether a row since its first has not given it."""
-    return f.count < (1 - 1e-12) * (rows - f.born)
+    """Whether a few rows since its first have not given it."""
+    return f.count + FEW_GAPS <= rows - f.born

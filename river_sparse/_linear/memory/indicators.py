@@ -56,8 +56,12 @@ class Indicators(Kernel):
 
     def of(self, source: int) -> dict[int, float]:
         """The code of each of a feature's indicators, by coordinate."""
-        lines = self.table.array[self.table.array[:, 0] == source]
-        return {int(j): code for _, j, code in lines.tolist()}
+        lines = cython.cast(cython.pointer[Indicator], self.table.data)
+        found = {}
+        for k in range(self.table.rows):
+            if lines[k].source == cython.cast(cython.int, source):
+                found[int(lines[k].id)] = lines[k].code
+        return found
 
     def add(self, lines: list[tuple[int, int, float]]) -> None:
         table = np.vstack([self.table.array, np.reshape(lines, (-1, 3))])
@@ -68,6 +72,8 @@ class Indicators(Kernel):
 
     def candidates(self, features: Features) -> list[int]:
         """The columns of numbers that some rows have left out, and that have no indicator yet."""
+        if self.table.rows >= MOST:
+            return []
         found, uncentred = [], 0
         for j in range(len(features.names.names)):
             f = feature(features, j)
@@ -89,7 +95,7 @@ class Indicators(Kernel):
     def wanted(self, source: int, gaps: int, fenced: Any) -> list[float]:
         """The codes that a feature lacks an indicator for. It is not given on `gaps` rows."""
         have, codes = list(self.of(source).values()), [math.nan]
-        if len(fenced) > 1:
+        if len(fenced) > 1 and (len(fenced) < gaps or (fenced != fenced[0]).any()):
             values, counts = np.unique(fenced, return_counts=True)
             order = np.argsort(-counts, kind="stable")[:CODES]
             codes += values[order][(counts[order] > 1) & (counts[order] < gaps)].tolist()

@@ -113,8 +113,8 @@ class Memory(Kernel):
         far = not self.features.ordered and self.outliers.pull_in(y, self.outliers.labels.mean) != y
         if self.outliers.observe(y) or far or not kept:
             self.review_due = 0
-        elif self.features.gaps:
-            self.schedule_review(max(YOUNG, history.end // SOON))
+        elif self.features.gaps or (fenced.size and self.outliers.in_suspense()):
+            self.schedule_review(max(SOON // 2, history.end // SOON))
         if not kept:
             self.outliers.trimmed[number] = w
 

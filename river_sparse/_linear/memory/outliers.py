@@ -26,15 +26,18 @@ from cython.cimports.river_sparse._rows.row import Row, push
 from river_sparse._rows.derived import is_trend
 
 CLEAR = 4.0  # standard errors that make an effect beyond doubt
+# A fence is reviewed at this much doubt: two different values, or one with an unusual label. A
+# value that comes again adds little, since a review costs a pass over the history.
+DOUBTFUL, REPEAT = 2.0, 0.125
 LONE = 1000  # far labels are lone while there is at most one more than one in so many
 
 
 class Outliers(Kernel):
     """`labels` is the range of the labels, unless they are `classes`. Rows go by their numbers.
 
-    By feature: `latest` has its last fenced value, `suspects` how many different ones came since
-    its last review, `reviewed` its count then, and `lone` the row and weight of its first far value
-    that a label followed. `trimmed` has the weight of each row that was trimmed for its label.
+    By feature: `latest` has its last fenced value, `suspects` how much doubt its fenced values have
+    raised since its last review, `reviewed` its count then, and `lone` the row and weight of its
+    first far value that a label followed. `trimmed` has the weights of the rows with far labels.
 
     `fenced` holds the latest row's values outside their fences. Its label was `unusual` if it lay
     outside the range.
@@ -43,7 +46,7 @@ class Outliers(Kernel):
     def __init__(self, classes: bool, ordered: bool) -> None:
         self.classes, self.labels = classes, Range(ordered)
         self.latest: dict[int, float] = {}
-        self.suspects: dict[int, int] = {}
+        self.suspects: dict[int, float] = {}
         self.reviewed: dict[int, float] = {}
         self.lone: dict[int, list[float]] = {}
         self.trimmed: dict[float, float] = {}
@@ -70,6 +73,8 @@ class Outliers(Kernel):
             f = feature(features, j)
             if learning and is_far(f, value) and f.floor <= value <= f.ceiling:
                 self.fence(features, j, f.centre, clip(value, LARGEST))
+                if j in self.latest and not self.classes:  # the label may bear it out
+                    self.suspects[j] = DOUBTFUL
             if f.floor <= value <= f.ceiling:
                 row.ids[kept], row.raw[kept] = j, value
                 kept += 1
@@ -87,13 +92,19 @@ class Outliers(Kernel):
 
     def observe(self, y: float) -> bool:
         """Note the row that is being kept. Say if a review cannot wait."""
-        urgent = cython.declare(cython.bint, False)
+        urgent = cython.declare(cython.bint, self.unusual and self.fenced.size > 0)
         for i in range(self.fenced.size):
             j, value = self.fenced.ids[i], self.fenced.raw[i]
-            self.suspects[j] = self.suspects.get(j, 0) + (value != self.latest[j])
-            self.latest[j] = value
-            urgent |= self.suspects[j] >= YOUNG  # the feature may have moved for good
-        return urgent or (self.unusual and self.fenced.size > 0)
+            doubt = DOUBTFUL if self.unusual else 1.0 if value != self.latest[j] else REPEAT
+            self.suspects[j], self.latest[j] = self.suspects.get(j, 0) + doubt, value
+            # After several different ones, the feature may have moved for good.
+            urgent |= doubt == 1 and self.suspects[j] >= YOUNG
+        return urgent
+
+    def in_suspense(self) -> bool:
+        """Whether a fence of the latest row waits for a review."""
+        doubts = [self.suspects[self.fenced.ids[i]] for i in range(self.fenced.size)]
+        return max(doubts) >= DOUBTFUL
 
     def pull_in(self, y: float, forecast: float) -> float:
         """Count a label. Return it, or the furthest usual one if it is far and not forecast."""
@@ -104,17 +115,26 @@ class Outliers(Kernel):
 
     # At a review
 
-    def review_values(self, history: History, features: Features, terms: Any) -> dict[int, int]:
-        """Set the fences of the features in doubt. Give the first row that changed for each."""
-        counts, suspects, self.suspects = features.column("count"), self.suspects, {}
-        ids = {j for j in lopsided(features) if counts[j] >= 2 * self.reviewed.get(j, 0)}
-        ids |= {j for j, new in suspects.items() if new or counts[j] >= 2 * self.reviewed.get(j, 0)}
+    def in_doubt(self, features: Features) -> list[int]:
+        """The features to review. One with odd statistics waits until its count doubles."""
+        ids = {j for j, doubt in self.suspects.items() if doubt >= DOUBTFUL}
+        for j in lopsided(features):
+            if feature(features, j).count >= 2 * self.reviewed.get(j, 0):
+                ids.add(j)
+        return sorted(ids)
+
+    def review_values(self, history: History, features: Features, ids: list[int]) -> dict[int, int]:
+        """Set these features' fences. Give the first row that has changed for each, if any has."""
         changed = {}
-        for j, (rows, values) in history.entries(sorted(ids - set(terms)), features).items():
-            self.reviewed[j] = float(counts[j])
+        for j, (rows, values) in history.entries(ids, features).items():
+            self.suspects.pop(j, None)
             f = feature(features, j)
-            before = (f.floor <= values) & (values <= f.ceiling)
             low, high = usual_range(values)
+            if ((f.low < values) & (values < f.high)).any():  # two values alone tell nothing yet
+                self.reviewed[j] = f.count
+            if j not in self.latest and not (len(rows) and (low > f.low or high < f.high)):
+                continue
+            before = (f.floor <= values) & (values <= f.ceiling)
             usual, lone = (low <= values) & (values <= high), np.zeros(len(rows), bool)
             for above, far in ((False, values < low), (True, values > high)):
                 if (values > f.ceiling if above else values < f.floor).any():

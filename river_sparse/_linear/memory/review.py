@@ -9,7 +9,8 @@ from river_sparse._linear.memory.extremes import YOUNG
 from river_sparse._linear.memory.indicators import MOST, name_of
 from river_sparse._linear.memory.memory import Memory
 
-SPACING = 8  # a review is due when one row in so many is new; more often costs time
+SPACING = 4  # a review is due when one row in so many is new; more often costs time
+ONE = np.ones(1)  # an indicator's only value
 
 
 class Revision(NamedTuple):
@@ -25,19 +26,26 @@ class Revision(NamedTuple):
     retracted: bool
 
 
-def review(memory: Memory) -> Revision:
+def review(memory: Memory) -> Revision | None:
+    """None if there was nothing to look at."""
     history, features, outliers = memory.history, memory.features, memory.outliers
-    weights, suspects = history.column("weights").copy(), list(outliers.suspects)
-    memory.plan_review(history.end // SPACING)
+    memory.plan_review(max(YOUNG, history.end // SPACING))
+    doubted, gapped = outliers.in_doubt(features), memory.indicators.candidates(features)
+    anew = not features.ordered or history.end <= 2 * YOUNG
+    labels = not outliers.classes and (anew or outliers.trimmed)
+    if not (doubted or gapped or labels):
+        return None
+
+    weights = history.column("weights").copy()
     features.clear_moves()
-    terms = [] if memory.basis is None else memory.basis.ids.array.tolist()
-    changed = outliers.review_values(history, features, terms) if history.end >= YOUNG else {}
+    if memory.basis is not None:  # the terms follow their features
+        doubted = np.setdiff1d(doubted, memory.basis.ids.array).astype(int).tolist()
+    changed = outliers.review_values(history, features, doubted)
     if memory.basis is not None:
         memory.basis.outdate(changed)
-    sources = sorted({*memory.indicators.candidates(features), *suspects, *changed})
+    sources = sorted({*gapped, *changed, *(j for j in doubted if j in outliers.latest)})
     starts = [*changed.values(), *indicate(memory, sources, changed), history.end]
-    anew = not features.ordered or history.end <= 2 * YOUNG
-    if not outliers.classes and (anew or outliers.trimmed):
+    if labels:
         outliers.review_labels(history, features, anew)
 
     rows = np.flatnonzero(history.column("weights") != weights)
@@ -57,22 +65,19 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
     history, features, indicators = memory.history, memory.features, memory.indicators
     numbers, whole = history.column("numbers"), not (history.slides and history.first)
     floors, ceilings, born = map(features.column, ("floor", "ceiling", "born"))
-    room, new, marked = min(MOST - indicators.table.rows, -memory.excess(0)), [], {}
+    room, new = min(MOST - indicators.table.rows, -memory.excess(0)), []
+    marked: dict[int, Any] = {}
     for j, (rows, values) in history.entries(sources, features).items():
         fenced = (values < floors[j]) | (values > ceilings[j])
         absent = numbers >= (born[j] if features.ordered else 0)
         absent[rows[~fenced]] = False
-
-        def holding(code: float) -> Any:
-            own = rows[fenced & (values == code)]  # noqa: B023
-            return np.flatnonzero(absent) if math.isnan(code) else own  # noqa: B023
-
-        if j in changed:
-            marked |= {k: holding(code) for k, code in indicators.of(j).items()}
-        for code in indicators.wanted(j, int(absent.sum()), values[fenced]) if absent.any() else ():
+        gaps, rows, values = absent.nonzero()[0], rows[fenced], values[fenced]
+        for k, code in indicators.of(j).items() if j in changed else ():
+            marked[k] = gaps if math.isnan(code) else rows[values == code]
+        for code in indicators.wanted(j, len(gaps), values) if len(gaps) else ():
             name = name_of(features.names.names[j], code)
             if len(new) < room and features.names.find(name) < 0:
-                new.append((name, j, code, holding(code)))
+                new.append((name, j, code, gaps if math.isnan(code) else rows[values == code]))
 
     lines = []
     for (_, j, code, rows), k in zip(new, memory.enrol([line[0] for line in new]), strict=True):
@@ -85,8 +90,8 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
         indicators.add(lines)
     if marked:
         history.mark(marked)
+    written = {k: rows for k, rows in marked.items() if whole and len(rows)}
     times = history.column("observations")
-    for k, rows in marked.items():
-        if len(rows) and whole:
-            features.backdate(k, np.ones(1), float(times[rows].sum()))
-    return [history.first + int(rows[0]) for rows in marked.values() if len(rows) and whole]
+    for k, rows in written.items():
+        features.backdate(k, ONE, float(times[rows].sum()))
+    return [history.first + int(rows[0]) for rows in written.values()]

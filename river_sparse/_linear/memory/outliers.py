@@ -101,10 +101,10 @@ class Outliers(Kernel):
             urgent |= doubt == 1 and self.suspects[j] >= YOUNG
         return urgent
 
-    def in_suspense(self) -> bool:
-        """Whether a fence of the latest row waits for a review."""
-        doubts = [self.suspects[self.fenced.ids[i]] for i in range(self.fenced.size)]
-        return max(doubts) >= DOUBTFUL
+    def in_suspense(self) -> list[int]:
+        """The latest row's features whose fences wait for a review."""
+        ids = [self.fenced.ids[i] for i in range(self.fenced.size)]
+        return [j for j in ids if self.suspects.get(j, 0) >= DOUBTFUL]
 
     def pull_in(self, y: float, forecast: float) -> float:
         """Count a label. Return it, or the furthest usual one if it is far and not forecast."""
@@ -193,10 +193,9 @@ class Outliers(Kernel):
         numbers, labels, weights = map(history.column, ("numbers", "labels", "weights"))
         rows = np.flatnonzero(np.isin(numbers, list(self.trimmed)))
         weights[rows] = [self.trimmed[number] for number in numbers[rows].tolist()]
-        if anew:
-            low, high = usual_range(labels)
-            rows = np.flatnonzero(((labels < low) | (labels > high)) & (weights > 0))
-            rows = rows if len(rows) <= 1 + len(labels) // LONE else rows[:0]
+        if anew and len(labels) >= YOUNG:
+            rows = lone_labels(labels)
+            rows = rows[weights[rows] > 0]
         else:
             rows = rows[(labels[rows] < self.labels.low) | (labels[rows] > self.labels.high)]
         rows = np.setdiff1d(rows, explained(history, features, rows)) if len(rows) else rows
@@ -210,6 +209,17 @@ class Outliers(Kernel):
             restored = history.column("labels")[history.column("weights") > 0].tolist()
         for y in restored:
             self.labels.cover(y)
+
+
+def lone_labels(labels: Any) -> Any:
+    """The rows whose labels are far, if they are few."""
+    most = 1 + len(labels) // LONE
+    low, high = np.partition(labels, [most, -1 - most])[[most, -1 - most]]
+    if np.ptp(labels) <= 2 * (high - low):  # this spares a long table its sorting
+        return np.zeros(0, int)
+    low, high = usual_range(labels)
+    rows = np.flatnonzero((labels < low) | (labels > high))
+    return rows if len(rows) <= most else rows[:0]
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a sum that overflows shows no effect

@@ -85,6 +85,8 @@ class StreamHead(ScalarHead):
             self.begin(y)
         usual = memory.outliers.pull_in(y, self.loss.mean(self.score))
         relative = memory.relative(w)
+        if memory.outliers.fenced.size:  # a value that may yet count was kept from the forecast
+            fresh = fresh and set(memory.outliers.in_suspense()).isdisjoint(self.proven(memory))
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, usual, relative)
         if self.adapted:
             self.judge(usual, relative, receipt, now, labels.high - labels.low)

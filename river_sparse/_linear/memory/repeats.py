@@ -80,7 +80,7 @@ class Repeats(Kernel):
             if 4 * self.filled >= 3 * self.newer.rows:
                 self.make_room(history.most)
         # A pass repeats row after row. Repeats that mostly come alone are equal by chance.
-        scattered = 1 < self.by_chance and self.runs - self.distinct < 2 * self.by_chance
+        scattered = self.by_chance > 1 and self.runs - self.distinct < 2 * self.by_chance
         return KNOWN if known and not scattered and self.is_specific(history) else FRESH
 
     def find(self, table: Ints, code: int) -> cython.p_int:

@@ -54,7 +54,7 @@ class Fits(Kernel):
         self.proven = sorted(set(self.proven).difference(ids))
 
     def refit(
-        self, problem: Problem, totals: Floats, slopes: Slopes, radius: float
+        self, problem: Problem, totals: Any, slopes: Slopes, radius: float
     ) -> tuple[Point, float]:
         """Write the fits into `slopes`. Return the ridge, and the mean loss to expect."""
         ids, units, effects, point, start = problem

@@ -37,7 +37,8 @@ class Curvature:
         priors: Floats,
         former: "Curvature | None",
     ) -> None:
-        self.head, self.doubts = np.arange(design.width), None
+        self.head = np.arange(design.width)
+        self.doubts: Any = None
         self.precisions, self.scales = np.zeros((2, *priors.shape))
         if design.width > head_size(len(priors)):
             gone = summary.curvatures() / dispersion

@@ -34,7 +34,7 @@ class Departed(Kernel):
             return Summary(classes, 1 + len(columns.ids))
         return self.summary.moved(*self.columns.change_to(columns), 1 + len(columns.ids))
 
-    def keep(self, stay: Any, factors: Floats) -> None:
+    def keep(self, stay: Any, factors: Any) -> None:
         """These rows stay, and their weights grew by factors that a summary has made needless."""
         self.shares = np.r_[self.shares, np.ones(len(stay) - len(self.shares))][stay] / factors
 

@@ -55,10 +55,12 @@ class TableHead(Head):
 
     def __init__(self, memory: Memory, loss: Any, radius: float) -> None:
         self.loss, self.radius, self.departed = loss, radius, Departed()
-        self.classes = {} if loss is None else None
+        self.classes: Any = {} if loss is None else None
         self.schedule = TableSchedule(STALE if radius == np.inf else STALE_IN_BALL)
         self.settled = Posterior(loss, [] if loss is None else [0.0], 0, 0)
-        self.growth = None if memory.basis is None else TableGrowth()
+        self.columns: Any = None
+        self.served: Any = None
+        self.growth: Any = None if memory.basis is None else TableGrowth()
 
     def current(self, memory: Memory) -> Posterior:
         """The fit on all the rows."""

@@ -43,7 +43,7 @@ class Prior:
         """
         groups = self.groups
 
-        def total(values: Floats) -> Floats:
+        def total(values: Floats) -> Any:
             return np.bincount(groups, values.sum(axis=0))
 
         for turn in range(ROUNDS + 1):

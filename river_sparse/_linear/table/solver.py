@@ -11,7 +11,7 @@ import numpy as np
 from river_sparse._linear.scalar.fits.ball import least_squares_in_ball
 from river_sparse._linear.table.curvature import Curvature
 from river_sparse._linear.table.design import Design, Floats
-from river_sparse._linear.table.likelihoods import Likelihood
+from river_sparse._linear.table.likelihoods import Bernoulli, Likelihood
 from river_sparse._linear.table.prior import Prior
 from river_sparse._linear.table.summary import Summary
 
@@ -40,8 +40,10 @@ class Solver:
         self.B = np.zeros(self.priors.shape)
         self.B[:, 0] = self.level
         self.scores = np.repeat(self.level[:, None], design.rows, axis=1)
-        totals = likelihood.totals(likelihood.at(self.scores), w) + summary.totals
-        self.opening = likelihood.dispersion(totals, 0.0, 0.0) or 1.0
+        self.opening = 1.0  # the dispersion before any feature, unless the loss fixes it
+        if not isinstance(likelihood, Bernoulli):
+            totals = likelihood.totals(likelihood.at(self.scores), w) + summary.totals
+            self.opening = likelihood.dispersion(totals, 0.0, 0.0) or 1.0
         self.curvature: Any = None
 
     def start_from(self, B: Floats) -> None:

@@ -28,9 +28,10 @@ def _table(old: Plain, memory: Plain) -> Plain:
     history |= {"most": 131_072, "most_values": 2_000_000}
     n = history["end"] - history["first"]
     labels, weights = (history[field]["array"][:n] for field in ("labels", "weights"))
-    totals = np.bincount(labels.astype(int), weights, len(old["classes"])) if by_class else []
+    totals: Any = []
     mean = float(np.average(labels, weights=weights)) if weights.any() else 0.0
     if by_class:
+        totals = np.bincount(labels.astype(int), weights, len(old["classes"]))
         surprise = float(-totals @ np.log(totals / weights.sum() + 1e-300)) if n else 0.0
     else:
         surprise = float(weights @ (labels - mean) ** 2)

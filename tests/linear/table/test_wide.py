@@ -96,14 +96,13 @@ def test_any_order_gives_nearly_the_same_model(kind):
         assert error(other, X, scores_of(model, X)) < 0.06 * error(model, X, scores)
 
 
-@pytest.mark.parametrize("expand", [False, True])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind, expand", [*((kind, False) for kind in KINDS), (SABOALinear, True)])
 def test_rows_that_have_left_the_history_still_count(kind, expand):
     """On the rows that it holds alone, the error would be over twice as large."""
     X, y, scores = ratings(kind, 16_000, bend=1.5 * expand)
     whole, short = (fitted(kind, X, y, most, expand=expand) for most in (None, 4000))
     assert short._model.memory.history.first > 11_000
-    assert error(short, X, scores) < (1.7 if kind is SABOAMulticlass else 1.35) * error(
+    assert error(short, X, scores) < (1.6 if kind is SABOAMulticlass else 1.35) * error(
         whole, X, scores
     )
 

@@ -157,13 +157,13 @@ def test_survives_a_worker_that_dies_mid_run(client, tmp_path, kind, shuffle):
 
     frame, fuse = sales(), tmp_path / "fuse"
     model, options = Fatal(str(fuse)), {**COLUMNS, "client": client, "npartitions": 4}
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=300)
     workers = set(client.run(os.getpid).values())
     with dask.config.set({"dataframe.shuffle.method": shuffle}):
         first = fleet.run(kind(frame[frame.day < 15]), model, **options)
         fuse.touch()  # the worker takes some of the first run's results with it
         second = fleet.run(kind(frame[frame.day >= 15]), model, **options, models=first.models)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=300)
     assert not fuse.exists()
     assert len(workers - set(client.run(os.getpid).values())) == 1
     predictions, models = serial(frame, SABOALinear())

@@ -19,7 +19,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import databases  # noqa: E402
 from formulas import category, formula_of  # noqa: E402
 
-ROWS = 500_000
+ROWS = 200_000
 TYPES = {"a": "FLOAT8", "b": "FLOAT8", "c": "FLOAT8", "id": "TEXT"}
 
 

@@ -48,13 +48,13 @@ LEVELS = {"moving level": slice(1, -1), "last label": slice(-1, None)}
 
 
 class Unheld(HoldBack):
-    def limit_values(self, row, features, lasting):
+    def limit_values(self, row, features, lasting, lag):
         return 0.0
 
-    def set_bounds(self, row, strict, ridge, extension, lasting):
+    def set_bounds(self, row, strict, ridge, extension, lasting, lag):
         low, high = self.scores.low, self.scores.high
         self.scores.low, self.scores.high = low - FAR * (high - low), high + FAR * (high - low)
-        super().set_bounds(row, strict, ridge, extension, lasting)
+        super().set_bounds(row, strict, ridge, extension, lasting, lag)
         self.scores.low, self.scores.high = low, high
         return extension
 

@@ -84,7 +84,7 @@ class Reader(Kernel):
             return read_cell(value, name, "feature")
         cell = read_feature(value, name)
         if type(value) is str and type(cell) not in (str, float):
-            return value.strip(" ") if features.names.find(as_category(name, value)) >= 0 else cell
+            return value.strip(" ") if is_held_text(features, name, value) else cell
         return cell
 
     def features_of(self, features: Features, name: Hashable, value: Any) -> Any:
@@ -97,7 +97,7 @@ class Reader(Kernel):
             entries = recall(name, value, False)
             if type(entries) is float or cython.cast(Key, entries[0][0]).kind == "category":
                 return entries
-            if features.names.find(as_category(name, value)) < 0:
+            if not is_held_text(features, name, value):
                 return entries
         cell = self.cell(features, name, value)
         return cell if type(cell) is float else derive(name, cell)
@@ -270,6 +270,15 @@ def recall(name: Hashable, text: str, is_code: bool) -> Any:
     """Most texts come again, if only when the row that was predicted is learnt."""
     cell = read_code(text, name) if is_code else read_feature(text, name)
     return cell if type(cell) is float else derive(name, cell)
+
+
+def is_held_text(features: Features, name: Hashable, text: str) -> bool:
+    """Whether the model holds this time as a category, as older models hold 9:30.
+
+    An ISO date never was one. A category of that name is the indicator of a far date.
+    """
+    is_iso = text.lstrip()[4:8:3] == "--"
+    return not is_iso and features.names.find(as_category(name, text)) >= 0
 
 
 def is_plain_date(features: Features, name: Hashable) -> bool:

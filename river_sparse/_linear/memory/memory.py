@@ -108,7 +108,7 @@ class Memory(Kernel):
                 push(self.whole, fenced.ids[i], fenced.raw[i])
             for i in range(row.size):
                 push(self.whole, row.ids[i], row.raw[i])
-        history.append(self.whole if fenced.size else row, y, kept, number)
+        history.append(self.whole if fenced.size else row, y, w, number)
         # A stream's head judges each label by its forecast. A table's wait for the review.
         far = not self.features.ordered and self.outliers.pull_in(y, self.outliers.labels.mean) != y
         if self.outliers.observe(y) or far or not kept:
@@ -116,7 +116,7 @@ class Memory(Kernel):
         elif self.features.gaps or (fenced.size and self.outliers.in_suspense()):
             self.schedule_review(max(SOON // 2, history.end // SOON))
         if not kept:
-            self.outliers.trimmed[number] = w
+            self.outliers.trim_last(history)
 
     def schedule_review(self, rows: int) -> None:
         """Have a review within so many rows, and before those at hand have left."""

@@ -101,6 +101,10 @@ class Outliers(Kernel):
             urgent |= doubt == 1 and self.suspects[j] >= YOUNG
         return urgent
 
+    def trim_last(self, history: History) -> None:
+        weights = history.column("weights")
+        self.trimmed[float(history.column("numbers")[-1])], weights[-1] = float(weights[-1]), 0
+
     def in_suspense(self) -> list[int]:
         """The latest row's features whose fences wait for a review."""
         ids = [self.fenced.ids[i] for i in range(self.fenced.size)]

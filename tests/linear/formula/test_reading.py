@@ -44,10 +44,11 @@ def lines(table):
     ],
 )
 def test_a_far_value_has_its_indicator_and_its_number_is_not_given(column, cells, expected):
+    blank = dict.fromkeys(["age", "end"], [None] * len(cells))
     for formula in FAR, Formula.from_json(FAR.to_json()), pickle.loads(pickle.dumps(FAR)):
         assert [formula.predict_one({column: cell}) for cell in cells] == expected
         for frame in pd.DataFrame, pl.DataFrame:
-            assert list(formula.predict_many(frame({column: cells}))) == expected
+            assert list(formula.predict_many(frame(blank | {column: cells}))) == expected
     assert [sum(dict(lines(FAR.debug_one({column: c}))).values()) for c in cells] == expected
 
 

@@ -4,7 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._linear.growth import FEWEST_ROWS, GROWTH, ROWS, SEPARABLE, Growth, as_counted
+from river_sparse._linear.growth import (
+    FEWEST_ROWS,
+    GROWTH,
+    MOST_FEATURES,
+    ROWS,
+    SEPARABLE,
+    Growth,
+    as_counted,
+)
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.table.likelihoods import Bernoulli, Likelihood, Linked
 from river_sparse._linear.table.posterior import LONGEST_STEP
@@ -13,7 +21,7 @@ from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
 
 SEARCHED = 8  # classes in one search, those with most to explain; more take more time
-RARE = 0.003  # a feature on a smaller part of the rows is not searched, which saves time
+RARE = 0.003  # of many features, those on a smaller part of the rows are not searched: it is slow
 FITS = 10  # so many bring a search forward, as when a table is sorted
 
 
@@ -44,9 +52,10 @@ class TableGrowth(Growth):
             rows = np.sort(rows[:ROWS])
             weights = weights[rows]
         ids, columns = self.columns(memory, rows, posterior.selected)
-        shown = np.count_nonzero(~np.isnan(columns), axis=1) >= RARE * len(rows)
-        shown |= np.isin(ids, memory.basis.sources.array)
-        ids, columns = ids[shown], columns[shown]
+        if len(ids) >= MOST_FEATURES:
+            shown = np.count_nonzero(~np.isnan(columns), axis=1) >= RARE * len(rows)
+            shown |= np.isin(ids, memory.basis.sources.array)
+            ids, columns = ids[shown], columns[shown]
         if len(rows) < FEWEST_ROWS or not len(ids) or np.ptp(likelihood.y[rows]) == 0:
             return list(memory.basis.terms)
         search = Search(memory.named(ids), columns, features.column("centre")[ids], self.turn)

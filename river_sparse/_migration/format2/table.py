@@ -6,11 +6,12 @@ Its former fit is served until it learns another row. The next fit is then made 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from river_sparse._base.kernel import KIND
 from river_sparse._migration.plain import Plain, doubles, ints, kernel, kernels
 
-CENTRE, GAIN, COUNT, CENTRED = 0, 1, 3, 8  # fields of a feature
+CENTRE, GAIN, BORN, COUNT, CENTRED = 0, 1, 2, 3, 8  # fields of a feature
 
 
 def upgrade(owner: Any, attributes: Plain) -> None:
@@ -112,22 +113,28 @@ def _softmax(old: Plain, memory: Plain) -> Plain:
 
 
 def _summed(lasting: Plain, memory: Plain) -> Plain:
-    """Least squares kept the sums of the rows that had left. They become the summary.
-
-    They cover the history's rows too, which then count for next to nothing beside it.
-    """
+    """Least squares kept the sums of all rows. Less the history's, they become the summary."""
     gram, history, features = lasting["gram"], memory["history"], memory["features"]
     ids, table = lasting["points"]["members"]["array"], features["table"]["array"].copy()
     whole = len(ids) == np.count_nonzero(table[:, COUNT]) and not lasting["broken"]
-    if not (lasting["newton"]["exact"] and whole and gram["start"] < history["first"]):
+    if not (
+        lasting["newton"]["exact"] and whole and gram["start"] < history["first"] < gram["end"]
+    ):
         return {}
     size, upper, anchors = len(ids), gram["matrix"]["array"], gram["anchors"]["array"]
-    sums, block = upper + np.triu(upper, 1).T, np.r_[size + 2, :size]
-    matrix, cross, squares = sums[np.ix_(block, block)], sums[block, size], sums[size, size]
-    units = 1 / np.sqrt(matrix.diagonal() + 1e-300)
+    # A row that was thinned stands for itself by about the part of such rows that stayed.
+    n, old = gram["end"] - history["first"], history["thinned"] - history["first"]
+    shares = np.where(np.arange(n) < old, old / history["thinned"], 1.0)
+    own, order = shares * history["weights"]["array"][:n], np.r_[size + 2, : size + 1]
+    V = _rows(history, n, table, ids, anchors)
+    sums = (upper + np.triu(upper, 1).T)[np.ix_(order, order)] - (
+        V.T @ (V * own[:, None])
+    ).toarray()
+    matrix, cross, squares = sums[:-1, :-1], sums[:-1, -1], sums[-1, -1]
+    units = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
     fit = np.linalg.lstsq(matrix * units * units[:, None], cross * units)[0] * units
-    scatter, weight = 4 * max(squares - fit @ cross, 0), gram["weight_sum"]
-    rows = weight if history["counts"] else gram["count"]
+    scatter, weight = 4 * max(squares - fit @ cross, 0), matrix[0, 0]
+    rows = weight if history["counts"] else gram["count"] - n
     summary = kernel(
         "Summary",
         point=np.r_[anchors[size], np.zeros(size)][None],
@@ -140,5 +147,19 @@ def _summed(lasting: Plain, memory: Plain) -> Plain:
     )
     table[ids, CENTRE], table[ids, GAIN] = anchors[:size], 1
     columns = kernel("Columns", table=doubles(table), rows=features["rows"], ids=ids, cut=1)
-    shares = np.full(gram["end"] - history["first"], 1e-9)
     return {"summary": summary, "columns": columns, "shares": shares}
+
+
+def _rows(history: Plain, n: int, table: Any, ids: Any, anchors: Any) -> Any:
+    """The first n rows as (1, features, label), each taken from its anchor."""
+    starts, offsets = history["starts"]["array"][: n + 1], np.zeros(len(table))
+    owners, values = (history[field]["array"][: starts[-1]] for field in ("ids", "values"))
+    numbers, offsets[ids] = (
+        np.repeat(history["numbers"]["array"][:n], np.diff(starts)),
+        anchors[:-3],
+    )
+    floors, ceilings = table[owners, -2:].T
+    given = (numbers >= table[owners, BORN]) & (floors <= values) & (values <= ceilings)
+    X = sparse.csr_array(((values - offsets[owners]) * given, owners, starts), (n, len(table)))
+    labels = history["labels"]["array"][:n, None] - anchors[-3]
+    return sparse.csr_array(sparse.hstack([np.ones((n, 1)), X[:, ids], labels]))

@@ -59,11 +59,24 @@ def test_a_model_comes_near_the_maximum_likelihood_fit(loss, drift):
 @pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
 def test_an_aggregator_finds_the_expert_that_has_the_mean(loss):
     _, mean, y = amounts(loss.power, 3000)
+    model, served = BOAAggregator(loss=loss), []
+    for mu, label in zip(mean, y, strict=True):
+        x = {"right": mu, "flat": 1000.0, "low": mu / 5, "high": 5 * mu}
+        served.append(model.predict_one(x))
+        model.learn_one(x, label)
+    ours, flat = (
+        mean_tweedie_deviance(mean[1000:], guess, power=loss.power)
+        for guess in (served[1000:], np.full(2000, 1000.0))
+    )
+    assert ours < 0.25 * flat
+
+
+@pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
+def test_a_forecast_of_zero_or_less_loses_its_weight(loss):
+    _, mean, y = amounts(loss.power, 300)
     model = BOAAggregator(loss=loss)
     for mu, label in zip(mean, y, strict=True):
-        x = {"right": mu, "flat": 1000.0, "none": 0.0, "negative": -mu, "high": 5 * mu}
-        model.learn_one(x, label)
-    assert model.predict_one(x) == pytest.approx(mu, rel=0.5)
+        model.learn_one({"right": mu, "none": 0.0, "negative": -mu}, label)
     assert max(model.weights, key=model.weights.get) == "right"
 
 

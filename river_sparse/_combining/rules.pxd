@@ -1,7 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._mixing.losses cimport Loss
-from river_sparse._mixing.mixture cimport Mixture
+from river_sparse._mixing.mixture cimport LaneMixture
 
 cdef struct Record:  # of the adaptive rule, with a number for each lane
     double regrets[8]
@@ -31,7 +31,7 @@ cdef class Rule(Kernel):
 cdef class Adaptive(Rule):
     cdef public double unit, rows, lag, level, peak, recent_peak, next_review
     cdef public Doubles top_regrets, top_variances
-    cdef Mixture mixture
+    cdef LaneMixture mixture
     cdef double pace, first_variance
     cdef Doubles penalties, log_priors
 

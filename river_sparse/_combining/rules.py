@@ -9,7 +9,7 @@ from cython.cimports.libc.string import memcmp, memcpy
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._mixing.mixture import Mixture, keep
+from cython.cimports.river_sparse._mixing.mixture import LaneMixture, keep
 
 from river_sparse._mixing import squint
 
@@ -117,7 +117,7 @@ class Adaptive(Rule):
     """The mixture, run on a copy of the loaded experts' records."""
 
     def __init__(self) -> None:
-        start = Mixture(1)
+        start = LaneMixture(1)
         self.records = Doubles(0, RECORD)
         self.peak, self.recent_peak, self.next_review = 0.0, 0.0, 8.0
         self.rows, self.lag = 0.0, 0.0
@@ -126,7 +126,11 @@ class Adaptive(Rule):
 
     def prepare(self) -> None:
         Rule.prepare(self)
-        self.mixture, self.penalties, self.log_priors = Mixture(1), Doubles(0, LANES), Doubles(0)
+        self.mixture, self.penalties, self.log_priors = (
+            LaneMixture(1),
+            Doubles(0, LANES),
+            Doubles(0),
+        )
         self.mixture.top_regrets, self.mixture.top_variances = self.top_regrets, self.top_variances
         self.mixture.offsets, self.mixture.boldness = Doubles(0, LANES), RATE_FACTOR
         self.mixture.pool, self.mixture.favour = POOL, log(LONG_MEMORY_PRIOR)
@@ -238,9 +242,9 @@ class Adaptive(Rule):
         # A slope acts `lag` more times before its effect is seen. As usual under delayed feedback,
         # the rate falls by the square root of that.
         lag = self.lag + (age - self.lag) / min(self.rows + 1, LAG_ROWS)
-        self.mixture.served, self.mixture.pace = served, self.pace / sqrt(1 + lag)
+        self.mixture.pace = self.pace / sqrt(1 + lag)
         # An expert on its own has nobody to be compared with.
-        if self.n > 1 and self.mixture.update(forecasts, y, w, loss):
+        if self.n > 1 and self.mixture.update(forecasts, y, w, loss, served):
             self.store()
             self.loaded = True
         self.rows, self.lag = self.rows + 1, lag

@@ -1,6 +1,7 @@
 """The three linear estimators: thin twins over one base, each a memory under a head."""
 
 import math
+import warnings
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
@@ -26,11 +27,14 @@ from river_sparse._linear.table import head as tables
 from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
+from river_sparse._mixing.lateness import caller_level
 from river_sparse._mixing.river_losses import compile_loss
 from river_sparse._rows.classes import by_class, likeliest, read_class, warn_of_text
 from river_sparse._rows.frames import Batch, Floats, each_row
 from river_sparse._rows.reader import Reader, read_categories
 from river_sparse._rows.tables import Table, read_table
+
+MANY_CLASSES = 200  # with fewer than two rows for each, these are hardly classes
 
 
 class _Linear(Saved):
@@ -193,7 +197,7 @@ class _Scalar(_Linear):
 class SABOALinear(_Scalar, base.MiniBatchRegressor):
     """Sparse online linear regression, with no step size, scaler or penalty to tune.
 
-    It mixes the corners of an ℓ1 ball with a grid of sparse points, by Bernstein Online
+    Sparse and ridge fits do the work, weighed by a mixture in the manner of Bernstein Online
     Aggregation. Every expert is linear, so the model is too. Give it raw features: it centres and
     scales them itself, and reads numeric text, categories and dates as a file holds them. An
     absent key, `None`, NaN, ±inf, `""` and `"NA"` all mean "not given".
@@ -450,6 +454,28 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
 
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         return batch.classes(y, read_class)
+
+    def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
+        before = len(self._model.head.classes)
+        super().learn_one(x, y, w)
+        self._warn_of_many(before)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
+        before = len(self._model.head.classes)
+        super().learn_many(X, y, w)
+        self._warn_of_many(before)
+
+    def _warn_of_many(self, before: int) -> None:
+        """Only once the rows are whole, since the user may have made warnings errors."""
+        classes = len(self._model.head.classes)
+        if before < MANY_CLASSES <= classes and self._model.memory.history.end < 2 * classes:
+            warnings.warn(
+                "most labels are new, and each becomes a class that every row must score: to "
+                "predict a number, use SABOALinear",
+                stacklevel=caller_level(),
+            )
 
     def _by_class(self, values: list[Any]) -> dict[Any, Any]:
         return dict(zip(self._model.head.classes, values, strict=True))

@@ -5,19 +5,18 @@ from river_sparse._mixing.losses cimport Loss
 
 cdef double keep(Py_ssize_t lane) noexcept
 
-cdef class Mixture(Kernel):
+cdef class LaneMixture(Kernel):
     cdef public Py_ssize_t n
     cdef public double unit
     cdef public Doubles regrets, variances, top_regrets, top_variances
     cdef Doubles weights, rates, top_weights, blend, losses
     cdef Doubles offsets, tilts
-    cdef list served
     cdef double boldness, pool, favour, least, pace, stretch
 
     cdef double* shares(self) noexcept
     cdef list lanes(self, double* forecasts)
-    cdef bint update(self, double* forecasts, double y, double w, Loss loss)
-    cdef bint judge(self, double* forecasts, double y, double w, Loss loss)
+    cdef bint update(self, double* forecasts, double y, double w, Loss loss, list served)
+    cdef bint judge(self, double* forecasts, double y, double w, Loss loss, list served)
     cdef wide gaps(self, double* forecasts, double* out) noexcept
     cdef wide add_regrets(self, double* forecasts, double* gaps, double* value, double* slope,
                           double w) noexcept

@@ -30,14 +30,13 @@ def keep(lane: int) -> float:
     return KEEP[lane]
 
 
-class Mixture(Kernel):
+class LaneMixture(Kernel):
     """Tables have a row per expert and a column per lane. Regrets are kept in units of `unit`.
 
     An owner may set `pool`, and `boldness` with the table `offsets`, for the weights
     η·exp(boldness·η R + offset). `favour` is the offset of the first lane in the top mixture.
     `tilts` multiplies each expert's weights.
     `least` is the lowest loss that the next row allows, where that is far from 0.
-    `served` is what `lanes` gave for the next row when it was predicted, if its label is late.
     `pace` is the part of the next row's slope regrets that enters R. Late labels call for less.
     `stretch` multiplies the lanes' memories.
     """
@@ -88,12 +87,19 @@ class Mixture(Kernel):
             self.top_regrets.data[m], self.top_variances.data[m] = 0.0, TINY * TINY
         self.reweigh()
 
-    def update(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> bool:
-        """Learn from one row, and say if it did. If the loss raises or overflows, it did not."""
-        loss.values(y, forecasts, self.n, self.losses.data)
-        return self.judge(forecasts, y, w, loss)
+    def update(
+        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, served: list | None
+    ) -> bool:
+        """Learn from one row, and say if it did. If the loss raises or overflows, it did not.
 
-    def judge(self, forecasts: cython.p_double, y: float, w: float, loss: Loss) -> bool:
+        If the label is late, `served` is what `lanes` gave for the row when it was predicted.
+        """
+        loss.values(y, forecasts, self.n, self.losses.data)
+        return self.judge(forecasts, y, w, loss, served)
+
+    def judge(
+        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, served: list | None
+    ) -> bool:
         """`update`, once the experts' `losses` are written."""
         p = cython.declare(cython.double[8])
         scores = cython.declare(cython.double[8])
@@ -114,11 +120,11 @@ class Mixture(Kernel):
         for m in range(LANES):
             lead[m] = top - p[m]
         top += first
-        if self.served is not None:
+        if served is not None:
             # By now a short memory has seen the rows just before this one, and would look too good.
-            top = self.served[LANES]
+            top = served[LANES]
             for m in range(LANES):
-                lead[m] = top - cython.cast(cython.double, self.served[m])
+                lead[m] = top - cython.cast(cython.double, served[m])
                 spread = max(spread, fabs(lead[m]))
         top_value, top_slope = loss.value(y, top), loss.slope(y, top)
         size = w * (size + fabs(top_slope) * spread)

@@ -8,7 +8,7 @@ import cython
 from cython.cimports.libc.math import sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._mixing.mixture import Mixture
+from cython.cimports.river_sparse._mixing.mixture import LaneMixture
 
 # A weight is divided by (1 + ratio²)³, for ratio = mean loss ÷ (SLACK × the least).
 # Less slack locks on sooner, and loses the help that weaker experts give on real streams.
@@ -21,17 +21,17 @@ SETTLED = cython.declare(cython.const[cython.double], 2.0)
 TIE = cython.declare(cython.const[cython.double], 1e-12)  # of the largest loss: less is rounding
 
 
-class Tilted(Mixture):
+class Tilted(LaneMixture):
     """`errors` holds the recent mean losses, and `age` counts the rows since `forget`."""
 
     def __init__(self, n_experts: int) -> None:
         self.errors, self.age, self.lag = Doubles(n_experts), 0.0, 0.0
         self.priors = Doubles(n_experts)
         self.priors.array[:] = 1
-        Mixture.__init__(self, n_experts)
+        LaneMixture.__init__(self, n_experts)
 
     def prepare(self) -> None:
-        Mixture.prepare(self)
+        LaneMixture.prepare(self)
         self.tilts = Doubles(self.n)
         self.allow_for(self.lag)
         self.tilt()
@@ -43,7 +43,7 @@ class Tilted(Mixture):
 
     def forget(self) -> None:
         self.age = self.review_age = self.reviewed = 0.0
-        Mixture.forget(self)
+        LaneMixture.forget(self)
 
     def weighting(self) -> list[float]:
         """`shares`, from Python."""
@@ -61,13 +61,19 @@ class Tilted(Mixture):
         return self.lanes(forecasts) + [forecasts[k] for k in range(self.n)]
 
     def recall(self, receipt: list[float], forecasts: cython.p_double) -> None:
-        """Write the experts' forecasts from a `receipt`. The next `learn` judges its lanes."""
-        self.served: list[float] | None = receipt
+        """Write the experts' forecasts from a `receipt`."""
         for k in range(self.n):
             forecasts[k] = receipt[len(receipt) - self.n + k]
 
     def learn(
-        self, forecasts: cython.p_double, y: float, w: float, loss: Loss, least: float, lag: float
+        self,
+        forecasts: cython.p_double,
+        y: float,
+        w: float,
+        loss: Loss,
+        least: float,
+        lag: float,
+        served: list[float] | None,
     ) -> None:
         """`update`, given the least loss that the row allows."""
         self.least = least
@@ -85,8 +91,7 @@ class Tilted(Mixture):
             if SETTLED * level < self.reviewed:
                 self.unit *= max(level / self.reviewed, TIE) ** 2
             self.reviewed, self.review_age = level, 2 * self.age
-        self.judge(forecasts, y, w, loss)
-        self.served = None
+        self.judge(forecasts, y, w, loss, served)
 
     def tilt(self) -> float:
         """Write the tilts, and return the loss that they are measured against."""

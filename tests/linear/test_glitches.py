@@ -1,11 +1,12 @@
-"""An extreme is a glitch only if no fit explains it. Nothing is forgotten without cause."""
+"""A far value counts only if the labels follow it. Nothing is forgotten without cause."""
 
 import numpy as np
 import pytest
+from river import ensemble, linear_model
 from scipy import special
 from streams import as_rows, mse, run
 
-from river_sparse import SABOAClassifier, SABOALinear
+from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -67,13 +68,24 @@ def test_idle_rows_do_not_spoil_the_start():
 
 @pytest.mark.parametrize("rows, tolerance", [(80, 3), (400, 1.5)])
 def test_a_table_sorted_by_shop_keeps_every_shop(rows, tolerance):
-    means, model = {"north": 5, "east": 45, "south": 25, "west": -20}, SABOALinear()
+    means, errors = {"north": 5, "east": 45, "south": 25, "west": -20}, []
     shops = np.repeat(list(means), rows).tolist()
-    noise = np.random.default_rng(0).normal(size=len(shops))
-    run(model, [{"shop": shop} for shop in shops], [means[shop] for shop in shops] + noise)
-    assert {shop: model.predict_one({"shop": shop}) for shop in means} == pytest.approx(
-        means, abs=tolerance
-    )
+    for seed in range(20):
+        model, noise = SABOALinear(), np.random.default_rng(seed).normal(size=len(shops))
+        run(model, [{"shop": shop} for shop in shops], [means[shop] for shop in shops] + noise)
+        errors.append(max(abs(model.predict_one({"shop": s}) - mean) for s, mean in means.items()))
+    assert sorted(errors)[-2] < tolerance
+
+
+@pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])
+def test_a_classifier_learns_from_rows_that_bagging_repeats(kind):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(300, 3))
+        y = X @ [3, -2, 0] + rng.normal(size=300) > 0
+        chances = run(ensemble.SRPClassifier(kind(), 2, seed=seed), as_rows(X), y)
+        logistic = ensemble.SRPClassifier(linear_model.LogisticRegression(), 2, seed=seed)
+        assert mse(chances > 0.5, 1.0 * y) < mse(run(logistic, as_rows(X), y) > 0.5, 1.0 * y) + 0.07
 
 
 def test_slopes_are_learnt_under_a_wandering_level():

@@ -20,5 +20,4 @@ class Mixer(Tilted):
     def teach(self, note: list[float], y: float, w: float, loss: Loss, lag: float) -> None:
         forecasts = cython.declare(cython.double[8])
         self.recall(note, forecasts)
-        self.served = note if lag > 0 else None
-        self.learn(forecasts, y, w, loss, 0.0, lag)
+        self.learn(forecasts, y, w, loss, 0.0, lag, note if lag > 0 else None)

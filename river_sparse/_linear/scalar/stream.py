@@ -135,12 +135,14 @@ class StreamHead(ScalarHead):
         width = holdback.high - holdback.low
         self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
         level.follow(self.mixed, experts.forecasts.data, y, w, newton)
+        first = second = None
         if receipt is not None:
-            experts.mixture.recall(receipt[1], experts.forecasts.data)
-            level.mixture.recall(receipt[2], level.forecasts.data)
+            _, first, second = receipt
+            experts.mixture.recall(first, experts.forecasts.data)
+            level.mixture.recall(second, level.forecasts.data)
         least = newton.least_loss(y)
-        experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag)
-        level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag)
+        experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
+        level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
         level.rebase(experts.mixture.shares())
 
     def refit(self, memory: Memory, row: Row) -> None:

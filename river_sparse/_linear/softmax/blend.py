@@ -64,13 +64,15 @@ class Blend(Kernel):
     def learn(self, y: int, w: float, receipt: list[Any] | None, lag: float) -> None:
         """Judge the experts by the `receipt`, or else by their scores. Set `chances`."""
         self.weigh()
+        served = None
         if receipt is None:
             self.bet_on(y)
         elif y < len(receipt) > 1:
-            self.mixture.recall(receipt[y], self.odds.data)
+            served = receipt[y]
+            self.mixture.recall(served, self.odds.data)
         else:
             return
-        self.mixture.learn(self.odds.data, 1.0, w, self.loss, -LUCK, lag)
+        self.mixture.learn(self.odds.data, 1.0, w, self.loss, -LUCK, lag, served)
 
 
 def softmax(scores: cython.p_double, out: cython.p_double, classes: int) -> float:

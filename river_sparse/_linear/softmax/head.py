@@ -6,7 +6,6 @@ Every layer holds a score for each class, and is judged by the probability of th
 """
 
 import copy
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -28,23 +27,12 @@ from river_sparse._linear.softmax import change
 from river_sparse._linear.softmax.fits import Fits, measure
 from river_sparse._linear.softmax.growth import SoftmaxGrowth
 from river_sparse._linear.softmax.solver import Point
-from river_sparse._mixing.lateness import caller_level
 from river_sparse._rows.classes import read_class
 
 # The history's size. More fits weak features better, and costs memory.
 STREAM_ROWS, MOST_VALUES = 16_384, 2_000_000
 KEPT = 0.75  # the part of a full history that stays; more thins more often
 REMNANT = 0.02  # the weight of the rows before a change, as a part of those since
-MANY_CLASSES = 200  # with fewer than two rows for each, these are hardly classes
-
-
-def warn_of_many(classes: int, rows: int) -> None:
-    if classes == MANY_CLASSES > rows / 2.0:
-        warnings.warn(
-            "most labels are new, and each becomes a class that every row must score: to "
-            "predict a number, use SABOALinear",
-            stacklevel=caller_level(),
-        )
 
 
 class SoftmaxHead(Head):
@@ -89,7 +77,7 @@ class SoftmaxHead(Head):
 
     def encode(self, memory: Memory, label: Any) -> float:
         if label not in self.classes:
-            self.add_class(label, memory.history.end)
+            self.add_class(label)
         return self.classes[label]
 
     def adapt(
@@ -109,8 +97,7 @@ class SoftmaxHead(Head):
         row.size = plain
         return w
 
-    def add_class(self, label: Hashable, rows: int) -> None:
-        warn_of_many(len(self.classes) + 1, rows)
+    def add_class(self, label: Hashable) -> None:
         self.classes[label] = len(self.classes)
         for part in (self.slopes, self.levels, self.schedule):
             part.add_class()

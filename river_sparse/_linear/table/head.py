@@ -22,7 +22,6 @@ from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.memory.thinning import sample
-from river_sparse._linear.softmax.head import warn_of_many
 from river_sparse._linear.table.columns import Columns
 from river_sparse._linear.table.departed import Departed
 from river_sparse._linear.table.fit import TableFit
@@ -109,7 +108,6 @@ class TableHead(Head):
         if self.loss is not None:
             return clip(label, LARGEST)
         if label not in self.classes:
-            warn_of_many(len(self.classes) + 1, memory.history.end)
             self.classes[label] = len(self.classes)
             self.schedule.add_class()
             self.departed = Departed()  # its sums say nothing of this class

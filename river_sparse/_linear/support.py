@@ -138,10 +138,4 @@ class Source(NamedTuple):
         return family_of(given, self.head.loss)
 
     def design(self, history: History, ids: Any) -> sparse.csr_array:
-        features = self.memory.features
-        rows, owners, places = history.given(ids, features)
-        columns = np.zeros(features.table.rows, np.intc)
-        columns[ids] = np.arange(len(ids))
-        values = history.values.array[places] - self.head.centres(self.memory)[owners]
-        shape = history.end - history.first, len(ids)
-        return sparse.csr_array((values, (rows, columns[owners])), shape=shape)
+        return history.design(ids, self.memory.features, self.head.centres(self.memory))

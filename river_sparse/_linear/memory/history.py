@@ -10,6 +10,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import is_given
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row
+from scipy import sparse
 
 # More rows find weaker features, and cost memory and time. Few features need few rows.
 MOST_VALUES = 1_000_000
@@ -180,6 +181,20 @@ class History(Kernel):
         self.values.adopt(np.insert(self.values.array[: starts[-1]][stay], places, 1.0))
         self.ids.adopt(np.insert(self.ids.array[: starts[-1]][stay], places, ids))
         starts[:] = before + np.r_[0, np.cumsum(np.bincount(rows, minlength=len(starts) - 1))]
+
+    def design(self, ids: Any, features: Features, centres: Any) -> sparse.csr_array:
+        """The rows, with a column for each of `ids`, taken from the `centres`.
+
+        A value that is not given stands at the centre, and so is not stored.
+        """
+        rows, owners, places = self.given(ids, features)
+        columns = np.zeros(features.table.rows, np.intc)
+        columns[ids] = np.arange(len(ids))
+        values, shape = (
+            self.values.array[places] - centres[owners],
+            (self.end - self.first, len(ids)),
+        )
+        return sparse.csr_array((values, (rows, columns[owners])), shape=shape)
 
     def entries(self, ids: Any, features: Features) -> dict[int, tuple[Any, Any]]:
         """For each of these features, the rows that hold it and its values, fenced or not."""

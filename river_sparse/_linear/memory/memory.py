@@ -207,14 +207,4 @@ class Memory(Kernel):
         return dict(zip(self.named(ids), ends, strict=True))
 
     def design(self, ids: Any) -> sparse.csr_array:
-        """The history's rows, with a column for each of `ids`, taken from the centres.
-
-        A value that is not given stands at the centre, and so is not stored.
-        """
-        rows, owners, places = self.history.given(ids, self.features)
-        columns = np.zeros(self.features.table.rows, np.intc)
-        columns[ids] = np.arange(len(ids))
-        values = self.history.values.array[places] - self.features.column("centre")[owners]
-        n = self.history.end - self.history.first
-        starts = np.searchsorted(rows, np.arange(n + 1))
-        return sparse.csr_array((values, columns[owners], starts), shape=(n, len(ids)))
+        return self.history.design(ids, self.features, self.features.column("centre"))

@@ -33,7 +33,7 @@ class ScalarHead(Head):
     def start_layers(self, memory: Memory) -> None:
         """Build all that learns from the errors of its own forecasts."""
         self.newton = Newton(self.loss, MEMORY)
-        self.holdback = HoldBack(memory.features.ordered)
+        self.holdback = HoldBack()
 
     # Predicting
 

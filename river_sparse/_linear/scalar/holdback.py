@@ -43,8 +43,8 @@ class HoldBack(Kernel):
     Under a log link, `floor` and `ceiling` bound those in turn.
     """
 
-    def __init__(self, drift: bool = True) -> None:
-        self.scores = Range(drift)
+    def __init__(self) -> None:
+        self.scores = Range()
         self.floor, self.ceiling = -INFINITY, INFINITY
 
     def limit_values(self, row: Row, features: Features, lasting: Lasting, lag: float) -> float:

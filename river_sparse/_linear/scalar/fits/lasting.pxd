@@ -26,7 +26,7 @@ cdef class Lasting(Leader):
     cdef public dict evidence
     cdef public Sample sample
     cdef Doubles guide
-    cdef Doubles errors, freedoms  # each point's residual sum of squares and degrees of freedom
+    cdef double ridge_rss  # the light ridge's residual sum of squares, during a refit
     cdef void refit(self, History history, Features features, Screen screen)
     cdef void review(self, History history, Features features, Screen screen)
     cdef void absorb(self, History history, Features features)
@@ -34,11 +34,9 @@ cdef class Lasting(Leader):
     cdef void restart(self, long long start, scores)
     cpdef void revise(self, long long since)
     cdef void reweigh_last(self, History history) noexcept
-    cdef void reconsider(self) noexcept
     cdef void select(self, Features features)
     cdef void select_by_likelihood(self, History history, Features features)
     cdef double deviance(self, Points points, int k, History history, Features features)
     cpdef void consult_full_fit(self, Stepwise path, Features features)
     cdef void keep(self, int k, Stepwise path, Features features)
-    cdef void fit_ridge(self, int k, double doubt, Features features)
     cdef void adopt(self, int k, dict point, Features features)

@@ -63,10 +63,6 @@ class Lasting(Leader):
         self.sample: Any = None
         self.successors: list[int] | None = None
         self.evidence: dict[int, float] = {}
-        self.prepare()
-
-    def prepare(self) -> None:
-        self.errors, self.freedoms = Doubles(LASTING_POINTS), Doubles(LASTING_POINTS)
 
     def review(self, history: History, features: Features, screen: Screen) -> None:
         """Put a better working set, if there is one, in `successors`."""
@@ -99,13 +95,15 @@ class Lasting(Leader):
         self.guide = None
         self.count_evidence(LOOSE, history, features)
         self.open()
-        self.fit_ridge(LIGHT_RIDGE, max(LIGHT, self.newton.least_noise()), features)
+        self.solve_ridge(0, max(LIGHT, self.newton.least_noise()), features)
+        self.write(LIGHT_RIDGE, 0, features)
+        self.ridge_rss = self.rss()
         if self.newton.binary:
             self.select_by_likelihood(history, features)
         else:
             self.select(features)
-        self.fit_ridge(HEAVY_RIDGE, HEAVY, features)
-        self.errors.data[MEAN] = at(self.matrix, self.points.size)[self.points.size]
+        self.solve_ridge(0, HEAVY, features)
+        self.write(HEAVY_RIDGE, 0, features)
         self.place(MEAN, 0, features)
         self.close()
 
@@ -171,10 +169,6 @@ class Lasting(Leader):
         if self.gram.start >= history.first:
             self.revise(history.end - 1)
 
-    def reconsider(self) -> None:
-        """Have the next refit screen the features, and linearise the loss, anew."""
-        self.broken, self.screened = self.broken or not self.newton.exact, 0
-
     def select(self, features: Features) -> None:
         """Loosen the penalty, then tighten it: some features help only together."""
         path = self.stepwise(0, features)
@@ -210,8 +204,6 @@ class Lasting(Leader):
             if rise > lost * penalty(k, features):
                 points.weights.array[:, k] = before.weights.array[:, k]
                 points.levels.data[k] = before.levels.data[k]
-                self.errors.data[k] = self.errors.data[LIGHT_RIDGE]  # for want of its own
-                self.freedoms.data[k] = points.count(k)
 
     def deviance(self, points: Points, k: int, history: History, features: Features) -> float:
         """Twice point k's loss, on the rows of the fit that are still at hand."""
@@ -230,10 +222,7 @@ class Lasting(Leader):
             return
         bar = path.criterion(path.rss, path.count, 2.0) - STRICT_MARGIN
         # A full working set is slow to solve, so the ridge must first show that it is worth it.
-        if (
-            size < features.names.count()
-            and path.criterion(self.errors.data[LIGHT_RIDGE], size, 2.0) >= bar
-        ):
+        if size < features.names.count() and path.criterion(self.ridge_rss, size, 2.0) >= bar:
             return
         self.solve_ridge(0, 0.0, features)
         if path.criterion(self.rss(), size, 2.0) < bar:
@@ -243,7 +232,6 @@ class Lasting(Leader):
     def keep(self, k: int, path: Stepwise, features: Features) -> None:
         """Make the path's present fit point k."""
         self.write(k, 0, features)
-        self.errors.data[k], self.freedoms.data[k] = self.rss(), path.count
         if k == STRICT:
             noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
             self.evidence = {}
@@ -252,11 +240,6 @@ class Lasting(Leader):
                 if path.diagonal[i] < 0:
                     gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
                     self.evidence[self.points.members.data[i]] = gain / noise
-
-    def fit_ridge(self, k: int, doubt: float, features: Features) -> None:
-        self.freedoms.data[k] = self.solve_ridge(0, doubt, features)
-        self.write(k, 0, features)
-        self.errors.data[k] = self.rss()
 
     def adopt(self, k: int, point: dict[int, float], features: Features) -> None:
         """Make point k from weights on the scaled features."""

@@ -20,7 +20,7 @@ cdef class Leader(Kernel):
     cdef void open(self)
     cdef void close(self)
     cdef Stepwise stepwise(self, int target, Features features)
-    cdef double solve_ridge(self, int target, double penalty, Features features)
+    cdef void solve_ridge(self, int target, double penalty, Features features)
     cdef double rss(self) noexcept
     cdef void write(self, int k, int target, Features features)
     cdef void place(self, int k, int target, Features features)

@@ -96,14 +96,14 @@ class Leader(Kernel):
                 path.diagonal[i] = INFINITY  # it then gains nothing
         return path
 
-    def solve_ridge(self, target: int, penalty: float, features: Features) -> float:
-        """The penalty is in rows' worth of doubt. Return the degrees of freedom."""
+    def solve_ridge(self, target: int, penalty: float, features: Features) -> None:
+        """The penalty is in rows' worth of doubt."""
         size = self.points.size
         penalties = Doubles(size)
         for i in range(size):
             gain = feature(features, self.points.members.data[i]).gain
             penalties.data[i] = penalty * (self.norms.data[i] / gain) ** 2 if gain > 0 else 1.0
-        return ridge(self.matrix, size, size + target, penalties, self.solution.data)
+        ridge(self.matrix, size, size + target, penalties, self.solution.data)
 
     def rss(self) -> float:
         """The first target's residual sum of squares at `solution`."""

@@ -17,4 +17,4 @@ cdef class Stepwise:
     cdef double fit(self, double penalty, double* out) noexcept
 
 cdef wide normalise(Doubles matrix, int size, double* norms) noexcept
-cdef double ridge(Doubles matrix, int size, int target, Doubles penalties, double* out)
+cdef void ridge(Doubles matrix, int size, int target, Doubles penalties, double* out)

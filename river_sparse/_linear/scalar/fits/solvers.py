@@ -28,12 +28,9 @@ def normalise(matrix: Doubles, size: int, norms: cython.p_double) -> None:
 
 def ridge(
     matrix: Doubles, size: int, target: int, penalties: Doubles, out: cython.p_double
-) -> float:
-    """Solve (A + diag(penalties)) out = column `target`, by Cholesky.
-
-    Return about the degrees of freedom: the part of each pivot that is not its penalty.
-    """
-    work, freedom = Doubles(size + 4, size + 4), 0.0
+) -> None:
+    """Solve (A + diag(penalties)) out = column `target`, by Cholesky."""
+    work = Doubles(size + 4, size + 4)
     for i in range(size):
         row = at(work, i)
         for j in range(i, size):
@@ -48,7 +45,6 @@ def ridge(
             out[s] = -at(work, s)[i]
         add_rows(row + i, at(work, done) + i, work.width, out + done, i - done, size + 1 - i)
         inverse = 1 / sqrt(row[i]) if row[i] > COLLINEAR else 0.0
-        freedom += (row[i] - penalties.data[i]) * inverse * inverse
         for j in range(i, size + 1):
             row[j] *= inverse
     for i in range(size - 1, -1, -1):
@@ -56,7 +52,6 @@ def ridge(
         for j in range(i + 1, size):
             total += row[j] * out[j]
         out[i] = (row[size] - total) / row[i] if row[i] > 0 else 0.0
-    return freedom
 
 
 class Stepwise:

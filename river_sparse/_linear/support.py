@@ -11,7 +11,7 @@ from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
 from river_sparse._linear.scalar.fits.lasting import STRICT
 from river_sparse._linear.scalar.stream import StreamHead
-from river_sparse._linear.selection.evidence import Columns, Evidence
+from river_sparse._linear.selection.evidence import Candidates, Evidence
 from river_sparse._linear.selection.families import Family, Rows, Softmax, family_of
 from river_sparse._linear.selection.frozen import SupportFit, frozen_fits, is_whole
 from river_sparse._linear.selection.likelihood import Likelihood
@@ -84,7 +84,7 @@ class Source(NamedTuple):
             points = head.lasting.points
             former[points.members.array] = points.weights.array[: points.size, STRICT]
         weights = weights[:, np.searchsorted(ids, used)]
-        columns = Columns(memory.named(used), centres, reach, weights, former[used])
+        columns = Candidates(memory.named(used), centres, reach, weights, former[used])
         spells = Spells(latest) if features.ordered else None
         return Evidence(likelihood or latest, columns, len(ids), head.radius, spells)
 

@@ -26,7 +26,7 @@ def is_encoded(frame: nw.DataFrame[Any]) -> bool:
     return is_sparse or bool(one_hot_columns(frame) or word_columns(frame, SURE))
 
 
-class Columns:
+class ExpectedColumns:
     """`relied` says of each column whether an encoder might leave it out. `known` has all names."""
 
     def __init__(self, owner: str, relied: dict[Hashable, bool], known: Collection[Hashable]):
@@ -51,7 +51,7 @@ class Columns:
                 warn_of_absent(self.owner, [column], [name])
 
 
-class FormulaColumns(Columns):
+class FormulaColumns(ExpectedColumns):
     """A word is filled in with 0, and an indicator with a share of the rows."""
 
     def __init__(self, fills: dict[Hashable, float]) -> None:
@@ -85,13 +85,13 @@ class ModelColumns:
 
     def __init__(self) -> None:
         self.rows = 0.0
-        self.all = Columns("model", {}, ())
-        self.supported: Columns | None = None
+        self.all = ExpectedColumns("model", {}, ())
+        self.supported: ExpectedColumns | None = None
 
-    def refreshed(self, features: Any) -> Columns:
+    def refreshed(self, features: Any) -> ExpectedColumns:
         if features.rows >= 2 * self.rows:
             columns = _columns(features)
-            self.all, self.supported = Columns("model", columns, columns), None
+            self.all, self.supported = ExpectedColumns("model", columns, columns), None
             self.rows = features.rows
         return self.all
 
@@ -103,7 +103,7 @@ class ModelColumns:
             return
         if self.supported is None:
             used = {k: columns[k] for k in map(column_of, support()) if k in columns}
-            self.supported = Columns("model", used, columns)
+            self.supported = ExpectedColumns("model", used, columns)
         self.supported.check_frame(frame)
 
 

@@ -19,7 +19,7 @@ BANDS = 200  # unnamed experts with a grey band of their own: more are too thin 
 HEADROOM = 2.0  # times the model's or the best expert's loss: more shows bad experts, hides good
 
 
-class History:
+class Totals:
     """A track's sums as arrays, with a column for each stretch between two of `rows`."""
 
     def __init__(self, track: ExpertTrack, n_rows: int) -> None:
@@ -77,7 +77,7 @@ def expert_weights(recorder: Recorder, ax: Axes | None = None, *, top: int = 8) 
     'Weight'
 
     """
-    history = History(find(recorder, ExpertTrack), recorder.n_rows)
+    history = Totals(find(recorder, ExpertTrack), recorder.n_rows)
     named, others = split(history.ranked, top)
     sums = [history.weight[name] for name in named + others[:BANDS]]
     shares = np.array([*sums, history.all_weight]) / np.diff(history.rows)
@@ -130,7 +130,7 @@ def cumulative_loss(
 
     """
     track = find(recorder, ExpertTrack)
-    history = History(track, recorder.n_rows)
+    history = Totals(track, recorder.n_rows)
     named, others = split(history.ranked, top)
     if skip is None:
         start = history.settled(named)

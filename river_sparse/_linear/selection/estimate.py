@@ -23,7 +23,7 @@ MOST_DENSE = 1500  # more weights are solved for by conjugate gradients
 COLLINEAR = 1e-13  # a line that the others explain but for this part is one of them
 
 
-class Prior(NamedTuple):
+class Shrinkage(NamedTuple):
     """Adds ½ Σ ridge·(weight − centre)² + tilt·(weight − centre) to the loss."""
 
     ridge: Floats
@@ -38,10 +38,10 @@ class Prior(NamedTuple):
         return self.ridge * (weights - self.centre) + self.tilt
 
 
-def weak_prior(likelihood: Likelihood, ids: Any) -> Prior:
+def weak_prior(likelihood: Likelihood, ids: Any) -> Shrinkage:
     family, (classes, lines) = likelihood.family, np.divmod(ids, likelihood.width)
     unit = family.linked * family.least_dispersion * family.effects[classes]
-    return Prior(unit * np.where(lines, RIDGE, FREE), np.where(lines, 0, family.start[classes]))
+    return Shrinkage(unit * np.where(lines, RIDGE, FREE), np.where(lines, 0, family.start[classes]))
 
 
 class Estimate:
@@ -56,7 +56,7 @@ class Estimate:
         ids: Any,
         guesses: Sequence[Floats] = (),
         limits: Sequence[Limit] = (),
-        prior: Prior | None = None,
+        prior: Shrinkage | None = None,
         tolerance: float = ROUGH,
         free: Any = slice(None),
     ) -> None:

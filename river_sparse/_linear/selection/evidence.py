@@ -13,7 +13,7 @@ from river_sparse._linear.selection.request import Request
 from river_sparse._linear.selection.spells import Spells
 
 
-class Columns(NamedTuple):
+class Candidates(NamedTuple):
     """The features, in the user's units. `weights` is the whole model, with a line for each class.
 
     No value has lain further than `reach` from its feature's centre. `former` holds the weights
@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
     """The `columns` are the likelihood's lines from 1 on, out of the model's `features`."""
 
     likelihood: Likelihood
-    columns: Columns
+    columns: Candidates
     features: int
     radius: float = math.inf
     spells: Spells | None = None

@@ -71,7 +71,7 @@ class Family:
         return self.expand(np.repeat(self.start[:, None], len(self.labels), axis=1))
 
 
-class Squared(Family):
+class Gaussian(Family):
     def __init__(self, rows: Rows) -> None:
         super().__init__(rows)
         self.start = np.array([self.centre()])
@@ -214,7 +214,7 @@ class Softmax(Family):
 
 def family_of(rows: Rows, loss: Any) -> Family:
     if isinstance(loss, losses.Squared):
-        return Squared(rows)
+        return Gaussian(rows)
     return Linked(rows, loss) if loss.has_link() else Kinked(rows, loss)
 
 

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.selection.constraints import reads
-from river_sparse._linear.selection.estimate import CONVERGED, RIDGE, Estimate, Prior, weak_prior
+from river_sparse._linear.selection.estimate import (
+    CONVERGED,
+    RIDGE,
+    Estimate,
+    Shrinkage,
+    weak_prior,
+)
 from river_sparse._linear.selection.evidence import Evidence
 from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.selection.request import Request
@@ -95,7 +101,7 @@ class Selection:
         signs = self.evidence.signs(ids, self.request)
         return Estimate(self.likelihood, ids, guesses, signs, self.prior(ids))
 
-    def prior(self, ids: Any) -> Prior:
+    def prior(self, ids: Any) -> Shrinkage:
         prior = weak_prior(self.likelihood, ids)
         return prior._replace(ridge=prior.ridge + self.ridges[ids])
 

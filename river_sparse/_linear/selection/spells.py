@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from river_sparse._linear.selection.estimate import Estimate
-from river_sparse._linear.selection.families import Floats, Squared
+from river_sparse._linear.selection.families import Floats, Gaussian
 from river_sparse._linear.selection.likelihood import Likelihood
 
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
@@ -40,7 +40,7 @@ class Spells:
         if latest.classes > 1:
             return factors, factors
         spreads = (fit.likelihood.spreads * fit.likelihood.scales / latest.scales)[lines[1:]]
-        noise = fit.deviance / fit.hessian[0, 0] if isinstance(fit.family, Squared) else None
+        noise = fit.deviance / fit.hessian[0, 0] if isinstance(fit.family, Gaussian) else None
         for lag in LAGS:  # Bartlett's formula
             own = np.append(1, autocorrelation(X, spreads**2, lag))
             both = own * autocorrelation(slopes[0], noise, lag)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_sparse._base.tolerances import CANCELLED, JITTER
-from river_sparse._linear.selection.families import Expansion, Family, Floats, Squared
+from river_sparse._linear.selection.families import Expansion, Family, Floats, Gaussian
 from river_sparse._linear.selection.likelihood import Block, Likelihood
 
 WELL_SHOWN = 30  # rows of the sample; a correction from fewer adds more noise than it takes bias
@@ -42,7 +42,7 @@ class Summed(Likelihood):
         # The parabolas' slopes are the loss's, up to a factor.
         targets, weights, scores = parabolas
         drawn, units = weights * (scores - targets), np.r_[self.scales, 1]
-        if isinstance(family, Squared) or not drawn.any():
+        if isinstance(family, Gaussian) or not drawn.any():
             factor = family.weights.sum() / weights.sum()
         else:
             factor = np.abs(family.expand(scores[None]).slopes).sum() / np.abs(drawn).sum()
@@ -67,7 +67,7 @@ class Summed(Likelihood):
         That is a difference estimator. It is taken on the lines that the sample shows well, and
         reaches the others through their regression on those.
         """
-        if isinstance(self.family, Squared):
+        if isinstance(self.family, Gaussian):
             return self
         whole, point = self.block(np.arange(self.width)), np.zeros(self.width + 1)
         point[np.r_[ids, -1]] = self.block(ids).point(weights)

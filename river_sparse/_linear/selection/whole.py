@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.selection.constraints import broken
-from river_sparse._linear.selection.estimate import CONVERGED, Estimate, Prior, weak_prior
+from river_sparse._linear.selection.estimate import CONVERGED, Estimate, Shrinkage, weak_prior
 from river_sparse._linear.selection.evidence import Evidence
 from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.selection.request import Request
@@ -44,7 +44,7 @@ def whole_model(evidence: Evidence, request: Request) -> tuple[Any, Floats]:
         # With this tilt the model is the best fit, so the result is its Bregman projection.
         ridge = ANCHOR * curvature * (lines > 0)
         tilt = -model.block.gradient(model.weights, model.at)
-        prior = Prior((ridge + model.prior.ridge)[stay], weights, tilt[stay])
+        prior = Shrinkage((ridge + model.prior.ridge)[stay], weights, tilt[stay])
         level = weights * (lines[stay] == 0)
         weights = Estimate(model.likelihood, ids[stay], [level], limits, prior).weights
         stay[stay], weights = (left := kept[ids[stay]] | (weights != 0)), weights[left]

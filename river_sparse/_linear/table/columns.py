@@ -10,7 +10,7 @@ from cython.cimports.river_sparse._linear.memory.history import History, is_give
 from cython.cimports.river_sparse._rows.features import Feature, Features
 from scipy import sparse
 
-from river_sparse._linear.table.design import Design
+from river_sparse._linear.table.design import SplitDesign
 from river_sparse._rows.features import FIELDS
 
 DENSE = 0.25  # a feature that this part of the rows give is stored on all, which is faster
@@ -80,4 +80,4 @@ class Columns(Kernel):
                     size += 1
             starts.data[t + 1] = size
         parts = values.array[:size], columns.array[:size], starts.array
-        return Design(dense.array, sparse.csr_array(parts, (rows, 1 + len(self.ids) - cut)))
+        return SplitDesign(dense.array, sparse.csr_array(parts, (rows, 1 + len(self.ids) - cut)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, pinvh
 
-from river_sparse._linear.table.design import Design, Floats
+from river_sparse._linear.table.design import Floats, SplitDesign
 from river_sparse._linear.table.summary import Summary
 
 HEAD = 384  # columns, for one score. More tell correlated features apart, and cost their square.
@@ -20,7 +20,7 @@ def head_size(classes: int) -> int:
     return int(HEAD / classes**0.5)
 
 
-class Curvature:
+class Preconditioner:
     """`weights` holds each score's curvature, and `priors` each weight's prior variance.
 
     The summary's loss is divided by the `dispersion`. `precisions` is what the rows say of each
@@ -30,12 +30,12 @@ class Curvature:
 
     def __init__(
         self,
-        design: Design,
+        design: SplitDesign,
         weights: Floats,
         summary: Summary,
         dispersion: float,
         priors: Floats,
-        former: "Curvature | None",
+        former: "Preconditioner | None",
     ) -> None:
         self.head = np.arange(design.width)
         self.doubts: Any = None
@@ -61,7 +61,7 @@ class Curvature:
         shares = np.einsum("kij,kij->ki", self.covariance, self.hessian)
         self.precisions[:, head] = np.clip(shares, 0, 1) / self.variances[:, head]
 
-    def pass_messages(self, design: Design, weights: Floats, known: Floats) -> None:
+    def pass_messages(self, design: SplitDesign, weights: Floats, known: Floats) -> None:
         """A row says less of one weight, the less is `known` of its others from elsewhere."""
         self.doubts = design.squares.scores(self.cavities)
         left = weights / (1 + weights * self.doubts)

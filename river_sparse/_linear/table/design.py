@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 CHUNK = 100_000  # values whose products stay in the cache
 
 
-class Design:
+class SplitDesign:
     """The first column of `dense` is all ones. Weights and scores have a line for each class."""
 
     def __init__(self, dense: Floats, rest: sparse.csr_array) -> None:
@@ -20,24 +20,24 @@ class Design:
         self.width = self.cut + rest.shape[1]
 
     @functools.cached_property
-    def squares(self) -> "Design":
+    def squares(self) -> "SplitDesign":
         rest = self.rest
         squared = sparse.csr_array((rest.data**2, rest.indices, rest.indptr), rest.shape)
-        return Design(self.dense**2, squared)
+        return SplitDesign(self.dense**2, squared)
 
     @functools.cached_property
     def transposed(self) -> Any:
         return self.rest.T
 
-    def only(self, columns: Any) -> "Design":
+    def only(self, columns: Any) -> "SplitDesign":
         """These columns, which come in rising order."""
         if len(columns) == self.width:
             return self
         dense, rest = np.split(columns, [np.searchsorted(columns, self.cut)])
-        return Design(self.dense[:, dense], self.rest[:, rest - self.cut])
+        return SplitDesign(self.dense[:, dense], self.rest[:, rest - self.cut])
 
-    def some(self, rows: Any) -> "Design":
-        return Design(self.dense[rows], self.rest[rows])
+    def some(self, rows: Any) -> "SplitDesign":
+        return SplitDesign(self.dense[rows], self.rest[rows])
 
     def scores(self, B: Floats) -> Floats:
         scores = B[:, : self.cut] @ self.dense.T

@@ -10,7 +10,7 @@ from river_sparse._linear.table.columns import Columns
 from river_sparse._linear.table.curvature import head_size, ranked
 from river_sparse._linear.table.departed import Departed
 from river_sparse._linear.table.design import Floats
-from river_sparse._linear.table.likelihoods import Linked, Local, likelihood_of
+from river_sparse._linear.table.likelihoods import LinkedLabels, Local, likelihood_of
 from river_sparse._linear.table.posterior import Posterior, source
 from river_sparse._linear.table.prior import SIZE, Prior
 from river_sparse._linear.table.solver import STEPS, Solver
@@ -102,7 +102,7 @@ class TableFit:
     def set_doubts(self, found: Posterior) -> None:
         solver, ids, curvature = self.solver, self.columns.ids, self.solver.curvature
         found.dispersion = solver.dispersion
-        if not isinstance(self.likelihood, Linked):
+        if not isinstance(self.likelihood, LinkedLabels):
             found.curvature = solver.local.curvatures[0, 0]
         found.variances.array[ids] = curvature.variances[:, 1:].T
         found.head.adopt(np.r_[0, ids][curvature.head])

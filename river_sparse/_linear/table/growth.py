@@ -14,7 +14,7 @@ from river_sparse._linear.growth import (
     as_counted,
 )
 from river_sparse._linear.memory.memory import Memory
-from river_sparse._linear.table.likelihoods import Bernoulli, Likelihood, Linked
+from river_sparse._linear.table.likelihoods import Bernoulli, Labels, LinkedLabels
 from river_sparse._linear.table.posterior import LONGEST_STEP
 from river_sparse._linear.terms.search import Search
 from river_sparse._linear.terms.stepwise import Target
@@ -38,9 +38,7 @@ class TableGrowth(Growth):
         self.fits += 1
         return rows >= self.due or (self.fits >= FITS and self.turn > 0)
 
-    def terms(
-        self, memory: Memory, likelihood: Likelihood, scores: Any, posterior: Any
-    ) -> list[Term]:
+    def terms(self, memory: Memory, likelihood: Labels, scores: Any, posterior: Any) -> list[Term]:
         """Search around these scores of the history's rows. Return the terms to hold."""
         features, weights = memory.features, likelihood.w
         self.due, self.turn, self.fits = features.rows * (1 + GROWTH), self.turn + 1, 0
@@ -60,7 +58,7 @@ class TableGrowth(Growth):
             return list(memory.basis.terms)
         search = Search(memory.named(ids), columns, features.column("centre")[ids], self.turn)
         slopes, curvatures = (part[:, rows] for part in likelihood.at(scores)[:2])
-        if isinstance(likelihood, Linked):
+        if isinstance(likelihood, LinkedLabels):
             least = np.abs(slopes) / LONGEST_STEP + 1e-9 * curvatures.mean()
             curvatures = np.maximum(curvatures, least)
         lines = np.argsort(-(slopes**2 @ weights), kind="stable")[:SEARCHED].tolist()

@@ -23,7 +23,7 @@ class Local(NamedTuple):
     skews: Floats | None = None
 
 
-class Likelihood:
+class Labels:
     """The labels y, their weights w, and how many `observations` each row is.
 
     Scores have a line for each class, or a single line. This base is the squared loss.
@@ -77,7 +77,7 @@ class Likelihood:
         return float((sandwich(totals) * rows + doubt * opening) / (spare + doubt))
 
 
-class Kinked(Likelihood):
+class KinkedLabels(Labels):
     """A loss that may have no curvature on a row, such as the absolute. All take the mean one."""
 
     quadratic = False
@@ -106,7 +106,7 @@ class Kinked(Likelihood):
         return Local(own, np.full(scores.shape, bend / distance))
 
 
-class Linked(Likelihood):
+class LinkedLabels(Labels):
     """A loss whose score is not in the label's unit, such as Poisson's."""
 
     quadratic = False
@@ -128,7 +128,7 @@ class Linked(Likelihood):
         return Local(own, curvatures, np.clip(skews, -1, 1))
 
 
-class Bernoulli(Linked):
+class Bernoulli(LinkedLabels):
     """The log loss of two classes. Its noise is known, so separable classes are no perfect fit."""
 
     def level(self) -> Floats:
@@ -184,12 +184,12 @@ def sandwich(totals: Floats) -> float:
     return float(max(scatter * (weight / rows), squares) / (curvature + 1e-300))
 
 
-def likelihood_of(loss: Any) -> type[Likelihood]:
+def likelihood_of(loss: Any) -> type[Labels]:
     """For a loss's kernel, or for a number of classes."""
     if isinstance(loss, int):
         return Multinoulli
     if isinstance(loss, losses.Logistic):
         return Bernoulli
     if isinstance(loss, losses.Squared):
-        return Likelihood
-    return Linked if loss.has_link() else Kinked
+        return Labels
+    return LinkedLabels if loss.has_link() else KinkedLabels

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.scalar.fits.ball import least_squares_in_ball
-from river_sparse._linear.table.curvature import Curvature
-from river_sparse._linear.table.design import Design, Floats
-from river_sparse._linear.table.likelihoods import Bernoulli, Likelihood
+from river_sparse._linear.table.curvature import Preconditioner
+from river_sparse._linear.table.design import Floats, SplitDesign
+from river_sparse._linear.table.likelihoods import Bernoulli, Labels
 from river_sparse._linear.table.prior import Prior
 from river_sparse._linear.table.summary import Summary
 
@@ -32,7 +32,7 @@ class Solver:
     """
 
     def __init__(
-        self, design: Design, likelihood: Likelihood, summary: Summary, prior: Prior, spread: float
+        self, design: SplitDesign, likelihood: Labels, summary: Summary, prior: Prior, spread: float
     ) -> None:
         self.design, self.likelihood, self.summary = design, likelihood, summary
         w, self.level, self.spread, self.prior = likelihood.w, likelihood.level(), spread, prior
@@ -68,7 +68,7 @@ class Solver:
         freedom = former.freedom() if former else 1.0
         self.dispersion = likelihood.dispersion(totals, freedom, self.opening)
         self.w = likelihood.w / self.dispersion
-        self.curvature = Curvature(
+        self.curvature = Preconditioner(
             self.design,
             local.curvatures * self.w,
             self.summary,

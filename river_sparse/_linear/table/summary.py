@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._linear.table.design import Design, Floats
-from river_sparse._linear.table.likelihoods import Likelihood, Local
+from river_sparse._linear.table.design import Floats, SplitDesign
+from river_sparse._linear.table.likelihoods import Labels, Local
 
 RIDGE = 0.1  # in rows; it keeps a regression on collinear columns solvable
 
@@ -62,7 +62,7 @@ class Summary(Kernel):
         return out
 
     def add(
-        self, design: Design, likelihood: Likelihood, local: Local, B: Floats, block: Any
+        self, design: SplitDesign, likelihood: Labels, local: Local, B: Floats, block: Any
     ) -> None:
         """Take in these rows, expanded around B. The new `block` includes the former."""
         self.expand_at(B)
@@ -93,7 +93,7 @@ class Summary(Kernel):
         new.matrix = change[:, inside].T @ self.matrix @ change[:, inside]
         return new
 
-    def impute(self, columns: Any, design: Design, w: Floats) -> None:
+    def impute(self, columns: Any, design: SplitDesign, w: Floats) -> None:
         """Add columns that were not summed, as their regression on the block in this sample."""
         both, size = np.r_[self.block, columns], len(self.block)
         order = np.argsort(np.argsort(both))

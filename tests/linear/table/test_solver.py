@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, sparse, special
 
 from river_sparse._linear.table import curvature
-from river_sparse._linear.table.design import Design
+from river_sparse._linear.table.design import SplitDesign
 from river_sparse._linear.table.likelihoods import likelihood_of
 from river_sparse._linear.table.prior import Prior
 from river_sparse._linear.table.solver import Solver
@@ -21,7 +21,7 @@ def table(rng, n=400, ids=30):
 
 
 def design(X):
-    return Design(X[:, :CUT], sparse.csr_array(X[:, CUT:]))
+    return SplitDesign(X[:, :CUT], sparse.csr_array(X[:, CUT:]))
 
 
 def likelihood(loss, y, w):
@@ -80,7 +80,7 @@ def test_the_messages_give_about_the_exact_variances(monkeypatch):
     priors, found = np.ones((1, X.shape[1])), None
     for _ in range(3):
         empty = Summary(1, X.shape[1])
-        found = curvature.Curvature(design(X), np.ones((1, 600)), empty, 1.0, priors, found)
+        found = curvature.Preconditioner(design(X), np.ones((1, 600)), empty, 1.0, priors, found)
     exact = np.linalg.inv(X.T @ X + np.eye(X.shape[1])).diagonal()
     assert found.variances[0, CUT:] == pytest.approx(exact[CUT:], rel=0.2)
     assert found.freedom() == pytest.approx(np.sum(1 - exact), rel=0.03)

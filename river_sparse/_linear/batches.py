@@ -92,6 +92,8 @@ class FrameReader:
         for t in range(len(labels)):
             if weights[t] > 0:
                 unknown = self.read(t, self.model.row, True)
+                if self.model.memory.basis is not None:
+                    self.model.check_terms()
                 lock.begin()
                 self.model.take(unknown, labels[t], weights[t], None)
                 lock.commit()

@@ -56,7 +56,14 @@ class Model(Kernel):
 
     def read(self, x: Any) -> list[Any] | None:
         """Check x and put it in `row`. Return its names that have no coordinate yet."""
-        return self.memory.read(x, self.row, True)
+        unknown = self.memory.read(x, self.row, True)
+        if self.memory.basis is not None:
+            self.check_terms()
+        return unknown
+
+    def check_terms(self) -> None:
+        """Refuse a `row` that gives a grown term, before anything has changed."""
+        self.row.size = self.memory.append_terms(self.row)
 
     def take(
         self, unknown: list[Any] | None, label: Any, weight: float, receipt: list[Any] | None

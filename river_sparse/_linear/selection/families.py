@@ -65,7 +65,7 @@ class Family:
     def dispersion(self, at: Expansion) -> float:
         """Pearson's estimate, with no allowance for the weights fitted."""
         variance = np.sum(at.slopes**2 / self.rows.observations)
-        return float(variance / max(at.diagonal().sum(), 1e-300))
+        return float(variance) / max(float(at.diagonal().sum()), 1e-300)
 
     def expand_start(self) -> Expansion:
         return self.expand(np.repeat(self.start[:, None], len(self.labels), axis=1))

@@ -52,7 +52,7 @@ def test_terms_have_readable_names_in_the_users_units(model):
     }
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0.03)
     assert set(map(str, model.support)) == set(expected)
-    assert all(name in model.debug_one(NEW[0]) for name in expected)
+    assert all(name in model.debug_one(NEW[0] | {"income": None}) for name in expected)
     assert all(name in str(model.formula()) for name in expected)
     assert {"age", "carat", "income"} <= model.weights.keys()
 
@@ -90,9 +90,11 @@ def test_a_column_named_like_a_term_is_another_feature(model):
 
 def test_a_row_cannot_give_a_grown_term(model):
     twin = copy.deepcopy(model)
-    term = next(name for name in model.support if isinstance(name, Term))
+    term = next(name for name in model.support if " × " in str(name))
     with pytest.raises(ValueError, match="computes itself"):
         twin.learn_one(NEW[0] | {term: 5.0}, 1.0)
+    with pytest.raises(ValueError, match="computes itself"):
+        twin.learn_many(pd.DataFrame([NEW[0] | {term: 5.0}]), [1.0])
     assert run(twin, NEW, LABELS[3000:]).tolist() == (
         run(copy.deepcopy(model), NEW, LABELS[3000:]).tolist()
     )

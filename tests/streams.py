@@ -52,5 +52,13 @@ def run(model, rows, labels):
     return np.array(predictions)
 
 
+def learnt_rate(events, chances):
+    """Each row's chance, for one who knows them up to a factor and learns that from earlier rows.
+
+    It shares a model's luck with the first few events, which the true chances do not.
+    """
+    return chances * (np.cumsum(events) - events) / np.cumsum(chances)
+
+
 def mse(a, b):
     return np.mean((np.asarray(a) - b) ** 2)

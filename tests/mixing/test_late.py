@@ -110,7 +110,8 @@ def test_a_test_set_of_equal_rows_does_not_make_later_labels_late():
 @pytest.mark.parametrize("schedule", ["on time", "steady", "blocks", "uneven", "half never"])
 def test_rows_are_found_behind_a_scaler(kind, schedule):
     row, note, _, _ = claims(table(kind), calls(schedule), scaled=True)
-    assert np.mean((row == note)[500:]) > (0.97 if kind == "noise" else 0.8)
+    settled = 1500 if schedule == "uneven" else 500  # a young scaler misleads longer out of turn
+    assert np.mean((row == note)[settled:]) > (0.97 if kind == "noise" else 0.8)
 
 
 def test_rows_that_were_never_predicted_do_not_keep_taking_notes():

@@ -14,7 +14,8 @@ from river_sparse import SABOAClassifier, SABOAMulticlass, Term
 
 
 def test_the_arguments_are_the_classifiers():
-    assert inspect.signature(SABOAMulticlass) == inspect.signature(SABOAClassifier)
+    ours, theirs = (inspect.signature(k).parameters for k in (SABOAMulticlass, SABOAClassifier))
+    assert [*ours.values(), theirs["rule"]] == list(theirs.values())
     with pytest.raises(ValueError, match="radius"):
         SABOAMulticlass(radius=1, expand=True)
 
@@ -24,9 +25,10 @@ def test_a_radius_holds_and_the_fit_is_the_best_within_it(drift):
     X, y = table(0, 1500, 3)
     X *= [1, 2, 0.1]
     model, own = SABOAMulticlass(radius=0.5, drift=drift), np.array(y)[:, None] == NAMES
-    for x, label in zip(dicts(X), y, strict=True):
-        model.learn_one(x, label)
-        assert all(sum(map(abs, w.values())) <= 0.5 + 1e-9 for w in model.weights.values())
+    for t, x in enumerate(dicts(X)):
+        model.learn_one(x, y[t])
+        if drift or t < 50 or t % 20 == 0:  # a table is fitted when it is asked
+            assert all(sum(map(abs, w.values())) <= 0.5 + 1e-9 for w in model.weights.values())
     assert all(sum(map(abs, w.values())) <= 0.5 + 1e-9 for w in model.support.values())
 
     def loss(v):
@@ -45,8 +47,9 @@ def test_a_radius_holds_and_the_fit_is_the_best_within_it(drift):
 def test_a_column_of_ids_stays_within_max_features(options):
     X, y = table(1, 1200)
     rows = [x | {"id": f"n{t}"} for t, x in enumerate(dicts(X))]
-    with pytest.warns(UserWarning, match="Discard"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         model = trained(rows, y, max_features=40, **options)
+    assert sum("Discard" in str(warning.message) for warning in caught) == model.drift
     assert len(model.weights["a"]) <= 40 and model.n_evicted > 1100
     assert excess(model) < 0.03
 

@@ -16,6 +16,7 @@ from cython.cimports.libc.string import memcpy
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._mixing.sketch import scramble
 
+from river_sparse._base import tolerances
 from river_sparse._base.callers import caller_level
 
 CELLS = cython.declare(cython.const[cython.int], 4)  # more tell rows apart better, and cost more
@@ -24,6 +25,7 @@ MARKS = cython.declare(cython.const[cython.int], 1024)
 # The warning takes so many more late labels than others, over so many rounds of predictions.
 EVIDENCE = cython.declare(cython.const[cython.int], 48)
 ROUNDS = cython.declare(cython.const[cython.int], 3)
+RESCALED = cython.declare(cython.double, tolerances.RESCALED)
 MESSAGE = (
     "rows keep being learnt after later rows were predicted, so their labels come late. A model "
     "that takes them to be on time can be much less accurate: build it with delay='auto', also if "
@@ -72,7 +74,9 @@ class LateWatcher(Kernel):
         row = glance(x)
         if not self.predicting:
             # A set that is scored again opens as it did, and is no new round.
-            self.fresh = 4 * fabs(row - self.opener) > fabs(row - self.latest)
+            self.fresh = 4 * fabs(row - self.opener) > fabs(row - self.latest) + RESCALED * fabs(
+                row
+            )
             self.opener = row
         if self.turn >= self.start + WAITING:
             self.start = self.predictions

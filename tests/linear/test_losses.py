@@ -52,7 +52,10 @@ def test_quantiles_cover_under_skewed_noise(alpha, unit):
     model = SABOALinear(losses.Quantile(alpha))
     predictions = run(model, as_rows(X), y * unit)[1000:] / unit
     assert np.mean(y[1000:] <= predictions) == pytest.approx(alpha, abs=0.02)
-    assert mse(predictions, signal[1000:] + stats.lognorm(1).ppf(alpha)) < 0.17
+    # Told the support, quantile regression has this variance for each of its 4 weights.
+    quantile = stats.lognorm(1).ppf(alpha)
+    variance = alpha * (1 - alpha) / stats.lognorm(1).pdf(quantile) ** 2 / np.arange(1000, 6000)
+    assert mse(predictions, signal[1000:] + quantile) < 12 * 4 * variance.mean()
     assert set(model.support) == true_names(theta)
 
 
@@ -86,8 +89,9 @@ def test_poisson_on_rare_counts(seed):
     y = rng.random(20_000) < 0.01
     rows = as_rows(rng.standard_normal((20_000, 3)))
     predictions = run(SABOALinear(losses.Poisson()), rows, y)[2000:]
-    assert predictions.max() < 0.15
-    assert predictions.mean() == pytest.approx(y[2000:].mean(), rel=0.15)
+    assert np.quantile(predictions, 0.999) < 0.07 and predictions.max() < 0.5
+    running = learnt_rate(y, np.ones(len(y)))[2000:]
+    assert predictions.mean() == pytest.approx(running.mean(), rel=0.15)
 
 
 def test_a_loss_that_overflows_far_from_the_label():

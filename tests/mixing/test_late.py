@@ -213,6 +213,13 @@ def test_labels_on_time_and_test_sets_get_no_warning(name, scaled):
         assert warnings_of(table(kind), HARMLESS[name], scaled) == [], kind
 
 
+def test_epochs_on_a_set_that_ends_as_it_opens_get_no_warning():
+    for seed in range(10):
+        rows = table("discrete", 300, seed)
+        rows[-1] = rows[0]
+        assert warnings_of(rows, HARMLESS["epochs, scored on the same rows"], True) == []
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_any_calls_keep_the_store_bounded_and_a_peek_changes_nothing(seed):
     rng, notes = np.random.default_rng(seed), Notes(15)

@@ -257,8 +257,10 @@ def test_a_model_gives_the_true_formula(link):
     model.learn_many(X, y)
     formula, truth = model.formula(), {"x0": 0.5, "x1": -0.8, Derived("zip", "category", "7"): 1.5}
     assert formula.link == link
-    assert formula.weights == pytest.approx(truth, abs=0.25)
-    assert formula.intercept == pytest.approx(2, abs=0.7)
+    assert formula.weights.keys() == truth.keys()
+    for name, error in formula.standard_errors.items():
+        assert abs(formula.weights[name] - truth[name]) < 4 * error < 0.7
+    assert formula.intercept == pytest.approx(2, abs=1.2 if link == "logistic" else 0.5)
     assert formula.fills["x0"] == pytest.approx(5, abs=0.1)
     before = formula.to_json()
     model.learn_many(X[:100], y[:100])

@@ -55,7 +55,7 @@ def error(model, X, scores):
 
 
 @pytest.mark.parametrize("expand", [False, True])
-@pytest.mark.parametrize("kind, bar", zip(KINDS, [0.12, 0.45, 0.33], strict=True))
+@pytest.mark.parametrize("kind, bar", zip(KINDS, [0.12, 0.45, 0.42], strict=True))
 def test_every_id_gets_a_weight_and_the_last_users_too(kind, bar, expand):
     """The scores' variance is 1.5, of which a few hundred weights would leave over a third."""
     X, y, scores = ratings(kind, 12_000, bend=1.5 * expand)

@@ -19,9 +19,8 @@ PHASES = 24  # a season at least this long is cut into as many parts, each with 
 # Rows that a model learns before it answers: fewer cost accuracy. With no inputs, the smoothers
 # serve a short series better, so the models also wait AWAKE rows before they start to learn.
 AWAKE, AWAKE_WITH_INPUTS, AWAKE_IN_PHASE = 100, 20, 30
-MAX_FEATURES = (
-    2_000  # of each model, so that ever new names among the inputs cannot fill the memory
-)
+MAX_FEATURES = 2_000  # of each model, so that ever new names cannot fill the memory
+PHASE_ROWS = 192  # that a phase's model keeps at hand; there are many, so more cost much memory
 PRIOR = {"smoothers": 1.0, "seasonal naive": 0.02, "linear": 0.5, "linear by phase": 0.5}
 
 
@@ -37,6 +36,8 @@ class LinearModels(Kernel):
 
     def learn(self, t: int, row: Row, gap: float) -> None:
         for i in self._serving(t):
+            if i:
+                self.models[i]._limit_history(PHASE_ROWS * len(row))
             self.models[i].learn_one(row, gap)
             self.counts[i] += 1
 

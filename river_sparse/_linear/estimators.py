@@ -80,6 +80,10 @@ class _Linear(Saved):
     def _head(self, memory: Memory, radius: float) -> Head:
         raise NotImplementedError
 
+    def _limit_history(self, cells: int) -> None:
+        """Keep fewer rows at hand, for an owner of many models. The sums still cover all rows."""
+        self._model.memory.history.most_values = cells
+
     def _labels(self, batch: Batch, y: Any) -> list[Any]:
         """Each row's label, checked."""
         raise NotImplementedError

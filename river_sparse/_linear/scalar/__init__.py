@@ -1,1 +1,1 @@
-"""The heads with one score, for numbers and two classes: `stream` and `table`."""
+"""The head for a stream with one score, for numbers and two classes. Start at `stream`."""

@@ -1,4 +1,4 @@
-"""What the heads with one score share: the lasting leader, holding back, and the terms."""
+"""The part of a stream's head that rests on the lasting leader: holding back, and the terms."""
 
 from typing import Any
 

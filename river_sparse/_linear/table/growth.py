@@ -72,7 +72,8 @@ class TableGrowth(Growth):
             noise = SEPARABLE / curvatures[k].mean() * isinstance(likelihood, Bernoulli)
             target = Target(values - slopes[k] / curvatures[k], weights * curvatures[k], noise)
             left = room - len(set().union(*self.found.values()))
-            self.found[k] = search.run(target, held, max(0, min(left, 2 * room // len(lines))))
+            most = max(0, min(left, 2 * room // len(lines)))
+            self.found[k] = self.own(memory, search.run(target, held, most))
         terms = dict.fromkeys(term for terms in self.found.values() for term in terms)
         # A feature has one fill in all terms.
         centres, find = features.column("centre"), features.names.find

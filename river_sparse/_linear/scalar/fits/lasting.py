@@ -130,7 +130,7 @@ class Lasting(Leader):
             gram.recentre(points, features)
         gram.absorb(points, features, history, rows)
         if afresh or self.sample is None:
-            self.sample = Sample(history.counts)
+            self.sample = Sample(history)
         self.sample.offer(history, rows, fitted)
 
     def up_to_date(self, history: History, features: Features) -> "Lasting":
@@ -142,7 +142,7 @@ class Lasting(Leader):
         if twin.sample.weights < 0.99 * min(held, twin.gram.weight_sum):
             fitted, twin.sample = (
                 twin.fitted(history.first, history, features),
-                Sample(history.counts),
+                Sample(history),
             )
             twin.sample.offer(history, twin.linearise(history, fitted, False), fitted)
         return twin

@@ -26,8 +26,9 @@ class Sample(Kernel):
     `slopes` and `weights` are sums over all the rows that were offered.
     """
 
-    def __init__(self, counts: bool) -> None:
-        self.rows, self.notes = History(counts, False, ROWS), Doubles(0, len(NOTES))
+    def __init__(self, history: History) -> None:
+        self.rows = History(history.counts, False, ROWS, history.most_values)
+        self.notes = Doubles(0, len(NOTES))
         self.threshold = self.slopes = self.weights = 0.0
 
     def offer(self, history: History, parabolas: Doubles, scores: Doubles) -> None:

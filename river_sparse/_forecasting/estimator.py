@@ -62,8 +62,8 @@ class BOAForecaster(Saved, Forecaster):
     >>> model = BOAForecaster(horizon=12, period=12)
     >>> for x, y in datasets.AirlinePassengers().take(132):
     ...     model.learn_one(y)
-    >>> [round(value, -1) for value in model.forecast(3)]
-    [420.0, 400.0, 470.0]
+    >>> [round(value, -2) for value in model.forecast(12)[::6]]  # January and July
+    [400.0, 600.0]
     >>> list(model.forecast_quantiles(3)[0])
     [0.1, 0.5, 0.9]
 

@@ -45,6 +45,8 @@ def case(kind, name):
     params = next(kind._unit_test_params())
     if name == "bound" and "rule" in inspect.signature(kind).parameters:
         params["rule"] = "squint"
+    if name == "rule" and "radius" in inspect.signature(kind).parameters:
+        params["radius"] = 5.0
     if kind is optim.SABOA:
         params |= {"seed": 1, "n_coordinates": 2}
     if kind is optim.Squint and name == "prior":

@@ -4,6 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import History, is_given
@@ -59,6 +60,8 @@ class Points(Kernel):
         # weighs nothing, which saves a branch.
         last = features.table.width
         table = Doubles(self.size + 1, last + 1)
+        copy = cython.cast(cython.pointer[Feature], table.data)
+        copy.floor, copy.ceiling = -INFINITY, INFINITY
         for i in range(self.size):
             copy = cython.cast(cython.pointer[Feature], at(table, i + 1))
             copy[0] = feature(features, self.members.data[i])[0]

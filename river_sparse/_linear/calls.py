@@ -16,7 +16,7 @@ def timing_of(model: Model, delay: Any) -> Timing:
     """With no drift nothing adapts, so it does not matter when the labels come."""
 
     def make_twin() -> Model:
-        model.head.lag = delay - 1
+        model.set_lag(delay - 1)
         twin = copy.copy(model)
         twin.memory.reader = Reader(None)  # its rows have been read already
         return twin
@@ -41,7 +41,9 @@ def learn(lock: Lock, timing: Timing, model: Model, x: Any, y: Any, w: Any) -> i
     receipt = timing.recall(row)
     lock.begin()
     if weight > 0:
-        model.head.lag = timing.mean_age(model.head.lag)
+        lag = timing.mean_age(model.head.lag)
+        if lag != model.head.lag:
+            model.set_lag(lag)
         model.take(unknown, label, weight, receipt if timing.age() else None)
     timing.learnt([row, label, weight, receipt] if timing.trails() else None)
     return lock.commit()

@@ -54,6 +54,10 @@ class Model(Kernel):
         if weight > 0:
             self.take(unknown, label, weight, receipt)
 
+    def set_lag(self, lag: float) -> None:
+        """A forecast depends on how late the labels come, so the one at hand is void."""
+        self.head.lag, self.served = lag, False
+
     def read(self, x: Any) -> list[Any] | None:
         """Check x and put it in `row`. Return its names that have no coordinate yet."""
         unknown = self.memory.read(x, self.row, True)

@@ -97,7 +97,7 @@ class Model(Kernel):
         history = self.memory.history
         version = history.end, history.column("weights")[-1:].tolist()  # a repeat adds weight
         if self.cache is None or self.cache[0] != version:
-            self.cache = version, {}
+            self.cache: Any = version, {}
         return self.cache[1]
 
     def review(self) -> None:

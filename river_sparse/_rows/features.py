@@ -23,8 +23,8 @@ from river_sparse._base import tolerances
 from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
-FIELDS = ("centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred")
-FIELDS += ("floor", "ceiling")
+FIELDS = ["centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred"]
+FIELDS += ["floor", "ceiling"]
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # its inverse stays finite
 CONSTANT = cython.declare(cython.double, tolerances.CONSTANT_VARIANCE)
 # A value is alone if the others hold less than 2% of its square.

@@ -22,6 +22,7 @@ from river_sparse import (
     optim,
 )
 from river_sparse._base.saving import FORMAT
+from river_sparse.losses import Tweedie
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from streams import as_rows, gaussian, mixed, run  # noqa: E402
@@ -58,8 +59,16 @@ def cases():
         for t, x in enumerate(rows)
     ]
     yield "linear, cells", SABOALinear(categories=["code"]), cells, y
+    odd = [x | {"x0": [-999, None, x["x0"]][min(t % 9, 2)]} for t, x in enumerate(as_rows(X))]
+    classes = np.digitize(labels, [-1, 1])
+    yield "linear, odd cells", SABOALinear(), odd, labels + 1e4 * (np.arange(len(X)) == 50)
+    yield "linear, table, odd cells, terms", SABOALinear(drift=False, expand=True), odd, labels
+    yield "linear, tweedie", SABOALinear(Tweedie(1.5)), as_rows(X), np.maximum(labels, 0)
+    yield "classifier, table", SABOAClassifier(drift=False), cells, y > y.mean()
+    yield "multiclass, table", SABOAMulticlass(drift=False), odd, classes
+    yield "multiclass, late, terms", SABOAMulticlass(delay=5, expand=True), odd, classes
     yield "pipeline", preprocessing.StandardScaler() | SABOALinear(), as_rows(X), labels
-    yield "multiclass", SABOAMulticlass(), as_rows(X), np.digitize(labels, [-1, 1])
+    yield "multiclass", SABOAMulticlass(), as_rows(X), classes
     yield "quantiles", BOAQuantiles(SABOALinear(delay="auto"), delay="auto"), as_rows(X), labels
     days, counts = [{"day": t % 7} for t in range(len(X))], abs(labels).round()
     counts[::7] = 0

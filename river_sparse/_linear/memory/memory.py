@@ -172,8 +172,8 @@ class Memory(Kernel):
             basis.leverage = Leverage(sources, self.features.column("centre")[ids], values, counts)
 
     def room_for_terms(self) -> int:
-        plain = np.count_nonzero(self.features.column("count")) - len(self.basis.terms)
-        return int(min(MOST_TERMS, max(self.capacity - plain, self.capacity // SHARE)))
+        plain = len(self.live()) - len(self.basis.terms)
+        return min(MOST_TERMS, max(self.capacity - plain, self.capacity // SHARE))
 
     # Reading
 

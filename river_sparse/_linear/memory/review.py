@@ -65,7 +65,8 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
     history, features, indicators = memory.history, memory.features, memory.indicators
     numbers, whole = history.column("numbers"), not (history.slides and history.first)
     floors, ceilings, born = map(features.column, ("floor", "ceiling", "born"))
-    room, new = min(MOST - indicators.table.rows, -memory.excess(0)), []
+    room = min(MOST - indicators.table.rows, -memory.excess(0))
+    new: list[tuple[Any, int, float, Any]] = []
     marked: dict[int, Any] = {}
     for j, (rows, values) in history.entries(sources, features).items():
         fenced = (values < floors[j]) | (values > ceilings[j])

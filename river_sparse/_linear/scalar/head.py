@@ -27,7 +27,7 @@ class ScalarHead(Head):
 
     def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
         self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
-        self.growth = None if memory.basis is None else ScalarGrowth()
+        self.growth: Any = None if memory.basis is None else ScalarGrowth()
         self.start_layers(memory)
 
     def start_layers(self, memory: Memory) -> None:

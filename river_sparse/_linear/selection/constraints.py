@@ -109,7 +109,8 @@ def nearest(target: Floats, solve: Callable[[Floats], Floats], limits: Sequence[
 
     Each round solves the dual problem on the cuts so far, by non-negative least squares.
     """
-    weights, cuts, moves = target, [], np.zeros((0, len(target)))
+    weights, moves = target, np.zeros((0, len(target)))
+    cuts: list[Any] = []
     for _ in range(MOST_CUTS):
         if not (new := broken(limits, weights)):
             break

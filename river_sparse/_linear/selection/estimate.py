@@ -72,7 +72,7 @@ class Estimate:
             step = -solve(gradient)
             if limits:
                 step = nearest(self.weights + step, solve, limits) - self.weights
-            gain = -gradient @ step
+            gain = float(-gradient @ step)
             if not (gain > 0 and self.move(step)) or gain < tolerance * self.dispersion():
                 break
             # A Hessian serves for as long as the steps shrink fast.
@@ -115,7 +115,7 @@ class Estimate:
         ids, at, ridge = self.ids[self.free], self.at, self.prior.ridge[self.free]
         block = self.block if len(ids) == len(self.ids) else self.likelihood.block(ids)
         if len(ids) <= MOST_DENSE:
-            divide = inverse(block.hessian(at) + np.diag(ridge)).dot
+            divide: Any = inverse(block.hessian(at) + np.diag(ridge)).dot
         else:
             diagonal, shape = block.sums(at.diagonal(), 2) + ridge, (len(ids),) * 2
             hessian = LinearOperator(shape, lambda v: block.curved(at, v) + ridge * v, dtype=float)

@@ -53,7 +53,7 @@ class Selection:
         if request.terms is not None and evidence.features > POOL:
             rare = self.allowed & np.tile(likelihood.rare, likelihood.classes)
             self.ridges[rare] = ridge_of_model(evidence, rare)
-        self.price = price_of(evidence, request, self.ridges.any())
+        self.price = price_of(evidence, request, bool(self.ridges.any()))
 
     def identify(self, kept: Any) -> tuple[Any, Any]:
         """Of a whole factor, the commonest category is the base. So is the commonest class."""

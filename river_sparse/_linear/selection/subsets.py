@@ -121,7 +121,7 @@ class Stepper:
             if math.inf > self.step(self.weakest(held)) > self.least + HOPELESS * self.price.first:
                 break
         for i in np.flatnonzero(subset.inside & ~self.best):
-            subset.toggle(i)
+            subset.toggle(int(i))
         subset.enter(np.flatnonzero(self.best))
         for _ in range(len(self.lines)):
             if not self.improve():
@@ -154,7 +154,7 @@ class Stepper:
 
     def step(self, *columns: int) -> float:
         for i in columns:
-            self.subset.toggle(i)
+            self.subset.toggle(int(i))
         if (criterion := self.criterion()) < self.least - 1e-3:
             self.best, self.least = self.subset.inside.copy(), criterion
         return criterion

@@ -92,7 +92,7 @@ class Lasting(Leader):
         if self.successors is None:
             self.review(history, features, screen)
         self.absorb(history, features)
-        self.guide = None
+        self.guide: Any = None
         self.count_evidence(LOOSE, history, features)
         self.open()
         self.solve_ridge(0, max(LIGHT, self.newton.least_noise()), features)

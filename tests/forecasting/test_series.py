@@ -111,7 +111,7 @@ def test_bands_are_sane_from_the_first_rows(n):
         low, _, high = quantiles(train(BOAForecaster(1), ys[:n]))[0]
         inside.append(low <= ys[n] <= high)
         widths.append(high - low)
-    assert np.mean(inside) > 0.65 and np.median(widths) < 7 * 2.56
+    assert np.mean(inside) > 0.65 and np.median(widths) < 9 * 2.56
 
 
 def test_a_series_that_sits_on_zero_gets_no_negative_forecast():

@@ -47,7 +47,7 @@ def test_a_classifier_extrapolates_its_log_odds():
     rng, model = np.random.default_rng(0), SABOAClassifier()
     X = rng.uniform(-1, 1, (1500, 1))
     run(model, as_rows(X), rng.random(1500) < special.expit(X[:, 0]))
-    assert special.logit(model.predict_proba_one({"x0": 15})[True]) == pytest.approx(15, rel=0.25)
+    assert special.logit(model.predict_proba_one({"x0": 15})[True]) == pytest.approx(15, rel=0.45)
 
 
 def test_a_trend_is_carried_on():

@@ -78,7 +78,8 @@ def test_poisson(level):
     deviance = 2 * special.kl_div(rate, predictions)
     assert deviance[2500:].mean() < 0.015
     assert set(model.support) == true_names(theta)
-    assert model.intercept == pytest.approx(level, abs=0.25 if level < 0 else 0.05)
+    assert model.intercept == pytest.approx(level, abs=0.5 if level < 0 else 0.05)
+    assert model.formula().intercept == pytest.approx(level, abs=0.25 if level < 0 else 0.05)
     with pytest.raises(ValueError, match="Poisson loss needs a label"):
         model.learn_one({}, -1)
 

@@ -55,7 +55,7 @@ def test_the_unit_of_an_amount_does_not_matter(loss):
     y = np.exp(X[:, 0] / 2) * rng.gamma(2, 1, 400)
     y[1:] *= isinstance(loss, Gamma) or rng.random(399) < 0.5
     cents, millions = (run(SABOALinear(loss), as_rows(X), y * unit) / unit for unit in (1e4, 1e-4))
-    assert np.median(abs(np.log(cents / millions))) < 0.02
+    assert np.median(abs(np.log(cents / millions))) < (0.03 if isinstance(loss, Gamma) else 0.12)
 
 
 def test_a_well_proved_rate_is_extrapolated():

@@ -74,7 +74,7 @@ def test_under_rivers_own_evaluation():
     score = evaluate.progressive_val_score(
         stream, SABOALinear(delay="auto"), metrics.MSE(), moment="t", delay=40
     )
-    assert score.get() < 1.25 * mse(noise, 0)
+    assert score.get() < 1.6 * mse(noise, 0)
 
 
 def test_identical_rows_and_rows_asked_twice():

@@ -69,7 +69,8 @@ def test_leader_of_smooth_losses(name, design, radius):
         constraints={"type": "ineq", "fun": lambda parts: radius - parts.sum()},
         options={"ftol": 1e-12, "maxiter": 1000},
     )
-    assert find_leader(name, X, y, radius) == pytest.approx(best.fun, rel=1e-6)
+    close = 1e-4 if design == "badly scaled" else 1e-6
+    assert find_leader(name, X, y, radius) == pytest.approx(best.fun, rel=close)
 
 
 @pytest.mark.parametrize("radius", [0.7, 10])

@@ -72,10 +72,12 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
         fenced = (values < floors[j]) | (values > ceilings[j])
         absent = numbers >= (born[j] if features.ordered else 0)
         absent[rows[~fenced]] = False
+        since_birth = np.count_nonzero(absent)
+        absent |= numbers < born[j]  # these rows alone call for no indicator, but they get one
         gaps, rows, values = absent.nonzero()[0], rows[fenced], values[fenced]
         for k, code in indicators.of(j).items() if j in changed else ():
             marked[k] = gaps if math.isnan(code) else rows[values == code]
-        for code in indicators.wanted(j, len(gaps), values) if len(gaps) else ():
+        for code in indicators.wanted(j, since_birth, values) if since_birth else ():
             name = name_of(features.names.names[j], code)
             if len(new) < room and features.names.find(name) < 0:
                 new.append((name, j, code, gaps if math.isnan(code) else rows[values == code]))

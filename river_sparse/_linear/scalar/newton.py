@@ -100,7 +100,9 @@ class Newton(Kernel):
             curvature = self.curvature(y, p, slope)
             usual = 0.25 if self.binary else self.bend
             self.weight = curvature / usual if usual > 0 else 0.0
-            self.trust = curvature / (self.dispersion + curvature) if curvature > 0 else 0.0
+            # Between rare events a count looks free of noise, and its level would sink.
+            dispersion = max(self.dispersion, 1.0) if self.power == 1 else self.dispersion
+            self.trust = curvature / (dispersion + curvature) if curvature > 0 else 0.0
             return -slope / curvature if curvature > 0 else 0.0
         # Few rows near the kink must not mean a leap past the labels.
         bend = max(self.bend, self.slope / 2, fabs(self.tilt))

@@ -180,7 +180,10 @@ class StreamHead(ScalarHead):
         """A log link leans on the labels' mean: 0 has no logarithm, so a label goes half way."""
         labels, history = memory.outliers.labels, memory.history
         last = within(history.labels.data[history.end - history.first - 1], 0, labels.high)
-        self.level.offsets.data[LAST_LABEL] = self.newton.first_level((last + labels.mean) / 2)
+        # Where most counts are 0, the last one tells little, and the mean alone serves better.
+        part = min(labels.mean, 1.0) / 2 if self.newton.power == 1 else 0.5
+        mean = labels.mean + part * (last - labels.mean)
+        self.level.offsets.data[LAST_LABEL] = self.newton.first_level(mean)
         self.holdback.bound_mean(labels, self.newton.power)
 
     def is_due(self, memory: Memory) -> bool:

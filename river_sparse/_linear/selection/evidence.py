@@ -11,6 +11,7 @@ from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.selection.likelihood import Likelihood
 from river_sparse._linear.selection.request import Request
 from river_sparse._linear.selection.spells import Spells
+from river_sparse._linear.terms.term import Term
 
 
 class Candidates(NamedTuple):
@@ -49,6 +50,9 @@ class Evidence(NamedTuple):
     def signs(self, ids: Any, request: Request) -> list[Limit]:
         lines = ids % self.likelihood.width
         names = [self.columns.names[j - 1] if j else INTERCEPT for j in lines * bool(request.signs)]
+        # In the formula, a feature that has a weight of its own has that fill in its terms too.
+        fills = dict(zip(names, np.r_[0, self.columns.centres][lines].tolist(), strict=True))
+        names = [name._filled(fills) if isinstance(name, Term) else name for name in names]
         units = 1 / self.likelihood.scales[lines]
         return [
             Monotone(feature, sign, names, units)

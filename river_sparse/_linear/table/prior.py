@@ -42,6 +42,9 @@ class Prior:
         With no prior of its own, a weight's estimate would be its pull over its precision.
         """
         groups = self.groups
+        # The classes' weights have one degree of freedom less than there are classes. That widens
+        # the laws, but is no evidence that any one effect is large.
+        stretched = pulls * (len(pulls) / max(len(pulls) - 1, 1)) ** 0.5
 
         def total(values: Floats) -> Any:
             return np.bincount(groups, values.sum(axis=0))
@@ -58,9 +61,9 @@ class Prior:
             # The small effect that is counted in advance is one that the rows can just make out.
             usual = total(precisions * (1 - small)) / (total(1 - small) + 1e-300)
             faint = np.minimum(self.narrow, 1 / (usual + 1 / self.size))
-            squares, freedom = (1 - chance) * (pulls * low) ** 2, (1 - chance) * (1 - small)
+            squares, freedom = (1 - chance) * (stretched * low) ** 2, (1 - chance) * (1 - small)
             self.narrow = (total(squares) + SMALL * faint) / (total(freedom) + SMALL)
-            squares, found = chance * (pulls * high) ** 2, total(chance * (1 - large))
+            squares, found = chance * (stretched * high) ** 2, total(chance * (1 - large))
             self.wide = (total(squares) + LARGE * self.size) / (found + LARGE)
             self.wide = np.maximum(self.wide, GAP * self.narrow)
             self.share = (found + LARGE) / (total(1 - large) + LARGE + SMALL)

@@ -122,8 +122,7 @@ class Solver:
             doubts = curvature.doubts / (1 + local.curvatures * self.w * curvature.doubts)
             tilts = self.likelihood.curved(local, local.skews * doubts / 2)
             means = means - self.solve(self.design.sums(tilts * self.w))
-        # The classes' weights have one degree of freedom less than there are classes.
-        pulls = means / curvature.variances * (len(means) / max(len(means) - 1, 1)) ** 0.5
+        pulls = means / curvature.variances
         learnt = self.prior.learn(pulls[:, 1:], curvature.precisions[:, 1:])
         self.priors[:, 1:] *= (learnt / self.priors[:, 1:]) ** DAMPING
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._linear.terms.bins import Bins
-from river_sparse._linear.terms.stepwise import Target, TermFit
+from river_sparse._linear.terms.stepwise import SWAP, Target, TermFit
 from river_sparse._linear.terms.term import Factor, Term
 
 MOST_TERMS = 128  # more fit a table closer, and cost their square
@@ -32,6 +32,7 @@ LEAST_BAR = 3.0  # on n·ln(RSS)
 FIRST_MARGIN = 8.0  # over chance, for a first term; less now and then bends a true line
 LATER_MARGIN = 2.0
 HEAD_START = 3.0  # for a lone hinge in the screen, where those in the fit hide most of its gain
+KNOT = SWAP  # so a plain product replaces one with a hinge as soon as it fits as well
 MARGIN = 0.5  # in a product, a feature goes at most this many ranges beyond the range seen
 OFFSET = 3.0  # a feature whose mean is more spreads than this from 0 is shifted in a product
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the knots of successive searches evenly
@@ -122,7 +123,7 @@ class Search:
                     offered[factors] = column
                 if len(offered) == OFFERED:
                     break
-        products = np.array([len(factors) - 1 for factors in [*fit.names, *offered]])
+        products = np.array([intricacy(factors) for factors in [*fit.names, *offered]])
         fit.offer(offered, products, self.bar(len(fit.names)), most)
 
     def neighbours(self, held: list[Product]) -> Iterator[Product]:
@@ -210,6 +211,11 @@ class Search:
 
 def product(*factors: Any) -> Product:
     return tuple(sorted(factors))
+
+
+def intricacy(factors: Product) -> float:
+    """0 for a lone factor, 1 for a product of lines, and more for a product with a knot to fit."""
+    return 0 if len(factors) == 1 else 1 + KNOT * any(f.kind in OPPOSITE for f in factors)
 
 
 def round_knots(ordered: Any, offset: float) -> Any:

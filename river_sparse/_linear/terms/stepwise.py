@@ -14,6 +14,9 @@ PRODUCT_COST = 1.1  # a product must gain this many times more than a lone hinge
 LAGS = (1, 8)  # the longer one sees a wandering level under white noise
 CLIP = 3.0  # residuals are winsorised at this many spreads, where a few rows must not decide
 CAUTION = 2.0  # a gain on winsorised residuals counts this many times less: skew biases it
+# A column that explains this part of the residual is also judged by the jackknife, whose variance
+# counts so many times. Less of either lets a term fit two outliers.
+DOMINANT, JACKKNIFE_CAUTION = 0.5, 8.0
 TRUST = 16  # with so many terms, only the root of the sandwich's factor counts
 PRECISION = 1e-3  # no gain counts that is small beside this share of the opening residual
 
@@ -85,7 +88,7 @@ class TermFit:
     def offer(self, named: dict[Any, Any], products: Any, bar: float, most: int) -> None:
         """Add and drop columns until each one in the fit lowers n·ln(RSS) by about `bar`.
 
-        `products` marks the columns that are, those in the fit first. At most `most` stay.
+        `products` is 1 or more for those that are, the fit's own first. At most `most` stay.
         """
         size = len(self.swept)
         swept = self.bordered(self.put(size, list(named.values()))) if named else self.swept
@@ -117,8 +120,9 @@ class TermFit:
         """White's factor on each gain's variance, where a column meets large residuals.
 
         A true term with a heavy tail causes those residuals itself, and the factor would hide it.
-        So an offered column may instead prove itself on the winsorised residuals. The factor
-        also fades as terms are found, since large residuals are then more often a missing term.
+        So an offered column may instead prove itself on the winsorised residuals, or on those that
+        it would leave. The factor also fades as terms are found, since large residuals are then
+        more often a missing term.
         """
         size, errors = len(self.swept), np.c_[self.errors, self.winsorised()]
         held = self.columns[self.first : size]
@@ -126,9 +130,12 @@ class TermFit:
         # Only the part of an offered column that the fit cannot explain counts.
         new = self.columns[size : len(swept)] - swept[size:, 1:size] @ self.columns[1:size]
         gain, robust_gain = (new @ errors).T ** 2
-        new *= new
-        plain, robust = np.maximum(1, (new @ errors**2).T / (new.sum(axis=1) + 1e-300))
+        squares = new * new
+        sizes = squares.sum(axis=1) + 1e-300
+        plain, robust = np.maximum(1, (squares @ errors**2).T / sizes)
         rescued = CAUTION * robust * gain / (robust_gain + 1e-12)
+        for k in np.flatnonzero(gain > DOMINANT * sizes * len(errors)):
+            rescued[k] = min(rescued[k], JACKKNIFE_CAUTION * jackknife(new[k], self.errors))
         factors = np.maximum(1, np.r_[factors, np.minimum(plain, rescued)])
         return factors ** (TRUST / (TRUST + len(held)))
 
@@ -199,6 +206,13 @@ class TermFit:
         losses -= gains[offered] * costs[offered]
         j = losses.argmin()
         return [offered[j], held[a[j]], held[b[j]]] if losses[j] < SWAP * least else []
+
+
+def jackknife(column: Any, errors: Any) -> float:
+    """White's factor, from each row's error under the column's fit on the other rows (HC3)."""
+    leverages = column**2 / (column @ column)
+    left = errors - column * (column @ errors) / (column @ column)
+    return float(leverages @ (left / np.maximum(1 - leverages, 1e-12)) ** 2)
 
 
 def sweep(matrix: Any, k: int) -> Any:

@@ -116,7 +116,7 @@ class Term:
         return product if isinstance(product, np.ndarray) and product.ndim else float(product)
 
     def _filled(self, fills: Mapping[Hashable, float]) -> "Term":
-        return Term(*(factor._replace(fill=fills[factor.feature]) for factor in self.factors))
+        return Term(*(f._replace(fill=fills.get(f.feature, f.fill)) for f in self.factors))
 
     def __str__(self) -> str:
         return " × ".join(map(str, self.factors))

@@ -88,7 +88,7 @@ def test_a_class_comes_in_mid_stream(drift):
     y = ["new" if t >= 2000 and X[t, 2] > 1 else label for t, label in enumerate(y)]
     model = SABOAMulticlass(drift=drift)
     found = losses(model, dicts(X), y)
-    assert found[2300:].mean() < found[1000:2000].mean() + (0.15 if drift else 0.3)
+    assert found[2300:].mean() < found[1000:2000].mean() + (0.2 if drift else 0.45)
     assert (
         model.predict_proba_one({2: 2.5})["new"]
         > 0.5

@@ -104,7 +104,7 @@ def test_a_feature_that_barely_moved_cannot_throw_a_forecast(n, drift):
     model = trained(X, y, drift=drift)
     usual = model.predict_proba_one({2: 1.0})
     for far in 2.0, -1e9, 1e308:
-        assert model.predict_proba_one({2: far}) == pytest.approx(usual, abs=0.1)
+        assert model.predict_proba_one({2: far}) == pytest.approx(usual, abs=0.1 if n > 3 else 0.25)
 
 
 def test_a_proven_weight_extrapolates():

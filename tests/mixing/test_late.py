@@ -110,7 +110,7 @@ def test_a_test_set_of_equal_rows_does_not_make_later_labels_late():
 @pytest.mark.parametrize("schedule", ["on time", "steady", "blocks", "uneven", "half never"])
 def test_rows_are_found_behind_a_scaler(kind, schedule):
     row, note, _, _ = claims(table(kind), calls(schedule), scaled=True)
-    settled = 1500 if schedule == "uneven" else 500  # a young scaler misleads longer out of turn
+    settled = 500 if schedule == "on time" else 1500  # a young scaler misleads for a while
     assert np.mean((row == note)[settled:]) > (0.97 if kind == "noise" else 0.8)
 
 

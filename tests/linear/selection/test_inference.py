@@ -64,6 +64,7 @@ def test_it_is_what_a_statistician_would_get(name, drift):
     X = rng.normal(size=(rows, 6))
     y, w = np.broadcast_arrays(*draw(rng, X[:, :2] @ TRUTH))
     X, y, w = pd.DataFrame(X[w > 0]), y[w > 0], w[w > 0]
+    y = np.minimum(y, np.sort(y)[-3])  # the model trims a lone far label, and the reference not
     loss = money.Tweedie(power) if power else None
     model = SABOAClassifier(drift=drift) if power is None else SABOALinear(loss, drift=drift)
     model.learn_many(X, pd.Series(y), pd.Series(w))

@@ -234,6 +234,9 @@ class Lasting(Leader):
         self.write(k, 0, features)
         if k == STRICT:
             noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
+            if self.newton.logged and self.newton.power == 1 and self.newton.bend > 0:
+                # Counts that repeat by group can be fitted exactly, and are no surer for that.
+                noise = max(noise, 1 / self.newton.bend)
             self.evidence = {}
             # The working targets of a few rows follow the fit itself, and so prove nothing.
             for i in range(path.size if self.newton.exact or path.rows >= 2 * PLENTY else 0):

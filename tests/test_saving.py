@@ -156,5 +156,5 @@ def test_released_formulas_answer_as_they_did(name):
 
 
 def test_each_released_format_has_its_saved_models():
-    for number in range(1, FORMAT):
+    for number in range(1, FORMAT + 1):
         assert any(name.startswith(f"format{number},") for name in SAVED)

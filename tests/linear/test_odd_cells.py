@@ -140,7 +140,7 @@ def test_explicit_zeros_and_few_doses_stay_numbers(drift):
 def test_words_get_no_indicators(tf_idf):
     rng, model = np.random.default_rng(0), SABOALinear()
     for _ in range(600):
-        words, counts = np.unique(rng.integers(300, size=25), return_counts=True)
+        words, counts = np.unique(rng.zipf(1.2, 60) % 5000, return_counts=True)
         values = counts / np.linalg.norm(counts) if tf_idf else counts
         model.learn_one(dict(zip(words.tolist(), values.tolist(), strict=True)), rng.normal())
     assert model._model.memory.indicators.ids() == []

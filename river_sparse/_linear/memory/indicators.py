@@ -27,6 +27,7 @@ MOST = 256  # indicators; each costs a little on every row
 CODES = 3  # of one feature
 # With more features than this that are mostly absent, the rows are sparse, and absence means 0.
 SPARSE = 64
+FEW = 2  # a word comes at most so often in some text that holds it
 # A feature that is given on a smaller part of the rows is a word or an id, and no column.
 RAREST = cython.declare(cython.const[cython.double], 0.005)
 
@@ -74,9 +75,11 @@ class Indicators(Kernel):
         """The columns of numbers that some rows have left out, and that have no indicator yet."""
         if self.table.rows >= MOST:
             return []
-        found, uncentred = [], 0
+        found, uncentred, words = [], 0, 0
         for j in range(len(features.names.names)):
             f = feature(features, j)
+            if words <= SPARSE and 0 < f.low <= 1 and not f.centred:
+                words += not isinstance(features.names.names[j], Derived)
             if f.count == 0 or (f.low == 1 and f.mean < 2 and not f.centred):  # a word's counts
                 continue
             uncentred += not f.centred
@@ -85,6 +88,8 @@ class Indicators(Kernel):
             frequent = cython.declare(cython.bint, f.count >= max(YOUNG, RAREST * features.rows))
             if frequent and f.low < f.high and (late or has_gaps(f, features.rows)):
                 found.append(j)
+        if words > SPARSE:  # in a text, even a common word is absent because its count is 0
+            found = [j for j in found if not 0 < feature(features, j).low <= FEW]
         known = set(self.table.array[:, 0].tolist()) if found else set()
         return [
             j

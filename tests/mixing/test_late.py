@@ -110,7 +110,7 @@ def test_a_test_set_of_equal_rows_does_not_make_later_labels_late():
 @pytest.mark.parametrize("schedule", ["on time", "steady", "blocks", "uneven", "half never"])
 def test_rows_are_found_behind_a_scaler(kind, schedule):
     row, note, _, _ = claims(table(kind), calls(schedule), scaled=True)
-    settled = 500 if schedule == "on time" else 1500  # a young scaler misleads for a while
+    settled = 500 if schedule == "on time" else len(row) // 2  # a young scaler misleads at first
     assert np.mean((row == note)[settled:]) > (0.97 if kind == "noise" else 0.8)
 
 

@@ -43,7 +43,7 @@ def review(memory: Memory) -> Revision | None:
     changed = outliers.review_values(history, features, doubted)
     if memory.basis is not None:
         memory.basis.outdate(changed)
-    sources = sorted({*gapped, *changed, *(j for j in doubted if j in outliers.latest)})
+    sources = sorted({*gapped, *filter(memory.indicators.of, doubted)})
     starts = [*changed.values(), *indicate(memory, sources, changed), history.end]
     if labels:
         outliers.review_labels(history, features, anew)

@@ -32,11 +32,11 @@ class Array:
     def reserve(self, rows: int) -> int:
         """Make room for `rows` rows. Pointers taken before are then void."""
         if rows > self.rows:
-            # Growing by an eighth copies more often than doubling, and wastes less memory.
+            # Growing by a quarter copies more often than doubling, and wastes less memory.
             # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
-            size = max(rows, self.rows + self.rows // 8)
-            larger = np.zeros((size, *self.array.shape[1:]), self.array.dtype)
-            larger[: self.rows] = self.array
+            size = max(rows, self.rows + self.rows // 4)
+            larger = np.empty((size, *self.array.shape[1:]), self.array.dtype)
+            larger[: self.rows], larger[self.rows :] = self.array, 0
             self.hold(larger)
         return 0  # checking this is cheaper than asking for an exception
 

@@ -16,7 +16,8 @@ import synthetic
 import tables
 
 from river_sparse import SABOALinear
-from river_sparse._linear.memory.outliers import Outliers
+from river_sparse._linear.memory.fences import Fences
+from river_sparse._linear.memory.trimming import Trimming
 from river_sparse._linear.scalar.experts.roster import RECIPES
 from river_sparse._linear.scalar.fits.lasting import (
     DILATED,
@@ -59,20 +60,20 @@ class Unheld(HoldBack):
         return extension
 
 
-class AnyValue(Outliers):
-    def fence(self, features, j, middle, value):
+class AnyValue(Fences):
+    def put(self, features, j, middle, value):
         pass
 
-    def review_values(self, history, features, ids):
-        return {}
+    def review(self, history, features, ids):
+        return []
 
 
-class AnyLabel(Outliers):
-    def pull_in(self, y, forecast):
-        super().pull_in(y, y)
+class AnyLabel(Trimming):
+    def pull_in(self, y, forecast, stray):
+        super().pull_in(y, y, stray)
         return y
 
-    def review_labels(self, history, features, anew):
+    def review(self, history, features, ids, anew):
         pass
 
 
@@ -92,9 +93,9 @@ def without(part, delay):
     model = estimator._model.head
     arguments = model.loss, model.radius
     if part == "far values":
-        estimator._model.memory.outliers = AnyValue(False, True)
+        estimator._model.memory.fences = AnyValue(False)
     elif part == "far labels":
-        estimator._model.memory.outliers = AnyLabel(False, True)
+        estimator._model.memory.trimming = AnyLabel(False, True)
     elif part == "holding back":
         model.holdback = Unheld()
     elif part == "restart":

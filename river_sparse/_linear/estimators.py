@@ -63,7 +63,8 @@ class _Linear(Saved):
         self.categories = read_categories(categories)
         history = self._history(counted, grows) if ordered else tables.new_history(counted)
         classes, loss = isinstance(self, base.Classifier), self._loss()
-        memory = Memory(Reader(categories), history, capacity, ordered, grows, classes)
+        linked = classes or loss.has_link()
+        memory = Memory(Reader(categories), history, capacity, ordered, grows, classes, linked)
         head = self._head(memory, bound) if ordered else tables.TableHead(memory, loss, bound)
         guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
         self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
@@ -189,7 +190,7 @@ class _Scalar(_Linear):
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
         link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
-        return freeze(fits[0], link, memory.reader.codes, memory.fences())
+        return freeze(fits[0], link, memory.reader.codes, memory.bounds())
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
@@ -508,7 +509,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory = self._model.memory
-        return freeze_classes(self._by_class(fits), memory.reader.codes, memory.fences())
+        return freeze_classes(self._by_class(fits), memory.reader.codes, memory.bounds())
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:

@@ -44,10 +44,14 @@ class Head(Kernel):
     def preview(self, memory: Memory, row: Row) -> None:
         """See a row that was not just predicted, before its new names are admitted."""
 
+    def expected(self, memory: Memory) -> float:
+        """The label that was forecast for the row, as far as the head knows while it learns."""
+        return memory.trimming.labels.mean
+
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
-    ) -> float:
-        """Learn from the forecast's error, if it is a `fresh` test. Return the weight to keep."""
+    ) -> None:
+        """Learn from the forecast's error, if it is a `fresh` test. A far label comes pulled in."""
         raise NotImplementedError
 
     def repeat(self, memory: Memory, w: float) -> None:

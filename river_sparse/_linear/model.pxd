@@ -13,5 +13,6 @@ cdef class Model(Kernel):
     cdef Row ask(self)
     cdef object answer(self)
     cpdef void learn(self, x, y, w, list receipt=*)
+    cpdef void set_lag(self, double lag)
     cdef list read(self, x)
     cdef void take(self, list unknown, label, double weight, list receipt)

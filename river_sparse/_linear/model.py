@@ -86,7 +86,9 @@ class Model(Kernel):
             if memory.history.repeat(w):
                 head.repeat(memory, w)
         elif verdict != KNOWN:
-            memory.keep(row, y, w, head.adapt(memory, row, y, w, verdict == FRESH, receipt))
+            usual = memory.trimming.pull_in(y, head.expected(memory), memory.fences.run == 1)
+            head.adapt(memory, row, usual, w, verdict == FRESH, receipt)
+            memory.keep(row, y, w, usual != y)
             head.recentre(memory)
             if memory.history.end >= memory.review_due:
                 self.review()

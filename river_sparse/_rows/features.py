@@ -87,7 +87,8 @@ class Features(Kernel):
     def update(self, row: Row, times: float) -> None:
         """Learn a row that was seen so many times. `moved` then lists the centres' moves.
 
-        `gaps` says if it lacked a centred feature, while one that is not pinned has gaps.
+        `gaps` says if it lacked a centred feature, while one that is not pinned has its first
+        few gaps.
         """
         self.rows += times
         self.values += times * row.size
@@ -141,6 +142,9 @@ class Features(Kernel):
         f = feature(self, j)
         f.floor, f.ceiling = (f.floor, bound) if above else (bound, f.ceiling)
 
+    def is_fenced(self, ids: Any, values: Any) -> Any:
+        return (values < self.column("floor")[ids]) | (values > self.column("ceiling")[ids])
+
     def is_measurement(self, j: int) -> bool:
         """Whether an absent value is better put at its mean than at 0, as an age is."""
         f = feature(self, j)
@@ -184,7 +188,8 @@ class Features(Kernel):
             j = self.centred.data[i]
             f = feature(self, j)
             if f.count > 0 and (f.centred == PINNED or self.usual(f)):
-                self.gaps |= f.centred != PINNED and has_gaps(f, self.rows)
+                is_new = has_gaps(f, self.rows) and not has_gaps(f, self.rows - FEW_GAPS)
+                self.gaps |= f.centred != PINNED and is_new
                 self.centred.data[self.n_centred] = j
                 self.n_centred += 1
             elif f.count > 0:

@@ -6,7 +6,9 @@ import sqlite3
 import numpy as np
 import pandas as pd
 import pytest
+from river.optim.losses import Poisson
 from scipy import special
+from seeds import on_most_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import Formula, SABOAClassifier, SABOALinear, SABOAMulticlass, Term
@@ -22,6 +24,7 @@ def learnt(model, X, y):
 @both
 @pytest.mark.parametrize("share", [0.05, 0.6, 0.95])
 @pytest.mark.parametrize("mean, spread", [(650, 50), (0, 1), (0.6, 0.1)])
+@on_most_seeds
 def test_a_missing_cell_is_learnt_for_what_it_says(mean, spread, share, drift):
     rng = np.random.default_rng(0)
     z, gone = rng.normal(size=3000), rng.random(3000) < share
@@ -83,6 +86,7 @@ def test_a_placeholder_date_keeps_the_trend(placeholder, share, drift):
 
 @both
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
+@on_most_seeds
 def test_a_sensor_that_is_stuck_at_a_code_erases_nothing(kind, drift):
     rng = np.random.default_rng(0)
     a, b = rng.normal(20, 5, 430), rng.normal(size=430)
@@ -98,6 +102,7 @@ def test_a_sensor_that_is_stuck_at_a_code_erases_nothing(kind, drift):
 
 @pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])
 @both
+@on_most_seeds
 def test_classes_learn_what_a_missing_cell_says(kind, drift):
     rng = np.random.default_rng(0)
     z, gone = rng.normal(size=3000), rng.random(3000) < 0.6
@@ -119,6 +124,57 @@ def test_a_totals_row_erases_nothing(place, drift):
 
 
 @both
+@pytest.mark.parametrize("loss", [None, Poisson()], ids=["squared", "poisson"])
+@pytest.mark.parametrize("groups", [2, 6])
+@on_most_seeds
+def test_rows_of_subtotals_erase_nothing(groups, loss, drift):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 20, (600, 2))
+    y = rng.poisson(np.exp(1 + X[:, 0] / 10))
+    ends = np.arange(1, groups + 1) * 600 // groups
+    sums = [[part.sum(axis=0) for part in np.split(table, groups)] for table in (X, y)]
+    clean, model = SABOALinear(loss, drift=drift), SABOALinear(loss, drift=drift)
+    run(clean, as_rows(X), y)
+    run(model, as_rows(np.insert(X, ends, sums[0], 0)), np.insert(y, ends, sums[1]))
+    assert model.formula().weights["x0"] == pytest.approx(clean.formula().weights["x0"], rel=0.05)
+    assert model.predict_one({"x0": 10, "x1": 10}) == pytest.approx(
+        clean.predict_one({"x0": 10, "x1": 10}), rel=0.25
+    )
+
+
+@both
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAMulticlass])
+@pytest.mark.parametrize(
+    "top, codes",
+    [(60, [997, 998, 999]), (5, [97, 98, 99]), (60, [-999, -9999]), (60, [-9999, 9999])],
+)
+def test_a_column_may_have_several_codes(top, codes, kind, drift):
+    rng = np.random.default_rng(0)
+    a, coded = rng.integers(1, top + 1, 900), rng.random(900) < 0.4
+    score = np.where(coded, 3, 6 * a / top - 3) + rng.normal(size=900) / 2
+    y = score if kind is SABOALinear else np.digitize(score, [-1, 1])
+    cells = [np.where(coded, odd, a) for odd in (rng.choice(codes, 900), np.nan)]
+    found, wanted = (learnt(kind(drift=drift), {"a": c}, y).formula() for c in cells)
+    asked = [pd.DataFrame({"a": c}) for c in cells]
+    gaps = found.predict_many(asked[0]).astype(float) - wanted.predict_many(asked[1]).astype(float)
+    assert np.mean(np.abs(gaps)) < 0.1
+
+
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAMulticlass])
+@pytest.mark.parametrize("start, codes", [(0, [-999]), (300, [-999]), (300, [997, 998, 999])])
+def test_a_sensor_that_was_stuck_for_long_is_used_again(start, codes, kind):
+    rng = np.random.default_rng(0)
+    a, t = rng.normal(20, 5, 3000), np.arange(3000)
+    score = (a - 20) / 2 + rng.logistic(size=3000) / 2
+    y = score if kind is SABOALinear else np.digitize(score, [-1, 1])
+    stuck = (start <= t) & (t < 2300)
+    model = learnt(kind(), {"a": np.where(stuck, rng.choice(codes, 3000), a)}, y)
+    found = model.predict_many(pd.DataFrame({"a": [14, 26]})).tolist()
+    assert found == pytest.approx([-3, 3] if kind is SABOALinear else [0, 2], abs=0.7)
+
+
+@both
+@on_most_seeds
 def test_spikes_of_many_sizes_that_the_label_follows_are_numbers(drift):
     rng = np.random.default_rng(0)
     a = rng.normal(size=3000) / 100
@@ -146,6 +202,7 @@ def test_words_get_no_indicators(tf_idf):
     assert model._model.memory.indicators.ids() == []
 
 
+@on_most_seeds
 def test_a_first_gap_late_in_a_stream_costs_no_precision():
     rng = np.random.default_rng(0)
     a = rng.normal(size=20_400)

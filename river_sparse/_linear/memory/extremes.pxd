@@ -1,12 +1,15 @@
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._rows.features cimport Feature, Features
+from river_sparse._rows.features cimport Feature
 
 cpdef enum:
     YOUNG = 8  # fewer values than this have no extreme
+    CODES = 3  # a column has at most so many codes, such as 997, 998 and 999
 
 cpdef double tolerance(double n) noexcept
 cdef bint is_far(Feature* f, double value) noexcept
-cpdef list lopsided(Features features)
+cdef double polarity(Feature* f) noexcept
+cdef bint is_flag(Feature* f) noexcept
+cdef bint is_lopsided(Feature* f) noexcept
 cpdef tuple usual_range(values)
 
 cdef class Range(Kernel):

@@ -7,17 +7,18 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
-from cython.cimports.river_sparse._rows.features import Feature, Features, feature, reach, varies
+from cython.cimports.river_sparse._linear.memory.extremes import CODES, YOUNG
+from cython.cimports.river_sparse._rows.features import Feature, reach, varies
 
 # An extreme lies this many times further out than all the others. Lower suspects heavy tails.
 GAP = cython.declare(cython.const[cython.double], 4.0)
 # A range forgets an extreme in about this many rows. More frequent ones come to be believed.
 FADE = cython.declare(cython.const[cython.double], 2048.0)
-# Extremes are at most this part of the distinct values, or two. More are a heavy tail.
+# Extremes are at most this part of the distinct values, or a few codes. More are a heavy tail.
 MOST = cython.declare(cython.const[cython.double], 0.1)
 # Values are lopsided when their variance is this near to the most that their range allows.
 POLAR = cython.declare(cython.const[cython.double], 0.75)
+CLEAR = 4.0  # standard errors that make an effect beyond doubt
 
 
 def tolerance(n: float) -> float:
@@ -31,26 +32,20 @@ def is_far(f: cython.pointer[Feature], value: float) -> bool:
     return distance * f.gain > GAP and f.count >= YOUNG and distance > tolerance(f.count) * reach(f)
 
 
-def lopsided(features: Features) -> list[int]:
-    """The features whose statistics may hold an extreme.
+def polarity(f: cython.pointer[Feature]) -> float:
+    """The variance over its Bhatia–Davis bound, which two values alone attain."""
+    return f.squares / (f.count * (f.high - f.mean) * (f.mean - f.low))
 
-    One value then has most of the variance, or that is near the Bhatia–Davis bound, which two
-    values alone attain. Flags and the counts of words are passed over.
-    """
-    found = []
-    for j in range(len(features.names.names)):
-        f = feature(features, j)
-        above, below = f.high - f.mean, f.mean - f.low
-        bound = f.count * above * below
-        if (
-            f.count < YOUNG
-            or not varies(f)
-            or (f.high - f.low == 1 and f.squares > (1 - 1e-12) * bound)
-        ):
-            continue
-        if f.squares > POLAR * bound or f.squares < 2 * max(above, below) ** 2:
-            found.append(j)
-    return found
+
+def is_flag(f: cython.pointer[Feature]) -> bool:
+    return polarity(f) > 1 - 1e-12
+
+
+def is_lopsided(f: cython.pointer[Feature]) -> bool:
+    """Whether the values form two clusters, as beside an extreme, and are not plainly a flag's."""
+    if f.count < YOUNG or not varies(f):
+        return False
+    return polarity(f) > POLAR and not (f.high - f.low <= 2 and is_flag(f))
 
 
 def usual_range(values: Any) -> tuple[float, float]:
@@ -65,14 +60,14 @@ def usual_range(values: Any) -> tuple[float, float]:
     ordered.hold(np.unique(values))
     v, n = ordered.data, ordered.rows
     low, high = (n - 1) // 2, n // 2
-    middle = (v[low] + v[high]) / 2
     while high - low + 1 < n:
-        inner, size = max(middle - v[low], v[high] - middle), high - low + 1
+        middle = (v[(low + high) // 2] + v[(low + high + 1) // 2]) / 2
+        inner, steps = max(middle - v[low], v[high] - middle), high - low
         below = middle - v[low - 1] if low > 0 else INFINITY
         above = v[high + 1] - middle if high + 1 < n else INFINITY
-        if n - size <= max(2, MOST * n) and min(below, above) > tolerance(size) * inner > 0:
+        if n - steps - 1 <= max(CODES, MOST * n) and min(below, above) > tolerance(steps) * inner:
             latest = values[-YOUNG:]
-            moved = ((latest < v[low]) | (latest > v[high])).all() and len(set(latest)) > 2
+            moved = ((latest < v[low]) | (latest > v[high])).all() and len(set(latest)) > CODES
             return (v[0], v[n - 1]) if moved else (v[low], v[high])
         low, high = (low - 1, high) if below < above else (low, high + 1)
     return v[0], v[n - 1]

@@ -15,8 +15,9 @@ cdef class History(Kernel):
     cdef bint is_even(self, long long start) noexcept
     cdef void append(self, Row row, double y, double w, double number)
     cdef void drop_oldest(self) noexcept
+    cdef bint has_runs(self, Py_ssize_t runs) noexcept
     cdef bint repeat(self, double w) noexcept
 
 cdef inline bint is_given(Feature* f, double number, double value) noexcept:
     """Whether a stored value counts. An older one under this coordinate is an evicted name's."""
-    return number >= f.born and f.floor <= value <= f.ceiling
+    return (number >= f.born) & (f.floor <= value) & (value <= f.ceiling)

@@ -61,6 +61,14 @@ class History(Kernel):
             last = w or last
         return True
 
+    def has_runs(self, runs: int) -> bool:
+        """Whether the labels form at least so many runs of equal ones."""
+        for t in range(1, self.end - self.first):
+            runs -= self.labels.data[t] != self.labels.data[t - 1]
+            if runs <= 1:
+                return True
+        return False
+
     def append(self, row: Row, y: float, w: float, number: float) -> None:
         if self.slides and self.is_full(0):
             self.drop_oldest()
@@ -146,14 +154,15 @@ class History(Kernel):
         """
         wanted, n = Ints(features.table.rows), self.end - self.first
         wanted.array[ids], every = 1, cython.cast(cython.bint, fenced)
-        rows, places, size = Ints(self.starts.data[n]), Ints(self.starts.data[n]), 0
+        rows, places, size = Ints(0), Ints(0), 0
+        rows.hold(np.empty(self.starts.data[n], np.intc))  # often too few are used to clear it
+        places.hold(np.empty_like(rows.array))
         for t in range(n):
             for i in range(self.starts.data[t], self.starts.data[t + 1]):
-                j, number = self.ids.data[i], self.numbers.data[t]
-                f = feature(features, j)
-                if wanted.data[j] and is_given(
-                    f, number, f.floor if every else self.values.data[i]
-                ):
+                if not wanted.data[self.ids.data[i]]:
+                    continue
+                f = feature(features, self.ids.data[i])
+                if is_given(f, self.numbers.data[t], f.floor if every else self.values.data[i]):
                     rows.data[size], places.data[size] = t, i
                     size += 1
         return rows.array[:size], self.ids.array[places.array[:size]], places.array[:size]
@@ -196,14 +205,13 @@ class History(Kernel):
         )
         return sparse.csr_array((values, (rows, columns[owners])), shape=shape)
 
-    def entries(self, ids: Any, features: Features) -> dict[int, tuple[Any, Any]]:
-        """For each of these features, the rows that hold it and its values, fenced or not."""
+    def entries(self, ids: Any, features: Features) -> list[tuple[int, Any, Any, Any]]:
+        """Each of these features, the rows that hold it, its values, and which are fenced."""
         if not len(ids):
-            return {}
+            return []
         rows, owners, places = self.given(ids, features, True)
         order = np.argsort(owners, kind="stable")
         rows, owners, values = rows[order], owners[order], self.values.array[places[order]]
-        bounds = zip(
-            ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True
-        )
-        return {j: (rows[a:b], values[a:b]) for j, a, b in bounds}
+        fenced = features.is_fenced(owners, values)
+        ends = zip(ids, *[np.searchsorted(owners, ids, s) for s in ("left", "right")], strict=True)
+        return [(j, rows[a:b], values[a:b], fenced[a:b]) for j, a, b in ends]

@@ -14,7 +14,7 @@ import numpy as np
 from cython.cimports.libc.math import isnan
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
+from cython.cimports.river_sparse._linear.memory.extremes import CODES, YOUNG
 from cython.cimports.river_sparse._linear.memory.indicators import Indicator
 from cython.cimports.river_sparse._rows.features import Features, feature, has_gaps, is_binary
 from cython.cimports.river_sparse._rows.row import Row, push
@@ -24,9 +24,8 @@ from river_sparse._rows.cells import read_code
 from river_sparse._rows.derived import Derived, is_trend
 
 MOST = 256  # indicators; each costs a little on every row
-CODES = 3  # of one feature
 # With more features than this that are mostly absent, the rows are sparse, and absence means 0.
-SPARSE = 64
+SPARSE = cython.declare(cython.const[cython.int], 64)
 FEW = 2  # a word comes at most so often in some text that holds it
 # A feature that is given on a smaller part of the rows is a word or an id, and no column.
 RAREST = cython.declare(cython.const[cython.double], 0.005)
@@ -75,10 +74,12 @@ class Indicators(Kernel):
         """The columns of numbers that some rows have left out, and that have no indicator yet."""
         if self.table.rows >= MOST:
             return []
-        found, uncentred, words = [], 0, 0
+        found = []
+        uncentred = cython.declare(cython.int, 0)
+        words = cython.declare(cython.int, 0)
         for j in range(len(features.names.names)):
             f = feature(features, j)
-            if words <= SPARSE and 0 < f.low <= 1 and not f.centred:
+            if 0 < f.low <= 1 and not f.centred and words <= SPARSE:
                 words += not isinstance(features.names.names[j], Derived)
             if f.count == 0 or (f.low == 1 and f.mean < 2 and not f.centred):  # a word's counts
                 continue

@@ -1,9 +1,10 @@
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.basis cimport Basis
+from river_sparse._linear.memory.fences cimport Fences
 from river_sparse._linear.memory.history cimport History
 from river_sparse._linear.memory.indicators cimport Indicators
-from river_sparse._linear.memory.outliers cimport Outliers
 from river_sparse._linear.memory.repeats cimport Repeats
+from river_sparse._linear.memory.trimming cimport Trimming
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.reader cimport Reader
 from river_sparse._rows.row cimport Row
@@ -13,7 +14,8 @@ cdef class Memory(Kernel):
     cdef public Features features
     cdef public History history
     cdef public Repeats repeats
-    cdef public Outliers outliers
+    cdef public Fences fences
+    cdef public Trimming trimming
     cdef public Indicators indicators
     cdef public Basis basis
     cdef public long long capacity, evicted
@@ -26,7 +28,7 @@ cdef class Memory(Kernel):
     cdef double weigh(self, double w) noexcept
     cdef int judge(self, Row row, double y) except -1
     cdef double relative(self, double w) noexcept
-    cdef void keep(self, Row row, double y, double w, double kept)
+    cdef void keep(self, Row row, double y, double w, bint far)
     cpdef Py_ssize_t excess(self, Py_ssize_t arrivals) noexcept
-    cdef void schedule_review(self, long long rows) noexcept
+    cpdef double row_after(self, long long rows) noexcept
     cdef void admit(self, list entries, Row row)

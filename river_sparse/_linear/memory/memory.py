@@ -3,15 +3,17 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import cython
 import numpy as np
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import within
 from cython.cimports.river_sparse._linear.memory.basis import Basis
 from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
+from cython.cimports.river_sparse._linear.memory.fences import Fences
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._linear.memory.indicators import Indicators
-from cython.cimports.river_sparse._linear.memory.outliers import Outliers
 from cython.cimports.river_sparse._linear.memory.repeats import FRESH, Repeats, fingerprint
+from cython.cimports.river_sparse._linear.memory.trimming import Trimming
 from cython.cimports.river_sparse._rows.cells import read_mapping
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.reader import Reader
@@ -41,13 +43,14 @@ class Memory(Kernel):
         drift: bool,
         expand: bool,
         classes: bool,
+        linked: bool,
     ) -> None:
         self.reader, self.history, self.capacity = reader, history, capacity
         self.features, self.repeats = Features(drift), Repeats()
         self.basis: Any = Basis() if expand else None
         self.unit, self.mean_weight, self.evicted = float(history.counts), 0.0, 0
-        self.outliers, self.indicators = Outliers(classes, drift), Indicators()
-        self.review_due = YOUNG
+        self.fences, self.indicators = Fences(linked), Indicators()
+        self.trimming, self.review_due = Trimming(classes, drift), YOUNG
         self.prepare()
 
     def prepare(self) -> None:
@@ -68,8 +71,8 @@ class Memory(Kernel):
     def complete(self, row: Row, learning: bool) -> None:
         """Sort a row, take out the values that are no numbers, and add the indicators."""
         row.sort()
-        self.outliers.screen(row, self.features, learning)
-        self.indicators.append(row, self.outliers.fenced)
+        self.fences.screen(row, self.features, learning)
+        self.indicators.append(row, self.fences.fenced)
 
     def append_terms(self, row: Row) -> int:
         """Add the terms in full, and return the size that the row had."""
@@ -95,13 +98,13 @@ class Memory(Kernel):
         self.mean_weight += (w - self.mean_weight) / (self.history.end + 1)
         return w / self.mean_weight
 
-    def keep(self, row: Row, y: float, w: float, kept: float) -> None:
-        """Learn a row's statistics, append its terms, and store it with the weight `kept`."""
+    def keep(self, row: Row, y: float, w: float, far: bool) -> None:
+        """Learn a row's statistics, append its terms, and store it. A `far` label is trimmed."""
         number, times = self.features.rows, w if self.history.counts else 1.0
         if self.basis is not None:
             self.basis.learn(row, self.features, times)
         self.features.update(row, times)
-        fenced, history = self.outliers.fenced, self.history
+        fenced, history = self.fences.fenced, self.history
         if fenced.size:  # the history stays raw
             self.whole.clear(fenced.size + row.size)
             for i in range(fenced.size):
@@ -109,23 +112,19 @@ class Memory(Kernel):
             for i in range(row.size):
                 push(self.whole, row.ids[i], row.raw[i])
         history.append(self.whole if fenced.size else row, y, w, number)
-        # A stream's head judges each label by its forecast. A table's wait for the review.
-        far = not self.features.ordered and self.outliers.pull_in(y, self.outliers.labels.mean) != y
-        if self.outliers.observe(y) or far or not kept:
+        if far:
+            self.trimming.trimmed[number], history.column("weights")[-1] = w, 0
+        # So many different values in a row of a stream suggest a feature that has moved for good.
+        moved = cython.declare(cython.bint, self.fences.run == YOUNG and self.features.ordered)
+        if far or moved or (fenced.size and self.trimming.unusual):
             self.review_due = 0
-        elif self.features.gaps or (fenced.size and self.outliers.in_suspense()):
-            self.schedule_review(max(SOON // 2, history.end // SOON))
-        if not kept:
-            self.outliers.trim_last(history)
+        elif self.features.gaps or self.fences.run:
+            soon = self.row_after(max(4 * YOUNG, history.end // SOON))
+            self.review_due = min(self.review_due, soon)
 
-    def schedule_review(self, rows: int) -> None:
-        """Have a review within so many rows, and before those at hand have left."""
-        self.review_due = min(self.review_due, self.history.end + min(rows, self.history.most // 2))
-
-    def plan_review(self, rows: int) -> None:
-        """A review has been done. The next comes after so many rows."""
-        self.review_due = np.inf
-        self.schedule_review(max(1, rows))
+    def row_after(self, rows: int) -> float:
+        """The end of so many more rows, or of fewer, if those at hand would have left by then."""
+        return self.history.end + min(rows, self.history.most // 2)
 
     # The feature map
 
@@ -135,8 +134,7 @@ class Memory(Kernel):
 
     def evict(self, excess: int, kept: Iterable[int], favoured: Any) -> list[int]:
         """Free the rarest coordinates, but none of those `kept`. The `favoured` go last."""
-        fenced = self.outliers.fenced
-        kept = [*kept, *[fenced.ids[i] for i in range(fenced.size)]]
+        kept = [*kept, *self.fences.holders()]
         if self.basis is not None:
             kept = [*kept, *self.basis.ids.array, *self.basis.sources.array]
         ids = eviction.rarest(self.features, favoured, kept, excess)
@@ -147,7 +145,7 @@ class Memory(Kernel):
     def remove(self, ids: list[int]) -> None:
         if ids:
             self.features.remove(ids)
-            self.outliers.remove(ids)
+            self.fences.remove(ids)
             self.indicators.remove(ids)
 
     def admit(self, entries: list[Any], row: Row) -> None:
@@ -194,15 +192,15 @@ class Memory(Kernel):
         row, given = self.blank_row(), self.values(x)
         self.read(x, row, False)
         self.complete(row, False)
-        for i in range(self.outliers.fenced.size):
-            given.pop(self.features.names.names[self.outliers.fenced.ids[i]], None)
+        for name in self.named(self.fences.holders()):
+            given.pop(name, None)
         self.append_terms(row)
         return given | {self.features.names.names[row.ids[i]]: row.raw[i] for i in range(row.size)}
 
-    def fences(self) -> dict[Hashable, tuple[float, float]]:
+    def bounds(self) -> dict[Hashable, tuple[float, float]]:
         """The bounds of each feature outside which it is not given, if it has any."""
         floors, ceilings = self.features.column("floor"), self.features.column("ceiling")
-        ids = [j for j in self.outliers.latest if np.isfinite([floors[j], ceilings[j]]).any()]
+        ids = [j for j in self.fences.codes if np.isfinite([floors[j], ceilings[j]]).any()]
         ends = [(float(floors[j]), float(ceilings[j])) for j in ids]
         return dict(zip(self.named(ids), ends, strict=True))
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_sparse._linear.memory.extremes import YOUNG
+from river_sparse._linear.memory.fences import restate
 from river_sparse._linear.memory.indicators import MOST, name_of
 from river_sparse._linear.memory.memory import Memory
 
@@ -28,11 +29,11 @@ class Revision(NamedTuple):
 
 def review(memory: Memory) -> Revision | None:
     """None if there was nothing to look at."""
-    history, features, outliers = memory.history, memory.features, memory.outliers
-    memory.plan_review(max(YOUNG, history.end // SPACING))
-    doubted, gapped = outliers.in_doubt(features), memory.indicators.candidates(features)
+    history, features, trimming = memory.history, memory.features, memory.trimming
+    memory.review_due = memory.row_after(max(YOUNG, history.end // SPACING))
+    doubted, gapped = memory.fences.in_doubt(features), memory.indicators.candidates(features)
     anew = not features.ordered or history.end <= 2 * YOUNG
-    labels = not outliers.classes and (anew or outliers.trimmed)
+    labels = not trimming.classes and (anew or doubted or trimming.trimmed)
     if not (doubted or gapped or labels):
         return None
 
@@ -40,19 +41,20 @@ def review(memory: Memory) -> Revision | None:
     features.clear_moves()
     if memory.basis is not None:  # the terms follow their features
         doubted = np.setdiff1d(doubted, memory.basis.ids.array).astype(int).tolist()
-    changed = outliers.review_values(history, features, doubted)
+    reviewed = memory.fences.review(history, features, doubted)
+    if labels:
+        trimming.review(history, features, list(memory.fences.codes), anew)
+    changed = restate(history, features, reviewed)
     if memory.basis is not None:
         memory.basis.outdate(changed)
     sources = sorted({*gapped, *filter(memory.indicators.of, doubted)})
     starts = [*changed.values(), *indicate(memory, sources, changed), history.end]
-    if labels:
-        outliers.review_labels(history, features, anew)
 
     rows = np.flatnonzero(history.column("weights") != weights)
     restored = history.column("labels")[rows[weights[rows] == 0]].tolist()
     since = min(starts + (history.first + rows[:1]).tolist())
     retracted = anew and len(restored) < len(rows)
-    outliers.cover(history, restored, retracted)
+    trimming.cover(history, restored, retracted)
     return Revision(since, list(changed), restored, retracted)
 
 
@@ -64,23 +66,21 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
     """
     history, features, indicators = memory.history, memory.features, memory.indicators
     numbers, whole = history.column("numbers"), not (history.slides and history.first)
-    floors, ceilings, born = map(features.column, ("floor", "ceiling", "born"))
-    room = min(MOST - indicators.table.rows, -memory.excess(0))
+    born, room = features.column("born"), min(MOST - indicators.table.rows, -memory.excess(0))
     new: list[tuple[Any, int, float, Any]] = []
     marked: dict[int, Any] = {}
-    for j, (rows, values) in history.entries(sources, features).items():
-        fenced = (values < floors[j]) | (values > ceilings[j])
-        absent = numbers >= (born[j] if features.ordered else 0)
+    for j, rows, values, fenced in history.entries(sources, features):
+        absent = np.ones(len(numbers), bool)
         absent[rows[~fenced]] = False
-        since_birth = np.count_nonzero(absent)
-        absent |= numbers < born[j]  # these rows alone call for no indicator, but they get one
-        gaps, rows, values = absent.nonzero()[0], rows[fenced], values[fenced]
+        cells = absent, rows[fenced], values[fenced]
         for k, code in indicators.of(j).items() if j in changed else ():
-            marked[k] = gaps if math.isnan(code) else rows[values == code]
-        for code in indicators.wanted(j, since_birth, values) if since_birth else ():
+            marked[k] = ones(code, *cells)
+        # A stream's rows before the feature came call for no indicator, but they get one.
+        gaps = np.count_nonzero(absent[numbers.searchsorted(born[j] * features.ordered) :])
+        for code in indicators.wanted(j, gaps, cells[2]) if gaps else ():
             name = name_of(features.names.names[j], code)
             if len(new) < room and features.names.find(name) < 0:
-                new.append((name, j, code, gaps if math.isnan(code) else rows[values == code]))
+                new.append((name, j, code, ones(code, *cells)))
 
     lines = []
     for (_, j, code, rows), k in zip(new, memory.enrol([line[0] for line in new]), strict=True):
@@ -98,3 +98,8 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
     for k, rows in written.items():
         features.backdate(k, ONE, float(times[rows].sum()))
     return [history.first + int(rows[0]) for rows in written.values()]
+
+
+def ones(code: float, absent: Any, rows: Any, fenced: Any) -> Any:
+    """Where an indicator is 1: on the `absent` rows, or on those `rows` that hold its code."""
+    return absent.nonzero()[0] if math.isnan(code) else rows[fenced == code]

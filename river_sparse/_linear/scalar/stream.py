@@ -23,7 +23,7 @@ from cython.cimports.river_sparse._linear.scalar.fits.leaders import IDLE, RESTA
 from cython.cimports.river_sparse._linear.scalar.head import ScalarHead
 from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL, Level
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._rows.features import feature
+from cython.cimports.river_sparse._rows.features import Feature, feature, is_binary
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.memory.review import Revision
@@ -77,21 +77,22 @@ class StreamHead(ScalarHead):
         ScalarHead.begin(self, y)
         self.level.offsets.data[LAST_LABEL] = self.score
 
+    def expected(self, memory: Memory) -> float:
+        return self.loss.mean(self.score)
+
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
-    ) -> float:
-        now, labels = memory.history.end, memory.outliers.labels
+    ) -> None:
+        now, labels = memory.history.end, memory.trimming.labels
         if not now:
             self.begin(y)
-        usual = memory.outliers.pull_in(y, self.loss.mean(self.score))
         relative = memory.relative(w)
-        if memory.outliers.fenced.size:  # a value that may yet count was kept from the forecast
-            fresh = fresh and set(memory.outliers.in_suspense()).isdisjoint(self.proven(memory))
-        self.adapted = fresh and now > 0 and not self.meets_group(memory, row, usual, relative)
+        if 0 < memory.fences.run <= 2:  # a fenced value that may yet count, and two rows tell
+            fresh = fresh and set(memory.fences.holders()).isdisjoint(self.proven(memory))
+        self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
         if self.adapted:
-            self.judge(usual, relative, receipt, now, labels.high - labels.low)
-        self.holdback.scores.cover(self.newton.target(usual, self.score))
-        return w if usual == y else 0
+            self.judge(y, relative, receipt, now, labels.high - labels.low)
+        self.holdback.scores.cover(self.newton.target(y, self.score))
 
     def meets_group(self, memory: Memory, row: Row, y: float, w: float) -> bool:
         """Whether this is the first or second row of a new name that moves the label, as a shop.
@@ -107,9 +108,10 @@ class StreamHead(ScalarHead):
         if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
             return False
         for i in range(row.size):
-            if feature(features, row.ids[i]).born == born:
+            f = feature(features, row.ids[i])
+            if f.born == born or is_switched_on(f, row.raw[i], former >= 0):
                 if former >= 0:
-                    self.grouped = True
+                    self.grouped, self.lasting.seated = True, 2
                     self.refit_soon()
                 else:
                     self.arrival = born
@@ -169,7 +171,7 @@ class StreamHead(ScalarHead):
         """The fits have a new group's weight, so the level starts from what they still miss."""
         history, level, self.grouped = memory.history, self.level, False
         y = history.column("labels")[-1]
-        y = within(y, memory.outliers.labels.low, memory.outliers.labels.high)
+        y = within(y, memory.trimming.labels.low, memory.trimming.labels.high)
         level.restart()
         level.doubt_last_label()
         memory.features.standardise(row)
@@ -178,7 +180,7 @@ class StreamHead(ScalarHead):
 
     def follow_mean(self, memory: Memory) -> None:
         """A log link leans on the labels' mean: 0 has no logarithm, so a label goes half way."""
-        labels, history = memory.outliers.labels, memory.history
+        labels, history = memory.trimming.labels, memory.history
         last = within(history.labels.data[history.end - history.first - 1], 0, labels.high)
         # Where most counts are 0, the last one tells little, and the mean alone serves better.
         part = min(labels.mean, 1.0) / 2 if self.newton.power == 1 else 0.5
@@ -193,7 +195,10 @@ class StreamHead(ScalarHead):
         self.leaders.refit_soon()
 
     def revise(self, memory: Memory, revision: Revision) -> None:
+        due = self.leaders.lasting_due
         ScalarHead.revise(self, memory, revision)
+        if not (revision.restated or revision.retracted) and self.straddles_change(memory):
+            self.leaders.lasting_due = due
         self.adapted = self.adapted and not revision.retracted
         if revision.restated:
             self.learners.remove(revision.restated)
@@ -207,6 +212,13 @@ class StreamHead(ScalarHead):
             if self.leaders.onset < revision.since <= memory.history.end - YOUNG:
                 self.leaders.alarm(self.lasting, revision.since, memory.history.end)
                 self.refit_soon()
+
+    def straddles_change(self, memory: Memory) -> bool:
+        """Whether a refit now would be thrown by a recent change, which no new name explains."""
+        history, onset = memory.history, self.leaders.onset
+        if self.newton.linked or not self.leaders.is_alarmed(history.end):
+            return False
+        return not history.newcomers(max(history.first, onset - YOUNG), memory.features).any()
 
     # Following the feature map
 
@@ -246,3 +258,10 @@ class StreamHead(ScalarHead):
     def grid(self, memory: Memory) -> list[tuple[str, float, dict[int, float]]]:
         """The sparse points, each with its name and its share of the mixture."""
         return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())
+
+
+def is_switched_on(f: cython.pointer[Feature], value: float, again: bool) -> bool:
+    """Whether a one-hot column is 1 for the first time, or if `again`, for the second."""
+    if again:
+        return value == 1 and is_binary(f) and f.count * f.mean < 1.5
+    return value == 1 and f.low == f.high == 0

@@ -22,6 +22,7 @@ from cython.cimports.river_sparse._linear.softmax.schedule import Schedule
 from cython.cimports.river_sparse._linear.softmax.slopes import FITS, PRIOR, RIDGE, Slopes
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.memory.thinning import sample
 from river_sparse._linear.softmax import change
 from river_sparse._linear.softmax.fits import Fits, measure
@@ -82,7 +83,7 @@ class SoftmaxHead(Head):
 
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
-    ) -> float:
+    ) -> None:
         k, plain = cython.cast(cython.int, y), memory.append_terms(row)
         for i in range(row.size):
             self.scales.meet(row.ids[i], row.raw[i])
@@ -95,7 +96,6 @@ class SoftmaxHead(Head):
         elif fresh and len(self.classes) > 1:
             self.judge(row, k, relative, receipt)
         row.size = plain
-        return w
 
     def add_class(self, label: Hashable) -> None:
         self.classes[label] = len(self.classes)
@@ -117,6 +117,10 @@ class SoftmaxHead(Head):
         self.levels.follow(y, w)
         if self.slopes.online:
             self.slopes.descend(row, y, w)
+
+    def revise(self, memory: Memory, revision: Revision) -> None:
+        if revision.restated:
+            self.schedule.loss = 0  # so that a refit is due, and measures the scales again
 
     def refit(self, memory: Memory, row: Row) -> None:
         full = memory.history.is_full(len(self.classes))

@@ -115,13 +115,12 @@ class TableHead(Head):
 
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
-    ) -> float:
+    ) -> None:
         if memory.basis is not None:  # the terms' leverage counts the row that it saw last
             plain = memory.append_terms(row)
             memory.basis.limit(row)
             row.size = plain
         self.schedule.observe(y, w)
-        return w
 
     def repeat(self, memory: Memory, w: float) -> None:
         history = memory.history

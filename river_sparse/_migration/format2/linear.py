@@ -15,6 +15,7 @@ from river_sparse._migration.plain import Plain, doubles, kernel, kernels, renam
 def upgrade(owner: Any, attributes: Plain) -> None:
     for old in kernels(attributes, "Model", "Multinomial"):
         old["has_classes"] = old[KIND] == "Multinomial" or old["newton"]["binary"]
+        old["linked"] = old["has_classes"] or old["newton"]["linked"]
         head = _scalar(old) if old[KIND] == "Model" else _softmax(old)
         memory = _taken(old, "reader features history repeats basis capacity evicted unit")
         memory = kernel("Memory", mean_weight=old["mean_weight"], review_due=0.0, **memory)
@@ -73,21 +74,17 @@ def _odd_cells(old: Plain, memory: Plain) -> None:
     ordered, labels = memory["features"]["ordered"], old.get("labels")
     if labels is None:
         labels = kernel("Range", fades=ordered, low=0.0, high=0.0, mean=0.0, rows=0.0)
-    outliers = kernel("Outliers", classes=old["has_classes"], labels=labels, trimmed={})
-    memory["outliers"] = outliers = outliers | {
-        "latest": {},
-        "suspects": {},
-        "reviewed": {},
-        "lone": {},
-    }
+    classes, codes = old["has_classes"], dict[int, list[float]]()
+    memory["fences"] = kernel("Fences", linked=old["linked"], codes=codes, due={}, run=0)
+    memory["trimming"] = kernel("Trimming", classes=classes, labels=labels, trimmed={})
     memory["indicators"] = kernel("Indicators", table=doubles(np.empty((0, 3))))
     table, history = _fenced(memory["features"]), memory["history"]
     if "audit" in old:
         for j, ends in old["audit"]["usual"].items():
             if j not in old["audit"]["far"]:
-                table[j, -2:], outliers["latest"][j] = ends, float(table[j, 0])
+                table[j, -2:], codes[j] = ends, []
         return
-    outliers["trimmed"] = old["glitches"]["withheld"]
+    memory["trimming"]["trimmed"] = old["glitches"]["withheld"]
     n, starts = history["end"] - history["first"], history["starts"]["array"]
     values = history["values"]["array"] = history["values"]["array"].copy()
     for j, struck in old["glitches"]["struck"].items():
@@ -95,7 +92,7 @@ def _odd_cells(old: Plain, memory: Plain) -> None:
         halves = (np.array([*struck.values()]) + centre) / 2
         table[j, -2] = halves[halves < centre].max(initial=-np.inf)
         table[j, -1] = halves[halves > centre].min(initial=np.inf)
-        outliers["latest"][j] = float(centre)
+        codes[j] = []
         for t in np.flatnonzero(np.isin(history["numbers"]["array"][:n], list(struck))):
             cells = slice(starts[t], starts[t + 1])
             values[cells][history["ids"]["array"][cells] == j] = struck[

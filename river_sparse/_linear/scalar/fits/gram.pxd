@@ -22,3 +22,4 @@ cdef class Gram(Kernel):
     cdef bint is_foreign(self, Row row, Points points) noexcept
     cpdef Doubles covariance(self, double unit)
     cpdef double total(self) noexcept
+    cdef bint is_always_one(self, Py_ssize_t i) noexcept

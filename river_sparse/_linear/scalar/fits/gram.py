@@ -152,14 +152,24 @@ class Gram(Kernel):
         return total > 0 and sums[i] - plain * (plain / total) > CANCELLED * sums[i]
 
     def is_foreign(self, row: Row, points: Points) -> bool:
-        """Whether the row gives another value to a member that was constant on the rows summed."""
+        """Whether the row moves a member that was constant on the rows summed.
+
+        That includes lacking a category which all of them had.
+        """
+        lacking = cython.declare(cython.int, 0)
+        for i in range(self.size):
+            lacking += self.is_always_one(i)
         for k in range(row.size):
             i = points.slots.data[row.ids[k]] - 1
             if 0 <= i < self.size and not self.varies(i):
                 usual = self.mean(i)
                 if fabs(row.raw[k] - usual) > sqrt(CANCELLED) * fabs(usual):
                     return True
-        return False
+                lacking -= self.is_always_one(i)
+        return lacking > 0
+
+    def is_always_one(self, i: int) -> bool:
+        return not self.varies(i) and fabs(self.mean(i) - 1) < CANCELLED
 
     def moments(self) -> tuple[Any, float]:
         """The sums for the constant, the features and the first target, and that one's anchor."""

@@ -26,8 +26,10 @@ cdef class Lasting(Leader):
     cdef public dict evidence
     cdef public Sample sample
     cdef Doubles guide
+    cdef int seated
     cdef double ridge_rss  # the light ridge's residual sum of squares, during a refit
     cdef void refit(self, History history, Features features, Screen screen)
+    cdef void step(self, History history, Features features, Screen screen)
     cdef void review(self, History history, Features features, Screen screen)
     cdef void absorb(self, History history, Features features)
     cdef Doubles fitted(self, long long start, History history, Features features)

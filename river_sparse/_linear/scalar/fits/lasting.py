@@ -40,6 +40,7 @@ ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
 # Past this many rows, a screen waits until a third of the history is new. Sooner costs time.
 EAGER = cython.declare(cython.const[cython.int], 1024)
+STEPS = 6  # of Newton's method after a restart; more gain little
 PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
 
 
@@ -53,7 +54,8 @@ class Lasting(Leader):
     """Its Gram matrix outlives the history, unless it is `broken` or an old feature joins.
 
     `evidence` holds the squared t statistic of each feature of the strict point. `sample` holds
-    some of the rows that the matrix has summed.
+    some of the rows that the matrix has summed. Until the next refit, the last `seated` rows are
+    the first of a new group.
     """
 
     def __init__(self, loss: Loss, radius: float) -> None:
@@ -89,10 +91,17 @@ class Lasting(Leader):
             self.screened = now
 
     def refit(self, history: History, features: Features, screen: Screen) -> None:
+        # Near a kink, a first step can overshoot far, and stays in the sums once its rows leave.
+        kinked = self.guide is not None and not (self.newton.exact or self.newton.linked)
+        for _ in range(STEPS if kinked else 1):
+            self.step(history, features, screen)
+
+    def step(self, history: History, features: Features, screen: Screen) -> None:
         if self.successors is None:
             self.review(history, features, screen)
         self.absorb(history, features)
         self.guide: Any = None
+        self.seated = 0
         self.count_evidence(LOOSE, history, features)
         self.open()
         self.solve_ridge(0, max(LIGHT, self.newton.least_noise()), features)
@@ -102,6 +111,8 @@ class Lasting(Leader):
             self.select_by_likelihood(history, features)
         else:
             self.select(features)
+        if self.evidence and not history.has_runs(len(self.evidence) + 2):
+            self.evidence = {}  # so few labels, each repeated, fit exactly whatever they are
         self.solve_ridge(0, HEAVY, features)
         self.write(HEAVY_RIDGE, 0, features)
         self.place(MEAN, 0, features)
@@ -153,7 +164,11 @@ class Lasting(Leader):
             return self.guide
         # Ridge is the better fit where rows abound, which matters to Newton's method.
         plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
-        return self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+        scores = self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+        # Newton's steps are too short to reach a new group, so its rows start at their labels.
+        for t in range(max(0, scores.rows - self.seated), scores.rows):
+            scores.data[t] = self.newton.first_level(history.labels.data[start - history.first + t])
+        return scores
 
     def restart(self, start: int, scores: Any) -> None:
         """Forget the rows before `start`. The next refit begins from these scores on the others."""

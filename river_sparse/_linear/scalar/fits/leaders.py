@@ -119,6 +119,10 @@ class Leaders(Kernel):
         soonest = max(self.lasting_due, lasting.gram.end + 3 * EVERY)
         self.lasting_due = min(now + EVERY, soonest)
 
+    def is_alarmed(self, now: int) -> bool:
+        """Whether the last alarm may still be waiting for its comparison."""
+        return self.onset > 0 and now - self.onset < EVERY
+
     def warn(self) -> None:
         """A few errors were large: a new feature may be at work, which a refit would find."""
         self.recent_due = min(self.recent_due, self.recent.gram.end + WARNED)

@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
+from seeds import on_most_seeds
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -80,6 +81,7 @@ def test_partial_fit_keeps_a_column_for_a_class_that_has_not_come():
         twin.partial_fit(X, [4] * 40)
 
 
+@on_most_seeds
 def test_an_unstored_cell_of_a_sparse_matrix_is_zero():
     rng, shares = np.random.default_rng(0), np.array([0.95, 0.5, 0.1, 0.03, 0.03])
     X = rng.normal(5, 1, (2000, 5)) * (rng.random((2000, 5)) < shares)

@@ -11,6 +11,7 @@ import pytest
 from river import base, dummy, evaluate, linear_model, metrics, preprocessing, stats
 from river.optim import losses
 from scipy.signal import lfilter
+from seeds import on_most_seeds
 
 from river_sparse import BOAAggregator, BOAEnsemble
 
@@ -63,6 +64,7 @@ def test_auto_equals_row_id_with_uneven_delays_and_labels_that_never_come():
     assert errors[0] == errors[1] != errors[2]
 
 
+@on_most_seeds
 def test_auto_works_behind_a_scaler():
     rng = np.random.default_rng(0)
     X, level = rng.normal(50, 5, (3000, 3)), lfilter([0.3], [1, -0.95], rng.standard_normal(3000))

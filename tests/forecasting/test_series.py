@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from river.optim import losses
+from seeds import on_most_seeds
 
 from river_sparse import BOAForecaster
 from river_sparse._forecasting.seasons import indices
@@ -92,6 +93,7 @@ def test_the_season_keeps_its_phase_over_missing_labels(missing):
     assert train(BOAForecaster(4, 4), ys).forecast(4) == pytest.approx([0, 10, 20, 30], abs=2)
 
 
+@on_most_seeds
 def test_bands_hold_widen_and_never_cross_on_a_random_walk():
     ys = np.random.default_rng(0).normal(size=1600).cumsum()
     model, inside = train(BOAForecaster(8), ys[:200]), []
@@ -105,6 +107,7 @@ def test_bands_hold_widen_and_never_cross_on_a_random_walk():
 
 
 @pytest.mark.parametrize("n", [2, 4, 8])
+@on_most_seeds
 def test_bands_are_sane_from_the_first_rows(n):
     inside, widths = [], []
     for ys in np.random.default_rng(0).normal(100, 1, size=(100, n + 1)):
@@ -114,6 +117,7 @@ def test_bands_are_sane_from_the_first_rows(n):
     assert np.mean(inside) > 0.65 and np.median(widths) < 9 * 2.56
 
 
+@on_most_seeds
 def test_a_series_that_sits_on_zero_gets_no_negative_forecast():
     rng, model = np.random.default_rng(0), BOAForecaster(7, 7)
     for y in [*range(30, 0, -3), *rng.poisson(0.3, 250)]:
@@ -134,6 +138,7 @@ def test_a_day_of_zeros_costs_the_next_week_little(day, period, days):
 
 
 @pytest.mark.parametrize(("level", "noise"), [(300, 1), (30, 1), (0, 0)])
+@on_most_seeds
 def test_a_lasting_change_is_followed(level, noise):
     rng = np.random.default_rng(0)
     model = train(BOAForecaster(7, 7), rng.normal(100, 1, 280))
@@ -163,6 +168,7 @@ def test_a_holiday_is_learnt_from_the_date_alone():
     assert eve > 90 and holiday < 75
 
 
+@on_most_seeds
 def test_a_quantile_loss_forecasts_that_quantile():
     model = BOAForecaster(2, loss=losses.Quantile(0.9))
     train(model, np.random.default_rng(0).normal(size=400))

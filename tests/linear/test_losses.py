@@ -7,6 +7,7 @@ import pytest
 from river import datasets, linear_model, multiclass, optim, preprocessing
 from river.optim import losses
 from scipy import special, stats
+from seeds import on_most_seeds
 from streams import as_rows, gaussian, learnt_rate, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -46,6 +47,7 @@ def log_loss(p, y):
 
 @pytest.mark.parametrize("unit", [1, 1e5])
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.9])
+@on_most_seeds
 def test_quantiles_cover_under_skewed_noise(alpha, unit):
     X, signal, theta = gaussian(6000, 30, noise=0)
     y = signal + np.random.default_rng(1).lognormal(size=6000)
@@ -69,6 +71,7 @@ def test_robust_losses_see_through_heavy_tails(loss):
 
 
 @pytest.mark.parametrize("level", [-2, 1, 10])
+@on_most_seeds
 def test_poisson(level):
     X, signal, theta = gaussian(5000, 30, noise=0)
     rate = np.exp(level + signal / 3)
@@ -85,6 +88,7 @@ def test_poisson(level):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@on_most_seeds
 def test_poisson_on_rare_counts(seed):
     rng = np.random.default_rng(seed)
     y = rng.random(20_000) < 0.01
@@ -127,6 +131,7 @@ def test_the_classifier_beats_tuned_logistic_regression_on_phishing():
     assert log_loss(run(SABOAClassifier(), rows, y), y) < best
 
 
+@on_most_seeds
 def test_the_classifier_finds_sparse_log_odds():
     X, score, theta = gaussian(4000, 200, noise=0)
     y = np.random.default_rng(1).random(4000) < special.expit(score)
@@ -146,6 +151,7 @@ def test_separable_classes():
     assert log_loss(p[2000:], score[2000:] > 0) < 0.08
 
 
+@on_most_seeds
 def test_one_percent_positives():
     X, score, _ = gaussian(15_000, 10, noise=0)
     truth = special.expit(score / 2 - 5.3)

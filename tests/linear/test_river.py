@@ -17,6 +17,7 @@ from river import (
     time_series,
 )
 from river.optim import losses
+from seeds import on_most_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -64,6 +65,7 @@ def test_snarimax():
     np.testing.assert_allclose(model.forecast(10), wave[300:], atol=1)
 
 
+@on_most_seeds
 def test_jackknife_intervals_cover():
     X, y, _ = gaussian(2000, 5)
     model, inside = conf.RegressionJackknife(SABOALinear(), confidence_level=0.9), []

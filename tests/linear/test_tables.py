@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from river import ensemble, imblearn
 from scipy import optimize, special
+from seeds import on_most_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -28,6 +29,7 @@ def logistic_fit(X, y, w):
 
 
 @pytest.mark.parametrize("rows", [200, 3000])
+@on_most_seeds
 def test_the_order_hardly_matters(rows):
     X, y, theta = gaussian(rows, 10)
     orders = [np.arange(rows), y.argsort(), (-y).argsort(), X[:, 0].argsort()]
@@ -52,6 +54,7 @@ def test_a_sorted_table_ten_times_larger_than_the_history():
     assert coefficients(model, 5) == pytest.approx(theta, abs=0.05)
 
 
+@on_most_seeds
 def test_behind_an_oversampler():
     X, score, theta = gaussian(4000, 6, noise=0)
     y = np.random.default_rng(1).random(4000) < special.expit(score / 2 - 3)

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from river import evaluate, metrics, preprocessing
+from seeds import on_most_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -35,6 +36,7 @@ def late(model, rows, y, waits):
 
 @QUIET
 @pytest.mark.parametrize("delay", [60, "auto"])
+@on_most_seeds
 def test_a_stale_level_earns_no_weight(delay):
     rows, y, noise = spells()
     aware, unaware = (late(SABOALinear(delay=d), rows, y, 60)[500:] for d in (delay, 0))
@@ -43,6 +45,7 @@ def test_a_stale_level_earns_no_weight(delay):
 
 @pytest.mark.parametrize("order", ["blocks", "uneven", "some never"])
 @pytest.mark.parametrize("scaled", [False, True])
+@on_most_seeds
 def test_auto_works_it_out(order, scaled):
     (rows, y, noise), rng = spells(), np.random.default_rng(0)
     waits = {
@@ -77,6 +80,7 @@ def test_under_rivers_own_evaluation():
     assert score.get() < 1.6 * mse(noise, 0)
 
 
+@on_most_seeds
 def test_identical_rows_and_rows_asked_twice():
     (_, _, noise), model, served = spells(), SABOALinear(delay="auto"), []
     for t in range(len(noise)):

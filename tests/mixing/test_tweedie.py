@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river import linear_model, optim
+from seeds import on_most_seeds
 from sklearn.linear_model import TweedieRegressor
 from sklearn.metrics import mean_tweedie_deviance
 
@@ -41,6 +42,7 @@ def test_the_value_is_half_the_deviance_and_the_gradient_is_its_slope(loss):
 
 @pytest.mark.parametrize("drift", [False, True])
 @pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
+@on_most_seeds
 def test_a_model_comes_near_the_maximum_likelihood_fit(loss, drift):
     X, mean, y = amounts(loss.power)
     model = SABOALinear(loss, drift=drift)
@@ -81,6 +83,7 @@ def test_a_forecast_of_zero_or_less_loses_its_weight(loss):
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=repr)
+@on_most_seeds
 def test_rivers_linear_regression_takes_them(loss):
     X, _, y = amounts(loss.power, unit=1.0)
     model = linear_model.LinearRegression(optim.SGD(0.002), loss, intercept_lr=0.002)

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from quadratic import Distance, dense, named, play
+from seeds import on_most_seeds
 
 from river_sparse import geometry, optim
 
@@ -216,6 +217,7 @@ def squared_errors(model, centres, target):
     return ((play(model, centres) - target) ** 2).sum(axis=1)
 
 
+@on_most_seeds
 def test_theorem_2_1_many_good_experts_cost_only_their_share():
     centres = np.random.default_rng(0).uniform(0.1, 0.9, (300, 1))
     few, many, diluted = (
@@ -226,6 +228,7 @@ def test_theorem_2_1_many_good_experts_cost_only_their_share():
     assert diluted > 2 * few
 
 
+@on_most_seeds
 def test_proposition_3_1_a_cover_reaches_any_point_sooner_than_the_corners():
     target = np.array([0.43, 0.0])
     centres = target + np.random.default_rng(0).uniform(-0.3, 0.3, (1000, 2))
@@ -255,6 +258,7 @@ def test_theorem_3_3_boa_plus_outruns_the_corners_on_a_fixed_sequence():
 
 
 @pytest.mark.parametrize("norm", [0.5, 1.0])
+@on_most_seeds
 def test_theorem_3_4_saboa_risks_no_more_in_a_longer_session(norm):
     target = norm * np.r_[0.6, -0.4, np.zeros(6)]
     centres = target + np.random.default_rng(0).uniform(-0.5, 0.5, (2**12 - 1, 8))

@@ -1,4 +1,5 @@
 import datetime as dt
+import functools
 import gzip
 import pickle
 import pickletools
@@ -135,7 +136,7 @@ def test_losses_end_at_the_oracles(loss):
     w = 1 + np.arange(len(y)) % 3
     rows = [(x, label, {"w": weight}) for x, label, weight in zip(table, y, w, strict=True)]
     recorder = record(BOAAggregator(loss), rows)
-    found = curves(draw(plot.cumulative_loss, recorder, switches=3))
+    found = curves(draw(plot.cumulative_loss, recorder, switches=3, skip=0))
     options = {"loss": loss, "w": w}
     for label, oracle in {
         "uniform": oracles.uniform(table, y, **options),
@@ -157,12 +158,12 @@ def test_a_sleeping_expert_is_charged_the_models_loss():
         model.learn_one(x, y)
     recorder = record(BOAAggregator(), rows)
     for relative in False, True:
-        found = curves(draw(plot.cumulative_loss, recorder, relative=relative))
+        found = curves(draw(plot.cumulative_loss, recorder, relative=relative, skip=0))
         t = found["e0 (best expert)"][:, 0].astype(int)
         for label, costs in ("e0 (best expert)", sleeper), ("BOAAggregator", own):
             expected = np.cumsum(costs) - relative * np.cumsum(own)
             assert found[label][:, 1] == pytest.approx(expected[t])
-    assert "e0 (best expert), awake 66%" in legend(draw(plot.cumulative_loss, recorder))
+    assert "e0 (best expert), awake 66%" in legend(draw(plot.cumulative_loss, recorder, skip=0))
 
 
 @pytest.mark.parametrize("first", [1e3, 1e30])
@@ -192,7 +193,7 @@ def test_an_expert_that_starts_cold_is_judged_once_it_has_settled():
 def test_sums_stay_exact_when_points_are_thinned_on_the_way():
     rows = panel(333)
     recorder = record(BOAAggregator(), iter(rows), max_points=5)
-    found = curves(draw(plot.cumulative_loss, recorder))["e1"]
+    found = curves(draw(plot.cumulative_loss, recorder, skip=0))["e1"]
     assert found[:, 0].tolist() == [0, 128, 256, 333]
     expected = np.cumsum([0, *((x["e1"] - y) ** 2 for x, y in rows)])
     assert found[:, 1] == pytest.approx(expected[[0, 128, 256, 333]])
@@ -203,7 +204,7 @@ def test_the_oracles_use_experts_that_sleep():
         ({k: f for k, f in x.items() if k != f"e{t % 5}"}, y) for t, (x, y) in enumerate(panel())
     ]
     rows[100] = rows[100][0] | {"lucky": rows[100][1]}, rows[100][1]
-    found = curves(draw(plot.cumulative_loss, record(BOAAggregator(), rows)))
+    found = curves(draw(plot.cumulative_loss, record(BOAAggregator(), rows), skip=0))
     assert "e0 (best expert)" in found
     for label, oracle in ("best convex", oracles.best_convex), ("best linear", oracles.best_linear):
         assert found[label][-1, 1] == pytest.approx(300 * oracle(*zip(*rows, strict=True)).loss)
@@ -224,7 +225,7 @@ def test_classifiers_are_compared_on_the_log_loss():
 def test_oracles_on_a_sample_are_marked_and_close():
     rows = panel(5000)
     recorder = record(BOAAggregator(), rows, max_values=40_000)
-    found = curves(draw(plot.cumulative_loss, recorder))
+    found = curves(draw(plot.cumulative_loss, recorder, skip=0))
     exact = oracles.best_convex(*zip(*rows, strict=True)).loss * len(rows)
     assert found["≈ best convex"][-1, 1] == pytest.approx(exact, rel=0.05)
     with pytest.raises(ValueError, match="max_values"):
@@ -318,7 +319,7 @@ def test_the_axis_shows_time(stamp, delay, limits):
     limits = dates.datestr2num(limits) if isinstance(limits[0], str) else limits
     for model, pictures in [
         (BOAQuantiles(BOAAggregator()), [plot.expert_weights, plot.fan_chart]),
-        (BOAAggregator(), [plot.cumulative_loss]),
+        (BOAAggregator(), [functools.partial(plot.cumulative_loss, skip=0)]),
         (SABOALinear(), [plot.coefficient_paths]),
     ]:
         recorder = plot.Recorder(compose.Discard("when") | model)

@@ -14,6 +14,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from river.optim import losses
+from seeds import on_most_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import freeze
@@ -244,6 +245,7 @@ def test_it_is_frozen():
 
 
 @pytest.mark.parametrize("link", ["identity", "log", "logistic"])
+@on_most_seeds
 def test_a_model_gives_the_true_formula(link):
     rng, n = np.random.default_rng(0), 4000
     X = pd.DataFrame(rng.normal(5, 1, (n, 20))).add_prefix("x").assign(zip=rng.integers(9, size=n))

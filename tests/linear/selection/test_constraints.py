@@ -58,6 +58,7 @@ def test_the_nearest_point_of_a_ball(size):
     H, target, units = metric(rng, size), 3 * rng.normal(size=size), rng.uniform(0.5, 2, size)
     limits = [Ball(np.zeros(size, int), units, 0.5)]
     ours = nearest(target, np.linalg.inv(H).dot, limits)
-    assert not broken(limits, ours * (1 - 1e-9)) and np.abs(ours) @ units == pytest.approx(0.5)
+    assert not broken(limits, ours * (1 - 1e-9))
+    assert np.abs(ours) @ units == pytest.approx(0.5, rel=1e-4)  # tiny weights are rounded to 0
     pulls = H @ (target - ours) / units  # equal on the support, and no larger elsewhere
     assert (pulls * np.sign(ours))[ours != 0] == pytest.approx(np.abs(pulls).max(), rel=1e-6)

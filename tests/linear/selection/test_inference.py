@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from river.optim import losses
 from scipy import optimize, special, stats
+from seeds import on_most_seeds
 
 from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse import losses as money
@@ -59,6 +60,7 @@ def reference(power, X, y, w):
 
 @pytest.mark.parametrize("drift", [False, True])
 @pytest.mark.parametrize("name", SETTINGS)
+@on_most_seeds
 def test_it_is_what_a_statistician_would_get(name, drift):
     (power, rows, draw), rng = SETTINGS[name], np.random.default_rng(0)
     X = rng.normal(size=(rows, 6))
@@ -81,6 +83,7 @@ def test_it_is_what_a_statistician_would_get(name, drift):
         assert w @ means == pytest.approx(w @ y, rel=0.06)
 
 
+@on_most_seeds
 def test_the_softmax_with_a_class_downsampled():
     """The errors are those that the weights show over many tables."""
     ratios = []
@@ -97,6 +100,7 @@ def test_the_softmax_with_a_class_downsampled():
 
 
 @pytest.mark.parametrize("alpha", [0.5, 0.9])
+@on_most_seeds
 def test_a_quantile_is_the_linear_programs(alpha):
     rng, model = np.random.default_rng(0), SABOALinear(losses.Quantile(alpha), drift=False)
     X = rng.normal(size=(2000, 4))
@@ -133,6 +137,7 @@ def test_a_few_events_select_nothing(kind):
     assert found <= 1
 
 
+@on_most_seeds
 def test_a_long_stream_counts_every_row():
     rng, model = np.random.default_rng(0), SABOALinear()
     X = pd.DataFrame(rng.normal(size=(30_000, 3))).assign(rare=rng.random(30_000) < 0.004)

@@ -9,6 +9,7 @@ import pytest
 from classes import NAMES, TRUTH, chances, dicts, draw, excess, losses, selected, table, trained
 from scipy import optimize
 from scipy.special import log_softmax
+from seeds import on_most_seeds
 
 from river_sparse import SABOAClassifier, SABOAMulticlass, Term
 
@@ -90,6 +91,7 @@ def test_a_sorted_table_gives_the_same_model(key):
         assert ordered.support[label] == pytest.approx(weights, rel=1e-3)
 
 
+@on_most_seeds
 def test_a_sorted_table_ten_times_the_history():
     X, y = table(3, 20_000)
     order, model = np.argsort(y, kind="stable"), SABOAMulticlass(drift=False)

@@ -10,6 +10,7 @@ import pytest
 from classes import chances, dicts, losses, table, trained
 from river import checks, naive_bayes
 from scipy.special import softmax
+from seeds import on_most_seeds
 
 from river_sparse import BOAClassifier, Derived, Formula, SABOAMulticlass, fleet
 
@@ -83,6 +84,7 @@ def test_numbers_as_labels_get_one_warning():
 
 
 @pytest.mark.parametrize("drift", [True, False])
+@on_most_seeds
 def test_a_class_comes_in_mid_stream(drift):
     X, y = table(1, 2600)
     y = ["new" if t >= 2000 and X[t, 2] > 1 else label for t, label in enumerate(y)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, sparse, special
+from seeds import on_most_seeds
 
 from river_sparse._linear.table import curvature
 from river_sparse._linear.table.design import SplitDesign
@@ -73,6 +74,7 @@ def test_the_weights_minimise_the_penalised_loss(case, head, monkeypatch):
     assert objective(0 * fit.B.ravel()) > best + 5
 
 
+@on_most_seeds
 def test_the_messages_give_about_the_exact_variances(monkeypatch):
     monkeypatch.setattr(curvature, "HEAD", 20)
     rng = np.random.default_rng(0)

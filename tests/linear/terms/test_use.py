@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from river import checks
 from saved.migration import FILE
+from seeds import on_most_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import Formula, SABOAClassifier, SABOALinear, Term
@@ -130,6 +131,7 @@ def test_frames_give_what_rows_give():
 
 
 @pytest.mark.parametrize("unit", [1e-60, 1e60])
+@on_most_seeds
 def test_units_do_not_matter(unit):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(800, 4))

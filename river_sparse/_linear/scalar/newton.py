@@ -87,6 +87,11 @@ class Newton(Kernel):
         secant = (self.loss.slope(y, p + LINK_WIDTH) - slope) / LINK_WIDTH
         return max(secant, fabs(slope) / LONGEST_STEP)
 
+    def pearson(self, y: float, p: float) -> float:
+        """Under a link, the row's part in the `dispersion`."""
+        slope = self.loss.slope(y, p)
+        return slope / self.curvature(y, p, slope) * slope if slope else 0.0
+
     def residual(self, y: float, p: float) -> float:
         """The working residual. `weight` is then the row's curvature, 1 for a usual row.
 

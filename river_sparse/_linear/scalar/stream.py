@@ -101,9 +101,8 @@ class StreamHead(ScalarHead):
         name gets its weight. Left to the level, the move would be taken for everyone's.
         """
         features, detector, former = memory.features, self.detector, self.arrival
-        error, born = y - self.loss.mean(self.score), former if former >= 0 else features.rows
-        self.arrival = -1
-        if error * error <= SURPRISE * max(detector.noise, detector.floor):
+        born, self.arrival = former if former >= 0 else features.rows, -1
+        if not self.is_surprise(y):
             return False
         if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
             return False
@@ -118,6 +117,13 @@ class StreamHead(ScalarHead):
                     self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
                 return True
         return False
+
+    def is_surprise(self, y: float) -> bool:
+        """Under a log link, the noise grows with the mean."""
+        if self.newton.logged:
+            return self.newton.pearson(y, self.score) > SURPRISE * self.newton.dispersion
+        error = y - self.loss.mean(self.score)
+        return error * error > SURPRISE * max(self.detector.noise, self.detector.floor)
 
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""

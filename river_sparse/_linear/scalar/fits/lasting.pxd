@@ -29,9 +29,12 @@ cdef class Lasting(Leader):
     cdef int seated
     cdef double ridge_rss  # the light ridge's residual sum of squares, during a refit
     cdef void refit(self, History history, Features features, Screen screen)
-    cdef void step(self, History history, Features features, Screen screen)
+    cdef bint has_moved(self, Doubles rows, Doubles before, Doubles after)
+    cdef void solve(self, History history, Features features)
     cdef void review(self, History history, Features features, Screen screen)
-    cdef void absorb(self, History history, Features features)
+    cdef Doubles rewind(self, History history, Features features)
+    cdef Doubles absorb(self, History history, Features features, Doubles fitted)
+    cdef void settle(self, History history, Doubles rows, Doubles fitted)
     cdef Doubles fitted(self, long long start, History history, Features features)
     cdef void restart(self, long long start, scores)
     cpdef void revise(self, long long since)
@@ -39,6 +42,7 @@ cdef class Lasting(Leader):
     cdef void select(self, Features features)
     cdef void select_by_likelihood(self, History history, Features features)
     cdef double deviance(self, Points points, int k, History history, Features features)
+    cdef double total_loss(self, Doubles scores, History history)
     cpdef void consult_full_fit(self, Stepwise path, Features features)
     cdef void keep(self, int k, Stepwise path, Features features)
     cdef void adopt(self, int k, dict point, Features features)

@@ -40,7 +40,7 @@ ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
 # Past this many rows, a screen waits until a third of the history is new. Sooner costs time.
 EAGER = cython.declare(cython.const[cython.int], 1024)
-STEPS = 6  # of Newton's method after a restart; more gain little
+STEPS = 6  # the most of Newton's method in one refit; more gain little
 PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
 
 
@@ -91,17 +91,33 @@ class Lasting(Leader):
             self.screened = now
 
     def refit(self, history: History, features: Features, screen: Screen) -> None:
-        # Near a kink, a first step can overshoot far, and stays in the sums once its rows leave.
-        kinked = self.guide is not None and not (self.newton.exact or self.newton.linked)
-        for _ in range(STEPS if kinked else 1):
-            self.step(history, features, screen)
-
-    def step(self, history: History, features: Features, screen: Screen) -> None:
+        """Newton's method on the new rows, which stay in the sums as they were last weighed."""
         if self.successors is None:
             self.review(history, features, screen)
-        self.absorb(history, features)
+        fitted, one_step = self.rewind(history, features), self.newton.exact or self.seated > 0
+        before = None if one_step or self.broken else copy.copy(self.gram)
         self.guide: Any = None
         self.seated = 0
+        for step in range(1, STEPS + 1):
+            rows = self.absorb(history, features, fitted)
+            self.solve(history, features)
+            if one_step or step == STEPS:
+                break
+            latest = self.fitted(history.end - fitted.rows, history, features)
+            if not self.has_moved(rows, fitted, latest):
+                break
+            fitted, self.gram = latest, self.gram if before is None else copy.copy(before)
+        self.settle(history, rows, fitted)
+
+    def has_moved(self, rows: Doubles, before: Doubles, after: Doubles) -> bool:
+        """Whether a step took the scores of these rows further than their noise could."""
+        decrement = 0.0
+        for t in range(rows.rows):
+            decrement += at(rows, t)[2] * (after.data[t] - before.data[t]) ** 2
+        noise = max(self.noise, self.newton.least_noise())
+        return decrement * self.unit() > (self.points.size + STRICT_MARGIN) * noise
+
+    def solve(self, history: History, features: Features) -> None:
         self.count_evidence(LOOSE, history, features)
         self.open()
         self.solve_ridge(0, max(LIGHT, self.newton.least_noise()), features)
@@ -118,36 +134,50 @@ class Lasting(Leader):
         self.place(MEAN, 0, features)
         self.close()
 
-    def absorb(self, history: History, features: Features) -> None:
-        """Bring the working set and the Gram matrix up to date."""
+    def rewind(self, history: History, features: Features) -> Doubles:
+        """Bring the working set up to date, and return the scores of the rows to be summed.
+
+        The matrix is left `broken` if those are all the rows.
+        """
         points, gram, exact = self.points, self.gram, self.newton.exact
         start = max(self.start, history.first)
         # Other losses weigh the rows again around the latest fit, for as long as all are at hand.
-        afresh = self.broken or (gram.start >= history.first and not exact)
-        if self.successors and not afresh:
+        self.broken = self.broken or (gram.start >= history.first and not exact)
+        if self.successors and not self.broken:
             members = points.slots.array[self.successors] > 0
-            afresh = not (members | history.newcomers(gram.end, features)[self.successors]).all()
-        gram.end = start if afresh else max(gram.end, start)
+            known = members | history.newcomers(gram.end, features)[self.successors]
+            self.broken = not known.all()
+        gram.end = start if self.broken else max(gram.end, start)
         fitted = self.fitted(gram.end, history, features)
-        rows = self.linearise(history, fitted, afresh)
         if self.successors is not None:
             former, self.successors = points.enrol(self.successors), None
-            if not afresh:
+            if not self.broken:
                 gram.rearrange(former, points, features)
-        if afresh:
-            gram.reset(points, features, start, rows)
-            self.chosen, self.broken = history.end, False
-        else:
+        if not self.broken:
             gram.recentre(points, features)
-        gram.absorb(points, features, history, rows)
-        if afresh or self.sample is None:
+        return fitted
+
+    def absorb(self, history: History, features: Features, fitted: Doubles) -> Doubles:
+        """Sum the latest rows around these scores, and return their working targets and weights."""
+        rows = self.linearise(history, fitted, self.broken)
+        if self.broken:
+            self.gram.reset(self.points, features, history.end - fitted.rows, rows)
+        self.gram.absorb(self.points, features, history, rows)
+        return rows
+
+    def settle(self, history: History, rows: Doubles, fitted: Doubles) -> None:
+        """The sums stand, so the sample takes their rows too."""
+        if self.broken or self.sample is None:
             self.sample = Sample(history)
+        if self.broken:
+            self.chosen, self.broken = history.end, False
         self.sample.offer(history, rows, fitted)
 
     def up_to_date(self, history: History, features: Features) -> "Lasting":
         """A copy whose sums and sample cover the latest rows too."""
         twin = cython.declare(Lasting, copy.copy(self))
-        twin.absorb(history, features)
+        fitted = twin.rewind(history, features)
+        twin.settle(history, twin.absorb(history, features, fitted), fitted)
         # An older release kept no sample. The history stands in, until a new one covers more.
         held = history.column("weights").sum()
         if twin.sample.weights < 0.99 * min(held, twin.gram.weight_sum):
@@ -162,9 +192,13 @@ class Lasting(Leader):
         """The present fit on the rows from `start` on."""
         if self.guide is not None:
             return self.guide
-        # Ridge is the better fit where rows abound, which matters to Newton's method.
-        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
-        scores = self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+        scores = self.replay(MEDIUM, start, history, features)
+        # Where rows abound, ridge is often the better start for Newton's method. But it shrinks a
+        # young feature's large weight by more than a step would mend.
+        if history.end - start >= PLENTY * self.points.size and not self.newton.exact:
+            ridge = self.replay(LIGHT_RIDGE, start, history, features)
+            if self.total_loss(ridge, history) <= self.total_loss(scores, history):
+                scores = ridge
         # Newton's steps are too short to reach a new group, so its rows start at their labels.
         for t in range(max(0, scores.rows - self.seated), scores.rows):
             scores.data[t] = self.newton.first_level(history.labels.data[start - history.first + t])
@@ -222,13 +256,18 @@ class Lasting(Leader):
 
     def deviance(self, points: Points, k: int, history: History, features: Features) -> float:
         """Twice point k's loss, on the rows of the fit that are still at hand."""
-        start, total = max(self.start, history.first), 0.0
-        scores, skipped = Doubles(history.end - start), start - history.first
+        start = max(self.start, history.first)
+        scores = Doubles(history.end - start)
         points.replay(k, history, start, features, scores.data)
+        return 2 * self.total_loss(scores, history) * self.unit()
+
+    def total_loss(self, scores: Doubles, history: History) -> float:
+        """The loss of these scores on the latest rows."""
+        skipped, total = history.end - history.first - scores.rows, 0.0
         for t in range(scores.rows):
             loss = self.newton.loss.value(history.labels.data[skipped + t], scores.data[t])
             total += history.weights.data[skipped + t] * loss
-        return 2 * total * self.unit()
+        return total
 
     def consult_full_fit(self, path: Stepwise, features: Features) -> None:
         """If all members together fit far better than `path`, add their largest weights to it."""

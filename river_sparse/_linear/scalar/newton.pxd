@@ -16,7 +16,7 @@ cdef class Newton(Kernel):
     cpdef double least_loss(self, double y)
     cdef void observe(self, double y, double p, double w)
     cdef double curvature(self, double y, double p, double slope)
-    cdef double pearson(self, double y, double p)
+    cdef double error(self, double y, double p)
     cdef double residual(self, double y, double p)
     cdef double target(self, double y, double p)
     cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, double evidence)

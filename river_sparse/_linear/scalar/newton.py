@@ -87,10 +87,12 @@ class Newton(Kernel):
         secant = (self.loss.slope(y, p + LINK_WIDTH) - slope) / LINK_WIDTH
         return max(secant, fabs(slope) / LONGEST_STEP)
 
-    def pearson(self, y: float, p: float) -> float:
-        """Under a link, the row's part in the `dispersion`."""
+    def error(self, y: float, p: float) -> float:
+        """The label less its forecast. Under a log link, noise grows with the mean: Pearson's."""
+        if not self.logged:
+            return y - self.loss.mean(p)
         slope = self.loss.slope(y, p)
-        return slope / self.curvature(y, p, slope) * slope if slope else 0.0
+        return -slope / sqrt(self.curvature(y, p, slope)) if slope else 0.0
 
     def residual(self, y: float, p: float) -> float:
         """The working residual. `weight` is then the row's curvature, 1 for a usual row.

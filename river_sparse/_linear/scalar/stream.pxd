@@ -18,7 +18,6 @@ cdef class StreamHead(ScalarHead):
     cdef double mixed
     cdef bint adapted, grouped
     cdef bint meets_group(self, Memory memory, Row row, double y, double w)
-    cdef bint is_surprise(self, double y)
     cdef void seat_group(self, Memory memory, Row row)
     cdef void judge(self, double y, double w, list receipt, long long now, double span)
     cdef list expert_weights(self, Memory memory, ids)

@@ -101,8 +101,9 @@ class StreamHead(ScalarHead):
         name gets its weight. Left to the level, the move would be taken for everyone's.
         """
         features, detector, former = memory.features, self.detector, self.arrival
-        born, self.arrival = former if former >= 0 else features.rows, -1
-        if not self.is_surprise(y):
+        error, born = self.newton.error(y, self.score), former if former >= 0 else features.rows
+        self.arrival = -1
+        if error * error <= SURPRISE * max(detector.noise, detector.floor):
             return False
         if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
             return False
@@ -118,19 +119,12 @@ class StreamHead(ScalarHead):
                 return True
         return False
 
-    def is_surprise(self, y: float) -> bool:
-        """Under a log link, the noise grows with the mean."""
-        if self.newton.logged:
-            return self.newton.pearson(y, self.score) > SURPRISE * self.newton.dispersion
-        error = y - self.loss.mean(self.score)
-        return error * error > SURPRISE * max(self.detector.noise, self.detector.floor)
-
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
         served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
-        size = span + 1e-6 * fabs(y)
-        if self.detector.alarm(y - self.loss.mean(served), size, now):
+        size = fabs(newton.error(y, served)) if newton.logged else span + 1e-6 * fabs(y)
+        if self.detector.alarm(newton.error(y, served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
             newton.count = 0
             if self.detector.abrupt and self.lag < 1:  # such errors would swamp the records

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from river import ensemble, linear_model
-from river.optim.losses import Absolute
+from river.optim.losses import Absolute, Huber, Poisson
 from scipy import special
 from seeds import on_most_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
+from river_sparse.losses import Gamma
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -81,15 +82,27 @@ def test_a_table_sorted_by_shop_keeps_every_shop(rows, tolerance):
     assert sorted(errors)[-2] < tolerance
 
 
-@pytest.mark.parametrize("one_hot, loss, most", [(True, None, 1), (False, Absolute(), 10)])
-def test_so_does_one_with_one_hot_columns_or_another_loss(one_hot, loss, most):
+@pytest.mark.parametrize("one_hot, loss", [(True, None), (False, Absolute()), (False, Huber(1))])
+def test_so_does_one_with_one_hot_columns_or_another_loss(one_hot, loss):
     means, failures = np.array([5, 45, 25, -20]), 0
     shops = as_rows(np.eye(4)) if one_hot else [{"shop": shop} for shop in "nesw"]
     for seed in range(20):
         model, noise = SABOALinear(loss), np.random.default_rng(seed).normal(size=600)
         run(model, [x for x in shops for _ in range(150)], means.repeat(150) + noise)
         failures += np.abs([model.predict_one(x) for x in shops] - means).max() > 3
-    assert failures <= most
+    assert failures <= 1
+
+
+@pytest.mark.parametrize("loss", [Poisson(), Gamma()], ids=["counts", "amounts"])
+def test_so_does_one_under_a_log_link(loss):
+    means, failures = np.array([5, 45, 25, 2]), 0
+    shops, truth = [{"shop": shop} for shop in "nesw"], means.repeat(150)
+    for seed in range(20):
+        rng, model = np.random.default_rng(seed), SABOALinear(loss)
+        y = rng.poisson(truth) if isinstance(loss, Poisson) else rng.gamma(10, truth / 10)
+        run(model, [x for x in shops for _ in range(150)], y)
+        failures += np.abs(np.log([model.predict_one(x) for x in shops] / means)).max() > 0.4
+    assert failures <= 4
 
 
 @pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])

@@ -88,7 +88,7 @@ class Newton(Kernel):
         return max(secant, fabs(slope) / LONGEST_STEP)
 
     def error(self, y: float, p: float) -> float:
-        """The label less its forecast. Under a log link, noise grows with the mean: Pearson's."""
+        """The residual. Under a log link it is Pearson's, since the noise grows with the mean."""
         if not self.logged:
             return y - self.loss.mean(p)
         slope = self.loss.slope(y, p)

@@ -123,7 +123,7 @@ class StreamHead(ScalarHead):
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
         served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
-        size = fabs(newton.error(y, served)) if newton.logged else span + 1e-6 * fabs(y)
+        size = 0 if newton.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
         if self.detector.alarm(newton.error(y, served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
             newton.count = 0

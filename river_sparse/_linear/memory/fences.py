@@ -49,22 +49,24 @@ class Fences(Kernel):
         self.fenced.size = 0
         if not (learning or self.codes):
             return
-        size, row.size, news = row.size, 0, 0
-        for i in range(size):
-            j, value = row.ids[i], row.raw[i]
+        ids, values, kept, news = row.ids, row.raw, 0, 0
+        for i in range(row.size):
+            j, value = ids[i], values[i]
             f = feature(features, j)
             is_record = cython.declare(cython.bint, learning and not f.low <= value <= f.high)
             if is_record and is_far(f, value) and f.floor <= value <= f.ceiling:
                 self.put(features, j, f.centre, clip(value, LARGEST))
             if f.floor <= value <= f.ceiling:
-                push(row, j, value)
+                ids[kept], values[kept] = j, value
+                kept += 1
                 continue
             if not self.fenced.size:
-                self.fenced.clear(size)
+                self.fenced.clear(row.size)
             push(self.fenced, j, clip(value, LARGEST))
             if learning and value not in self.codes[j]:
                 self.due[j] = PATIENCE * f.count if self.linked and not self.codes[j] else 0
                 self.codes[j], news = [*self.codes[j][-CODES:], value], 1
+        row.size = kept
         if learning:
             self.run = (self.run + 1) * news
 

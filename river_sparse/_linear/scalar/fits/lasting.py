@@ -94,7 +94,9 @@ class Lasting(Leader):
         """Newton's method on the new rows, which stay in the sums as they were last weighed."""
         if self.successors is None:
             self.review(history, features, screen)
-        fitted, one_step = self.rewind(history, features), self.newton.exact or self.seated > 0
+        fitted = self.rewind(history, features)
+        # Log-odds are never many steps away, so the later refits reach them at no cost.
+        one_step = self.newton.exact or self.newton.binary or self.seated > 0
         before = None if one_step or self.broken else copy.copy(self.gram)
         self.guide: Any = None
         self.seated = 0
@@ -192,13 +194,13 @@ class Lasting(Leader):
         """The present fit on the rows from `start` on."""
         if self.guide is not None:
             return self.guide
-        scores = self.replay(MEDIUM, start, history, features)
-        # Where rows abound, ridge is often the better start for Newton's method. But it shrinks a
-        # young feature's large weight by more than a step would mend.
-        if history.end - start >= PLENTY * self.points.size and not self.newton.exact:
-            ridge = self.replay(LIGHT_RIDGE, start, history, features)
-            if self.total_loss(ridge, history) <= self.total_loss(scores, history):
-                scores = ridge
+        # Where rows abound, ridge is often the better start for Newton's method.
+        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
+        scores = self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
+        if plenty and not self.newton.binary:  # it may have shrunk a large weight by many steps
+            sparse = self.replay(MEDIUM, start, history, features)
+            if self.total_loss(sparse, history) < self.total_loss(scores, history):
+                scores = sparse
         # Newton's steps are too short to reach a new group, so its rows start at their labels.
         for t in range(max(0, scores.rows - self.seated), scores.rows):
             scores.data[t] = self.newton.first_level(history.labels.data[start - history.first + t])

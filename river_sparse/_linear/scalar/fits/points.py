@@ -4,11 +4,10 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import History, is_given
-from cython.cimports.river_sparse._rows.features import Feature, Features, feature
+from cython.cimports.river_sparse._rows.features import Features, feature
 
 WIDTH = cython.declare(cython.const[cython.int], 8)  # room for points; fixed, so that loops unroll
 
@@ -56,26 +55,18 @@ class Points(Kernel):
         self, k: int, history: History, start: int, features: Features, out: cython.p_double
     ) -> None:
         """Point k's forecast on each row from number `start` on."""
-        # By slot, a copy of the feature and then its weight, close together for the cache. Slot 0
-        # weighs nothing, which saves a branch.
-        last = features.table.width
-        table = Doubles(self.size + 1, last + 1)
-        copy = cython.cast(cython.pointer[Feature], table.data)
-        copy.floor, copy.ceiling = -INFINITY, INFINITY
+        weights = Doubles(self.size + 1)  # by slot
         for i in range(self.size):
-            copy = cython.cast(cython.pointer[Feature], at(table, i + 1))
-            copy[0] = feature(features, self.members.data[i])[0]
-            at(table, i + 1)[last] = at(self.weights, i)[k]
+            weights.data[i + 1] = at(self.weights, i)[k]
         starts = history.starts.data + (start - history.first)
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
         for t in range(history.end - start):
             total, now = 0.0, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
-                entry = at(table, slots[ids[i]])
-                f = cython.cast(cython.pointer[Feature], entry)
-                total += (
-                    entry[last] * (values[i] - f.centre) if is_given(f, now, values[i]) else 0.0
-                )
+                weight = weights.data[slots[ids[i]]]
+                if weight != 0:
+                    f = feature(features, ids[i])
+                    total += weight * (values[i] - f.centre) if is_given(f, now, values[i]) else 0.0
             out[t] = self.levels.data[k] + total
 
     def enrol(self, ids: Any) -> Any:

@@ -30,6 +30,7 @@ cdef class Reader(Kernel):
     cdef public dict codes, warned
     cdef public list text_types
     cdef Ints hints
+    cdef void* asked  # the dict that was last predicted; a stale match only costs time
     cdef dict novelty, spellings
     cdef long long lessons
     cdef object columns

@@ -161,7 +161,10 @@ class Reader(Kernel):
         unknown, derived, names, size = None, None, features.names, len(x)
         row.clear(size)
         self.hints.reserve(size)
-        if names.size > max(LARGE_MAP, 2 * size):
+        address = cython.cast(cython.p_void, x)
+        is_warm = cython.declare(cython.bint, learning and self.asked == address)
+        self.asked = cython.NULL if learning else address
+        if names.size > max(LARGE_MAP, 2 * size) and not is_warm:
             names.warm(x, self.hints.data)
             for i in range(size):
                 prefetch(feature(features, self.hints.data[i]))

@@ -64,7 +64,7 @@ class AnyValue(Fences):
     def put(self, features, j, middle, value):
         pass
 
-    def review(self, history, features, ids):
+    def review(self, history, features, ids, classes):
         return []
 
 

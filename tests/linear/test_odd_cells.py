@@ -192,6 +192,41 @@ def test_explicit_zeros_and_few_doses_stay_numbers(drift):
     assert set(model.weights) == set(model.support) == {"a", "b"}
 
 
+@both
+@pytest.mark.parametrize("broken", [slice(None, None, 3), slice(30), slice(300, 330)], ids=str)
+@pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
+@on_most_seeds
+def test_a_zero_that_is_far_and_off_the_line_is_a_code(kind, broken, drift):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=800)
+    pressure, y = 1013 + 8 * z, 3 * z + rng.normal(size=800)
+    pressure[broken] = 0
+    labels = {SABOALinear: y, SABOAClassifier: y > 0, SABOAMulticlass: np.digitize(y, [-1, 1])}
+    model = learnt(kind(drift=drift), {"a": pressure}, labels[kind])
+    found = [model.predict_one({"a": a}) for a in (1005, 1021)]
+    truth = {SABOALinear: [-3, 3], SABOAClassifier: [0, 1], SABOAMulticlass: [0, 2]}
+    assert np.array(found, float) == pytest.approx(truth[kind], abs=0.5)
+
+
+def test_codes_on_both_sides_are_found_though_they_fill_the_first_rows():
+    rng = np.random.default_rng(0)
+    a, broken = rng.normal(20, 5, 800), rng.random(800) < 0.6
+    cells = np.where(broken, rng.choice([-999, 999], 800), a)
+    cells[:8] = [999, 999, -999, 999, -999, -999, -999, 22]
+    model = learnt(SABOALinear(), {"a": cells}, a + rng.normal(size=800))
+    assert model.formula().weights["a"] == pytest.approx(1, abs=0.1)
+
+
+def test_a_code_that_is_found_late_leaves_a_centred_column():
+    """Until −5,000 is fenced too, the column does not look like a measurement."""
+    rng = np.random.default_rng(0)
+    z, kind = rng.normal(size=800), rng.choice(3, 800, p=[0.35, 0.4, 0.25])
+    kind[:24] = [1, 0, 1, 1, 0, 1, 0, 1, 2, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 0, 2, 1, 0, 2]
+    cells = np.choose(kind, [19_000 + 500 * z, 3e6, -5000])
+    model = learnt(SABOAMulticlass(), {"a": cells}, np.digitize(z, [-0.4, 0.4]))
+    assert [model.predict_one({"a": a}) for a in (18_500, 19_000, 19_500)] == [0, 1, 2]
+
+
 @pytest.mark.parametrize("tf_idf", [False, True])
 def test_words_get_no_indicators(tf_idf):
     rng, model = np.random.default_rng(0), SABOALinear()

@@ -4,7 +4,7 @@ Its feature gets a fence, outside which it is not given, and `indicators` learns
 The history stays raw, so a review can move or lift any fence.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import cython
 import numpy as np
@@ -22,8 +22,18 @@ PATIENCE = 8  # a fence that no new value questions is reviewed when the count h
 GROWN = 4 * YOUNG  # values that show any extreme among a column's first ones
 
 
+class Reviewed(NamedTuple):
+    """A feature's values in the history: which were `fenced` before, and which are `usual` now."""
+
+    feature: int
+    rows: Any
+    values: Any
+    fenced: Any
+    usual: Any
+
+
 class Fences(Kernel):
-    """Under a link, labels that follow a far value would be absurd, so none do if `linked`.
+    """Under a link, labels that follow a far value would be absurd, so if `linked` only a 0 is tried.
 
     A feature that has ever been in question has its latest distinct fenced values in `codes`. Its
     next review is `due` at some count. `fenced` holds the latest row's values outside their fences.
@@ -64,7 +74,8 @@ class Fences(Kernel):
                 self.fenced.clear(row.size)
             push(self.fenced, j, clip(value, LARGEST))
             if learning and value not in self.codes[j]:
-                self.due[j] = PATIENCE * f.count if self.linked and not self.codes[j] else 0
+                is_settled = self.linked and value != 0 and not self.codes[j]
+                self.due[j] = PATIENCE * f.count if is_settled else 0
                 self.codes[j], news = [*self.codes[j][-CODES:], value], 1
         row.size = kept
         if learning:
@@ -75,10 +86,9 @@ class Fences(Kernel):
         return [self.fenced.ids[i] for i in range(self.fenced.size)]
 
     def put(self, features: Features, j: int, middle: float, value: float) -> None:
-        """Put a fence half way to a far value, unless it is an explicit 0."""
-        if value != 0 or is_trend(features.names.names[j]):
-            features.fence(j, value > middle, (middle + value) / 2)
-            self.codes.setdefault(j, [])
+        """Put a fence half way to a far value."""
+        features.fence(j, value > middle, (middle + value) / 2)
+        self.codes.setdefault(j, [])
 
     def in_doubt(self, features: Features) -> list[int]:
         """The features that may hold an extreme, and whose review is due."""
@@ -88,11 +98,13 @@ class Fences(Kernel):
             is_grown = cython.declare(
                 cython.bint, f.centred and f.count >= GROWN and not is_flag(f)
             )
-            if (is_grown and j not in self.due) or is_lopsided(f):
+            if (is_grown and self.due.get(j, 0) < 2 * GROWN) or is_lopsided(f):
                 ids.add(j)
         return sorted([j for j in ids if feature(features, j).count >= self.due.get(j, 0)])
 
-    def review(self, history: History, features: Features, ids: list[int]) -> list[Any]:
+    def review(
+        self, history: History, features: Features, ids: list[int], classes: bool
+    ) -> list[Reviewed]:
         """Set these features' fences anew, and return the former entries of those in question."""
         labels, weights, found = history.column("labels"), history.column("weights"), []
         for j, rows, x, fenced in history.entries(ids, features):
@@ -104,19 +116,24 @@ class Fences(Kernel):
             if 2 * (~fenced).sum() < min(f.count, GROWN) and len(set(x[fenced])) <= CODES:
                 continue  # a stuck sensor has pushed the usual values out of the history
             usual = (low <= x) & (x <= high)
+            counted = usual & (weights[rows] > 0)
             for above, far in ((False, x < low), (True, x > high)):
                 if (x > f.ceiling if above else x < f.floor).any():
                     features.fence(j, above, np.inf if above else -np.inf)
                 if not far.any():
                     continue
-                if self.linked or not follows(x, labels[rows], usual & (weights[rows] > 0), far):
+                zero = not (x[far].any() or is_trend(features.names.names[j]))
+                believed, y = zero or not self.linked, labels[rows]
+                for target in np.unique(y)[:, None] == y if classes and believed else [y]:
+                    believed = believed and follows(x, target, counted, far, zero)
+                if not believed:
                     self.put(features, j, x[usual].mean(), x[far].min() if above else x[far].max())
                     self.due[j] = (PATIENCE if self.linked else 2) * f.count
-            found.append((j, rows, x, fenced, usual))
+            found.append(Reviewed(j, rows, x, fenced, usual))
         return found
 
 
-def restate(history: History, features: Features, reviewed: list[Any]) -> dict[int, int]:
+def restate(history: History, features: Features, reviewed: list[Reviewed]) -> dict[int, int]:
     """Let the statistics cover what the fits now use. Give each feature's first changed row."""
     weights, changed = history.column("weights"), {}
     for j, rows, x, before, usual in reviewed:
@@ -131,17 +148,21 @@ def restate(history: History, features: Features, reviewed: list[Any]) -> dict[i
 
 
 @np.errstate(all="ignore")  # a sum that overflows shows no effect
-def follows(x: Any, y: Any, usual: Any, far: Any) -> bool:
+def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     """Whether the labels at the `far` values stand out, and lie near the line of the usual ones.
 
     A line that is not known yet has the benefit of the doubt, but not against a code that keeps
-    coming, which an indicator serves as well.
+    coming, which an indicator serves as well. A `zero` is so often a true number that it need not
+    stand out, and only a clear departure from the line counts against it.
     """
     x, y, far, theirs = x[usual], y[usual], x[far], y[far]
     if len(x) < YOUNG // 2:
-        return False
+        return zero
     x, far = x - x.mean(), far - x.mean()
     slope, own = x @ y / (x @ x), far @ (theirs - y.mean()) / (far @ far)
     noise = y.var() * (1 + far.sum() ** 2 / (far @ far) / len(x)) / (far @ far)
-    doubt = 0 if len(far) >= 2 * len(set(far)) else CLEAR**2 * (y - slope * x).var() / (x @ x)
+    doubt = CLEAR**2 * (y - slope * x).var() / (x @ x)
+    if zero:
+        return not (own - slope) ** 2 > max(own**2 / 4, doubt + CLEAR**2 * noise)
+    doubt *= len(far) < 2 * len(set(far))
     return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max(own**2 / 4, doubt))

@@ -41,7 +41,7 @@ def review(memory: Memory) -> Revision | None:
     features.clear_moves()
     if memory.basis is not None:  # the terms follow their features
         doubted = np.setdiff1d(doubted, memory.basis.ids.array).astype(int).tolist()
-    reviewed = memory.fences.review(history, features, doubted)
+    reviewed = memory.fences.review(history, features, doubted, trimming.classes)
     if labels:
         trimming.review(history, features, list(memory.fences.codes), anew)
     changed = restate(history, features, reviewed)
@@ -85,12 +85,13 @@ def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:
     lines = []
     for (_, j, code, rows), k in zip(new, memory.enrol([line[0] for line in new]), strict=True):
         lines.append((j, k, code))
-        if math.isnan(code) and features.is_measurement(j):
-            features.pin(j)
         if whole:
             marked[k] = rows
     if lines:
         indicators.add(lines)
+    for j in sources:  # a code that is only now fenced may have hidden a measurement
+        if features.is_measurement(j) and indicators.of(j):
+            features.pin(j)
     if marked:
         history.mark(marked)
     written = {k: rows for k, rows in marked.items() if whole and len(rows)}

@@ -105,6 +105,20 @@ def test_so_does_one_under_a_log_link(loss):
     assert failures <= 4
 
 
+@pytest.mark.parametrize("rows", [150, 400])
+def test_so_does_one_with_several_classes(rows):
+    chances = np.array([[0.45, 0.45, 0.1], [0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]])
+    shops, failures = [{"shop": shop} for shop in "nesw"], 0
+    for seed in range(20):
+        rng, model = np.random.default_rng(seed), SABOAMulticlass()
+        for x, p in zip(shops, chances, strict=True):
+            for y in rng.choice(3, rows, p=p).tolist():
+                model.learn_one(x, y)
+        found = [[model.predict_proba_one(x)[k] for k in range(3)] for x in shops]
+        failures += np.abs(found - chances).max() > 0.2
+    assert failures <= 1
+
+
 @pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])
 def test_a_classifier_learns_from_rows_that_bagging_repeats(kind):
     for seed in range(3):

@@ -95,6 +95,8 @@ class SoftmaxHead(Head):
             self.seat(k, w)
         elif fresh and len(self.classes) > 1:
             self.judge(row, k, relative, receipt)
+            if self.slopes.online:
+                self.slopes.follow_group(row, memory.features, k, relative)
         row.size = plain
 
     def add_class(self, label: Hashable) -> None:

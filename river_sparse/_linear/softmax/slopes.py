@@ -18,6 +18,7 @@ from cython.cimports.river_sparse._linear.softmax.slopes import (
     RIDGE,
     SPARSE,
 )
+from cython.cimports.river_sparse._rows.features import Feature, Features, feature
 from cython.cimports.river_sparse._rows.row import Row
 
 # For each learner, the fit that it corrects and its step. Larger steps follow faster, with noise.
@@ -102,3 +103,23 @@ class Slopes(Blend):
             weights, z = at(self.table, row.ids[i]), row.scaled[i]
             for m in range(first, width):
                 weights[m] += z * moves[m]
+
+    def follow_group(self, row: Row, features: Features, y: int, w: float) -> None:
+        """Let the fits learn a name that every row has had since it came, such as a new shop.
+
+        Left to the levels until the next refit, its effect would be taken for everyone's.
+        """
+        norm = 0.0
+        for i in range(row.size):
+            if is_group(feature(features, row.ids[i]), features.rows):
+                norm += row.scaled[i] * row.scaled[i]
+        for i in range(row.size if norm > 0 else 0):
+            f, weights = feature(features, row.ids[i]), at(self.table, row.ids[i])
+            if is_group(f, features.rows):
+                step = row.scaled[i] / norm * w / (w + BEND * f.count)  # as in a running mean
+                for m in range(SPARSE * self.classes, FITS * self.classes):
+                    weights[m] += step * ((m % self.classes == y) - self.chances.data[m])
+
+
+def is_group(f: cython.pointer[Feature], rows: float) -> bool:
+    return f.born > 0 and f.count > 0 and f.count == rows - f.born and f.low == f.high

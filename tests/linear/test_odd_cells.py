@@ -6,7 +6,7 @@ import sqlite3
 import numpy as np
 import pandas as pd
 import pytest
-from river.optim.losses import Poisson
+from river.optim.losses import Absolute, Poisson
 from scipy import special
 from seeds import on_most_seeds
 from streams import as_rows, mse, run
@@ -121,6 +121,20 @@ def test_a_totals_row_erases_nothing(place, drift):
     model = SABOALinear(drift=drift)
     run(model, as_rows(np.insert(X, place, X.sum(axis=0), 0)), np.insert(y, place, y.sum()))
     assert model.support == pytest.approx({"x0": 1}, abs=0.2)
+
+
+@both
+@pytest.mark.parametrize("loss", [None, Absolute()], ids=["squared", "absolute"])
+def test_a_last_row_of_totals_near_the_line_leaves_the_forecasts_alone(loss, drift):
+    errors = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.normal([20, 3], [5, 1], (400, 2))
+        truth = X @ [0.6, 1.5] - 6.5
+        y, model = truth + rng.normal(size=400), SABOALinear(loss, drift=drift)
+        run(model, as_rows(np.vstack([X, X.sum(axis=0)])), np.r_[y, y.sum()])
+        errors.append(mse(np.array([model.predict_one(x) for x in as_rows(X)]), truth))
+    assert sorted(errors)[-2] < 0.1
 
 
 @both

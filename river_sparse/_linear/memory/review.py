@@ -44,7 +44,9 @@ def review(memory: Memory) -> Revision | None:
     reviewed = memory.fences.review(history, features, doubted, trimming.classes)
     if labels:
         trimming.review(history, features, list(memory.fences.codes), anew)
+    gains = features.column("gain").copy()
     changed = restate(history, features, reviewed)
+    rescaled = [j for j in changed if features.column("gain")[j] != gains[j]]
     if memory.basis is not None:
         memory.basis.outdate(changed)
     sources = sorted({*gapped, *filter(memory.indicators.of, doubted)})
@@ -55,7 +57,7 @@ def review(memory: Memory) -> Revision | None:
     since = min(starts + (history.first + rows[:1]).tolist())
     retracted = anew and len(restored) < len(rows)
     trimming.cover(history, restored, retracted)
-    return Revision(since, list(changed), restored, retracted)
+    return Revision(since, rescaled, restored, retracted)
 
 
 def indicate(memory: Memory, sources: list[int], changed: Any) -> list[int]:

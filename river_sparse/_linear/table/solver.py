@@ -11,7 +11,7 @@ import numpy as np
 from river_sparse._linear.scalar.fits.ball import least_squares_in_ball
 from river_sparse._linear.table.curvature import Preconditioner
 from river_sparse._linear.table.design import Floats, SplitDesign
-from river_sparse._linear.table.likelihoods import Bernoulli, Labels
+from river_sparse._linear.table.likelihoods import Bernoulli, Labels, LinkedLabels
 from river_sparse._linear.table.prior import Prior
 from river_sparse._linear.table.summary import Summary
 
@@ -22,7 +22,7 @@ FEW = 10  # degrees of freedom are added to that variance, so that a fit of noth
 CONJUGATE_STEPS, CONJUGATE_TOLERANCE = 40, 1e-3
 DAMPING = 0.7  # the part of the way that the priors move; correlated weights would take turns
 FREE = 1e6  # the intercept's prior variance, over that of the scores
-LONGEST = 30.0  # no step moves a score by more spreads, since the curvature may vanish out there
+LONGEST = 30.0  # under a link no step moves a score by more spreads: the curvature may vanish
 
 
 class Solver:
@@ -104,8 +104,9 @@ class Solver:
         """Take the step, halved while it overshoots by much. Return about twice its gain."""
         gain, moves = float(np.vdot(descent, step)), self.design.scores(step)
         size = 1.0
-        if not self.likelihood.quadratic:
+        if isinstance(self.likelihood, LinkedLabels):
             size = min(1.0, LONGEST * self.spread**0.5 / (np.abs(moves).max() + 1e-300))
+        if not self.likelihood.quadratic:
             while size > 1e-9 and self.slope_along(step, moves, size) > gain / 2:
                 size /= 2
         self.B, self.scores = self.B + size * step, self.scores + size * moves

@@ -24,3 +24,4 @@ cdef class StreamHead(ScalarHead):
     cdef void follow_mean(self, Memory memory)
 
 cdef bint is_switched_on(Feature* f, double value, bint again) noexcept
+cdef bint has_doubled_group(Memory memory, Row row)

@@ -32,6 +32,7 @@ from river_sparse._linear.memory.review import Revision
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 # A squared error of so many mean squares, on a row with a new name, suggests a new group.
 SURPRISE = cython.declare(cython.const[cython.double], 12.0)
+SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
 
 
 class StreamHead(ScalarHead):
@@ -154,6 +155,8 @@ class StreamHead(ScalarHead):
         if self.adapted:
             self.learners.descend(row, features)
         self.maintain(memory, leaders.onset)
+        if lasting.points.size <= SMALL and has_doubled_group(memory, row):
+            self.refit_soon()  # or the level would take the group's effect for everyone's
         done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
         if done == RESTARTED:
             self.level.restart()
@@ -265,3 +268,17 @@ def is_switched_on(f: cython.pointer[Feature], value: float, again: bool) -> boo
     if again:
         return value == 1 and is_binary(f) and f.count * f.mean < 1.5
     return value == 1 and f.low == f.high == 0
+
+
+def has_doubled_group(memory: Memory, row: Row) -> bool:
+    """Whether this is the 2nd, 4th, 8th... row of a category whose rows have come in one run."""
+    history, features = memory.history, memory.features
+    held = history.end - history.first
+    for i in range(row.size):
+        f = feature(features, row.ids[i])
+        ones = cython.cast(cython.longlong, within(f.count * f.mean + 0.5, 0, held))
+        if (row.raw[i] == 1) & (f.high == 1) & (ones & (ones - 1) == 0) and 1 < ones < held:
+            run = held - ones, held - (ones + 1) // 2 - 1, held - 2  # a sample is enough
+            if all([history.row(t, features).get(row.ids[i]) == 1 for t in run]):
+                return True
+    return False

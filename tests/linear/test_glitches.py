@@ -105,6 +105,17 @@ def test_so_does_one_under_a_log_link(loss):
     assert failures <= 4
 
 
+@pytest.mark.parametrize("one_hot", [False, True])
+def test_so_does_one_whose_shops_differ_too_little_to_surprise(one_hot):
+    shops, errors = as_rows(np.eye(12)) if one_hot else [{"shop": k} for k in "abcdefghijkl"], []
+    for seed in range(10):
+        rng, model = np.random.default_rng(seed), SABOALinear()
+        means = rng.permutation(np.linspace(-2, 2, 12))
+        run(model, [x for x in shops for _ in range(80)], rng.normal(means.repeat(80)))
+        errors.append(mse(np.array([model.predict_one(x) for x in shops]), means))
+    assert np.median(errors) < 0.1  # each shop's own mean has 0.0125, and the overall one 1.6
+
+
 @pytest.mark.parametrize("rows", [150, 400])
 def test_so_does_one_with_several_classes(rows):
     chances = np.array([[0.45, 0.45, 0.1], [0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]])

@@ -113,7 +113,7 @@ class Memory(Kernel):
                 push(self.whole, row.ids[i], row.raw[i])
         history.append(self.whole if fenced.size else row, y, w, number)
         if far:
-            self.trimming.trimmed[number], history.column("weights")[-1] = w, 0
+            self.trimming.trim(history)
         # So many different values in a row of a stream suggest a feature that has moved for good.
         moved = cython.declare(cython.bint, self.fences.run == YOUNG and self.features.ordered)
         if far or moved or (fenced.size and self.trimming.unusual):

@@ -37,6 +37,11 @@ class Trimming(Kernel):
             self.labels.cover(usual)
         return usual
 
+    def trim(self, history: History) -> None:
+        """Set the latest row's weight aside."""
+        numbers, weights = history.column("numbers"), history.column("weights")
+        self.trimmed[float(numbers[-1])], weights[-1] = float(weights[-1]), 0
+
     def review(self, history: History, features: Features, ids: list[int], anew: bool) -> None:
         """Give back their weight to the labels that are explained, or are no longer far.
 

@@ -5,7 +5,6 @@ from river_sparse._linear.scalar.experts.roster cimport Experts
 from river_sparse._linear.scalar.fits.leaders cimport Leaders
 from river_sparse._linear.scalar.head cimport ScalarHead
 from river_sparse._linear.scalar.level cimport Level
-from river_sparse._rows.features cimport Feature
 from river_sparse._rows.row cimport Row
 
 cdef class StreamHead(ScalarHead):
@@ -22,6 +21,3 @@ cdef class StreamHead(ScalarHead):
     cdef void judge(self, double y, double w, list receipt, long long now, double span)
     cdef list expert_weights(self, Memory memory, ids)
     cdef void follow_mean(self, Memory memory)
-
-cdef bint is_switched_on(Feature* f, double value, bint again) noexcept
-cdef bint has_doubled_group(Memory memory, Row row)

@@ -20,10 +20,11 @@ from cython.cimports.river_sparse._linear.scalar.experts.learners import Learner
 from cython.cimports.river_sparse._linear.scalar.experts.roster import CORNERS, NOTHING, Experts
 from cython.cimports.river_sparse._linear.scalar.fits.lasting import LIGHT_RIDGE, MEDIUM, STRICT
 from cython.cimports.river_sparse._linear.scalar.fits.leaders import IDLE, RESTARTED, Leaders
+from cython.cimports.river_sparse._linear.scalar.groups import has_doubled_group, has_new_name
 from cython.cimports.river_sparse._linear.scalar.head import ScalarHead
 from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL, Level
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._rows.features import Feature, feature, is_binary
+from cython.cimports.river_sparse._rows.features import feature
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.memory.review import Revision
@@ -101,24 +102,21 @@ class StreamHead(ScalarHead):
         No expert could have known, so none is judged. The level follows for one row, and then the
         name gets its weight. Left to the level, the move would be taken for everyone's.
         """
-        features, detector, former = memory.features, self.detector, self.arrival
-        error, born = self.newton.error(y, self.score), former if former >= 0 else features.rows
+        error, detector, former = self.newton.error(y, self.score), self.detector, self.arrival
         self.arrival = -1
         if error * error <= SURPRISE * max(detector.noise, detector.floor):
             return False
         if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
             return False
-        for i in range(row.size):
-            f = feature(features, row.ids[i])
-            if f.born == born or is_switched_on(f, row.raw[i], former >= 0):
-                if former >= 0:
-                    self.grouped, self.lasting.seated = True, 2
-                    self.refit_soon()
-                else:
-                    self.arrival = born
-                    self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
-                return True
-        return False
+        if not has_new_name(memory.features, row, former):
+            return False
+        if former >= 0:
+            self.grouped, self.lasting.seated = True, 2
+            self.refit_soon()
+        else:
+            self.arrival = memory.features.rows
+            self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
+        return True
 
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
@@ -261,24 +259,3 @@ class StreamHead(ScalarHead):
     def grid(self, memory: Memory) -> list[tuple[str, float, dict[int, float]]]:
         """The sparse points, each with its name and its share of the mixture."""
         return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())
-
-
-def is_switched_on(f: cython.pointer[Feature], value: float, again: bool) -> bool:
-    """Whether a one-hot column is 1 for the first time, or if `again`, for the second."""
-    if again:
-        return value == 1 and is_binary(f) and f.count * f.mean < 1.5
-    return value == 1 and f.low == f.high == 0
-
-
-def has_doubled_group(memory: Memory, row: Row) -> bool:
-    """Whether this is the 2nd, 4th, 8th... row of a category whose rows have come in one run."""
-    history, features = memory.history, memory.features
-    held = history.end - history.first
-    for i in range(row.size):
-        f = feature(features, row.ids[i])
-        ones = cython.cast(cython.longlong, within(f.count * f.mean + 0.5, 0, held))
-        if (row.raw[i] == 1) & (f.high == 1) & (ones & (ones - 1) == 0) and 1 < ones < held:
-            run = held - ones, held - (ones + 1) // 2 - 1, held - 2  # a sample is enough
-            if all([history.row(t, features).get(row.ids[i]) == 1 for t in run]):
-                return True
-    return False

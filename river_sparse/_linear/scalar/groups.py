@@ -29,7 +29,9 @@ def has_doubled_group(memory: Memory, row: Row) -> bool:
             continue
         ones = cython.cast(cython.longlong, f.count * f.mean + 0.5)
         if not ones & (ones - 1):
-            run = held - ones, held - ones // 2 - 1, held - 2  # a sample is enough
-            if all([history.row(t, features).get(row.ids[i]) == 1 for t in run]):
+            for t in held - ones, held - ones // 2 - 1, held - 2:  # a sample is enough
+                if history.row(t, features).get(row.ids[i]) != 1:
+                    break
+            else:
                 return True
     return False

@@ -125,14 +125,16 @@ def test_a_totals_row_erases_nothing(place, drift):
 
 @both
 @pytest.mark.parametrize("loss", [None, Absolute()], ids=["squared", "absolute"])
-def test_a_last_row_of_totals_near_the_line_leaves_the_forecasts_alone(loss, drift):
+@pytest.mark.parametrize("groups", [1, 8])
+def test_totals_near_the_line_leave_the_forecasts_alone(groups, loss, drift):
     errors = []
     for seed in range(12):
         rng = np.random.default_rng(seed)
         X = rng.normal([20, 3], [5, 1], (400, 2))
         truth = X @ [0.6, 1.5] - 6.5
         y, model = truth + rng.normal(size=400), SABOALinear(loss, drift=drift)
-        run(model, as_rows(np.vstack([X, X.sum(axis=0)])), np.r_[y, y.sum()])
+        for part, labels in zip(np.split(X, groups), np.split(y, groups), strict=True):
+            run(model, as_rows(np.vstack([part, part.sum(axis=0)])), np.r_[labels, labels.sum()])
         errors.append(mse(np.array([model.predict_one(x) for x in as_rows(X)]), truth))
     assert sorted(errors)[-2] < 0.1
 

@@ -19,6 +19,7 @@ from river_sparse._linear.memory.extremes import CLEAR, CODES, usual_range
 from river_sparse._rows.derived import is_trend
 
 PATIENCE = 8  # a fence that no new value questions is reviewed when the count has grown so much
+ASIDE = 0.2  # far labels may be off the line by this part; more believes rows of subtotals
 GROWN = 4 * YOUNG  # values that show any extreme among a column's first ones
 
 
@@ -165,4 +166,4 @@ def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     if zero:
         return not (own - slope) ** 2 > max(own**2 / 4, doubt + CLEAR**2 * noise)
     doubt *= len(far) < 2 * len(set(far))
-    return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max(own**2 / 4, doubt))
+    return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max((ASIDE * own) ** 2, doubt))

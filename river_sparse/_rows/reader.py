@@ -70,7 +70,7 @@ class Reader(Kernel):
         self.prepare()
 
     def prepare(self) -> None:
-        self.hints = Ints(0)
+        self.hints, self.asked = Ints(0), cython.NULL
         self.novelty: dict[Hashable, int] = {}
         self.spellings: dict[Hashable, Hashable] = {}
         self.lessons, self.columns = 0, ModelColumns()

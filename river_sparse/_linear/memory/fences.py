@@ -34,7 +34,7 @@ class Reviewed(NamedTuple):
 
 
 class Fences(Kernel):
-    """Under a link, labels that follow a far value would be absurd, so if `linked` only a 0 is tried.
+    """If `linked`, labels that follow a far value would be absurd, so only a 0 is believed.
 
     A feature that has ever been in question has its latest distinct fenced values in `codes`. Its
     next review is `due` at some count. `fenced` holds the latest row's values outside their fences.

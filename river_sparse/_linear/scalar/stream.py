@@ -153,8 +153,11 @@ class StreamHead(ScalarHead):
         if self.adapted:
             self.learners.descend(row, features)
         self.maintain(memory, leaders.onset)
-        if lasting.points.size <= SMALL and has_doubled_group(memory, row):
-            self.refit_soon()  # or the level would take the group's effect for everyone's
+        # The fits keep up with a new group, or the level would take its effect for everyone's.
+        # After a restart the weights are known to move too, and such refits would hide it.
+        is_steady = cython.declare(cython.bint, leaders.archive is None)
+        if is_steady and lasting.points.size <= SMALL and has_doubled_group(memory, row):
+            self.refit_soon()
         done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
         if done == RESTARTED:
             self.level.restart()

@@ -60,7 +60,7 @@ class Lasting(Leader):
 
     def __init__(self, loss: Loss, radius: float) -> None:
         Leader.__init__(self, LASTING_POINTS, loss, radius)
-        self.start = self.chosen = self.screened = 0
+        self.start = self.chosen = self.screened = self.seated = 0
         self.broken, self.noise = True, 0.0
         self.sample: Any = None
         self.successors: list[int] | None = None
@@ -108,7 +108,9 @@ class Lasting(Leader):
             latest = self.fitted(history.end - fitted.rows, history, features)
             if not self.has_moved(rows, fitted, latest):
                 break
-            fitted, self.gram = latest, self.gram if before is None else copy.copy(before)
+            fitted = latest
+            if before is not None:
+                self.gram: Any = copy.copy(before)
         self.settle(history, rows, fitted)
 
     def has_moved(self, rows: Doubles, before: Doubles, after: Doubles) -> bool:

@@ -233,14 +233,25 @@ def test_codes_on_both_sides_are_found_though_they_fill_the_first_rows():
     assert model.formula().weights["a"] == pytest.approx(1, abs=0.1)
 
 
-def test_a_code_that_is_found_late_leaves_a_centred_column():
-    """Until −5,000 is fenced too, the column does not look like a measurement."""
+def test_a_placeholder_that_is_found_late_leaves_the_trend():
+    """Until 1900 is fenced too, the column does not look like a measurement."""
     rng = np.random.default_rng(0)
-    z, kind = rng.normal(size=800), rng.choice(3, 800, p=[0.35, 0.4, 0.25])
-    kind[:24] = [1, 0, 1, 1, 0, 1, 0, 1, 2, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 0, 2, 1, 0, 2]
-    cells = np.choose(kind, [19_000 + 500 * z, 3e6, -5000])
-    model = learnt(SABOAMulticlass(), {"a": cells}, np.digitize(z, [-0.4, 0.4]))
-    assert [model.predict_one({"a": a}) for a in (18_500, 19_000, 19_500)] == [0, 1, 2]
+    days, kinds = rng.integers(0, 1500, 800), rng.choice(3, 800, p=[0.35, 0.4, 0.25])
+    kinds[:50] = [1, 0, 1, 1, 0, 1, 0, 1, 2, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 0] + [2, 1, 0] * 10
+    dates = np.datetime64("2020-01-01") + days
+    cells = np.choose(kinds, [dates.astype(str), "9999-12-31", "1900-01-01"])
+    model = learnt(SABOAMulticlass(), {"end": cells}, days // 500)
+    assert [model.predict_one({"end": f"{year}-01-15"}) for year in (2020, 2022, 2024)] == [0, 1, 2]
+
+
+@on_most_seeds
+def test_forecasts_that_were_served_before_a_code_was_known_judge_no_expert():
+    rng, model = np.random.default_rng(0), SABOALinear(delay=20)
+    a = rng.normal(20, 5, 800)
+    y = 0.6 * a + rng.normal(size=800)
+    a[-30:] = -999
+    run(model, as_rows(a[:, None]), y)
+    assert [model.predict_one({"x0": a}) for a in (10, 30)] == pytest.approx([6, 18], abs=1)
 
 
 @pytest.mark.parametrize("tf_idf", [False, True])

@@ -91,6 +91,8 @@ class StreamHead(ScalarHead):
         relative = memory.relative(w)
         if 0 < memory.fences.run <= 2:  # a fenced value that may yet count, and two rows tell
             fresh = fresh and set(memory.fences.holders()).isdisjoint(self.proven(memory))
+        if receipt is not None and memory.fences.fenced.size:  # it may predate the fence
+            fresh = fresh and self.holdback.low <= receipt[0] <= self.holdback.high
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
         if self.adapted:
             self.judge(y, relative, receipt, now, labels.high - labels.low)

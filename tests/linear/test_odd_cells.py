@@ -224,6 +224,20 @@ def test_a_zero_that_is_far_and_off_the_line_is_a_code(kind, broken, drift):
     assert np.array(found, float) == pytest.approx(truth[kind], abs=0.5)
 
 
+@pytest.mark.parametrize("classes", [False, True])
+def test_a_true_zero_stays_a_number_though_a_link_bends_its_line(classes):
+    rng = np.random.default_rng(0)
+    dose = rng.normal(100, 5, 3000) * (rng.random(3000) < 0.7)
+    if classes:
+        scores = np.outer(0.03 * dose - 1.5, [-1, 0, 1]) + rng.gumbel(size=(3000, 3))
+        model = learnt(SABOAMulticlass(drift=False), {"dose": dose}, scores.argmax(axis=1))
+    else:
+        counts = rng.poisson(np.exp(1 + 0.015 * dose))
+        model = learnt(SABOALinear(Poisson(), drift=False), {"dose": dose}, counts)
+    assert "dose" in str(model.support)
+    assert "not given" not in str(model.support)
+
+
 def test_codes_on_both_sides_are_found_though_they_fill_the_first_rows():
     rng = np.random.default_rng(0)
     a, broken = rng.normal(20, 5, 800), rng.random(800) < 0.6

@@ -124,10 +124,8 @@ class Fences(Kernel):
                 if not far.any():
                     continue
                 zero = not (x[far].any() or is_trend(features.names.names[j]))
-                believed, y = zero or not self.linked, labels[rows]
-                for target in np.unique(y)[:, None] == y if classes and believed else [y]:
-                    believed = believed and follows(x, target, counted, far, zero)
-                if not believed:
+                y = nearest_class(x, labels[rows], counted) if zero and classes else labels[rows]
+                if (self.linked and not zero) or not follows(x, y, counted, far, zero):
                     self.put(features, j, x[usual].mean(), x[far].min() if above else x[far].max())
                     self.due[j] = (PATIENCE if self.linked else 2) * f.count
             found.append(Reviewed(j, rows, x, fenced, usual))
@@ -148,13 +146,19 @@ def restate(history: History, features: Features, reviewed: list[Reviewed]) -> d
     return changed
 
 
+def nearest_class(x: Any, classes: Any, usual: Any) -> Any:
+    """Mark the rows of the class that varies most with the `usual` values."""
+    sums = np.bincount(classes[usual].astype(int), x[usual] - x[usual].mean(), 1)
+    return classes == np.abs(sums).argmax()
+
+
 @np.errstate(all="ignore")  # a sum that overflows shows no effect
 def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     """Whether the labels at the `far` values stand out, and lie near the line of the usual ones.
 
     A line that is not known yet has the benefit of the doubt, but not against a code that keeps
-    coming, which an indicator serves as well. A `zero` is so often a true number that it need not
-    stand out, and only a clear departure from the line counts against it.
+    coming, which an indicator serves as well. A `zero` is so often a true number that it is
+    believed unless it would flatten a clear slope.
     """
     x, y, far, theirs = x[usual], y[usual], x[far], y[far]
     if len(x) < YOUNG // 2:
@@ -164,6 +168,6 @@ def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     noise = y.var() * (1 + far.sum() ** 2 / (far @ far) / len(x)) / (far @ far)
     doubt = CLEAR**2 * (y - slope * x).var() / (x @ x)
     if zero:
-        return not (own - slope) ** 2 > max(own**2 / 4, doubt + CLEAR**2 * noise)
+        return not (slope**2 > doubt + CLEAR**2 * noise and own / slope < ASIDE)
     doubt *= len(far) < 2 * len(set(far))
     return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max((ASIDE * own) ** 2, doubt))

@@ -156,8 +156,8 @@ class StreamHead(ScalarHead):
             self.learners.descend(row, features)
         self.maintain(memory, leaders.onset)
         # The fits keep up with a new group, or the level would take its effect for everyone's.
-        # After a restart the weights are known to move too, and such refits would hide it.
-        is_steady = cython.declare(cython.bint, leaders.archive is None)
+        # That costs accuracy with late labels, or once a restart has shown that the weights move.
+        is_steady = cython.declare(cython.bint, leaders.archive is None and self.lag < 1)
         if is_steady and lasting.points.size <= SMALL and has_doubled_group(memory, row):
             self.refit_soon()
         done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())

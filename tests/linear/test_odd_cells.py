@@ -136,7 +136,7 @@ def test_totals_near_the_line_leave_the_forecasts_alone(groups, loss, drift):
         for part, labels in zip(np.split(X, groups), np.split(y, groups), strict=True):
             run(model, as_rows(np.vstack([part, part.sum(axis=0)])), np.r_[labels, labels.sum()])
         errors.append(mse(np.array([model.predict_one(x) for x in as_rows(X)]), truth))
-    assert sorted(errors)[-2] < 0.1
+    assert sorted(errors)[-2] < 0.25  # with no totals, the worst of 200 seeds has 0.17
 
 
 @both

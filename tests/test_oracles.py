@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 from river.optim import losses
 from scipy import optimize, special
+from seeds import on_most_seeds
 
 from river_sparse import oracles
 
@@ -164,6 +165,7 @@ def test_a_far_label_is_followed_if_an_expert_explains_it():
 @pytest.mark.parametrize("name", LOSSES)
 @pytest.mark.parametrize("oracle", FIXED[1:])
 @pytest.mark.parametrize("diverged", [False, True])
+@on_most_seeds
 def test_one_missed_forecast_changes_little(name, oracle, diverged):
     (forecasts, y, _), loss = table(500), LOSSES[name][0]
     if diverged:

@@ -37,6 +37,14 @@ def test_units(seed, dense, sparse, label):
     assert_same(run(SABOALinear(), scaled, y * label) / label, run(SABOALinear(), rows, y))
 
 
+@pytest.mark.parametrize("unit", [10.0, -0.3])
+def test_the_unit_of_a_shop_in_a_sorted_table(unit):
+    shops = np.arange(6).repeat(40)
+    y = np.random.default_rng(0).normal(shops % 3)
+    plain, scaled = ([{f"shop {k}": mark} for k in shops] for mark in (1.0, unit))
+    assert_same(run(SABOALinear(), scaled, y), run(SABOALinear(), plain, y))
+
+
 @seeded
 @given(seeds, units)
 def test_the_unit_of_the_sample_weights(seed, unit):

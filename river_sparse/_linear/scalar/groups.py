@@ -24,13 +24,17 @@ def has_doubled_group(memory: Memory, row: Row) -> bool:
     history, features = memory.history, memory.features
     held = history.end - history.first
     for i in range(row.size):
-        f = feature(features, row.ids[i])
-        if row.raw[i] != 1 or f.high != 1 or not 1.5 < f.count * f.mean < held - 0.5:
+        f, value = feature(features, row.ids[i]), row.raw[i]
+        # A category's mark may be in any unit, and its other rows hold 0 or nothing.
+        if value == 0 or f.low not in (0, value) or f.high not in (0, value):
             continue
-        ones = cython.cast(cython.longlong, f.count * f.mean + 0.5)
+        marked = f.count * f.mean / value
+        if not 1.5 < marked < held - 0.5:
+            continue
+        ones = cython.cast(cython.longlong, marked + 0.5)
         if not ones & (ones - 1):
             for t in held - ones, held - ones // 2 - 1, held - 2:  # a sample is enough
-                if history.row(t, features).get(row.ids[i]) != 1:
+                if history.row(t, features).get(row.ids[i]) != value:
                     break
             else:
                 return True

@@ -23,6 +23,19 @@ ORIGINALS = np.random.default_rng, random.Random.__init__
 state = {"shift": 0}
 
 
+def over_seeds(measure, runs=RUNS):
+    """What `measure()` gives on each of several seeds, as an array with a row for each.
+
+    A statistical claim is tested on the mean of those, which varies much less than any one.
+    """
+    results = []
+    for run in range(runs):
+        with pytest.MonkeyPatch.context() as patch:
+            shift(patch, state["shift"] + run * STRIDE)
+            results.append(measure())
+    return np.array(results, float)
+
+
 def on_most_seeds(test):
     """For a claim that an unlucky sample can break: it must hold on 5 of 8 seeds.
 

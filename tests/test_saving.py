@@ -37,7 +37,11 @@ def read(name):
     return pickle.loads(gzip.decompress((HERE / "saved" / name).read_bytes()))
 
 
-FORMULAS = read("formulas2.pickle.gz")
+FORMULAS = {
+    f"{path.name.split('.')[0]}, {name}": entry
+    for path in sorted((HERE / "saved").glob("formulas[0-9]*.pickle.gz"))
+    for name, entry in read(path.name).items()
+}
 SAVED = {
     f"{path.name.split('.')[0]}, {name}": entry
     for path in sorted((HERE / "saved").glob("format[0-9]*.pickle.gz"))

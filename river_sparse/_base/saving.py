@@ -15,7 +15,7 @@ from river_sparse._base.kernel import dump, load
 from river_sparse._base.lock import Lock, exclusive
 from river_sparse._base.parameters import Guarded, guard
 
-FORMAT = 3
+FORMAT = 4
 # By format: what rewrites an object's attributes, in place, from that format to the next one.
 # `river_sparse._migration` fills it.
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], None]] = {}

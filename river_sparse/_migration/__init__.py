@@ -5,6 +5,6 @@ builds a kernel, so a step that is written never has to change.
 """
 
 from river_sparse._base.saving import MIGRATIONS
-from river_sparse._migration import format1, format2
+from river_sparse._migration import format1, format2, format3
 
-MIGRATIONS.update({1: format1.upgrade, 2: format2.upgrade})
+MIGRATIONS.update({1: format1.upgrade, 2: format2.upgrade, 3: format3.upgrade})

@@ -1,6 +1,8 @@
 """Reads and writes kernels as plain data: dicts that hold their class's name under `KIND`."""
 
-from collections.abc import Iterator
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,3 +42,15 @@ def rename(value: Any, former: str, present: str) -> None:
 def is_a(owner: Any, *names: str) -> bool:
     """Whether the estimator is of one of these public classes, or of a user's subclass."""
     return any(kind.__name__ in names for kind in type(owner).__mro__)
+
+
+def steps_of(package: str) -> Callable[[Any, Plain], None]:
+    """One step that calls the `upgrade` of each file of a package, in the order of their names."""
+    files = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    steps = [importlib.import_module(f"{package}.{file.name}").upgrade for file in files]
+
+    def upgrade(owner: Any, attributes: Plain) -> None:
+        for step in steps:
+            step(owner, attributes)
+
+    return upgrade

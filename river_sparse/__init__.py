@@ -15,7 +15,7 @@ from river_sparse._linear.estimators import SABOAClassifier, SABOALinear, SABOAM
 from river_sparse._linear.formula.formula import Formula
 from river_sparse._linear.readout import GridPoint
 from river_sparse._linear.terms.term import Term
-from river_sparse._rows.derived import Derived
+from river_sparse._rows.names import Derived
 
 __all__ = [
     "BOAAggregator",

@@ -7,7 +7,7 @@ from typing import Any
 
 from river_sparse._base.kernel import Kernel
 from river_sparse._rows.cells import read_feature
-from river_sparse._rows.derived import WEEKDAYS
+from river_sparse._rows.names import WEEKDAYS
 
 Row = dict[Hashable, Any]
 

@@ -1,3 +1,4 @@
+import cython
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
 
 cpdef object read_cell(value, name, str role, bint strict=*)
@@ -11,3 +12,11 @@ cpdef dict read_mapping(x)
 cdef inline double read_value(value, name, str role) except? -1:
     """The value as a float. One that is not finite means "not given"."""
     return PyFloat_AS_DOUBLE(value) if PyFloat_CheckExact(value) else convert(value, name, role)
+
+cpdef object read_text(str text, name, str role, bint strict=*)
+
+@cython.locals(digits=Py_ssize_t, letter=Py_UCS4)
+cdef bint is_wordy(str text)
+
+@cython.locals(digits=Py_ssize_t, point=bint, exponent=bint, letter=Py_UCS4, last=Py_UCS4)
+cdef bint is_number(str text) noexcept

@@ -10,8 +10,8 @@ import numpy as np
 
 from river_sparse._base.arguments import as_float
 from river_sparse._base.callers import caller_level
+from river_sparse._rows.cells import read_text
 from river_sparse._rows.frames import Batch, Floats
-from river_sparse._rows.text import read_text
 
 
 def read_class(y: Any) -> Hashable:

@@ -7,10 +7,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._rows.cells import read_mapping
-from river_sparse._rows.derived import Derived
 from river_sparse._rows.encoded import SURE, one_hot_columns, word_columns
 from river_sparse._rows.frames import column_names, column_types
 from river_sparse._rows.matching import unmarked, warn_of_absent
+from river_sparse._rows.names import Derived
 
 # A number given on this share of the rows is a column. Less takes common words for columns too.
 NEARLY_ALL = 0.9

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from river_sparse._base.arguments import as_float
 from river_sparse._rows.cells import read_label, read_number, read_weight
-from river_sparse._rows.derived import derive
+from river_sparse._rows.names import derive
 
 Floats = NDArray[np.float64]
 Entries = list[tuple[Hashable, float]]

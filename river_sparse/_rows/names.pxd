@@ -34,3 +34,10 @@ cdef class Names(Kernel):
     cdef void index(self, int j, int code) noexcept
     cdef void remove(self, list ids)
     cdef Py_ssize_t count(self) noexcept
+
+cdef class Key:
+    cdef readonly object column, value
+    cdef readonly str kind
+    cdef Py_hash_t code
+
+cpdef tuple derive(name, cell)

@@ -14,23 +14,22 @@ from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._rows.cells import (
+    is_number,
     read_cell,
     read_code,
     read_feature,
     read_mapping,
 )
-from cython.cimports.river_sparse._rows.derived import Key, derive
 from cython.cimports.river_sparse._rows.features import Features, feature
-from cython.cimports.river_sparse._rows.names import is_same
+from cython.cimports.river_sparse._rows.names import Key, derive, is_same
 from cython.cimports.river_sparse._rows.reader import Py_None, may_be_marked, plain_number
 from cython.cimports.river_sparse._rows.row import Row, push
-from cython.cimports.river_sparse._rows.text import is_number
 
 from river_sparse._base.callers import caller_level
 from river_sparse._rows import matching
 from river_sparse._rows.columns import ModelColumns, column_of
-from river_sparse._rows.derived import Derived, as_category
 from river_sparse._rows.encoded import IMPLIED_ZERO
+from river_sparse._rows.names import Derived, as_category
 
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 # A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.

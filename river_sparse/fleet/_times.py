@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from river_sparse._rows.text import read_text
+from river_sparse._rows.cells import read_text
 from river_sparse.fleet._cells import in_utc, plain
 
 DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")

@@ -10,7 +10,7 @@ import numpy as np
 from river_sparse._base.arguments import as_float
 from river_sparse._linear.formula.fit import LINKS, OPEN, Fit, Score, is_category, named_cell
 from river_sparse._linear.terms.term import KINDS, Factor, Term
-from river_sparse._rows.derived import CALENDAR, Derived
+from river_sparse._rows.names import CALENDAR, Derived
 
 FORMAT = 2  # it adds the indicators of far values, which a reader of format 1 would never set
 

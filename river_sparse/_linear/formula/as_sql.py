@@ -27,8 +27,8 @@ from river_sparse._linear.formula.fit import (
 from river_sparse._linear.terms.term import Factor, Term
 from river_sparse._rows.cells import read_code
 from river_sparse._rows.classes import spelt
-from river_sparse._rows.derived import Derived
 from river_sparse._rows.matching import unmarked
+from river_sparse._rows.names import Derived
 from river_sparse._rows.times import MONTHS, WEEKDAYS, read_time
 
 DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB(), "postgresql": PostgreSQL()}

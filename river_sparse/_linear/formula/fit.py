@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from river_sparse._linear.terms.term import Term
-from river_sparse._rows.derived import Derived
-from river_sparse._rows.text import read_text
+from river_sparse._rows.cells import read_text
+from river_sparse._rows.names import Derived
 
 Bounds = dict[Hashable, tuple[float, float]]
 OPEN = (-math.inf, math.inf)

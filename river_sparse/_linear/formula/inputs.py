@@ -9,8 +9,8 @@ import numpy as np
 
 from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, named_cell
 from river_sparse._rows.cells import read_code, read_feature, read_mapping
-from river_sparse._rows.derived import Derived, derive
 from river_sparse._rows.frames import Column, Floats, columns, each_row
+from river_sparse._rows.names import Derived, derive
 
 
 class Cells(NamedTuple):

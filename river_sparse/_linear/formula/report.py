@@ -13,7 +13,7 @@ from river import utils
 from river_sparse._linear.formula.fit import LINKS, MAX_LOG, Fit, Score
 from river_sparse._linear.formula.scorer import Scorer
 from river_sparse._rows.classes import spelt
-from river_sparse._rows.derived import Derived
+from river_sparse._rows.names import Derived
 
 # What a weight's exponential multiplies, under each link that has such a thing.
 MULTIPLIED = {"log": "prediction", "logistic": "odds"}

@@ -16,7 +16,7 @@ from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._linear.memory.extremes import CLEAR, CODES, usual_range
-from river_sparse._rows.derived import is_trend
+from river_sparse._rows.names import is_trend
 
 PATIENCE = 8  # a fence that no new value questions is reviewed when the count has grown so much
 ASIDE = 0.2  # far labels may be off the line by this part; more believes rows of subtotals

@@ -21,7 +21,7 @@ from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.cells import read_code
-from river_sparse._rows.derived import Derived, is_trend
+from river_sparse._rows.names import Derived, is_trend
 
 MOST = 256  # indicators; each costs a little on every row
 # With more features than this that are mostly absent, the rows are sparse, and absence means 0.

@@ -13,7 +13,7 @@ from scipy import linalg, optimize
 
 from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.terms.term import Factor, Term
-from river_sparse._rows.derived import Derived
+from river_sparse._rows.names import Derived
 
 Cut = tuple[Floats, float]  # normal @ weights ≤ bound
 SLACK = 1e-11  # a cut is broken by less than this part of its terms only through rounding

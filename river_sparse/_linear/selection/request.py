@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from river_sparse._linear.terms.term import Term
-from river_sparse._rows.derived import Derived
+from river_sparse._rows.names import Derived
 
 
 class Request(NamedTuple):

@@ -16,7 +16,7 @@ from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import feature
 from cython.cimports.river_sparse._rows.row import Row, push
 
-from river_sparse._rows.derived import Derived
+from river_sparse._rows.names import Derived
 
 NUDGE = 0.01  # the step of a finite difference, under a link
 LONGEST_STEP = 4.0  # of a score on one row, under a link, where the curvature vanishes

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._migration.plain import Plain, doubles, ints, is_a, kernel, kernels
-from river_sparse._rows.derived import MONTHS, WEEKDAYS, Derived
+from river_sparse._rows.names import MONTHS, WEEKDAYS, Derived
 
 OWN = ("forecast", "leap", "disagreement")
 SCORE, MIDDLE_BIN, PARTS, BIN, ROOT = 32, 43, 53, 0.5, 0.92

@@ -14,7 +14,7 @@ from formulas import category, formula_of, softmax_of
 
 from river_sparse import Derived, Formula, SABOALinear, Term
 from river_sparse._rows.cells import read_code, read_feature
-from river_sparse._rows.derived import derive
+from river_sparse._rows.names import derive
 
 
 @pytest.fixture(scope="module", params=["SQLite", "DuckDB", "PostgreSQL"])

@@ -1,5 +1,5 @@
 from river_sparse._mixing.losses cimport Loss
-from river_sparse._mixing.tilted cimport Tilted
+from river_sparse._mixing.mixture cimport Tilted
 
 cdef class Mixer(Tilted):
     cdef public bint late

@@ -2,7 +2,7 @@
 
 import cython
 from cython.cimports.river_sparse._mixing.losses import Loss
-from cython.cimports.river_sparse._mixing.tilted import Tilted
+from cython.cimports.river_sparse._mixing.mixture import Tilted
 
 
 class Mixer(Tilted):

@@ -17,9 +17,9 @@ from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.cells import read_label
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._base.threads import one_thread
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.scalar.growth import AFTER_ALARM, ScalarGrowth
-from river_sparse._linear.terms.threads import one_thread
 
 
 class ScalarHead(Head):

@@ -2,7 +2,7 @@ from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
 from river_sparse._linear.scalar.newton cimport Newton
-from river_sparse._mixing.tilted cimport Tilted
+from river_sparse._mixing.mixture cimport Tilted
 
 cpdef enum:
     LAST_LABEL = 4  # the rates come before it

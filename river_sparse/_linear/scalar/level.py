@@ -10,7 +10,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip, within
 from cython.cimports.river_sparse._linear.scalar.level import LAST_LABEL
 from cython.cimports.river_sparse._linear.scalar.newton import Newton
-from cython.cimports.river_sparse._mixing.tilted import Tilted
+from cython.cimports.river_sparse._mixing.mixture import Tilted
 
 RATES = cython.declare(cython.double[4], [0, 0.01, 0.1, 1])
 # An expert is judged with this part of its level. One that is a thousand errors off must not tie

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_sparse._base.threads import one_thread
 from river_sparse._linear.selection.constraints import reads
 from river_sparse._linear.selection.estimate import Estimate
 from river_sparse._linear.selection.evidence import Evidence
@@ -12,7 +13,6 @@ from river_sparse._linear.selection.families import Floats
 from river_sparse._linear.selection.request import Request
 from river_sparse._linear.selection.search import Selection
 from river_sparse._linear.selection.whole import whole_model
-from river_sparse._linear.terms.threads import one_thread
 
 MOST_SEARCHED = 500  # terms; a larger formula is cut from the whole model, which takes less time
 

@@ -1,7 +1,7 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._mixing.losses cimport Loss
-from river_sparse._mixing.tilted cimport Tilted
+from river_sparse._mixing.mixture cimport Tilted
 
 cdef class Blend(Kernel):
     cdef public Tilted mixture

@@ -12,7 +12,7 @@ from cython.cimports.libc.math import exp, log
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._mixing.losses import Logistic
-from cython.cimports.river_sparse._mixing.tilted import Tilted
+from cython.cimports.river_sparse._mixing.mixture import Tilted
 
 WIDEST = cython.declare(cython.const[cython.double], 30.0)  # gap in scores: no class is ruled out
 LUCK = cython.declare(cython.const[cython.double], 0.1)  # a log loss below this may be luck

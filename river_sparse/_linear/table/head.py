@@ -20,6 +20,7 @@ from cython.cimports.river_sparse._mixing.losses import Logistic
 from cython.cimports.river_sparse._rows.cells import read_label
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._base.threads import one_thread
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.memory.thinning import sample
 from river_sparse._linear.table.columns import Columns
@@ -27,7 +28,6 @@ from river_sparse._linear.table.departed import Departed
 from river_sparse._linear.table.fit import TableFit
 from river_sparse._linear.table.growth import TableGrowth
 from river_sparse._linear.table.likelihoods import likelihood_of
-from river_sparse._linear.terms.threads import one_thread
 from river_sparse._rows.classes import read_class
 
 # A fit is due when the rows have grown by this part. Less costs time, if each row is predicted.

@@ -2,7 +2,7 @@ from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.scalar.experts.tail cimport LEARNERS
 from river_sparse._linear.scalar.fits.leaders cimport GRID_POINTS
-from river_sparse._mixing.tilted cimport Tilted
+from river_sparse._mixing.mixture cimport Tilted
 
 # Where each kind of part starts in `parts`, after the grid's points. The last one is always 0.
 cpdef enum:

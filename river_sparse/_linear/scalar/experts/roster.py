@@ -21,7 +21,7 @@ from cython.cimports.river_sparse._linear.scalar.fits.lasting import (
 )
 from cython.cimports.river_sparse._linear.scalar.fits.leaders import ARCHIVE, RECENT
 from cython.cimports.river_sparse._linear.scalar.fits.recent import CORRECTION, FRESH, RECENT_RIDGE
-from cython.cimports.river_sparse._mixing.tilted import Tilted
+from cython.cimports.river_sparse._mixing.mixture import Tilted
 
 # A mean loss is clearly lower below this part of another. More lets a tie cause a restart.
 CLEARLY = cython.declare(cython.const[cython.double], 0.9)

@@ -10,7 +10,6 @@ import re
 import signal
 import sys
 import threading
-import time
 from collections import UserDict
 
 import pandas as pd
@@ -43,7 +42,6 @@ every_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 def default_handler():
     """A job in the background starts with Ctrl-C ignored."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    time.sleep(0.01)
     yield
     signal.signal(signal.SIGINT, before)
 
@@ -171,7 +169,6 @@ def test_a_handler_can_save_the_model_in_the_middle_of_a_batch(number):
     with at_python_call(-1, None) as calls:
         twin.learn_many(X, y)
     before = signal.signal(number, lambda *_: saved.append(pickle.dumps(model)))
-    time.sleep(0.02)
     with at_python_call(calls[0] * 3 // 4, lambda: signal.raise_signal(number)):
         model.learn_many(X, y)
     signal.signal(number, before)

@@ -9,28 +9,37 @@
             self._lock.commit()    # the row is whole, and Ctrl-C gets through
 
 The end of a call commits too. Compiled code keeps the GIL, so a free lock is taken by one store.
+
+Python runs a signal's handler only in Python code, which a row may reach from anywhere: a refit, a
+member, a user's loss. Swapping the handler for each row would take longer than the row. So it is
+wrapped once, in a `Deferring` that calls it at once unless a model is changing.
 """
 
+import contextlib
 import functools
 import os
+import signal
 import sys
 import threading
+import time
+from _signal import getsignal  # type: ignore[import-not-found]  # `signal` adds a slow enum lookup
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import cython
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.cpython.pythread import PyThread_get_thread_ident
-from cython.cimports.river_sparse._base.interrupts import (
-    forget_interrupt,
-    hold_interrupt,
-    release_interrupt,
-)
+from cython.cimports.river_sparse._base.lock import Action, get_action, set_action
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-main_thread = cython.declare(cython.long, threading.main_thread().ident)  # Ctrl-C reaches no other
+SIGNALS = cython.declare(tuple, (int(signal.SIGINT), int(signal.SIGTERM)))
+PATIENCE = 3  # seconds until a second Ctrl-C goes through. Less may cut a slow row.
+
+main_thread = cython.declare(cython.ulong, threading.main_thread().ident)  # signals reach no other
 forks = cython.declare(cython.long, 0)
+holds = cython.declare(cython.long, 0)  # the models that are changing in the main thread
+deferred = cython.declare(dict, {})  # by signal: when it came, and the call of its handler
 
 
 def exclusive(method: Method) -> Method:
@@ -47,6 +56,45 @@ def exclusive(method: Method) -> Method:
             lock.release()
 
     return cast(Method, functools.wraps(method)(call))
+
+
+class Deferring:
+    """A signal's `handler`, made to wait while a model changes."""
+
+    def __init__(self, handler: Callable[[int, Any], Any]) -> None:
+        self.handler = handler
+
+    def __call__(self, number: int, frame: Any) -> None:
+        call, now = functools.partial(self.handler, number, frame), time.monotonic()
+        if holds and now - deferred.setdefault(number, (now, call))[0] < PATIENCE:
+            return
+        deferred.pop(number, None)
+        call()
+
+
+def wrap_handlers() -> int:
+    """Anyone may have set a new handler since the last row, as Jupyter does for each cell."""
+    action = cython.declare(Action)
+    for number in SIGNALS:
+        handler = getsignal(number)
+        if type(handler) is not Deferring and callable(handler):
+            # `signal.signal` would also displace a C handler, such as that of polars.
+            get_action(number, cython.address(action))
+            with contextlib.suppress(ValueError):  # an embedded Python may have no main thread
+                signal.signal(number, Deferring(handler))
+            set_action(number, cython.address(action))
+    return 0
+
+
+def deliver() -> int:
+    """Call the handlers that have waited, once no model is changing."""
+    if deferred and not holds and PyThread_get_thread_ident() == main_thread:
+        _, call = deferred.pop(next(iter(deferred)))
+        try:
+            call()
+        finally:
+            deliver()
+    return 0
 
 
 class Lock:
@@ -106,7 +154,8 @@ class Lock:
         if self.changing:
             self.damage = f"an error ({type(sys.exception()).__name__})"
         self.commit()
-        return self.wake()
+        self.wake()
+        return deliver()
 
     def wake(self) -> int:
         self.owner = 0
@@ -117,12 +166,13 @@ class Lock:
 
     def hold(self) -> int:
         """Make Ctrl-C wait, over steps that leave the model working if one of them fails."""
+        global holds
         if not self.holding and PyThread_get_thread_ident() == main_thread:
-            hold_interrupt()
-            try:
+            if not holds:
                 PyErr_CheckSignals()  # one that came before, as during the last row of a batch
-            finally:
-                self.holding = True
+                deliver()
+                wrap_handlers()
+            self.holding, holds = True, holds + 1
         return 0
 
     def begin(self) -> int:
@@ -132,11 +182,11 @@ class Lock:
         return 0
 
     def commit(self) -> int:
-        """The model is whole. A waiting Ctrl-C goes on, unless an outer model holds it."""
+        """The model is whole. A waiting Ctrl-C goes on at the next row, or as the call ends."""
+        global holds
         self.changing = False
         if self.holding:
-            self.holding = False
-            release_interrupt()
+            self.holding, holds = False, max(holds - 1, 0)
         return 0
 
     def is_between_rows(self) -> bool:
@@ -145,9 +195,9 @@ class Lock:
 
 
 def after_fork() -> None:
-    global main_thread, forks
-    main_thread, forks = PyThread_get_thread_ident(), forks + 1
-    forget_interrupt()
+    global main_thread, forks, holds
+    main_thread, forks, holds = PyThread_get_thread_ident(), forks + 1, 0
+    deferred.clear()
 
 
 if hasattr(os, "register_at_fork"):

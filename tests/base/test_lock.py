@@ -1,5 +1,6 @@
 """The lock itself, on a toy model. `tests/test_safe_calls.py` puts the estimators through it."""
 
+import faulthandler
 import os
 import signal
 import sys
@@ -8,6 +9,7 @@ import time
 
 import pytest
 
+from river_sparse._base import threads
 from river_sparse._base.lock import Lock, exclusive
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
@@ -40,7 +42,6 @@ def ctrl_c():
 @pytest.fixture(autouse=True)
 def default_handler():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    time.sleep(0.02)
     yield
     signal.signal(signal.SIGINT, before)
 
@@ -51,7 +52,6 @@ def test_ctrl_c_waits_for_the_row_and_no_longer():
     with pytest.raises(KeyboardInterrupt):
         pair.learn(ctrl_c, rows=5)
     assert pair.counts() == (1, 1)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with pytest.raises(KeyboardInterrupt):
         ctrl_c()
 
@@ -69,9 +69,55 @@ def test_a_users_handler_runs_once_and_between_rows():
     pair, seen = Pair(), []
     pair.learn()
     signal.signal(signal.SIGINT, lambda *_: seen.append((pair.a, pair.b)))
-    time.sleep(0.02)
     pair.learn(ctrl_c, rows=2)
     assert seen == [(2, 2), (3, 3)]
+
+
+@posix
+def test_a_handler_may_use_the_model_once_the_call_has_ended():
+    pair, seen = Pair(), []
+    signal.signal(signal.SIGINT, lambda *_: seen.append(pair.counts()))
+    pair.learn(ctrl_c)
+    assert seen == [(1, 1)]
+
+
+@posix
+def test_a_handler_that_calls_the_one_before_it_runs_once():
+    pair, seen = Pair(), []
+    pair.learn()
+    former = signal.signal(signal.SIGINT, lambda *how: seen.append(pair.b) or former(*how))
+    with pytest.raises(KeyboardInterrupt):
+        pair.learn(ctrl_c, rows=3)
+    assert seen == [2]
+
+
+@posix
+def test_a_c_handler_keeps_working_and_may_come_and_go(tmp_path):
+    pair = Pair()
+    with open(tmp_path / "log", "w") as log:
+        for _ in range(2):
+            faulthandler.register(signal.SIGINT, log, chain=True)
+            with pytest.raises(KeyboardInterrupt):
+                pair.learn(ctrl_c)
+            faulthandler.unregister(signal.SIGINT)
+            with pytest.raises(KeyboardInterrupt):
+                pair.learn(ctrl_c)
+    assert pair.counts() == (4, 4)
+    assert (tmp_path / "log").read_text().count("in ctrl_c") == 2
+
+
+def test_fits_that_overlap_give_blas_its_threads_back():
+    blas = threads.libraries()[0]
+    before, first, second = blas.num_threads, threads.one_thread(), threads.one_thread()
+    blas.set_num_threads(2)
+    first.__enter__()
+    second.__enter__()
+    during = blas.num_threads
+    first.__exit__(None, None, None)
+    second.__exit__(None, None, None)
+    after = blas.num_threads
+    blas.set_num_threads(before)
+    assert (during, after) == (1, 2)
 
 
 @posix

@@ -16,10 +16,9 @@ import synthetic
 import tables
 
 from river_sparse import SABOALinear
-from river_sparse._linear.memory.fences import Fences
-from river_sparse._linear.memory.trimming import Trimming
-from river_sparse._linear.scalar.experts.roster import RECIPES
-from river_sparse._linear.scalar.fits.lasting import (
+from river_sparse._linear.memory.outliers import Fences, Trimming
+from river_sparse._linear.stream.holdback import HoldBack
+from river_sparse._linear.stream.lasting import (
     DILATED,
     LOOSE,
     MEDIUM,
@@ -27,8 +26,8 @@ from river_sparse._linear.scalar.fits.lasting import (
     TRUNCATED,
     Lasting,
 )
-from river_sparse._linear.scalar.fits.leaders import Leaders
-from river_sparse._linear.scalar.holdback import HoldBack
+from river_sparse._linear.stream.layers import RECIPES
+from river_sparse._linear.stream.leaders import Leaders
 
 NEVER = 1e-60  # a prior weight from which no record recovers
 FAR = 1e6

@@ -22,6 +22,7 @@ FLOORS = [
     "losses",
     "optim",
     "_combining",
+    "_linear.glm",
     "_linear.terms",
     "_linear.selection",
     "_linear.formula",
@@ -29,7 +30,7 @@ FLOORS = [
     "_linear.chance",
     "_linear.growth",
     "_linear.head",
-    "_linear.scalar",
+    "_linear.stream",
     "_linear.softmax",
     "_linear.table",
     "_linear",
@@ -77,7 +78,7 @@ def upward(graph):
 
 def test_imports_point_down():
     graph = imports(ROOT)
-    assert "_base.arrays" in graph["_linear.scalar.stream"]
+    assert "_base.arrays" in graph["_linear.stream.head"]
     assert upward(graph) == []
 
 

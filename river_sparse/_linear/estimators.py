@@ -19,9 +19,9 @@ from river_sparse._linear.head import Head
 from river_sparse._linear.memory.history import FEWEST_ROWS, History
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
-from river_sparse._linear.scalar.stream import StreamHead
 from river_sparse._linear.selection.frozen import SupportFit
 from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
+from river_sparse._linear.stream.head import StreamHead
 from river_sparse._linear.support import support_fits
 from river_sparse._linear.table import head as tables
 from river_sparse._linear.terms.term import Term

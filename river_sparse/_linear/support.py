@@ -9,8 +9,6 @@ from river_sparse._linear.head import Head
 from river_sparse._linear.memory.history import History
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
-from river_sparse._linear.scalar.fits.lasting import STRICT
-from river_sparse._linear.scalar.stream import StreamHead
 from river_sparse._linear.selection.evidence import Candidates, Evidence
 from river_sparse._linear.selection.families import Family, Rows, Softmax, family_of
 from river_sparse._linear.selection.frozen import SupportFit, frozen_fits, is_whole
@@ -18,6 +16,8 @@ from river_sparse._linear.selection.likelihood import Likelihood
 from river_sparse._linear.selection.request import Request, read_request
 from river_sparse._linear.selection.spells import Spells
 from river_sparse._linear.selection.summed import Parabolas, Summed
+from river_sparse._linear.stream.head import StreamHead
+from river_sparse._linear.stream.lasting import STRICT
 from river_sparse._linear.table.head import TableHead
 
 FIELDS = ("labels", "weights", "observations")

@@ -1,5 +1,5 @@
-from river_sparse._linear.memory.history cimport History
 from river_sparse._linear.memory.basis cimport Basis
+from river_sparse._linear.memory.history cimport History
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 

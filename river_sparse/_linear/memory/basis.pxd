@@ -1,8 +1,14 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._linear.memory.leverage cimport Leverage
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
+
+cdef class Leverage(Kernel):
+    cdef public Doubles fills, means, scales, slopes, gram, inverse
+    cdef Doubles inputs, line, rest, pull
+    cdef void limit(self, double* sources, double* terms) noexcept
+    cdef void absorb(self, double times) noexcept
+    cdef double standard(self, Py_ssize_t k, double value) noexcept
 
 # A factor is min(high, max(low, sign·(x − knot))) if its feature is given, and `absent` if not.
 cdef struct Part:

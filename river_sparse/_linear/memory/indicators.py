@@ -14,8 +14,8 @@ import numpy as np
 from cython.cimports.libc.math import isnan
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.memory.extremes import CODES, YOUNG
 from cython.cimports.river_sparse._linear.memory.indicators import Indicator
+from cython.cimports.river_sparse._linear.memory.outliers import CODES, YOUNG
 from cython.cimports.river_sparse._rows.features import Features, feature, has_gaps, is_binary
 from cython.cimports.river_sparse._rows.row import Row, push
 

@@ -1,10 +1,9 @@
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.basis cimport Basis
-from river_sparse._linear.memory.fences cimport Fences
 from river_sparse._linear.memory.history cimport History
 from river_sparse._linear.memory.indicators cimport Indicators
+from river_sparse._linear.memory.outliers cimport Fences, Trimming
 from river_sparse._linear.memory.repeats cimport Repeats
-from river_sparse._linear.memory.trimming cimport Trimming
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.reader cimport Reader
 from river_sparse._rows.row cimport Row

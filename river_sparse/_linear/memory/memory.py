@@ -8,12 +8,10 @@ import numpy as np
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import within
 from cython.cimports.river_sparse._linear.memory.basis import Basis
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
-from cython.cimports.river_sparse._linear.memory.fences import Fences
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._linear.memory.indicators import Indicators
+from cython.cimports.river_sparse._linear.memory.outliers import YOUNG, Fences, Trimming
 from cython.cimports.river_sparse._linear.memory.repeats import FRESH, Repeats, fingerprint
-from cython.cimports.river_sparse._linear.memory.trimming import Trimming
 from cython.cimports.river_sparse._rows.cells import read_mapping
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.reader import Reader
@@ -21,7 +19,7 @@ from cython.cimports.river_sparse._rows.row import Row, push
 from scipy import sparse
 
 from river_sparse._linear.memory import backfill, eviction
-from river_sparse._linear.memory.leverage import Leverage
+from river_sparse._linear.memory.basis import Leverage
 from river_sparse._linear.terms.search import MOST_TERMS
 
 SOON = 64  # a review of a new gap waits for one row in so many, so that reviews stay few

@@ -12,8 +12,8 @@ import numpy as np
 from cython.cimports.libc.string import memcpy
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._linear.memory.extremes import YOUNG
 from cython.cimports.river_sparse._linear.memory.history import History
+from cython.cimports.river_sparse._linear.memory.outliers import YOUNG
 from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, ECHO, FRESH, KNOWN
 from cython.cimports.river_sparse._rows.row import Row
 

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_sparse._linear.memory.extremes import YOUNG
-from river_sparse._linear.memory.fences import restate
 from river_sparse._linear.memory.indicators import MOST, name_of
 from river_sparse._linear.memory.memory import Memory
+from river_sparse._linear.memory.outliers import YOUNG, restate
 
 SPACING = 4  # a review is due when one row in so many is new; more often costs time
 ONE = np.ones(1)  # an indicator's only value

@@ -1,6 +1,5 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._linear.head cimport Head
-from river_sparse._linear.memory.memory cimport Memory
 from river_sparse._linear.softmax.levels cimport Levels
 from river_sparse._linear.softmax.scales cimport Scales
 from river_sparse._linear.softmax.schedule cimport Schedule

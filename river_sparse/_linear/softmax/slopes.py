@@ -11,13 +11,7 @@ import numpy as np
 from cython.cimports.libc.string import memcpy
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._linear.softmax.blend import Blend
-from cython.cimports.river_sparse._linear.softmax.slopes import (
-    EXPERTS,
-    FITS,
-    PRIOR,
-    RIDGE,
-    SPARSE,
-)
+from cython.cimports.river_sparse._linear.softmax.slopes import EXPERTS, FITS, PRIOR, RIDGE, SPARSE
 from cython.cimports.river_sparse._rows.features import Feature, Features, feature
 from cython.cimports.river_sparse._rows.row import Row
 

@@ -1,4 +1,4 @@
-from river_sparse._base.arrays cimport Doubles, Ints
+from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
 

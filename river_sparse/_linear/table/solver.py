@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._linear.scalar.fits.ball import least_squares_in_ball
+from river_sparse._linear.glm.ball import least_squares_in_ball
 from river_sparse._linear.table.curvature import Preconditioner
 from river_sparse._linear.table.design import Floats, SplitDesign
 from river_sparse._linear.table.likelihoods import Bernoulli, Labels, LinkedLabels

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from river_sparse._linear.memory.leverage import RIDGE, Leverage
+from river_sparse._linear.memory.basis import RIDGE, Leverage
 
 
 def test_it_regresses_the_terms_on_their_sources():

@@ -1,0 +1,1 @@
+"""Generalised linear models on arrays. Nothing here knows a name, a row or an estimator."""

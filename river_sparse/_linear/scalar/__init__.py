@@ -1,1 +1,0 @@
-"""The head for a stream with one score, for numbers and two classes. Start at `stream`."""

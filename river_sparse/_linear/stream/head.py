@@ -1,0 +1,400 @@
+"""The head for a stream, whose latest rows count most.
+
+    row → linear experts → mixture → + level → score
+
+Learning judges each layer by its forecast, and moves what learns on every row.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._base.simd import LARGEST, clip, within
+from cython.cimports.river_sparse._linear.head import Head
+from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._linear.memory.outliers import YOUNG
+from cython.cimports.river_sparse._linear.stream.holdback import HoldBack
+from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Newton
+from cython.cimports.river_sparse._linear.stream.lasting import (
+    LIGHT_RIDGE,
+    MEDIUM,
+    STRICT,
+    Lasting,
+)
+from cython.cimports.river_sparse._linear.stream.layers import (
+    CORNERS,
+    LAST_LABEL,
+    NOTHING,
+    Experts,
+    Level,
+)
+from cython.cimports.river_sparse._linear.stream.leaders import IDLE, RESTARTED, Detector, Leaders
+from cython.cimports.river_sparse._linear.stream.learners import Learners
+from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._rows.cells import read_label
+from cython.cimports.river_sparse._rows.features import Features, feature, is_binary
+from cython.cimports.river_sparse._rows.row import Row
+
+from river_sparse._base.threads import one_thread
+from river_sparse._linear.memory.review import Revision
+from river_sparse._linear.stream.growth import AFTER_ALARM, ScalarGrowth
+
+
+def has_new_name(features: Features, row: Row, arrival: float) -> bool:
+    """Whether a name, or a one-hot column's 1, is new, or was new on row `arrival` if not −1."""
+    for i in range(row.size):
+        f = feature(features, row.ids[i])
+        if f.born == (features.rows if arrival < 0 else arrival):
+            return True
+        if row.raw[i] == 1 and arrival < 0 and f.low == f.high == 0:
+            return True
+        if row.raw[i] == 1 and arrival >= 0 and is_binary(f) and f.count * f.mean < 1.5:
+            return True
+    return False
+
+
+def has_doubled_group(memory: Memory, row: Row) -> bool:
+    """Whether this is the 2nd, 4th, 8th... row of a category whose rows have come in one run."""
+    history, features = memory.history, memory.features
+    held = history.end - history.first
+    for i in range(row.size):
+        f, value = feature(features, row.ids[i]), row.raw[i]
+        # A category's mark may be in any unit, and its other rows hold 0 or nothing.
+        if value == 0 or f.low not in (0, value) or f.high not in (0, value):
+            continue
+        marked = f.count * f.mean / value
+        if not 1.5 < marked < held - 0.5:
+            continue
+        ones = cython.cast(cython.longlong, marked + 0.5)
+        if not ones & (ones - 1):
+            for t in held - ones, held - ones // 2 - 1, held - 2:  # a sample is enough
+                if history.row(t, features).get(row.ids[i]) != value:
+                    break
+            else:
+                return True
+    return False
+
+
+# The squared error that a classifier is always allowed. Less takes a few misses for a change.
+COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
+# On a row with a new name, a squared error above SURPRISE times the usual one suggests a new group.
+SURPRISE = cython.declare(cython.const[cython.double], 12.0)
+SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
+
+
+class StreamHead(Head):
+    """`mixed` is the experts' score for the latest row, and `score` has the level too.
+
+    If the last row may have been the first of a new group, `arrival` is its number, or else −1.
+    """
+
+    def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
+        self.leaders, self.arrival = Leaders(loss, radius), -1
+        self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
+        self.growth: Any = None if memory.basis is None else ScalarGrowth()
+        self.start_layers(memory)
+
+    def start_layers(self, memory: Memory) -> None:
+        """Build all that learns from the errors of its own forecasts."""
+        self.newton = Newton(self.loss, MEMORY)
+        self.holdback = HoldBack()
+        self.learners = Learners(self.radius, self.newton.linked)
+        self.learners.grow(len(memory.features.names.names))
+        self.experts = Experts(self.radius)
+        self.level = Level(self.experts.mixture.n)
+        self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
+
+    # Predicting
+
+    def forecast(self, memory: Memory, row: Row) -> None:
+        memory.features.standardise(row)
+        extension = self.holdback.limit_values(row, memory.features, self.lasting, self.lag)
+        plain = row.size
+        if memory.basis is not None:
+            extension = self.add_terms(memory, row, extension)
+        self.combine(memory, row, clip(extension, LARGEST))
+        row.size = plain
+
+    def add_terms(self, memory: Memory, row: Row, extension: float) -> float:
+        """Append the terms to a row that has been held back, and return the new extension.
+
+        A line is not extended beyond its hinges, which may cancel it.
+        """
+        features, plain = memory.features, row.size
+        if memory.basis.read(row, features, True):
+            extension = 0
+        memory.basis.append(row)
+        memory.basis.limit(row)
+        features.standardise(row, plain)
+        return extension + self.holdback.limit_values(row, features, self.lasting, self.lag)
+
+    def combine(self, memory: Memory, row: Row, extension: float) -> None:
+        """Set `score` from a standardised row, and what the strict leader adds for far values."""
+        holdback, lasting, parts = self.holdback, self.lasting, self.experts.parts.data
+        self.leaders.forecast(lasting, row, parts)
+        strict, ridge = parts[STRICT], parts[LIGHT_RIDGE]
+        extension = holdback.set_bounds(row, strict, ridge, extension, lasting, self.lag)
+        self.learners.forecast(row, memory.features, parts + CORNERS)
+        self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
+        self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
+
+    def prediction(self) -> Any:
+        return self.loss.mean(self.score)
+
+    def receipt(self) -> list[Any]:
+        experts, level = self.experts, self.level
+        return [
+            self.score,
+            experts.mixture.receipt(experts.forecasts.data),
+            level.mixture.receipt(level.forecasts.data),
+        ]
+
+    # Learning
+
+    def check(self, y: Any) -> Any:
+        label = read_label(y)
+        self.loss.check(label, self.holdback.scores.mean)
+        return label
+
+    def encode(self, memory: Memory, label: Any) -> float:
+        return clip(label, LARGEST)
+
+    def preview(self, memory: Memory, row: Row) -> None:
+        self.forecast(memory, row)
+
+    def begin(self, y: float) -> None:
+        """Every point starts at the first label."""
+        self.score = self.newton.first_level(y)
+        self.lasting.points.levels.array[:] = self.score
+        self.level.offsets.data[LAST_LABEL] = self.score
+
+    def expected(self, memory: Memory) -> float:
+        return self.loss.mean(self.score)
+
+    def adapt(
+        self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
+    ) -> None:
+        now, labels = memory.history.end, memory.trimming.labels
+        if not now:
+            self.begin(y)
+        relative = memory.relative(w)
+        # A value that was just fenced may yet be believed, so its forecast is no fair test.
+        if 0 < memory.fences.run <= 2:
+            fresh = fresh and set(memory.fences.holders()).isdisjoint(self.proven(memory))
+        # Nor is a late label's, if it was served before the value was known to be a code.
+        if receipt is not None and memory.fences.fenced.size:
+            fresh = fresh and self.holdback.low <= receipt[0] <= self.holdback.high
+        self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
+        if self.adapted:
+            self.judge(y, relative, receipt, now, labels.high - labels.low)
+        self.holdback.scores.cover(self.newton.target(y, self.score))
+
+    def meets_group(self, memory: Memory, row: Row, y: float, w: float) -> bool:
+        """Whether this is the first or second row of a new name that moves the label, as a shop.
+
+        No expert could have known, so none is judged. The level follows for one row, and then the
+        name gets its weight. Left to the level, the move would be taken for everyone's.
+        """
+        error, detector, former = self.newton.error(y, self.score), self.detector, self.arrival
+        self.arrival = -1
+        if error * error <= SURPRISE * max(detector.noise, detector.floor):
+            return False
+        if self.lag >= 1 or detector.is_rising() or detector.calm_rows < YOUNG:
+            return False
+        if not has_new_name(memory.features, row, former):
+            return False
+        if former >= 0:
+            self.grouped, self.lasting.group_rows = True, 2
+            self.leaders.refit_soon()
+        else:
+            self.arrival = memory.features.rows
+            self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
+        return True
+
+    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
+        """Judge each layer by what it served, then move it by the error that it would make now."""
+        experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
+        served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
+        size = 0 if newton.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
+        if self.detector.alarm(newton.error(y, served), size, now):
+            self.leaders.alarm(self.lasting, self.detector.onset, now)
+            newton.count = 0
+            if self.detector.abrupt and self.lag < 1:  # such errors would swamp the records
+                experts.mixture.forget()
+                level.mixture.forget()
+        elif self.detector.is_rising():
+            self.leaders.warn()
+
+        newton.observe(y, self.score, w)
+        width = holdback.high - holdback.low
+        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
+        level.follow(self.mixed, experts.forecasts.data, y, w, newton)
+        first = second = None
+        if receipt is not None:
+            _, first, second = receipt
+            experts.mixture.recall(first, experts.forecasts.data)
+            level.mixture.recall(second, level.forecasts.data)
+        least = newton.least_loss(y)
+        experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
+        level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
+        level.rebase(experts.mixture.shares())
+
+    def repeat(self, memory: Memory, w: float) -> None:
+        self.lasting.reweigh_last(memory.history)
+
+    def refit(self, memory: Memory, row: Row) -> None:
+        leaders, lasting, features = self.leaders, self.lasting, memory.features
+        if self.newton.logged:
+            self.follow_mean(memory)
+        if self.adapted:
+            self.learners.descend(row, features)
+        self.maintain_terms(memory, leaders.onset)
+        # The fits keep up with a new group, or the level would take its effect for everyone's.
+        # That costs accuracy with late labels, or once a restart has shown that the weights move.
+        is_steady = cython.declare(cython.bint, leaders.archive is None and self.lag < 1)
+        if is_steady and lasting.points.size <= SMALL and has_doubled_group(memory, row):
+            self.leaders.refit_soon()
+        done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
+        if done == RESTARTED:
+            self.level.restart()
+            self.learners.tail.restart()
+        if self.grouped:
+            self.start_group(memory, row)
+        if done != IDLE:
+            ids, iterate = lasting.points.members.array.tolist(), {}
+            for j, weight in zip(ids, self.expert_weights(memory, ids), strict=True):
+                gain = feature(features, j).gain
+                iterate[j] = weight / gain if gain > 0 else 0.0
+            leaders.average.add(iterate, memory.history.end - lasting.start)
+
+    def maintain_terms(self, memory: Memory, onset: int) -> None:
+        """Before a refit, revise the terms. The errors last grew at `onset`."""
+        basis, growth = memory.basis, self.growth
+        if basis is None:
+            return
+        if memory.history.end >= self.leaders.lasting_due:
+            basis.update_leverage()
+        changed = onset > growth.onset and memory.history.end >= onset + AFTER_ALARM
+        if basis.stale or changed or memory.features.rows >= growth.due:
+            self.revise_terms(memory, onset)
+
+    def revise_terms(self, memory: Memory, onset: int) -> None:
+        """A new term enters the history as if it had always been there, for the next refit."""
+        basis, history, lasting = memory.basis, memory.history, self.lasting
+        scores = lasting.replay(LIGHT_RIDGE, history.first, history, memory.features).array
+        with one_thread():
+            terms = self.growth.terms(memory, lasting, scores, onset)
+            if set(terms) == set(basis.terms) and not basis.stale:
+                basis.widen(terms, memory.features.names)
+                return
+            values = self.hold_terms(memory, terms, set() if basis.stale else set(basis.terms))
+            memory.measure_leverage(values)
+        lasting.restart(lasting.start, scores[max(0, lasting.start - history.first) :])
+        self.leaders.refit_soon()
+
+    def start_group(self, memory: Memory, row: Row) -> None:
+        """The fits have a new group's weight, so the level starts from what they still miss."""
+        history, level, self.grouped = memory.history, self.level, False
+        y = history.column("labels")[-1]
+        y = within(y, memory.trimming.labels.low, memory.trimming.labels.high)
+        level.restart()
+        level.discount_last_label()
+        memory.features.standardise(row)
+        self.combine(memory, row, 0)
+        level.follow(self.mixed, self.experts.forecasts.data, y, 1, self.newton)
+
+    def follow_mean(self, memory: Memory) -> None:
+        """Under a log link, blend the last label with the mean, since 0 has no logarithm."""
+        labels, history = memory.trimming.labels, memory.history
+        last = within(history.labels.data[history.end - history.first - 1], 0, labels.high)
+        # Where most counts are 0, the last one tells little, and the mean alone serves better.
+        part = min(labels.mean, 1.0) / 2 if self.newton.power == 1 else 0.5
+        mean = labels.mean + part * (last - labels.mean)
+        self.level.offsets.data[LAST_LABEL] = self.newton.first_level(mean)
+        self.holdback.bound_mean(labels, self.newton.power)
+
+    def revise(self, memory: Memory, revision: Revision) -> None:
+        history, labels = memory.history, revision.restored
+        if revision.retracted:  # the layers have learnt from a wild label
+            self.start_layers(memory)
+            labels = history.column("labels")[history.column("weights") > 0].tolist()
+        for y in labels:
+            self.holdback.scores.cover(self.newton.first_level(y))
+        if labels or revision.restated or revision.since < self.lasting.gram.end:
+            self.lasting.revise(revision.since)
+            if revision.restated or revision.retracted or not self.straddles_change(memory):
+                self.leaders.refit_soon()
+        self.adapted = self.adapted and not revision.retracted
+        if revision.restated:
+            self.learners.remove(revision.restated)
+            if not self.newton.exact and revision.since < self.lasting.gram.end:
+                # Newton's method would not come back from a ridge that an extreme has thrown.
+                start = max(self.lasting.start, memory.history.first)
+                scores = self.lasting.replay(MEDIUM, start, memory.history, memory.features)
+                self.lasting.restart(self.lasting.start, scores.array)
+            self.leaders.average.remove(revision.restated)  # it is on the scaled features
+            # A feature that has moved for good is a change, though the errors may not show it.
+            if self.leaders.onset < revision.since <= memory.history.end - YOUNG:
+                self.leaders.alarm(self.lasting, revision.since, memory.history.end)
+                self.leaders.refit_soon()
+
+    def straddles_change(self, memory: Memory) -> bool:
+        """Whether a refit now would be thrown by a recent change, which no new name explains."""
+        history, onset = memory.history, self.leaders.onset
+        if self.newton.linked or not self.leaders.is_alarmed(history.end):
+            return False
+        return not history.newcomers(max(history.first, onset - YOUNG), memory.features).any()
+
+    # Following the feature map
+
+    def proven(self, memory: Memory) -> list[int]:
+        return self.lasting.points.used(STRICT)
+
+    def selected(self, memory: Memory) -> list[int]:
+        return self.lasting.points.used(MEDIUM)
+
+    def grow(self, memory: Memory) -> None:
+        self.lasting.points.slots.reserve(len(memory.features.names.names))
+        self.leaders.grow(len(memory.features.names.names))
+        self.learners.grow(len(memory.features.names.names))
+
+    def remove(self, memory: Memory, ids: list[int]) -> None:
+        self.lasting.remove(ids, memory.features)
+        self.leaders.remove(ids, memory.features)
+        self.learners.remove(ids)
+
+    def recentre(self, memory: Memory) -> None:
+        self.lasting.points.recentre(memory.features)
+        self.leaders.recentre(memory.features)
+
+    # Reading
+
+    def scores(self) -> list[float]:
+        return [self.score]
+
+    def centres(self, memory: Memory) -> Any:
+        return memory.features.column("centre")
+
+    def expert_weights(self, memory: Memory, ids: Iterable[int]) -> list[float]:
+        """The weight at each of these coordinates in the experts' mix, in the user's units."""
+        parts, weights = Doubles(NOTHING + 1), []
+        self.experts.share_out(parts.data)
+        for j in ids:
+            weight = self.leaders.weight(self.lasting, j, parts.data)
+            weights.append(weight + self.learners.weight(j, memory.features, parts.data + CORNERS))
+        return weights
+
+    def weights(self, memory: Memory, ids: Any) -> Any:
+        return self.level.slope() * np.array([self.expert_weights(memory, ids.tolist())])
+
+    def centre_scores(self, memory: Memory) -> Any:
+        self.combine(memory, memory.blank_row(), 0)
+        mixed = self.experts.combine(0, -INFINITY, INFINITY)
+        return [self.level.combine(mixed, -INFINITY, INFINITY)]
+
+    def grid(self, memory: Memory) -> list[tuple[str, float, dict[int, float]]]:
+        """The sparse points, each with its name and its share of the mixture."""
+        return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())

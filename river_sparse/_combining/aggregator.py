@@ -11,7 +11,6 @@ from river import base, optim
 from river_sparse._base.arguments import as_float, read_count
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
-from river_sparse._combining import calls
 from river_sparse._combining.combiner import (
     Combiner,
     Vote,
@@ -19,7 +18,7 @@ from river_sparse._combining.combiner import (
     forecast_loss,
     read_priors,
 )
-from river_sparse._combining.panel import read_label
+from river_sparse._combining.panel import learn_one, predict_one, read_label, score_row, serve_row
 from river_sparse._mixing.losses import Custom
 from river_sparse._mixing.timing import Timing, timing_for
 from river_sparse._rows.cells import read_mapping
@@ -116,11 +115,11 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
 
     def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Score the forecasts `x` against the label `y`, with sample weight `w`."""
-        calls.learn_one(self._lock, self._timing, self._panel, x, y, w)
+        learn_one(self._lock, self._timing, self._panel, x, y, w)
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
-        return calls.predict_one(self._lock, self._timing, self._panel, x)
+        return predict_one(self._lock, self._timing, self._panel, x)
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -133,13 +132,13 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
         lock, timing, panel = self._lock, self._timing, self._panel
         # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
         with all_or_nothing(panel, *[timing] if isinstance(panel.loss, Custom) else []):
-            each_row(batch.frame, lambda row: calls.score(lock, timing, panel, *row), table)
+            each_row(batch.frame, lambda row: score_row(lock, timing, panel, *row), table)
 
     @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch = read_frame(X, ROLE)
-        served = [calls.serve(self._timing, self._panel, x) for x in forecast_rows(batch)]
+        served = [serve_row(self._timing, self._panel, x) for x in forecast_rows(batch)]
         return batch.series(np.array(served, float))
 
     @exclusive

@@ -1,8 +1,10 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.lock cimport Lock
 from river_sparse._combining.fence cimport Fence
-from river_sparse._mixing.losses cimport Loss
 from river_sparse._combining.rules cimport Rule
+from river_sparse._mixing.losses cimport Loss
+from river_sparse._mixing.timing cimport Timing
 
 cdef class Deviance(Loss):
     pass
@@ -49,3 +51,8 @@ cdef class Panel(Kernel):
     cdef void evict(self)
     cdef void retain(self, slots)
     cdef dict named_weights(self)
+
+cpdef double serve_row(Timing timing, Panel panel, x) except? -1
+cpdef int score_row(Lock lock, Timing timing, Panel panel, x, y, w) except -1
+cpdef double predict_one(Lock lock, Timing timing, Panel panel, x) except? -1
+cpdef int learn_one(Lock lock, Timing timing, Panel panel, x, y, w) except -1

@@ -8,13 +8,15 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, log
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
+from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._combining.fence import Fence
 from cython.cimports.river_sparse._combining.rules import Rule
 from cython.cimports.river_sparse._mixing.losses import Loss, OfMean
+from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows import cells
 
 ENTRY = cython.declare(cython.const[cython.int], 7)  # the numbers in an `Entry` of the ledger
-# After so many rows asleep, `standing` leaves an expert out. Fewer would make the weights flicker.
+# `standing` leaves out an expert that has slept for DORMANT rows. Fewer make the weights flicker.
 DORMANT = cython.declare(cython.const[cython.double], 32.0)
 # An expert's record lapses after twice its longest absence so far, within these bounds in rows.
 # Less gives a poor expert a new chance more often; more keeps down one that has improved.
@@ -22,7 +24,7 @@ SHORT_GAP = cython.declare(cython.const[cython.double], 64.0)
 LONG_GAP = cython.declare(cython.const[cython.double], 512.0)
 # Below this part of the label, the deviance goes on in a straight line. Less makes it steeper.
 KNEE = cython.declare(cython.const[cython.double], 1e-2)
-# One name in so many leaves a full panel. Fewer at a time make the sorting more frequent.
+# A full panel drops 1/EVICTED of its names. Dropping fewer makes the sorting more frequent.
 EVICTED = cython.declare(cython.const[cython.int], 4)
 
 
@@ -264,3 +266,39 @@ class Panel(Kernel):
     def named_weights(self) -> dict:
         names = [*self.index, *self.newcomers]
         return {names[self.used.data[k]]: self.weights[k] for k in range(self.n_used)}
+
+
+# The aggregator's calls on one row. They take the lock here, where that costs next to nothing.
+
+
+def serve_row(timing: Timing, panel: Panel, x: Any) -> float:
+    row = cells.read_mapping(x)
+    prediction = panel.predict(row)
+    timing.served(row, panel.receipt() if timing.keeps_receipts() else None)
+    return prediction
+
+
+def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
+    row = cells.read_mapping(x)
+    receipt = timing.recall(row)
+    lock.hold()
+    panel.learn(row, y, w, receipt)
+    if cells.read_weight(w) > 0:
+        timing.learnt([dict(row), y, w, receipt] if timing.trails() else None)
+    return lock.commit()
+
+
+def predict_one(lock: Lock, timing: Timing, panel: Panel, x: Any) -> float:
+    lock.acquire()
+    try:
+        return serve_row(timing, panel, x)
+    finally:
+        lock.release()
+
+
+def learn_one(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
+    lock.acquire()
+    try:
+        return score_row(lock, timing, panel, x, y, w)
+    finally:
+        lock.release()

@@ -52,7 +52,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         oldest is dropped.
     delay
         How late the labels come. With `"auto"`, a label scores the forecasts that were served for
-        its row. With a number of rows, it scores copies of the models that lag by so many, which
+        its row. With a number of rows, it scores copies of the models that lag by that many, which
         doubles the work. By default the models are asked again just before they learn.
 
     Attributes

@@ -27,7 +27,7 @@ LONG_MEMORY_PRIOR = cython.declare(cython.const[cython.double], 4.0)
 CAUTIOUS_PACE = cython.declare(cython.const[cython.double], 0.5)
 CAUTIOUS_PRIOR = cython.declare(cython.const[cython.double], 32.0)
 CAUTIOUS_VARIANCE = cython.declare(cython.const[cython.double], 10.0)
-# A newcomer's V is that of so many typical rows. Less lets its first rows decide; more slows it.
+# A newcomer's V is that of PSEUDO_ROWS typical rows. Less lets its first rows decide.
 PSEUDO_ROWS = cython.declare(cython.const[cython.double], 16.0)
 # The rows over which the typical loss is taken. Fewer follow change; more are steadier.
 LEVEL_ROWS = cython.declare(cython.const[cython.double], 32.0)

@@ -14,7 +14,7 @@ from river_sparse._combining.members import Forecasts
 Counts = dict[Hashable, float]
 KEEP = 1 - 1 / 256  # of a vote's counts, each time it is cast. Less follows change, noisily.
 PRIOR = 8.0  # the rows' worth of the overall accuracy. Fewer trust a rare vote's own record sooner.
-# Probabilities that are all 0 or 1 for so many rows are votes. Many models start that way.
+# Probabilities that are all 0 or 1 for SETTLED rows are votes. Many models start that way.
 SETTLED = 32.0
 
 

@@ -14,7 +14,7 @@ from seeds import on_most_seeds
 from streams import as_rows
 
 from river_sparse import BOAAggregator, BOAQuantiles, SABOALinear
-from river_sparse._combining.quantiles import terms
+from river_sparse._combining.quantiles import errors as kernels
 
 START = datetime.datetime(2025, 3, 1)
 
@@ -188,7 +188,7 @@ def test_evicting_names_leaves_the_groups_corrections(monkeypatch):
     rows = [{"id": f"order {t}", "city": "Lille" if x[t] > 0 else "Paris"} for t in range(2000)]
     y = np.where(x > 0, noise**3, noise)
     roomy = run(BOAQuantiles(Constant()), rows, y)
-    monkeypatch.setattr(terms, "CAPACITY", 64)
+    monkeypatch.setattr(kernels, "CAPACITY", 64)
     assert run(BOAQuantiles(Constant()), rows, y) == pytest.approx(roomy)
 
 

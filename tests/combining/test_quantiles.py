@@ -19,9 +19,9 @@ from seeds import on_most_seeds
 
 from river_sparse import BOAAggregator, BOAEnsemble, BOAQuantiles, SABOALinear
 from river_sparse._base.arrays import Doubles
-from river_sparse._combining.quantiles import terms
-from river_sparse._combining.quantiles.regression import Regression
-from river_sparse._combining.quantiles.window import Window
+from river_sparse._combining.quantiles import errors as kernels
+from river_sparse._combining.quantiles.calibration import Window
+from river_sparse._combining.quantiles.errors import Regression
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 
@@ -292,7 +292,7 @@ def test_the_regression_finds_the_least_squares_fit_on_the_terms_that_matter():
     rows, x, noise = stream(1500, d=30)
     flags = np.arange(1500) % 3 == 0
     y = 5 + x + 2 * flags + noise
-    reader, regression, found = terms.Terms(), Regression(1.0), []
+    reader, regression, found = kernels.Terms(), Regression(1.0), []
     for row, flag, target in zip(rows, flags.tolist(), y, strict=True):
         reader.read(row | {"twin": row["x0"], "flag": flag}, (), True)
         found.append(regression.predict(reader))
@@ -454,7 +454,7 @@ def test_a_copy_goes_on_exactly(delay):
 
 
 def test_memory_is_flat_and_a_group_outlasts_a_flood_of_names(monkeypatch):
-    monkeypatch.setattr(terms, "CAPACITY", 64)
+    monkeypatch.setattr(kernels, "CAPACITY", 64)
     _, x, noise = stream(4000)
     model, sizes = BOAQuantiles(Constant()), []
     for t in range(4000):

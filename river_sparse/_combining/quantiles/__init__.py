@@ -1,7 +1,5 @@
 """Quantiles around any regressor: a centre, plus a size times a quantile of standardised errors.
 
-`terms` reads a row, and `regression` forecasts the model's bias and the size of its error from it.
-`calibration` and `stretch` keep the coverage right, overall and in each group. `certainty` finds
-the rows that need no band, `floor` the values that none may cross, and `fallback` mixes in the
-labels' own quantiles. `bands` joins them, `wrapped` asks the model, and `estimator` is the class.
+`errors` forecasts a row's bias and size from its features. `calibration` keeps the coverage right.
+`bands` joins the two around the wrapped model, and `estimator` is the public class.
 """

@@ -1,14 +1,10 @@
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
-from river_sparse._combining.quantiles.calibration cimport Calibration
-from river_sparse._combining.quantiles.certainty cimport Certainty
-from river_sparse._combining.quantiles.fallback cimport Fallback
-from river_sparse._combining.quantiles.floor cimport Floor
-from river_sparse._combining.quantiles.regression cimport Regression
-from river_sparse._combining.quantiles.stretch cimport GroupStretch
-from river_sparse._combining.quantiles.terms cimport Terms
-from river_sparse._combining.quantiles.mixer cimport Mixer
+from river_sparse._base.lock cimport Lock
+from river_sparse._combining.quantiles.calibration cimport Calibration, Fallback, Floor, Mixer
+from river_sparse._combining.quantiles.errors cimport Certainty, GroupStretch, Regression, Terms
 from river_sparse._mixing.losses cimport Loss
+from river_sparse._mixing.timing cimport Timing
 
 cdef class Band(Kernel):
     cdef public double forecast, bias, size, stretch, guess, run, low, high
@@ -45,3 +41,11 @@ cdef class Bands(Kernel):
     cdef void learn_bias(self, Band band, double error, double w)
 
 cdef double bounded_exp(double value) noexcept
+
+cdef class TrailingBands(Kernel):
+    cdef public list pair
+
+cpdef Band ask(model, Bands bands, Timing timing, x, forecast)
+cpdef void teach(model, Bands bands, Timing timing, Lock lock, x, y, w, dict options)
+cdef Band serve(model, Bands bands, x, forecast)
+cdef list experts(model, x)

@@ -12,8 +12,7 @@ from river_sparse._base.arguments import as_float
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining.members import takes_weight
-from river_sparse._combining.quantiles.bands import Bands
-from river_sparse._combining.quantiles.wrapped import TrailingBands, ask, teach
+from river_sparse._combining.quantiles.bands import Bands, TrailingBands, ask, teach
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.timing import timing_for
 from river_sparse._rows.cells import read_label, read_weight

@@ -36,6 +36,8 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     far from the labels while the others do not. Experts may join and leave at any row. With none
     awake, the prediction is the mean of the labels so far, or 0 before the first.
 
+    A forecast may also be a dict `{level: quantile}`: see `predict_quantiles_one`.
+
     Parameters
     ----------
     loss
@@ -76,6 +78,8 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
 
     >>> BOAAggregator(prior={"a": 3, "b": 1}).predict_one({"a": 10, "b": 20, "c": None})
     12.5
+    >>> BOAAggregator().predict_quantiles_one({"a": {0.1: 6, 0.9: 14}, "b": {0.1: 8, 0.9: 20}})
+    {0.1: 7.0, 0.9: 17.0}
 
     """
 
@@ -120,6 +124,18 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The weighted mean of the forecasts in use."""
         return predict_one(self._lock, self._timing, self._panel, x)
+
+    @exclusive
+    def predict_quantiles_one(self, x: Mapping[Any, Any]) -> dict[float, float]:
+        """`{level: quantile}`, the weighted mean of the experts' quantiles at each level in `x`.
+
+        From the first row with quantiles on, the weights are learnt on the pinball loss, and not
+        on `loss`. All levels share them, so the quantiles never cross. An expert that gives only a
+        point, or fewer levels, takes the others' spread. A row of points takes the last row's
+        levels and spread, and gives `{}` if no quantile has been learnt yet.
+        """
+        serve_row(self._timing, self._panel, x)
+        return self._panel.quantiles()
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:

@@ -21,7 +21,7 @@ from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._combining.combiner import Vote, read_rule
 from river_sparse._combining.ensemble import Ensemble
-from river_sparse._combining.fence import NoFence
+from river_sparse._combining.forecasts import NoFence
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import Panel, Surprisal
 from river_sparse._combining.rules import Cautious, Rule

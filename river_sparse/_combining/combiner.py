@@ -13,12 +13,11 @@ from river_sparse._base.arguments import read_positive
 from river_sparse._base.kernel import Kernel, dump, fill
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
-from river_sparse._combining.fence import Fence
+from river_sparse._combining.forecasts import Fence
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
 from river_sparse._mixing.timing import FixedDelay, Timing
-from river_sparse._rows.cells import read_number
 
 
 @public()
@@ -71,8 +70,9 @@ class Combiner(Saved, base.Estimator):
         Returns
         -------
         A named tuple `(forecast, weight, mean_loss)` for each expert. The forecast of an expert
-        that sleeps is `None`. The weights are those of this row: 0 for an expert that sleeps or
-        has diverged. The mean loss is over the rows learnt while it was awake, or `None`.
+        that sleeps is `None`, and that of one with only quantiles is its median. The weights are
+        those of this row: 0 for an expert that sleeps or has diverged. The mean loss is over the
+        rows learnt while it was awake, or `None`.
 
         """
 
@@ -151,5 +151,5 @@ def read_rule(rule: Any, bound: Any, adaptive: type[rules.Rule]) -> rules.Rule:
 
 
 def _finite(value: Any, name: Hashable) -> float | None:
-    number = read_number(value, name, "the forecast of expert")
+    number = panel.read_point(value, name)
     return number if math.isfinite(number) else None

@@ -8,6 +8,7 @@ from typing import Any
 from cython.cimports.river_sparse._base.kernel import Kernel
 from river import compose
 
+from river_sparse._combining.forecasts import POINT
 from river_sparse._rows.cells import read_number
 from river_sparse._rows.classes import spelt_truth
 
@@ -23,6 +24,10 @@ class Members(Kernel):
         self.models: dict[int, Any] = {}
         self.weighted: dict[int, bool] = {}
         self.next_key = 0
+        self.prepare()
+
+    def prepare(self) -> None:
+        self.banded = [key for key, model in self.models.items() if gives_quantiles(model)]
 
     def are(self, models: Collection[Any]) -> bool:
         given = iter(models)
@@ -41,6 +46,7 @@ class Members(Kernel):
                 self.weighted[key] = takes_weight(model)
             self.models[key] = model
         self.weighted = {key: self.weighted[key] for key in self.models}
+        self.prepare()
         return list(keys.values())
 
     def mirror(self, other: "Members") -> list[int]:
@@ -53,6 +59,7 @@ class Members(Kernel):
             for key, model in other.models.items()
         }
         self.weighted = dict(other.weighted)
+        self.prepare()
         return list(copies.keys() - self.models.keys())
 
     def ask(self, x: Any, forecast: Callable[[Any, Any], Any], handle: Handler) -> Forecasts:
@@ -64,6 +71,15 @@ class Members(Kernel):
             except Exception as error:
                 handle(error, key, forecast.__name__)
                 forecasts[key] = None
+        return forecasts
+
+    def add_quantiles(self, forecasts: Forecasts, x: Any, handle: Handler) -> Forecasts:
+        """Turn the point of each model that also gives quantiles into a dict of them all."""
+        for key in self.banded:
+            try:
+                forecasts[key] = {POINT: forecasts[key], **quantiles_of(self.models[key], x)}
+            except Exception as error:
+                handle(error, key, "predict_quantiles_one")
         return forecasts
 
     def train(self, x: Any, y: Any, w: float, handle: Handler, only: Any = None) -> None:
@@ -88,6 +104,23 @@ def predict_one(model: Any, x: Any) -> float:
     if type(forecast) is float:
         return forecast
     return read_number(forecast, type(model).__name__, "the forecast of")
+
+
+def gives_quantiles(model: Any) -> bool:
+    """A pipeline does if its last step does, and an ensemble if one of its models does."""
+    if isinstance(model, compose.Pipeline):
+        return gives_quantiles(model[-1])
+    if not hasattr(model, "predict_quantiles_one"):
+        return False
+    members = getattr(model, "_members", None)
+    return not isinstance(members, Members) or any(map(gives_quantiles, members.models.values()))
+
+
+def quantiles_of(model: Any, x: Any) -> dict[float, float]:
+    """River's pipelines do not pass this method on to their last step."""
+    while isinstance(model, compose.Pipeline):
+        x, model = model._transform_one(x)
+    return model.predict_quantiles_one(x)
 
 
 def takes_weight(model: Any) -> bool:

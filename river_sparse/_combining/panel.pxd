@@ -1,7 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.lock cimport Lock
-from river_sparse._combining.fence cimport Fence
+from river_sparse._combining.forecasts cimport Fence, QuantileTable
 from river_sparse._combining.rules cimport Rule
 from river_sparse._mixing.losses cimport Loss
 from river_sparse._mixing.timing cimport Timing
@@ -20,11 +20,13 @@ cdef struct Entry:
     double longest_gap   # between two rows on which it was in use
 
 cpdef double read_label(y, Loss loss)
+cpdef double read_point(forecast, name)
 
 cdef class Panel(Kernel):
     cdef public list rules
     cdef public Loss loss
     cdef public Fence fence
+    cdef public QuantileTable table
     cdef public dict index, priors
     cdef public Doubles ledger
     cdef public Py_ssize_t capacity
@@ -33,8 +35,9 @@ cdef class Panel(Kernel):
     cdef Rule rule
     cdef Py_ssize_t n_awake, n_used
     cdef list newcomers
+    cdef dict given  # the row's quantiles, by slot
     cdef Ints awake, used
-    cdef Doubles by_slot, forecasts, used_forecasts, used_priors, losses
+    cdef Doubles by_slot, forecasts, extremes, used_forecasts, used_priors, losses
     cdef double* weights
 
     cpdef double predict(self, x, Py_ssize_t kind=*) except? -1
@@ -43,6 +46,11 @@ cdef class Panel(Kernel):
     cdef Entry* entry(self, Py_ssize_t slot) noexcept
     cdef void reserve(self, Py_ssize_t n)
     cdef void read(self, x)
+    cdef double take(self, Py_ssize_t slot, forecast, name)
+    cdef double* furthest(self, double centre) except NULL
+    cdef void tabulate(self)
+    cdef void score_points(self, double p, double y, double w, list served, double age)
+    cdef void score_quantiles(self, double y, double w, list served, double age)
     cdef double prior(self, Py_ssize_t slot)
     cdef double combine(self, Py_ssize_t kind)
     cdef double loss_of(self, double y, double forecast)

@@ -9,7 +9,14 @@ from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, log
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.lock import Lock
-from cython.cimports.river_sparse._combining.fence import Fence
+from cython.cimports.river_sparse._combining.forecasts import (
+    Fence,
+    QuantileTable,
+    Tangent,
+    point_of,
+    read_quantiles,
+    weighted_mean,
+)
 from cython.cimports.river_sparse._combining.rules import Rule
 from cython.cimports.river_sparse._mixing.losses import Loss, OfMean
 from cython.cimports.river_sparse._mixing.timing import Timing
@@ -60,17 +67,26 @@ def read_label(y: Any, loss: Loss) -> float:
     return label
 
 
+def read_point(forecast: Any, name: Hashable) -> float:
+    """An expert's forecast as one number, which is not finite if the expert sleeps."""
+    if isinstance(forecast, dict):
+        return point_of(dict(forecast), name)
+    return cells.read_value(forecast, name, "the forecast of expert")
+
+
 class Panel(Kernel):
     """`index` gives each name its slot, which is its row in `ledger` and in the rule's records.
 
     Experts are always taken in the order of their slots, and newcomers get theirs in the order of
     their `repr`, so that not even rounding depends on the order of a row's keys. There is a rule,
     and so a set of weights, for each kind of row that the owner tells apart. Most have one.
+
+    From the first row with quantiles on, the experts are scored on the pinball loss in `table`.
     """
 
     def __init__(self, rules: list, loss: Loss, fence: Fence, priors: dict, capacity: int) -> None:
         self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity
-        self.fence, self.ledger = fence, Doubles(0, ENTRY)
+        self.fence, self.table, self.ledger = fence, QuantileTable(), Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
         self.prepare()
 
@@ -80,11 +96,17 @@ class Panel(Kernel):
         self.newcomers: list[Hashable] = []
         self.awake, self.used, self.by_slot = Ints(0), Ints(0), Doubles(0)
         self.forecasts, self.used_forecasts = Doubles(0), Doubles(0)
-        self.used_priors, self.losses = Doubles(0), Doubles(0)
+        self.used_priors, self.losses, self.extremes = Doubles(0), Doubles(0), Doubles(0)
+        self.given: dict[int, dict[float, float]] = {}
 
     def predict(self, x: Any, kind: int = 0) -> float:
         self.read(x)
         return self.combine(kind)
+
+    def quantiles(self) -> dict:
+        """The combined quantiles of the row that `predict` has just been given."""
+        self.tabulate()
+        return self.table.combined()
 
     def serve(self, x: Any, kind: int = 0) -> dict:
         """A receipt for `learn` with a late label: the rows learnt, and the lanes' forecasts."""
@@ -93,21 +115,34 @@ class Panel(Kernel):
 
     def receipt(self) -> dict:
         """The receipt for the row that `predict` has just been given."""
-        lanes = self.rule.lanes(self.used_forecasts.data) if self.n_used else None
-        return {"rows": self.fence.rows, "lanes": lanes}
+        if not (self.n_used and (self.given or self.table.last)):
+            lanes = self.rule.lanes(self.used_forecasts.data) if self.n_used else None
+            return {"rows": self.fence.rows, "lanes": lanes}
+        self.tabulate()
+        lanes = [self.rule.lanes(self.table.level(j)) for j in range(len(self.table.grid))]
+        return {"rows": self.fence.rows, "lanes": lanes[0] and lanes, "levels": self.table.levels}
 
     def learn(self, x: Any, y: Any, w: Any, receipt: dict | None = None, kind: int = 0) -> None:
         label, weight = read_label(y, self.loss), cells.read_weight(w)
         self.read(x)
         if weight == 0:
             return
-        p = self.combine(kind)
-        for k in range(self.n_awake):
-            self.losses.data[k] = self.loss_of(label, self.forecasts.data[k])
-        if self.n_used:
-            age = 0.0 if receipt is None else self.fence.rows - receipt["rows"]
-            served = receipt["lanes"] if receipt is not None and age > 0 else None
-            self.rule.update(self.used_forecasts.data, p, label, weight, self.loss, served, age)
+        if self.given and self.index and not self.table.last:
+            # The records so far are in the unit of another loss.
+            self.retain(np.arange(0))
+            self.rules = [type(rule)() for rule in self.rules]
+            self.read(x)
+        p, levels = self.combine(kind), None
+        if self.n_used and (self.given or self.table.last):
+            self.tabulate()
+            levels = self.table.levels
+        age, served = 0.0 if receipt is None else self.fence.rows - receipt["rows"], None
+        if receipt is not None and age > 0 and receipt.get("levels") == levels:
+            served = receipt["lanes"]
+        if levels:
+            self.score_quantiles(label, weight, served, age)
+        else:
+            self.score_points(p, label, weight, served, age)
         # Nothing below can be refused.
         self.fence.learn(label, self.forecasts.data, self.n_awake)
         self.mass += weight
@@ -117,6 +152,24 @@ class Panel(Kernel):
             self.lapse()
         if len(self.index) > max(self.capacity, self.n_awake):
             self.evict()
+
+    def score_points(self, p: float, y: float, w: float, served: list | None, age: float) -> None:
+        for k in range(self.n_awake):
+            self.losses.data[k] = self.loss_of(y, self.forecasts.data[k])
+        if self.n_used:
+            self.rule.update(self.used_forecasts.data, p, y, w, self.loss, served, age)
+
+    def score_quantiles(self, y: float, w: float, served: list | None, age: float) -> None:
+        table, used = self.table, 0
+        for k in range(self.n_awake):
+            if used < self.n_used and self.used.data[used] == self.awake.data[k]:
+                self.losses.data[k], used = table.pinball(used, y), used + 1
+            else:  # it has diverged, and costs what a point that far out would
+                self.losses.data[k] = fabs(self.extremes.data[k] - y) / 2
+        table.last, tangents = table.combined(), self.used_forecasts.data
+        loss = table.linearise(y, tangents)
+        lanes = None if served is None else table.linearise_served(y, served)
+        self.rule.update(tangents, loss, 0.0, w, Tangent(), lanes, age)
 
     def weigh(self, x: Any, kind: int = 0) -> dict:
         """The weight of each expert in use on this row."""
@@ -161,6 +214,7 @@ class Panel(Kernel):
             self.used_forecasts.reserve(n)
             self.used_priors.reserve(n)
             self.losses.reserve(n)
+            self.extremes.reserve(n)
             self.by_slot.reserve(n)
 
     def read(self, x: Any) -> None:
@@ -170,23 +224,55 @@ class Panel(Kernel):
         by_slot = self.by_slot.data
         for slot in range(known):
             by_slot[slot] = NAN
+        self.given.clear()
         for name, value in row.items():
-            forecast = cells.read_value(value, name, "the forecast of expert")
             found = self.index.get(name)
             if found is not None:
-                by_slot[cython.cast(cython.Py_ssize_t, found)] = forecast
-            elif isfinite(forecast):
+                slot = cython.cast(cython.Py_ssize_t, found)
+                by_slot[slot] = self.take(slot, value, name)
+            elif isfinite(read_point(value, name)):
                 newcomers.append(name)
         if newcomers:
             newcomers.sort(key=repr)
             for k in range(len(newcomers)):
-                by_slot[known + k] = cells.read_value(row[newcomers[k]], None, "")
+                by_slot[known + k] = self.take(known + k, row[newcomers[k]], newcomers[k])
         self.newcomers, self.n_awake = newcomers, 0
         for slot in range(known + len(newcomers)):
             if isfinite(by_slot[slot]):
                 self.awake.data[self.n_awake] = slot
                 self.forecasts.data[self.n_awake] = by_slot[slot]
                 self.n_awake += 1
+
+    def take(self, slot: int, forecast: Any, name: Hashable) -> float:
+        """The point of a forecast. Its quantiles, if it has any, go into `given`."""
+        if isinstance(forecast, dict) and (quantiles := read_quantiles(dict(forecast), name)):
+            self.given[slot] = quantiles
+        return read_point(forecast, name)
+
+    def furthest(self, centre: float) -> cython.p_double:
+        """What the fence judges of each expert that is awake: its number furthest from `centre`."""
+        if not (self.given or self.table.last):
+            return self.forecasts.data
+        for k in range(self.n_awake):
+            extreme = self.forecasts.data[k]
+            for value in cython.cast(dict, self.given.get(self.awake.data[k], {})).values():
+                if fabs(cython.cast(cython.double, value) - centre) > fabs(extreme - centre):
+                    extreme = value
+            self.extremes.data[k] = extreme
+        return self.extremes.data
+
+    def tabulate(self) -> None:
+        """Put the experts in use into `table`. With none, the labels' mean stands in."""
+        whole = cython.declare(cython.double[1], [1.0])
+        self.table.choose_levels(list(self.given.values()))
+        experts = [
+            self.given.get(self.used.data[k]) or {0.5: self.used_forecasts.data[k]}
+            for k in range(self.n_used)
+        ]
+        if experts:
+            self.table.fill(experts, self.weights)
+        else:
+            self.table.fill([{0.5: self.mean}], whole)
 
     def prior(self, slot: int) -> float:
         if slot < len(self.index):
@@ -198,20 +284,17 @@ class Panel(Kernel):
         self.rule, self.n_used = self.rules[kind], 0
         if self.n_awake == 0:
             return self.mean
-        centre, limit = self.fence.centre(), self.fence.limit(self.forecasts.data, self.n_awake)
+        centre = self.fence.centre()
+        extremes = self.furthest(centre)
+        limit = self.fence.limit(extremes, self.n_awake)
         for k in range(self.n_awake):
-            if fabs(self.forecasts.data[k] - centre) <= limit:
+            if fabs(extremes[k] - centre) <= limit:
                 self.used.data[self.n_used] = self.awake.data[k]
                 self.used_forecasts.data[self.n_used] = self.forecasts.data[k]
                 self.used_priors.data[self.n_used] = self.prior(self.awake.data[k])
                 self.n_used += 1
         self.weights = self.rule.weigh(self.used.data, self.used_priors.data, self.n_used)
-        p, low, high = 0.0, INFINITY, -INFINITY
-        for k in range(self.n_used):
-            forecast = self.used_forecasts.data[k]
-            p += self.weights[k] * forecast
-            low, high = min(low, forecast), max(high, forecast)
-        return max(low, min(high, p))  # the weights sum to 1 only up to rounding
+        return weighted_mean(self.used_forecasts.data, self.weights, self.n_used)
 
     def loss_of(self, y: float, forecast: float) -> float:
         """A user's loss may overflow on a diverged forecast, which is no reason to refuse a row."""
@@ -271,6 +354,11 @@ class Panel(Kernel):
 # The aggregator's calls on one row. They take the lock here, where that costs next to nothing.
 
 
+def snapshot(row: dict) -> dict:
+    """A copy of a row, since the caller may go on to change it, or its dicts of quantiles."""
+    return {name: dict(value) if isinstance(value, dict) else value for name, value in row.items()}
+
+
 def serve_row(timing: Timing, panel: Panel, x: Any) -> float:
     row = cells.read_mapping(x)
     prediction = panel.predict(row)
@@ -284,7 +372,7 @@ def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) 
     lock.hold()
     panel.learn(row, y, w, receipt)
     if cells.read_weight(w) > 0:
-        timing.learnt([dict(row), y, w, receipt] if timing.trails() else None)
+        timing.learnt([snapshot(row), y, w, receipt] if timing.trails() else None)
     return lock.commit()
 
 

@@ -22,7 +22,8 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
     """Trains regressors side by side, and predicts a weighted mean of their forecasts.
 
     The weights are those of `BOAAggregator`, and need no learning rate. A model that predicts
-    `None`, NaN or infinity, or that diverges, sits the row out and goes on learning.
+    `None`, NaN or infinity, or that diverges, sits the row out and goes on learning. If some
+    models have `predict_quantiles_one`, so has the ensemble, and it learns on the pinball loss.
 
     The ensemble is also the list, or the dict, of its models. Add, remove or reorder them at any
     row: each keeps its own record, and a new one starts as a newcomer.
@@ -103,6 +104,12 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         return self._panel.predict(self._serve(x))
 
     @exclusive
+    def predict_quantiles_one(self, x: Any) -> dict[float, float]:
+        """`{level: quantile}` from the models that give quantiles, as in `BOAAggregator`."""
+        self._panel.predict(self._serve(x))
+        return self._panel.quantiles()
+
+    @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
         batch, asked = self._serve_many(X)
@@ -120,7 +127,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         return prediction
 
     def _ask(self, members: Members, x: Any) -> Forecasts:
-        return members.ask(x, predict_one, self._report)
+        return members.add_quantiles(members.ask(x, predict_one, self._report), x, self._report)
 
     def _read_label(self, y: Any) -> float:
         return read_label(y, self._panel.loss)

@@ -297,7 +297,7 @@ class Cautious(Adaptive):
 class SquintRule(Rule):
     """Algorithm 1. A record is R and V, in units of the bound E, which is 0 until it is known."""
 
-    def __init__(self, bound: float) -> None:
+    def __init__(self, bound: float = 0.0) -> None:
         self.records, self.bound = Doubles(0, 2), bound
         self.prepare()
 

@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 from river import base, compose
 
+from river_sparse._combining.aggregator import BOAAggregator
+from river_sparse._combining.members import gives_quantiles, quantiles_of
 from river_sparse._linear.estimators import SABOALinear, SABOAMulticlass, _Linear
 
 QUANTILES = "predict_quantiles_one"
@@ -38,7 +40,7 @@ class Step:
         self.detail = None
         if method in ("predict_one", "predict_proba_one") and isinstance(last, base.Classifier):
             self.detail = "probability"
-        elif method in ("predict_one", QUANTILES) and hasattr(last, QUANTILES):
+        elif method == QUANTILES or (method == "predict_one" and _has_bands(last)):
             self.detail, self.numeric = "quantile", True
 
     def predictor(self, model: Any) -> Callable[[Any], Any]:
@@ -101,10 +103,13 @@ def _last(model: Any) -> Any:
     return _last(model[-1]) if isinstance(model, compose.Pipeline) else model
 
 
+def _has_bands(model: Any) -> bool:
+    """An aggregator has quantiles only if its rows do, which `method` must say."""
+    return gives_quantiles(model) and not isinstance(model, BOAAggregator)
+
+
 def _with_quantiles(model: Any, x: Any) -> tuple[Any, Any]:
-    while isinstance(model, compose.Pipeline):
-        x, model = model.transform_one(x), model[-1]
-    return model.predict_one(x), model.predict_quantiles_one(x)
+    return model.predict_one(x), quantiles_of(model, x)
 
 
 def _likeliest(model: Any, x: Any) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ from scipy import sparse
 from river_sparse._base.extras import needs_extra
 from river_sparse._linear import estimators
 from river_sparse._linear.formula.formula import Formula
+from river_sparse._rows.frames import as_frame, check_pairing
 from river_sparse._rows.reader import read_categories
 
 with needs_extra("sklearn"):
@@ -26,9 +27,9 @@ with needs_extra("sklearn"):
 
 __all__ = ["SABOAClassifier", "SABOARegressor"]
 
-# A matrix's unstored cell is 0, but the model may read an absent key as "not given". So a column
-# with at least this share stored gets its zeros written out. Less costs time on words.
-OFTEN_STORED = 0.05
+# A matrix's unstored cell is 0, but the model may read an absent key as "not given". So zeros are
+# written out for the columns with this share stored, and for this many others that are no words.
+OFTEN_STORED, MOST_WRITTEN = 0.05, 256
 
 
 class _Twin(BaseEstimator):
@@ -69,6 +70,7 @@ class _Twin(BaseEstimator):
             del self.model_
         X = self._table(X, anew)
         validation.check_consistent_length(X, y)
+        _check_index(X, sample_weight, "sample_weight")
         w = validation._check_sample_weight(sample_weight, y, ensure_non_negative=True)
         model = self._build(**self._settings()) if anew else self.model_
         if sparse.issparse(X):
@@ -82,7 +84,12 @@ class _Twin(BaseEstimator):
     def _settings(self) -> dict[str, Any]:
         """The parameters, with each of the `categories` as the name of a column."""
         codes = []
-        for column in read_categories(self.categories) or ():
+        columns = self.categories
+        if isinstance(columns, Collection) and {type(c) for c in columns} in ({bool}, {np.bool_}):
+            if len(columns) != len(self._names):
+                raise ValueError(f"a mask in categories needs {len(self._names)} booleans")
+            columns = [j for j, is_code in enumerate(columns) if is_code]
+        for column in read_categories(columns) or ():
             if column in self._names:
                 codes.append(column)
             elif isinstance(column, Integral) and 0 <= int(column) < len(self._names):
@@ -102,8 +109,9 @@ class _Twin(BaseEstimator):
         validation.validate_data(self, X, reset=anew, skip_check_array=True)
         if anew:
             self._names: list[Any] = frame.columns if is_frame else _default_names(X.shape[1])
-            stored = (X != 0).sum(axis=0) if sparse.issparse(X) else np.full(X.shape[1], X.shape[0])
-            self._dense = np.flatnonzero(np.ravel(stored) >= OFTEN_STORED * X.shape[0])
+            self._dense = _written_out(X) if sparse.issparse(X) else np.arange(X.shape[1])
+        if not sparse.issparse(X) and len(self._dense) < len(self._names):
+            return sparse.csr_array(np.asarray(X, float))  # its zeros are read as those learnt were
         if sparse.issparse(X):
             return X
         if is_frame and frame.columns == self._names:
@@ -116,7 +124,8 @@ class _Twin(BaseEstimator):
     def _rows(self, X: Any) -> Iterator[dict[Hashable, float]]:
         X = sparse.csr_array(X, dtype=float, copy=True)
         X.sum_duplicates()
-        names, zeros = self._names, {self._names[j]: 0.0 for j in self._dense}
+        names, codes = self._names, self._settings()["categories"]
+        zeros = dict.fromkeys([*(names[j] for j in self._dense), *codes], 0.0)
         for start, end in zip(X.indptr, X.indptr[1:], strict=False):
             cells = zip(X.indices[start:end].tolist(), X.data[start:end].tolist(), strict=True)
             yield zeros | {names[j]: value for j, value in cells if value}
@@ -126,7 +135,7 @@ class SABOARegressor(RegressorMixin, _Twin):
     """`river_sparse.SABOALinear` as a scikit-learn regressor.
 
     It has the same parameters but for `delay`, and `drift` is `False` unless you set it. The
-    `categories` are names or positions of columns. `sample_weight` is the model's `w`.
+    `categories` are names or positions of columns, or a mask. `sample_weight` is the model's `w`.
 
     Attributes
     ----------
@@ -161,11 +170,13 @@ class SABOARegressor(RegressorMixin, _Twin):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Forget all, and learn these rows."""
-        return self._learn(X, _labels(self, y, float), sample_weight, anew=True)
+        return self._learn(X, _labels(self, X, y, float), sample_weight, anew=True)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn these rows too."""
-        return self._learn(X, _labels(self, y, float), sample_weight, not hasattr(self, "model_"))
+        return self._learn(
+            X, _labels(self, X, y, float), sample_weight, not hasattr(self, "model_")
+        )
 
     def predict(self, X: Any) -> np.ndarray:
         validation.check_is_fitted(self)
@@ -204,13 +215,13 @@ class SABOAClassifier(ClassifierMixin, _Twin):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Forget all, and learn these rows."""
-        y = _labels(self, y)
+        y = _labels(self, X, y)
         self.classes_ = np.unique(y)
         return self._learn(X, self._as_learnt(y), sample_weight, anew=True)
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
         """Learn these rows too. The first call must list all the `classes`."""
-        y, anew = _labels(self, y), not hasattr(self, "model_")
+        y, anew = _labels(self, X, y), not hasattr(self, "model_")
         if anew and classes is None:
             raise ValueError("classes must be passed on the first call to partial_fit")
         if anew:
@@ -246,14 +257,31 @@ class SABOAClassifier(ClassifierMixin, _Twin):
         return estimators.SABOAMulticlass(**settings)
 
 
+def _written_out(X: Any) -> np.ndarray:
+    """The columns of a sparse matrix whose zeros the model is given."""
+    if X.shape[1] <= MOST_WRITTEN:
+        return np.arange(X.shape[1])
+    X = sparse.csc_array(X, dtype=float)
+    stored = np.ravel((X != 0).sum(axis=0))
+    is_amount = np.ravel((abs(X) > 1).sum(axis=0)) > stored / 2  # a word's count or TF-IDF is not
+    amounts = np.flatnonzero(is_amount)[np.argsort(-stored[is_amount], kind="stable")]
+    return np.union1d(np.flatnonzero(stored >= OFTEN_STORED * X.shape[0]), amounts[:MOST_WRITTEN])
+
+
 def _default_names(n: int) -> list[Hashable]:
     return [f"x{j}" for j in range(n)]
 
 
-def _labels(twin: _Twin, y: Any, kind: type | None = None) -> np.ndarray:
+def _check_index(X: Any, column: Any, name: str) -> None:
+    if isinstance(X, pd.DataFrame) and hasattr(column, "iloc") and len(column) == len(X):
+        check_pairing(as_frame(X), column, name, (len(X),))
+
+
+def _labels(twin: _Twin, X: Any, y: Any, kind: type | None = None) -> np.ndarray:
     if y is None:
         name = type(twin).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None")
+    _check_index(X, y, "y")
     y = validation.column_or_1d(y, warn=True)
     y = validation.check_array(y, ensure_2d=False, dtype=kind, input_name="y")
     if kind is None:

@@ -2,15 +2,17 @@
 
 import contextlib
 import csv
-import json
 import os
 import shutil
 import sqlite3
 import subprocess
 import tempfile
+from decimal import Decimal
 from pathlib import Path
 
 import duckdb
+import psycopg
+import sqlalchemy
 
 
 def quoted(name):
@@ -22,13 +24,20 @@ def declared(types):
 
 
 class SQLite:
-    dialect = "sqlite"
+    dialect, url = "sqlite", "sqlite://"
 
     def __init__(self):
         self.connection = sqlite3.connect(":memory:")
 
     def ask(self, query):
         return [value for (value,) in self.connection.execute(query).fetchall()]
+
+    def ask_through_sqlalchemy(self, query):
+        engine = sqlalchemy.create_engine(
+            self.url, creator=lambda: self.connection, poolclass=sqlalchemy.StaticPool
+        )
+        with engine.connect() as connection:
+            return connection.scalars(sqlalchemy.text(query)).all()
 
     def load(self, path, types=None):
         """Make the table t of a CSV file. With no types, each column holds text."""
@@ -67,16 +76,15 @@ class DuckDB(SQLite):
         self.connection.execute(f"CREATE OR REPLACE TABLE t AS FROM {source}")
 
 
-class PostgreSQL:
-    dialect = "postgresql"
+class PostgreSQL(SQLite):
+    dialect, url = "postgresql", "postgresql+psycopg://"
 
     @staticmethod
     def programs():
         """The folder of the server's programs, which Debian keeps off the path, or None."""
         found = [*filter(None, [shutil.which("pg_ctl")])]
         found += Path("/usr/lib/postgresql").glob("*/bin/pg_ctl")
-        folders = [Path(program).resolve().parent for program in found]
-        return next((folder for folder in folders if (folder / "psql").exists()), None)
+        return next((Path(program).resolve().parent for program in found), None)
 
     def __init__(self):
         self.home = tempfile.mkdtemp()  # a socket's path must be short
@@ -84,38 +92,31 @@ class PostgreSQL:
         if self.user:
             shutil.chown(self.home, self.user)
         self.control("init", "-o", "-A trust -U postgres -E UTF8 --no-locale --no-sync")
-        options = f"-k {self.home} -c listen_addresses='' -c fsync=off"
+        options = f"-k {self.home} -p 5432 -c listen_addresses='' -c fsync=off"
         self.control("-w", "-l", f"{self.home}/log", "-o", options, "start")
-
-    def run(self, program, *arguments, **options):
         # No variable of the user's, such as PGHOSTADDR, may lead to another server.
-        env = {"PATH": os.defpath, "PGCLIENTENCODING": "UTF8"}
-        command = [self.programs() / program, *arguments]
-        done = subprocess.run(
-            command, cwd=self.home, env=env, capture_output=True, encoding="utf-8", **options
-        )
-        if done.returncode:
-            raise RuntimeError(done.stderr[:2000])
-        return done.stdout
+        address = {"host": self.home, "hostaddr": "", "port": 5432, "user": "postgres"}
+        self.connection = psycopg.connect(**address, dbname="postgres", autocommit=True)
 
     def control(self, *arguments):
-        self.run("pg_ctl", "-D", f"{self.home}/data", *arguments, user=self.user)
-
-    def execute(self, script):
-        options = ["-h", self.home, "-U", "postgres", "-XqAt", "-v", "ON_ERROR_STOP=1"]
-        return self.run("psql", *options, input=script)
+        command = [self.programs() / "pg_ctl", "-D", f"{self.home}/data", *arguments]
+        options = {"cwd": self.home, "env": {"PATH": os.defpath}, "user": self.user}
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **options)
 
     def ask(self, query):
-        lines = self.execute(f"SELECT COALESCE(TO_JSON(v), 'null') FROM ({query}) AS answer(v)")
-        return [json.loads(line) for line in lines.split("\n")[:-1]]
+        """With parameters, even none, psycopg takes each % for the start of one."""
+        rows = self.connection.execute(query, []).fetchall()
+        return [float(value) if isinstance(value, Decimal) else value for (value,) in rows]
 
     def load(self, path, types=None):
         """With no types, each column holds text."""
         with path.open(newline="", encoding="utf-8") as file:
             columns = declared(types or dict.fromkeys(next(csv.reader(file)), "TEXT"))
-        create = f"DROP TABLE IF EXISTS t; CREATE TABLE t ({columns});"
-        self.execute(f"{create}\n\\copy t FROM '{path}' CSV HEADER")
+        self.connection.execute(f"DROP TABLE IF EXISTS t; CREATE TABLE t ({columns})")
+        with self.connection.cursor().copy("COPY t FROM STDIN CSV HEADER") as copy:
+            copy.write(path.read_bytes())
 
     def close(self):
+        self.connection.close()
         self.control("-w", "-m", "immediate", "stop")
         shutil.rmtree(self.home)

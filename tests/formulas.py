@@ -17,11 +17,15 @@ def support(weights, fills=None, intercept=0.0):
     )
 
 
+def spelling_of(codes):
+    return lambda name: {"codes": True} if name in codes else {}
+
+
 def formula_of(weights, link="identity", fills=None, codes=(), usual=None, intercept=0.0):
-    return freeze(support(weights, fills, intercept), link, codes, usual or {})
+    return freeze(support(weights, fills, intercept), link, spelling_of(codes), usual or {})
 
 
 def softmax_of(weights, fills=None, codes=(), usual=None, intercepts=None):
     """`weights` has those of each class."""
     supports = {c: support(w, fills, (intercepts or {}).get(c, 0.0)) for c, w in weights.items()}
-    return freeze_classes(supports, codes, usual or {})
+    return freeze_classes(supports, spelling_of(codes), usual or {})

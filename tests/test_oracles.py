@@ -214,9 +214,9 @@ def test_an_expert_that_is_seldom_awake_gets_no_weight(oracle):
     assert (found.loss, found.weights[3]) == (pytest.approx(expected.loss), 0)
 
 
-def test_labels_with_a_shuffled_index_are_warned_of():
+def test_labels_with_a_shuffled_index_are_refused():
     forecasts, y, _ = table()
-    with pytest.warns(UserWarning, match="index"):
+    with pytest.raises(ValueError, match="index"):
         oracles.uniform(pd.DataFrame(forecasts), pd.Series(y).sort_values())
 
 

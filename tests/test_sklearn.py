@@ -9,7 +9,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
-from seeds import on_most_seeds
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -81,15 +80,18 @@ def test_partial_fit_keeps_a_column_for_a_class_that_has_not_come():
         twin.partial_fit(X, [4] * 40)
 
 
-@on_most_seeds
-def test_an_unstored_cell_of_a_sparse_matrix_is_zero():
+@pytest.mark.parametrize("words", [0, 300])
+def test_an_unstored_cell_of_a_sparse_matrix_is_zero(words):
     rng, shares = np.random.default_rng(0), np.array([0.95, 0.5, 0.1, 0.03, 0.03])
     X = rng.normal(5, 1, (2000, 5)) * (rng.random((2000, 5)) < shares)
     X[:30, 3] = rng.normal(5, 1, 30)  # a rare column that starts full
     signal = X @ [1, -1, 2, 1, -2]
+    X = np.hstack([X, rng.random((2000, words)) * (rng.random((2000, words)) < 0.01)])
     twin = SABOARegressor().fit(sparse.csc_matrix(X), signal + rng.normal(0, 0.1, 2000))
-    assert twin.predict(sparse.coo_array(X)) == pytest.approx(signal, abs=0.2)
+    assert twin.predict(sparse.coo_array(X)) == pytest.approx(twin.predict(X), abs=1e-9)
     assert twin.predict(X) == pytest.approx(signal, abs=0.2)
+    frame = pd.DataFrame(X).add_prefix("x")
+    assert twin.formula().predict_many(frame).to_numpy() == pytest.approx(signal, abs=0.2)
     assert twin.formula().weights["x4"] == pytest.approx(-2, abs=0.05)
 
 
@@ -97,6 +99,12 @@ def test_categories_by_position_and_an_unknown_one():
     X, y = raw_table()
     twin = SABOARegressor(categories=[1]).fit(X[["x", "zip"]].to_numpy(), y)
     assert Derived("x1", "category", "59000") in twin.model_.weights
+    twin = SABOARegressor(categories=np.array(X.columns == "zip")).fit(X, y)
+    assert twin.model_.categories == ["zip"]
+    with pytest.raises(ValueError, match="needs 4 booleans"):
+        SABOARegressor(categories=[False, True]).fit(X, y)
+    with pytest.raises(ValueError, match="same index"):
+        SABOARegressor().fit(X, y[::-1])
     with pytest.raises(ValueError, match="'postcode', which is no column"):
         SABOARegressor(categories=["postcode"]).fit(X, y)
 

@@ -6,8 +6,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._rows.cells import read_feature
 from river_sparse._rows.names import WEEKDAYS
+from river_sparse._rows.spellings import read_feature
 
 Row = dict[Hashable, Any]
 

@@ -27,7 +27,7 @@ def learn_many(
     weights = table.batch.weights(w).tolist()
     if not any(weights):
         return
-    table.teach(model.memory.reader, model.memory.features)
+    table.teach(model.memory.reader)
     if not timing.is_late():
         FrameReader(model, table).learn(lock, labels, weights)
         return
@@ -52,7 +52,7 @@ def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[f
     """
     no_frame: Any = None
     batch = Batch(no_frame, names, X, sparse.csr_array((len(X), 0)))
-    FrameReader(model, Table(batch, [], [], [])).progress(y.tolist(), predictions)
+    FrameReader(model, Table(batch, [], {}, [])).progress(y.tolist(), predictions)
 
 
 class FrameReader:

@@ -29,10 +29,11 @@ from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.lateness import caller_level
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._rows.classes import by_class, likeliest, read_class, warn_of_text
+from river_sparse._rows.classes import among, by_class, likeliest, read_class, truths_with
+from river_sparse._rows.columns import check_support
 from river_sparse._rows.frames import Batch, Floats, each_row
 from river_sparse._rows.reader import Reader, read_categories
-from river_sparse._rows.tables import Table, read_table
+from river_sparse._rows.tables import Table, matched_frame, read_table
 
 MANY_CLASSES = 200  # with fewer than two rows for each, these are hardly classes
 
@@ -85,7 +86,7 @@ class _Linear(Saved):
         """Keep fewer rows at hand, for an owner of many models. The sums still cover all rows."""
         self._model.memory.history.most_values = cells
 
-    def _labels(self, batch: Batch, y: Any) -> list[Any]:
+    def _labels(self, table: Table, y: Any) -> list[Any]:
         """Each row's label, checked."""
         raise NotImplementedError
 
@@ -126,20 +127,35 @@ class _Linear(Saved):
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+        if isinstance(y, str):
+            self._learn_text(x, y, w)
+        else:
+            calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+
+    @exclusive
+    def _learn_text(self, x: Mapping[Any, Any], y: str, w: float) -> None:
+        """The label has a spelling, as a column has."""
+        spellings = self._model.memory.reader.spellings
+        draft: dict[Hashable, Any] = {}
+        calls.learn(self._lock, self._timing, self._model, x, spellings.read_label(y, draft), w)
+        spellings.learn(draft)
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
-        table = self._read(X)
-        labels = self._labels(table.batch, y)
+        table = self._read(X, learning=True)
+        labels = self._labels(table, y)
         batches.learn_many(self._lock, self._timing, self._model, table, labels, w)
 
-    def _read(self, X: Any) -> Table:
+    def _read(self, X: Any, learning: bool = False) -> Table:
         reader, features = self._model.memory.reader, self._model.memory.features
-        table = read_table(X, reader, features)
-        reader.check_columns(features, table.batch.frame, self._relied)
-        return table
+        return read_table(self._checked_frame(X, learning), reader, features)
+
+    def _checked_frame(self, X: Any, learning: bool) -> Any:
+        reader, features = self._model.memory.reader, self._model.memory.features
+        frame = matched_frame(X, reader, features)
+        check_support(frame, reader, features, self._relied, learning)
+        return frame
 
     def _relied(self) -> list[Hashable]:
         """The features in the support, and those that its terms are made of."""
@@ -154,14 +170,17 @@ class _Linear(Saved):
 class _Scalar(_Linear):
     """One score for each row."""
 
+    _truths: tuple[Any, Any] = False, True  # as a classifier's latest labels were spelt
+
     def _history(self, counts: bool, expand: bool) -> History:
         return History(counts, True, growth.ROWS if expand else FEWEST_ROWS)
 
     def _head(self, memory: Memory, radius: float) -> Head:
         return StreamHead(memory, self._loss(), radius)
 
-    def _labels(self, batch: Batch, y: Any) -> list[Any]:
-        return each_row(batch.frame, self._model.head.check, batch.labels(y).tolist())
+    def _labels(self, table: Table, y: Any) -> list[Any]:
+        labels = table.batch.labels(y, self._model.memory.reader.spellings, table.draft)
+        return each_row(table.batch.frame, self._model.head.check, labels.tolist())
 
     @property
     @exclusive
@@ -190,7 +209,7 @@ class _Scalar(_Linear):
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
         link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
-        return freeze(fits[0], link, memory.reader.codes, memory.bounds())
+        return freeze(fits[0], link, memory.reader.spelling, memory.bounds(), self._truths)
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
@@ -299,7 +318,8 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
 class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     """Sparse online logistic regression: `SABOALinear`'s twin on the log loss.
 
-    Labels are booleans, 0 and 1, or those as text. For other labels, use `SABOAMulticlass`.
+    Labels are booleans, 0 and 1, or those as text, and then the answers are that text too. For
+    other labels, use `SABOAMulticlass`.
 
     Parameters
     ----------
@@ -357,43 +377,46 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     def _loss(self) -> losses.Loss:
         return losses.Logistic()
 
-    def _labels(self, batch: Batch, y: Any) -> list[Any]:
-        labels = super()._labels(batch, y)
-        if labels and not self._model.memory.features.rows:
-            warn_of_text(np.asarray(y)[:1].tolist()[0])
-        return labels
-
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        if type(y) is str and not self._model.memory.features.rows:
-            warn_of_text(y)
         calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+        if y not in self._truths:
+            self._truths = truths_with(self._truths, y)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""
+        super().learn_many(X, y, w)
+        labels = np.asarray(y)
+        for label in dict.fromkeys((labels if labels.dtype.kind in "OU" else labels[:1]).tolist()):
+            if label not in self._truths:
+                self._truths = truths_with(self._truths, label)
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`."""
         p = calls.predict_one(self._lock, self._timing, self._model, x)
-        return {False: 1 - p, True: p}
+        no, yes = self._truths
+        return {no: 1 - p, yes: p}
 
     @exclusive
     def predict_proba_many(self, X: Any) -> Any:
         """A frame with the columns `False` and `True`, of the same kind and index as X."""
         batch, p = self._predictions(X)
-        return batch.table({False: 1 - p, True: p})
+        return batch.table(dict(zip(self._truths, (1 - p, p), strict=True)))
 
     @exclusive
     def predict_many(self, X: Any) -> Any:
-        """A series of booleans, of the frame's kind and with its index."""
+        """A series of labels, of the frame's kind and with its index."""
         batch, p = self._predictions(X)
-        return batch.series(np.greater(p, 0.5))
+        return batch.series(np.array(self._truths)[np.greater(p, 0.5).astype(int)])
 
 
 @public()
 class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     """Sparse online softmax regression, for any number of classes, with nothing to tune.
 
-    A label is any hashable value, taken as it is: `"1"` and `1` are two classes. A new class may
-    come at any time. Rows are raw, as for `SABOALinear`. All classes share one feature map and one
-    history, and are fitted together.
+    A label is any hashable value but a blank: `"1"` and `1` are two classes. A new class may come
+    at any time, up to 2,000. Rows are raw, as for `SABOALinear`. All classes share one feature map
+    and one history, and are fitted together.
 
     Parameters
     ----------
@@ -457,13 +480,15 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     def _head(self, memory: Memory, radius: float) -> Head:
         return SoftmaxHead(memory, radius)
 
-    def _labels(self, batch: Batch, y: Any) -> list[Any]:
-        return batch.classes(y, read_class)
+    def _labels(self, table: Table, y: Any) -> list[Any]:
+        return among(self._model.head.classes, table.batch.classes(y, read_class))
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
         before = len(self._model.head.classes)
-        super().learn_one(x, y, w)
+        label, classes = read_class(y), self._model.head.classes
+        label = label if label in classes else among(classes, [label])[0]
+        calls.learn_one(self._lock, self._timing, self._model, x, label, w)
         self._warn_of_many(before)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -509,7 +534,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory = self._model.memory
-        return freeze_classes(self._by_class(fits), memory.reader.codes, memory.bounds())
+        return freeze_classes(self._by_class(fits), memory.reader.spelling, memory.bounds())
 
     @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:

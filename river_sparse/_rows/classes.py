@@ -1,48 +1,69 @@
 """Labels that are classes: any hashable values, read as they are and written back to frames."""
 
 import math
-import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._base.arguments import as_float
-from river_sparse._base.callers import caller_level
-from river_sparse._rows.cells import read_text
+from river_sparse._rows.cells import as_category, read_text
 from river_sparse._rows.frames import Batch, Floats
+
+MOST_CLASSES = 2_000  # every row scores each of them
 
 
 def read_class(y: Any) -> Hashable:
-    """A label, unless it is missing or cannot be a key."""
-    if type(y) is str or type(y) is int:
+    """A label, unless it is missing, blank, or cannot be a key."""
+    if type(y) is int or (type(y) is str and as_category(y)):
         return y
+    if hasattr(y, "as_py"):  # a cell of an Arrow array
+        return read_class(y.as_py())
     try:
         hash(y)
         number = as_float(y)
-        if y == y and not (number is not None and math.isnan(number)):
+        is_blank = isinstance(y, str) and not as_category(str.__str__(y))
+        if y == y and not is_blank and not (number is not None and math.isnan(number)):
             return y.item() if isinstance(y, np.bool_ | np.integer | np.str_) else y
     except TypeError:
         pass
     raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
 
 
+def among(classes: Collection[Hashable], labels: Iterable[Hashable]) -> list[Hashable]:
+    """Each label, or the earlier class that looks the same. Too many classes are refused."""
+    known, first = set(classes), {_look(label): label for label in classes}
+    found = [y if y in known else first.setdefault(_look(y), y) for y in labels]
+    if len(known.union(found)) > max(MOST_CLASSES, len(known)):
+        raise ValueError(
+            f"the labels hold over {MOST_CLASSES:,} classes, which is the most: to predict a "
+            "number, use a regressor"
+        )
+    return found
+
+
+def _look(label: Hashable) -> Hashable:
+    return as_category(label) if type(label) is str else label
+
+
 def spelt_truth(y: Any) -> bool | None:
     """What a text such as "0" or "TRUE" says, or None for any other label."""
-    number = read_text(y, "y", "the label", False) if type(y) is str else None
+    number = read_text(y, "y", "the label") if type(y) is str else None
     return bool(number) if number in (0, 1) else None
 
 
-def warn_of_text(y: Any) -> None:
-    """For the first label of a model that predicts booleans."""
-    if spelt_truth(y) is not None:
-        warnings.warn(
-            f"the labels are text, such as {y!r}, and the predictions are False and True, so "
-            "River's metrics would score them wrongly: convert the labels (stream.iter_csv has "
-            "converters=), or use SABOAMulticlass, which predicts labels as they are given",
-            stacklevel=caller_level(),
-        )
+def truths_with(truths: tuple[Any, Any], y: Any) -> tuple[Any, Any]:
+    """How a binary classifier spells False and True, once it has learnt the label y."""
+    if not isinstance(y, str) or (truth := spelt_truth(y := str.__str__(y))) is None:
+        return False, True
+    other = truths[not truth]
+    if type(other) is not str:  # until one comes, the other is spelt in the same style
+        word, text = str(not truth), y.strip()
+        word = word.upper() if text.isupper() else word.lower() if text.islower() else word
+        other = word if text.isalpha() else text.replace(str(int(truth)), str(int(not truth)), 1)
+        other = other if spelt_truth(other) is (not truth) else str(int(not truth))
+    return (other, y) if truth else (y, other)
 
 
 def spelt(classes: Sequence[Hashable]) -> list[str]:

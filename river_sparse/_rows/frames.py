@@ -3,7 +3,6 @@
 import ast
 import math
 import re
-import warnings
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -15,8 +14,9 @@ from river.utils import dataframe
 from scipy import sparse
 
 from river_sparse._base.arguments import as_float
-from river_sparse._rows.cells import read_label, read_number, read_weight
+from river_sparse._rows.cells import check_width, read_label, read_number, read_weight
 from river_sparse._rows.names import derive
+from river_sparse._rows.spellings import Spellings, read_written, survey
 
 Floats = NDArray[np.float64]
 Entries = list[tuple[Hashable, float]]
@@ -57,20 +57,30 @@ class Batch:
             row.update(zip(names, table.data[start:end].tolist(), strict=True))
             yield row
 
-    def labels(self, y: Any) -> Floats:
-        return self._numbers(y, "y", read_label, -np.inf)
+    def labels(self, y: Any, spellings: Spellings | None = None, draft: Any = None) -> Floats:
+        """With a model's `spellings`, what labels in text show of theirs goes in `draft`."""
+        if (numbers := self._numbers(y, "y", -np.inf)) is not None:
+            return numbers
+        cells = _cells(y)
+        read = (spellings or Spellings()).read_labels(cells, {} if draft is None else draft)
+        return np.array(each_row(self.frame, lambda cell: read_label(read(cell)), cells), float)
 
     def weights(self, w: Any) -> Floats:
         if np.ndim(w) == 0:
             return np.full(len(self), read_weight(w))
-        return self._numbers(w, "w", read_weight, 0.0)
+        if (numbers := self._numbers(w, "w", 0.0)) is not None:
+            return numbers
+        cells = _cells(w)
+        read = _reader_of(cells, "w", "the weight")
+        return np.array(each_row(self.frame, lambda cell: read_weight(read(cell)), cells), float)
 
     def classes(self, y: Any, read: Callable[[Any], T]) -> list[T]:
         """`read` of each label, for labels that need not be numbers."""
         series = nw.from_native(y, series_only=True, pass_through=True)
         values = series.to_list() if isinstance(series, nw.Series) else y
+        values = values.to_pylist() if hasattr(values, "to_pylist") else values  # an Arrow array
         values = values.tolist() if isinstance(values, np.ndarray) else list(values)
-        self._check_pairing(y, "y", (len(values),))
+        check_pairing(self.frame, y, "y", (len(values),))
         return each_row(self.frame, read, values)
 
     def series(self, values: Any) -> Any:
@@ -79,28 +89,45 @@ class Batch:
     def table(self, columns: dict[Any, Any]) -> Any:
         return dataframe.to_native_frame(columns, like=self.frame)
 
-    def _numbers(self, column: Any, name: str, read: Any, least: float) -> Floats:
+    def _numbers(self, column: Any, name: str, least: float) -> Floats | None:
+        """None unless all are numbers of at least `least`."""
         values = np.asarray(column)
-        self._check_pairing(column, name, values.shape)
+        check_pairing(self.frame, column, name, values.shape)
         if values.dtype.kind in "biuf" and np.all(np.isfinite(values) & (values >= least)):
             return np.ascontiguousarray(values, float)
-        cells = values if values.dtype.kind in "mM" else values.tolist()
-        return np.array(each_row(self.frame, read, cells), float)
+        return None
 
-    def _check_pairing(self, column: Any, name: str, shape: tuple[int, ...]) -> None:
-        if shape != (len(self),):
-            raise ValueError(f"X has {len(self)} rows, but {name} has shape {shape}")
-        ours, theirs = nw.maybe_get_index(self.frame), getattr(column, "index", None)
-        if ours is None or not hasattr(theirs, "equals") or ours.equals(theirs):
-            return
-        if set(ours) == set(theirs):  # type: ignore[arg-type]
-            title = ", ".join(repr(level) for level in ours.names if level is not None)
-            warnings.warn(
-                f"X and {name} hold the same index{f' ({title})' if title else ''} in a different "
-                f"order, and rows are paired by position: pass {name}.loc[X.index] to pair them "
-                "by index",
-                stacklevel=2,
-            )
+
+def check_pairing(frame: nw.DataFrame[Any], column: Any, name: str, shape: tuple[int, ...]) -> None:
+    """With one index in two orders, either the rows or the index may have been left behind."""
+    if shape != (len(frame),):
+        raise ValueError(f"X has {len(frame)} rows, but {name} has shape {shape}")
+    ours, theirs = nw.maybe_get_index(frame), getattr(column, "index", None)
+    if ours is None or not hasattr(theirs, "equals") or ours.equals(theirs):
+        return
+    if set(ours) == set(theirs):  # type: ignore[arg-type]
+        title = ", ".join(repr(level) for level in ours.names if level is not None)
+        raise ValueError(
+            f"X and {name} hold the same index{f' ({title})' if title else ''} in a different "
+            f"order: pass {name}.loc[X.index] to pair them by index, or {name}.to_numpy() to pair "
+            "them by position"
+        )
+
+
+def _cells(column: Any) -> list[Any]:
+    values = np.asarray(column)
+    return list(values) if values.dtype.kind in "mM" else values.tolist()
+
+
+def _reader_of(cells: list[Any], name: Hashable, role: str) -> Callable[[Any], Any]:
+    """A function that gives the number of a text in this column, and keeps any other cell."""
+    spelling = survey(cells)
+
+    def read(cell: Any) -> Any:
+        number = read_written(cell, name, spelling, role)[0] if type(cell) is str else None
+        return number if type(number) is float else cell
+
+    return read
 
 
 class Column(NamedTuple):
@@ -114,9 +141,11 @@ class Column(NamedTuple):
 
 def as_frame(X: Any) -> nw.DataFrame[Any]:
     try:
-        return dataframe.into_frame(X)
+        frame = dataframe.into_frame(X)
     except TypeError:
         raise TypeError(f"X must be a pandas or polars frame, not a {type(X).__name__}") from None
+    check_width(frame.shape[1])
+    return frame
 
 
 def column_names(frame: nw.DataFrame[Any]) -> list[Hashable]:
@@ -184,13 +213,20 @@ def each_row(frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable
 
 def read_frame(X: Any, role: str = "feature") -> Batch:
     """Check a whole frame of numbers, so that a bad cell is refused before any row is learnt."""
-    return read_cells(as_frame(X), lambda name, value: read_number(value, name, role), ())
+
+    def reader(column: Column) -> Callable[[Any], float]:
+        read = _reader_of(column.cells, column.name, role)
+        return lambda cell: read_number(read(cell), column.name, role)
+
+    return read_cells(as_frame(X), reader, ())
 
 
 def read_cells(
-    frame: nw.DataFrame[Any], read: Callable[[Hashable, Any], Any], codes: Container[Hashable]
+    frame: nw.DataFrame[Any],
+    reader: Callable[[Column], Callable[[Any], Any]],
+    codes: Container[Hashable],
 ) -> Batch:
-    """`read` says what a cell holds. It is spared the numbers outside the columns in `codes`."""
+    """`reader` gives the function that reads a column's cells, for text and for `codes`."""
     n, names = len(frame), column_names(frame)
     kinds = set(column_types(frame))
     plain = all(k.kind in "biuf" if isinstance(k, np.dtype) else _is_plain(k) for k in kinds)
@@ -207,7 +243,7 @@ def read_cells(
             full[column.name] = column.cells
         else:
             full[column.name] = numbers = np.full(n, np.nan)
-            for t, entries in enumerate(derive_column(frame, column, read)):
+            for t, entries in enumerate(derive_column(frame, column, reader(column))):
                 if entries[0][0] is column.name:
                     numbers[t] = entries[0][1]
                 else:
@@ -233,9 +269,9 @@ def derive_column(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[A
 
     def entries(value: Any) -> Any:
         if type(value) is not str:
-            return derive(column.name, read(column.name, value))
+            return derive(column.name, read(value))
         if value not in known:
-            known[value] = derive(column.name, read(column.name, value))
+            known[value] = derive(column.name, read(value))
         return known[value]
 
     return each_row(frame, entries, column.cells)

@@ -1,23 +1,47 @@
-"""Names that do not meet: a byte order mark is dropped, and any other mismatch gets a warning."""
+"""Names that do not meet. Case, outer spaces and a byte order mark do not count."""
 
 import difflib
 import re
-import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import Any
 
-from river_sparse._base.callers import caller_level
+from river_sparse._rows.cells import as_category
 
 # Excel starts a CSV file with a byte order mark. `stream.iter_csv` leaves it in the first name,
 # where it also hides that name's quotes. The second spelling is the same bytes read on Windows.
 MARKED = re.compile(r'(?:\ufeff|ï»¿)(?:"(.*)"|(.*))', re.DOTALL)
 LIKELY = 0.7  # the likeness of a name to its misspelling. Lower takes other columns for it.
-LISTED = 5  # the names in one warning
+LISTED = 5  # the names in one error
 
 
-def unmarked(name: Hashable) -> Hashable:
+def unmarked(name: Hashable) -> Any:
     match = MARKED.fullmatch(name) if isinstance(name, str) else None
     return name if match is None else match[1] or match[2]
+
+
+def folded(name: str) -> str:
+    """One text for all the ways to write a column's name."""
+    return (name.strip() if name.isascii() else as_category(str(unmarked(name)))).casefold()
+
+
+def renaming(
+    names: Iterable[Any], absent: Iterable[Any], is_known: Callable[[Any], bool]
+) -> dict[Hashable, Hashable]:
+    """For each unknown name that is one of the `absent` columns in another form, that column."""
+    wanted: dict[str, list[Hashable]] = {}
+    for column in absent:
+        if isinstance(column, str):
+            wanted.setdefault(folded(column), []).append(column)
+    found: dict[Hashable, Hashable] = {}
+    for name in names if wanted else ():
+        if isinstance(name, str) and (columns := wanted.get(folded(name))) and not is_known(name):
+            if len(set(columns)) > 1 or columns[0] in found.values():
+                raise ValueError(
+                    f"the column {name!r} may or may not be {columns[0]!r}, since several names "
+                    "differ only by case or outer spaces: spell it as it was learnt"
+                )
+            found[name] = columns[0]
+    return found
 
 
 def nearest(name: Hashable, others: Iterable[Hashable]) -> tuple[float, Hashable]:
@@ -35,31 +59,18 @@ def nearest(name: Hashable, others: Iterable[Hashable]) -> tuple[float, Hashable
     return best
 
 
-def warn_of_absent(owner: str, absent: Collection[Hashable], spare: Collection[Hashable]) -> None:
-    """`spare` has the columns that were given, and that the model or formula does not know."""
-    if absent:
-        warnings.warn(
-            f"the {owner} relies on {_listed(absent, spare)}, which the data lacks, so it counts "
-            "as not given: rename the column, or add it with missing values if it is unknown",
-            stacklevel=caller_level(),
-        )
-
-
-def warn_of_unseen(codes: Collection[Hashable], spare: Collection[Hashable]) -> None:
-    if codes:
-        warnings.warn(
-            f"categories= names {_listed(codes, spare)}, which no row has had, so codes under "
-            "another name are read as numbers: spell it as the data does",
-            stacklevel=caller_level(),
-        )
-
-
-def _listed(names: Collection[Hashable], spare: Collection[Hashable]) -> str:
+def refuse_absent(subject: str, absent: Collection[Hashable], spare: Collection[Hashable]) -> None:
+    """`spare` has the columns that were given, and of which one may be a misspelling."""
     parts = []
-    for name in list(names)[:LISTED]:
+    for name in list(absent)[:LISTED]:
         likeness, match = nearest(name, spare)
         parts.append(f"{name!r} (nearest: {match!r})" if likeness >= LIKELY / 2 else repr(name))
-    return ", ".join(parts) + (f" and {len(names) - LISTED} more" if len(names) > LISTED else "")
+    if parts:
+        more = f" and {len(absent) - LISTED} more" if len(absent) > LISTED else ""
+        raise ValueError(
+            f"{subject} {', '.join(parts)}{more}, which the data lacks: rename the column, or add "
+            "it with missing values if it is unknown"
+        )
 
 
 def _spelling(name: Any) -> tuple[str, str]:

@@ -92,11 +92,6 @@ class Derived(Key):
         return Derived, (self.column, self.kind, self.value)
 
 
-def as_category(column: Hashable, text: str) -> Key:
-    """The name that a text has if it is a category. Older models hold 9:30 and 03/2025 as such."""
-    return named(column, "category", text.strip(" "))
-
-
 def named(column: Hashable, kind: str, value: Any) -> Key:
     """A `Derived` for a value that has been read already."""
     key = cython.cast(Key, Derived.__new__(Derived))
@@ -104,12 +99,16 @@ def named(column: Hashable, kind: str, value: Any) -> Key:
     return key
 
 
+def column_of(name: Hashable) -> Hashable:
+    return name.column if isinstance(name, Derived) else name
+
+
 def is_trend(name: Hashable) -> bool:
     return isinstance(name, Derived) and name.kind == "trend"
 
 
 def derive(name: Hashable, cell: Any) -> tuple[tuple[Hashable, float], ...]:
-    """The features of a cell from `read_feature`, with their values.
+    """The features of a cell from `read_spelt`, with their values.
 
     A date is read on its own wall clock, and its trend counts the days since 1970.
     """

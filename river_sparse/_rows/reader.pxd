@@ -29,16 +29,19 @@ cdef extern from "Python.h":
 cdef class Reader(Kernel):
     cdef public dict codes, warned
     cdef public list text_types
+    cdef public object spellings
     cdef Ints hints
     cdef void* asked  # the dict that was last predicted; a stale match only costs time
-    cdef dict novelty, spellings
+    cdef dict novelty, columns, plain
     cdef long long lessons
-    cdef object columns
-    cdef dict unmarked(self, Features features, dict x)
-    cpdef object cell(self, Features features, name, value)
-    cdef object features_of(self, Features features, name, value)
+    cdef dict unmarked(self, dict x)
+    cpdef dict renaming(self, Features features, dict x)
+    cpdef object cell(self, Features features, name, value, dict draft)
+    cdef object known_features(self, name, value)
+    cpdef void learn(self, dict draft)
     cdef list read(self, Features features, dict x, Row row, bint learning)
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
     cdef void count_category(self, column, bint new)
 
+cdef dict renamed(dict x, dict new)
 cdef bint is_plain_date(Features features, name)

@@ -1,5 +1,6 @@
 """Turns a user's dict into a row of coordinates and numbers."""
 
+import datetime
 import functools
 import warnings
 from collections.abc import Collection, Hashable
@@ -9,16 +10,16 @@ import cython
 import numpy as np
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.cpython.object import PyObject
-from cython.cimports.libc.math import isfinite
+from cython.cimports.libc.math import NAN, isfinite
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._rows.cells import (
     is_number,
-    read_cell,
+    is_padded,
     read_code,
-    read_feature,
     read_mapping,
+    read_text,
 )
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.names import Key, derive, is_same
@@ -27,16 +28,17 @@ from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._base.callers import caller_level
 from river_sparse._rows import matching
-from river_sparse._rows.columns import ModelColumns, column_of
 from river_sparse._rows.encoded import IMPLIED_ZERO
-from river_sparse._rows.names import Derived, as_category
+from river_sparse._rows.names import Derived
+from river_sparse._rows.spellings import LABEL, Spellings, read_spelt, readings_of
 
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 # A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.
 MANY_NEW = 500
-# By rows learnt, how like another name a declared one must be, if it has not come yet, to be taken
-# for a misspelling. Sooner suspects more of the columns that are only rare.
-MISSPELT = {1: 1.0, 20: matching.LIKELY, 200: 0.0}
+# A declared name that has not come by this row is misspelt if another is much like it.
+MISSPELT = cython.declare(cython.const[cython.int], 20)
+# With more columns of text than this, the rows are no table, and names must match exactly.
+WIDEST = cython.declare(cython.const[cython.int], 1000)
 SHORT = cython.declare(cython.const[cython.int], 64)  # characters; longer text rarely repeats
 NUMPY_FLOAT = cython.declare(object, np.float64)
 IMPLIED = cython.declare(object, IMPLIED_ZERO)
@@ -50,6 +52,8 @@ def read_categories(categories: Any) -> Collection[Hashable] | None:
         raise TypeError(f"categories must be a list of names, not {categories!r:.60}")
     if not all(isinstance(name, Hashable) for name in categories):
         raise TypeError(f"categories must hold hashable names: {categories!r:.60}")
+    if any(isinstance(name, (bool, np.bool_)) for name in categories):
+        raise TypeError(f"categories must be names, and not a mask: {categories!r:.60}")
     is_plain = isinstance(categories, (list, tuple, set, frozenset)) and len(categories) > 0
     return categories if is_plain else list(categories)
 
@@ -57,90 +61,126 @@ def read_categories(categories: Any) -> Collection[Hashable] | None:
 class Reader(Kernel):
     """`codes` names the columns that hold categories, whatever their cells look like.
 
-    `warned` names those that were reported, as ids or as misspelt. `text_types` says which text
-    encoders wrote the last frame learnt.
-    `hints` holds the coordinate last found at each position of a dict.
+    `spellings` has every column that has held text or dates. `warned` names those that were
+    reported as ids. `text_types` says which text encoders wrote the last frame learnt.
+
+    `hints` holds the coordinate last found at each position of a dict. `plain` has the columns in
+    which a plain number needs no second look, and says whether it may have a decimal point.
     """
 
     def __init__(self, categories: Collection[Hashable] | None) -> None:
         self.codes = dict.fromkeys(map(matching.unmarked, read_categories(categories) or ()))
         self.warned: dict[Hashable, None] = {}
         self.text_types: list[str] = []
+        self.spellings = Spellings()
         self.prepare()
 
     def prepare(self) -> None:
         self.hints, self.asked = Ints(0), cython.NULL
         self.novelty: dict[Hashable, int] = {}
-        self.spellings: dict[Hashable, Hashable] = {}
-        self.lessons, self.columns = 0, ModelColumns()
+        self.plain: dict[Hashable, bool] = {}
+        self.columns, self.lessons = self.spellings.columns, 0
+        self.learn(dict(self.columns))
 
-    def cell(self, features: Features, name: Hashable, value: Any) -> Any:
-        """What a cell holds, as `derive` takes it."""
-        if self.codes and name in self.codes:
-            return read_code(value, name)
-        # An IntEnum stays a number where the model has learnt numbers.
-        if isinstance(value, int) and features.names.find(name) >= 0:
-            return read_cell(value, name, "feature")
-        cell = read_feature(value, name)
-        if type(value) is str and type(cell) not in (str, float):
-            return value.strip(" ") if is_held_text(features, name, value) else cell
+    def learn(self, draft: dict[Hashable, Any]) -> None:
+        """Keep what a row or a frame has shown of its columns."""
+        self.spellings.learn(draft)
+        for name, spelling in draft.items():
+            if "codes" in spelling:
+                self.codes[name] = None
+            self.plain.pop(name, None)
+            is_plain = spelling.get("scale") == "" and "codes" not in spelling
+            if is_plain and name in self.columns:
+                self.plain[name] = spelling.get("decimal") == "."
+
+    def spelling(self, name: Hashable) -> dict[str, Any]:
+        return {"codes": True} if name in self.codes else self.columns.get(name, {})
+
+    def spelt_columns(self) -> list[Hashable]:
+        return [name for name in self.columns if name != LABEL]
+
+    def cell(self, features: Features, name: Hashable, value: Any, draft: dict[Any, Any]) -> Any:
+        """What a cell holds, as `derive` takes it. What it shows of its column goes in `draft`."""
+        spelling = draft[name] if name in draft else self.spelling(name)
+        is_plain = spelling.get("scale") == "" and spelling.get("decimal") == "."
+        if is_plain and type(value) is str and is_number(value):
+            return float(value)
+        cell, shown = read_spelt(value, name, spelling, features.names.find(name) >= 0)
+        if shown or type(cell) is not float:
+            draft[name] = shown
         return cell
 
-    def features_of(self, features: Features, name: Hashable, value: Any) -> Any:
-        """A cell's number, or else its derived features."""
+    def known_features(self, name: Hashable, value: Any) -> Any:
+        """A cell's number or derived features, or None if it may show something of its column."""
         if type(value) is str and len(value) <= SHORT:
-            if self.codes and name in self.codes:
-                return recall(name, value, True)
-            if is_number(value):
-                return float(value)
-            entries = recall(name, value, False)
-            if type(entries) is float or cython.cast(Key, entries[0][0]).kind == "category":
-                return entries
-            if not is_held_text(features, name, value):
-                return entries
-        cell = self.cell(features, name, value)
-        return cell if type(cell) is float else derive(name, cell)
+            text = cython.cast(str, value)
+            has_point = self.plain.get(name)
+            if has_point is not None and is_number(text):
+                is_whole = text == "0" or (text[0] != "0" and "." not in text)
+                return float(text) if has_point or is_whole else None
+            spelling = self.columns.get(name)
+            if spelling is None:
+                return None
+            facts, entries = recall(name, text, name in self.codes)
+            if "literal" in spelling or (facts and not facts.items() <= spelling.items()):
+                return None
+            return entries
+        if self.codes and name in self.codes:
+            if type(value) is int and name in self.columns:
+                return recall(name, value, True)[1]
+        elif value is None or type(value) is float:
+            return NAN
+        elif type(value) is datetime.date and name in self.columns:
+            return derive(name, datetime.datetime(value.year, value.month, value.day))
+        elif type(value) is datetime.datetime and value.tzinfo is None:
+            return derive(name, value) if "zone" in self.columns.get(name, ()) else None
+        return None
 
-    def spelling(self, features: Features, name: Hashable) -> Hashable:
-        """A name without its byte order mark, unless an older model has learnt it with one."""
-        if name not in self.spellings:
-            bare = matching.unmarked(name)
-            marked = bare is not name and name in map(column_of, features.names.names)
-            self.spellings = {name: name if marked else bare}
-        return self.spellings[name]
-
-    def unmarked(self, features: Features, x: dict[Any, Any]) -> dict[Any, Any]:
+    def unmarked(self, x: dict[Any, Any]) -> dict[Any, Any]:
         first = None
         for first in x:  # noqa: B007, as `next` would build an iterator
             break
         if type(first) is not str or not may_be_marked(first):
             return x
-        bare, row = self.spelling(features, first), {}
-        for name, value in x.items():
-            row[bare if name is first else name] = value
-        return row
+        return renamed(x, {first: matching.unmarked(first)})
 
-    def check_columns(self, features: Features, frame: Any, support: Any) -> None:
-        """Warn if the frame lacks a column from which one of the features `support()` comes."""
-        self.columns.check_frame(frame, features, support)
+    def renaming(self, features: Features, x: dict[Any, Any]) -> dict[Any, Any] | None:
+        """The column that each unknown name stands for, as City does for an absent city."""
+        absent = None
+        for i in range(features.n_centred):
+            if (name := features.names.names[features.centred.data[i]]) not in x:
+                absent = absent or []
+                absent.append(name)
+        if (self.columns or self.codes) and len(self.columns) <= WIDEST:
+            for name in self.columns | self.codes if self.codes else self.columns:
+                if type(name) is str and name not in x:
+                    absent = absent or []
+                    absent.append(name)
+        if absent is None:
+            return None
+        return matching.renaming(x, absent, functools.partial(self.is_known, features))
 
-    def check_codes(self, features: Features, names: Collection[Hashable], least: float) -> None:
-        """Warn of declared names that have never come, if `names` has one that is so alike."""
-        absent = [name for name in self.codes if name not in names and name not in self.warned]
-        known = set(map(column_of, features.names.names if absent else ()))
+    def is_known(self, features: Features, name: Hashable) -> bool:
+        return name in self.columns or name in self.codes or features.names.find(name) >= 0
+
+    def check_codes(self, names: Collection[Hashable], least: float) -> None:
+        """Refuse a declared name that has never come, if its likeness to another is `least`."""
+        absent = [name for name in self.codes if name not in names and name not in self.columns]
         spare = [name for name in names if name not in self.codes]
-        unseen = [k for k in absent if k not in known and matching.nearest(k, spare)[0] >= least]
-        matching.warn_of_unseen(unseen, spare)
-        self.warned.update(dict.fromkeys(unseen))
+        misspelt = [name for name in absent if matching.nearest(name, spare)[0] >= least]
+        matching.refuse_absent("categories= names", misspelt, spare)
 
     def values(self, features: Features, x: Any) -> dict[Hashable, float]:
         """The features that x gives, by name, whether the model knows them or not."""
-        cells = [
-            derive(name, self.cell(features, name, value))
-            for name, value in self.unmarked(features, read_mapping(x)).items()
-        ]
-        given = {name: value for entries in cells for name, value in entries if isfinite(value)}
-        return {name: value for name, value in given.items() if not is_plain_date(features, name)}
+        row, given = self.unmarked(read_mapping(x)), {}
+        for column, value in renamed(row, self.renaming(features, row)).items():
+            cell = value
+            if type(value) is not float or column in self.codes:
+                cell = self.cell(features, column, value, {})
+            for name, number in derive(column, cell):
+                if isfinite(number) and not is_plain_date(features, name):
+                    given[name] = number
+        return given
 
     def read(
         self, features: Features, x: dict[Any, Any], row: Row, learning: bool
@@ -150,14 +190,12 @@ class Reader(Kernel):
         item = cython.declare(cython.pointer[PyObject])
         position = cython.declare(cython.Py_ssize_t, 0)
         value = cython.declare(cython.double)
-        strangers = cython.declare(cython.bint, False)
+        matched = cython.declare(cython.bint, False)
         implied = cython.cast(cython.pointer[PyObject], IMPLIED)
-        x = self.unmarked(features, x)
-        if learning and self.codes:
-            self.lessons += 1
-            if self.lessons in MISSPELT:
-                self.check_codes(features, x, MISSPELT[self.lessons])
-        unknown, derived, names, size = None, None, features.names, len(x)
+        x = self.unmarked(x)
+        unknown: Any = None
+        draft: Any = None
+        derived, names, size = None, features.names, len(x)
         row.clear(size)
         self.hints.reserve(size)
         address = cython.cast(cython.p_void, x)
@@ -183,7 +221,15 @@ class Reader(Kernel):
                 continue
             name, cell = cython.cast(object, key), cython.cast(object, item)
             if not isfinite(value) or (self.codes and name in self.codes):
-                cell = self.features_of(features, name, cell)
+                given, cell = cell, self.known_features(name, cell)
+                if cell is None:
+                    if not matched and not self.is_known(features, name):
+                        matched, new = True, self.renaming(features, x)
+                        if new:
+                            return self.read(features, renamed(x, new), row, learning)
+                    draft = draft or {}
+                    cell = self.cell(features, name, given, draft)
+                    cell = cell if type(cell) is float else derive(name, cell)
                 if type(cell) is not float:
                     derived = derived or []
                     for entry in cell:
@@ -200,20 +246,27 @@ class Reader(Kernel):
                 continue
             if j >= 0 and row.size <= i:
                 push(row, j, value)
-            elif learning:
+                continue
+            if not matched:
+                matched, new = True, self.renaming(features, x)
+                if new:
+                    return self.read(features, renamed(x, new), row, learning)
+            if learning:
                 unknown = unknown or []
                 unknown.append((name, value))
-            else:
-                strangers = True
-        if strangers and row.size < features.n_centred:
-            self.columns.refreshed(features).check_row(x)
-        if derived is None:
-            return unknown
         # A date gives several features. The unknown names and the terms will need room too.
-        if size + len(derived) + row.extra > row.id_store.rows // 4:
+        if derived is not None and size + len(derived) + row.extra > row.id_store.rows // 4:
             row.clear(size + len(derived))
             return self.read(features, x, row, learning)
-        return self.place(features, derived, row, learning, unknown)
+        if learning and self.codes:
+            if self.lessons + 1 == MISSPELT:
+                self.check_codes(x, matching.LIKELY)
+            self.lessons += 1
+        if derived is not None:
+            unknown = self.place(features, derived, row, learning, unknown)
+        if learning and draft:
+            self.learn(draft)
+        return unknown
 
     def place(
         self, features: Features, entries: list[Any], row: Row, learning: bool, unknown: Any
@@ -235,19 +288,7 @@ class Reader(Kernel):
                 and name.kind == "category"
             ):
                 self.count_category(name.column, j < 0)
-                if j < 0 and name.value.endswith("-"):
-                    self.check_sign(features, name.column, name.value)
         return unknown
-
-    def check_sign(self, features: Features, column: Hashable, text: str) -> None:
-        """Ledgers write −25 as 25-. Outside a column of numbers it may be a range, such as ages."""
-        if is_number(text[:-1]) and column not in self.warned and features.names.find(column) >= 0:
-            self.warned[column] = None
-            warnings.warn(
-                f"{column!r} holds numbers, and {text!r} is read as a category: write it as "
-                f"-{text[:-1]}, or convert it (stream.iter_csv has converters=)",
-                stacklevel=caller_level(),
-            )
 
     def count_category(self, column: Hashable, new: bool) -> None:
         """`novelty` holds how far each column's new values have lately outnumbered the known."""
@@ -268,19 +309,34 @@ class Reader(Kernel):
 
 
 @functools.lru_cache(4096, typed=True)
-def recall(name: Hashable, text: str, is_code: bool) -> Any:
-    """Most texts come again, if only when the row that was predicted is learnt."""
-    cell = read_code(text, name) if is_code else read_feature(text, name)
-    return cell if type(cell) is float else derive(name, cell)
+def recall(name: Hashable, value: Any, is_code: bool) -> tuple[Any, Any]:
+    """The facts that a column must have for this cell to show nothing new, and its features then.
 
-
-def is_held_text(features: Features, name: Hashable, text: str) -> bool:
-    """Whether the model holds this time as a category, as older models hold 9:30.
-
-    An ISO date never was one. A category of that name is the indicator of a far date.
+    The features are None if they depend on more than that. Most cells come again, if only when the
+    row that was predicted is learnt.
     """
-    is_iso = text.lstrip()[4:8:3] == "--"
-    return not is_iso and features.names.find(as_category(name, text)) >= 0
+    facts: dict[str, Any] = {}
+    readings = () if is_code else readings_of(value)
+    if not readings:
+        cell = read_code(value, name) if is_code else read_text(value, name, "feature")
+    else:
+        _, cell, facts, tentative, _ = readings[0]
+        if len(readings) > 1 or tentative or cell is None or is_padded(value):
+            return facts, None
+        if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
+            return facts, None
+        if isinstance(cell, datetime.datetime) and cell.time() != datetime.time.min:
+            facts = facts | {"zone": ""}
+    return facts, cell if type(cell) is float else derive(name, cell)
+
+
+def renamed(x: dict[Any, Any], new: dict[Any, Any] | None) -> dict[Any, Any]:
+    if not new:
+        return x
+    row = {}
+    for name, value in x.items():
+        row[new.get(name, name)] = value
+    return row
 
 
 def is_plain_date(features: Features, name: Hashable) -> bool:

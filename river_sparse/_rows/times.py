@@ -1,82 +1,133 @@
-"""Dates and times of day as people and spreadsheets write them, where they mean only one thing."""
+"""Dates and times of day as people and spreadsheets write them.
+
+`LAYOUTS` is the one table of dates, from which Python's patterns and each dialect's SQL are made.
+The patterns are for lower case, and keep to what PostgreSQL and DuckDB also understand.
+"""
 
 import datetime
 import re
+
+from river_sparse._rows.reading import Reading, Spelling
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 )
-MONTH_NUMBERS = {name[:3].lower(): number for number, name in enumerate(MONTHS, 1)}
-
-
-def _any_of(names: tuple[str, ...]) -> str:
-    """A pattern for these names, whole or in three letters."""
-    return "|".join(f"{name[:3]}(?:{name[3:]})?" for name in names)
-
-
-MONTH_NAME = rf"(?:{_any_of(MONTHS)}|sept)\.?"
-_NAME = rf"(?P<month>{MONTH_NAME})"
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_YEAR = r"(?P<year>\d{4})"
-_NEAR = r"(?P<year>(?:19|20)\d\d)"  # with no day, other years are more likely codes or ratios
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?|(?= ?[ap]))"
-    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d:?\d\d))?"
+SHORT_MONTHS = [name[:3].lower() for name in MONTHS]
+FIELDS = {
+    "Y": "([0-9]{4})",
+    "y": "([0-9][0-9])",
+    "m": "([0-9][0-9]?)",
+    "b": f"({'|'.join(SHORT_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[.]?",
+    "q": "q([1-4])",
+    "d": "([0-9][0-9]?)(?:st|nd|rd|th)?",
+}
+NEAR_YEAR = "((?:19|20)[0-9][0-9])"  # with no day, other years are more likely codes or ratios
+# The fields of a date in their order, and what comes between them.
+LAYOUTS = {
+    **dict.fromkeys(["Ymd", "dmY", "mdY", "dmy", "mdy"], "(?:[-/]|[.] ?)"),
+    **dict.fromkeys(["dbY", "dby"], "[.,]?[-/ ]?"),
+    **dict.fromkeys(["Ybd", "bdY", "bY", "Yb", "qY"], ",?[-/ ]"),
+    **dict.fromkeys(["mY", "Ym"], "[-/]"),
+    "Yq": "[- ]?",
+    "by": "-",  # as Excel writes a month
+}
+ORDERS = ("dm", "md")
+# Two digits stand for these years. Excel and POSIX put the others in different centuries.
+SHORT_YEARS = range(1970, 2030)
+WEEKDAY = "(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?[.]?,? )?"
+BEFORE_CLOCK = "(?:t|,? (?:at )?)"
+CLOCK = (
+    r"(?P<hour>\d\d?)"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?|(?= ?[ap])|(?<=t\d\d))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?: ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?))?"
 )
-_DAYS = (
-    rf"{_YEAR}(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-    rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
-    rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
-    rf"{_NAME}[-/ ]{_DAY},?[-/ ]{_YEAR}",
-)
-_PERIODS = (
-    rf"(?P<month>\d\d?)[-/]{_NEAR}",
-    rf"{_NEAR}[-/](?P<month>\d\d?)",
-    rf"{_NAME},?[-/ ]{_NEAR}",
-    rf"{_NEAR}[-/ ]{_NAME}",
-    rf"{_NEAR}[- ]?q(?P<quarter>[1-4])",
-    rf"q(?P<quarter>[1-4])[-/ ]{_NEAR}",
-)
-_FORMS = (
-    *(rf"(?:(?:{_any_of(WEEKDAYS)})\.?,? )?{day}(?:(?:t|,? | at ){_CLOCK})?" for day in _DAYS),
-    *_PERIODS,
-    rf"(?!\d\d?:\d\d ?-){_CLOCK}",  # 9:00-10:00 is a span of hours, and has no time zone
-)
-FORMS = [re.compile(form, re.ASCII | re.IGNORECASE) for form in _FORMS]
 
 
-def read_time(text: str) -> datetime.datetime | datetime.time | None:
-    """A month or a quarter is its first day. None is for any other text, such as 01/02/2025."""
-    text = " ".join(text.split())  # recent systems put a narrow space before AM
-    for form in FORMS:
-        if match := form.fullmatch(text):
-            try:
-                return _moment({k: v.lower() for k, v in match.groupdict().items() if v})
-            except (ValueError, OverflowError):
-                return None
-    return None
+def pattern(layout: str) -> str:
+    """A regular expression with one group for each field of the layout."""
+    fields = FIELDS if "d" in layout else FIELDS | {"Y": NEAR_YEAR}
+    return WEEKDAY * ("d" in layout) + LAYOUTS[layout].join(fields[field] for field in layout)
 
 
-def _moment(parts: dict[str, str]) -> datetime.datetime | datetime.time:
-    hour, minute, second = (int(parts.get(key, 0)) for key in ("hour", "minute", "second"))
-    if "half" in parts:
+# `rest` is a clock that cannot be read, such as one that ends in EST.
+_AFTER_DAY = rf"(?P<after>{BEFORE_CLOCK}(?:{CLOCK}|(?P<rest>\d\d?:\d\d.*)))?"
+DATES = {k: re.compile(pattern(k) + _AFTER_DAY * ("d" in k), re.ASCII) for k in LAYOUTS}
+ANY_DATE = re.compile("|".join(map(pattern, LAYOUTS)))  # spares most categories the rest
+TIME = re.compile(rf"(?!\d\d?:\d\d ?-){CLOCK}", re.ASCII)  # 9:00-10:00 is a span, and has no zone
+
+
+def time_readings(text: str) -> list[Reading]:
+    """One for each layout that the text fits. A month or a quarter is its first day."""
+    text = " ".join(text.lower().split())  # recent systems put a narrow space before AM
+    if clock := TIME.fullmatch(text):
+        time = _at(datetime.datetime.min, clock)
+        return [] if time is None else [Reading("date", time.timetz(), _rarity(clock))]
+    if not ANY_DATE.match(text):
+        return []
+    matches = {layout: match for layout, form in DATES.items() if (match := form.fullmatch(text))}
+    readings = []
+    for layout, match in matches.items():
+        marks = re.findall("[-/.]", text[: match.end(len(layout))])
+        if "m" in layout and len(set(marks)) > 1:  # 1.5-10 is a range
+            return []
+        if (day := _day(dict(zip(layout, match.groups(), strict=False)))) is None:
+            continue
+        facts: Spelling = {"order": layout[:2]} if layout[:2] in ORDERS else {layout: True}
+        moment: datetime.datetime | None = day
+        if match.groupdict().get("after"):
+            moment, facts = None if match["rest"] else _at(day, match), facts | _rarity(match)
+        is_sure = "y" not in layout or day.year in SHORT_YEARS
+        readings.append(Reading("date", moment if is_sure else None, facts))
+    # 25/01/13 may also start with the year, which is too rare to be read and too common to ignore.
+    if "dmy" in matches and len(matches["dmy"][1]) == len(matches["dmy"][2]) == 2:
+        day = _day(dict(zip("ymd", matches["dmy"].groups(), strict=False)))
+        if day is not None and day.year in SHORT_YEARS:
+            readings.append(Reading("date", None, {"order": "ym"}))
+    if not readings and any("d" in layout or layout == "Ym" for layout in matches):
+        return [Reading("date", None, {})]
+    return readings
+
+
+def _day(fields: dict[str, str]) -> datetime.datetime | None:
+    """None if there is no such day."""
+    year = int(fields.get("Y") or fields["y"])
+    if "y" in fields:
+        year = SHORT_YEARS[0] + (year - SHORT_YEARS[0]) % 100
+    if "b" in fields:
+        month = SHORT_MONTHS.index(fields["b"]) + 1
+    else:
+        month = int(fields["m"]) if "m" in fields else 3 * int(fields["q"]) - 2
+    try:
+        return datetime.datetime(year, month, int(fields.get("d", 1)))
+    except ValueError:
+        return None
+
+
+def _at(day: datetime.datetime, clock: re.Match[str]) -> datetime.datetime | None:
+    """The day at this time. None if there is no such time."""
+    hour, minute, second = (int(part or 0) for part in clock.group("hour", "minute", "second"))
+    if clock["half"]:
         if hour > 12:
-            raise ValueError
-        hour = hour % 12 + 12 * (parts["half"] == "p")
+            return None
+        hour = hour % 12 + 12 * (clock["half"] == "p")
     days = (hour, minute, second) == (24, 0, 0)  # the end of a day is the start of the next
-    micros = int(parts.get("part", "").ljust(6, "0")[:6])
-    clock = datetime.time(hour - 24 * days, minute, second, micros, _zone(parts.get("zone")))
-    if "year" not in parts:
-        return clock
-    month = parts.get("month") or str(3 * int(parts["quarter"]) - 2)
-    number = MONTH_NUMBERS.get(month[:3]) or int(month)
-    date = datetime.date(int(parts["year"]), number, int(parts.get("day", 1)))
-    return datetime.datetime.combine(date, clock) + datetime.timedelta(days)
+    micros = int((clock["part"] or "")[1:7].ljust(6, "0"))
+    try:
+        time = datetime.time(hour - 24 * days, minute, second, micros, _zone(clock["zone"]))
+        return datetime.datetime.combine(day, time) + datetime.timedelta(days)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _rarity(clock: re.Match[str]) -> Spelling:
+    """SQL finds a clock by its colon, and has no hour 24."""
+    return {"rare": True} if clock["minute"] is None or clock["hour"] == "24" else {}
 
 
 def _zone(text: str | None) -> datetime.tzinfo | None:
     if text is None:
         return None
-    return datetime.datetime.strptime(text.lstrip("utcgmz") or "Z", "%z").tzinfo
+    return datetime.time.fromisoformat("00:00" + (text.lstrip("utcgmz") or "Z")).tzinfo

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from river_sparse._rows.cells import read_text
+from river_sparse._rows.spellings import read_written
 from river_sparse.fleet._cells import in_utc, plain
 
 DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
@@ -74,7 +74,7 @@ def stamps(moments: Any) -> list[Any]:
 def _read(text: str) -> Any:
     """Text that a model would refuse may still have an order, as the week "2025-52" has."""
     try:
-        return read_text(str(text), "time", "the time column")
+        return read_written(str(text), "time", {}, "the time column")[0]
     except ValueError:
         return str(text)
 

@@ -14,7 +14,7 @@ from river_sparse._base.saving import Saved, public
 from river_sparse._combining.combiner import Combiner
 from river_sparse._combining.members import takes_weight
 from river_sparse._combining.quantiles.estimator import BOAQuantiles
-from river_sparse._rows.cells import read_feature
+from river_sparse._rows.spellings import read_feature
 from river_sparse.plot._tracks import BandTrack, ExpertTrack, Outcome, Track, WeightTrack
 
 with needs_extra("plot"):

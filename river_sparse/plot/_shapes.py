@@ -19,8 +19,9 @@ from matplotlib.axes import Axes
 from river import base, compose
 
 from river_sparse._base.arguments import read_count
-from river_sparse._rows.cells import read_code, read_feature
+from river_sparse._rows.cells import read_code
 from river_sparse._rows.frames import Floats, as_frame
+from river_sparse._rows.spellings import read_feature
 from river_sparse.plot._axes import GREY, caption, crowd, positions
 
 ROWS = 100  # averaged at each value: more are slower, and give a steadier mean

@@ -88,7 +88,7 @@ def test_a_pickle_names_only_public_paths():
         (lambda m, x: m.learn_one(x, 3.0), ValueError, "label y must be a number"),
         (lambda m, x: m.learn_one(1e200, x), ValueError, "rescale"),
         (lambda m, x: m.learn_one(-1, x), ValueError, "0 or more"),
-        (lambda m, x: m.learn_one(1, x | {"price": "3,5"}), ValueError, "'price'"),
+        (lambda m, x: m.learn_one(1, x | {"price": "3,500"}), ValueError, "'price'"),
         (lambda m, x: m.learn_one(1, [1]), TypeError, "mapping"),
     ],
 )

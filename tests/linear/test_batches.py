@@ -53,7 +53,7 @@ def test_predictions_keep_the_index_and_the_backend(table):
     expected = pd.DataFrame([classifier.predict_proba_one(x) for x in rows], frame.index)
     pd.testing.assert_frame_equal(classifier.predict_proba_many(frame), expected)
     assert classifier.predict_many(frame).tolist() == [classifier.predict_one(x) for x in rows]
-    assert isinstance(regressor.predict_many(pl.DataFrame({"a": [1.0, None]})), pl.Series)
+    assert isinstance(regressor.predict_many(pl.DataFrame(frame[:2].to_dict("list"))), pl.Series)
     assert len(regressor.predict_many(frame.iloc[:0])) == 0
 
 
@@ -92,7 +92,7 @@ def test_sparse_columns_are_never_made_dense():
 @pytest.mark.parametrize(
     "a, y, w, error",
     [
-        ([1, 2, "3,5"], [1, 0, 1], 1, ValueError),
+        ([1, 2, "3,500"], [1, 0, 1], 1, ValueError),
         ([1, 2, 3], [1, 0, np.nan], 1, ValueError),
         ([1, 2, 3], [1, 0, 2], 1, ValueError),
         ([1, 2, 3], [1, 0], 1, ValueError),

@@ -202,12 +202,12 @@ def test_the_zeros_of_a_table_of_counts_are_values_in_the_smallest_batches(dtype
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
-def test_a_reordered_index_is_reported(name):
+def test_a_reordered_index_is_refused(name):
     X = pd.DataFrame({"a": [1.0, 2.0, 3.0]}, pd.Index(["p", "q", "r"], name="shop"))
     y, model = labels(name, X.a - 1), ESTIMATORS[name]()
-    with pytest.warns(UserWarning, match=r"X and y hold the same index \('shop'\)"):
+    with pytest.raises(ValueError, match=r"X and y hold the same index \('shop'\)"):
         model.learn_many(X, y[::-1])
-    with pytest.warns(UserWarning, match="X and w"):
+    with pytest.raises(ValueError, match="X and w"):
         model.learn_many(X, y, X.a[::-1])
     with warnings.catch_warnings(action="error"):
         for paired in y, y.reset_index(drop=True), y.tolist(), pl.Series(y.tolist()):
@@ -219,10 +219,10 @@ def test_a_reordered_index_is_reported(name):
 def test_a_refusal_names_the_row_and_the_column(name, form):
     ours = {"BOAEnsemble": rs.SABOALinear, "BOAClassifier": rs.SABOAClassifier}
     model = getattr(rs, name)([ours[name]()]) if name in ours else ESTIMATORS[name]()
-    X, y = FORMS[form]({"a": [1, 2, 3], "price": ["1", "2", "3,5"]}), labels(name, np.arange(3))
+    X, y = FORMS[form]({"a": [1, 2, 3], "price": ["1", "2", "3,500"]}), labels(name, np.arange(3))
     before = pickle.dumps(model)
     for call in model.predict_many, lambda X: model.learn_many(X, y):
-        with pytest.raises(ValueError, match="row 2: .*'price' is '3,5'"):
+        with pytest.raises(ValueError, match="row 2: .*'price' is '3,500'"):
             call(X)
     X = FORMS[form]({"a": [1, 2, 3]})
     with pytest.raises(ValueError, match="row 1: .*label"):

@@ -1,13 +1,13 @@
-"""Names that do not meet give the right result, or a warning that names them."""
+"""Names that do not meet give the right result, or an error that names them."""
 
+import copy
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from river import evaluate, feature_extraction, metrics, preprocessing, stream
+from river import feature_extraction, preprocessing, stream
 
 from river_sparse import Derived, SABOAClassifier, SABOALinear, SABOAMulticlass
 
@@ -22,23 +22,43 @@ def applicants(n=600):
 
 
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
-def test_a_frame_that_lacks_a_column_in_use_gets_a_warning(kind):
+def test_a_frame_that_lacks_a_column_in_use_is_refused(kind):
     (X, y), model = applicants(), kind()
     model.learn_many(X, y if kind is SABOALinear else y > 58)
+    with pytest.raises(ValueError, match="'Income'"):
+        model.learn_many(X.rename(columns={"Income": "salary"}), y > 58)
     for predictor in model, model.formula():
-        with pytest.warns(UserWarning, match=r"'Income' \(nearest: 'income'\)") as caught:
-            predictor.predict_many(X.rename(columns={"Income": "income"}))
-        assert caught[0].filename == __file__
-        with pytest.warns(UserWarning, match="'City'"):
+        with pytest.raises(ValueError, match=r"'Income' \(nearest: 'incomes'\)"):
+            predictor.predict_many(X.rename(columns={"Income": "incomes"}))
+        with pytest.raises(ValueError, match="'City'"):
             predictor.predict_many(pl.DataFrame({"Income": [40.0], "zone": [1]}))
-        with pytest.warns(UserWarning, match="'Income'"):
-            predictor.predict_one({"INCOME": 40, "City": "Pau"})
         predictor.predict_many(X.drop(columns="constant").assign(Income=np.nan))
         predictor.predict_one({"City": "Pau", "other": 3})
 
 
+@pytest.mark.parametrize("spell", [str.upper, str.lower, " {}\xa0".format])
+def test_a_column_that_differs_by_case_or_outer_spaces_is_matched(spell):
+    (X, y), model = applicants(), SABOALinear(categories=["zone"])
+    model.learn_many(X[:300], y[:300])
+    twin, other = (
+        copy.deepcopy(model),
+        X.rename(columns={k: spell(k) for k in ("Income", "City", "zone")}),
+    )
+    twin.learn_many(X[300:], y[300:])
+    model.learn_many(other[300:450], y[300:450])
+    for x, label in zip(other[450:].to_dict("records"), y[450:], strict=True):
+        model.learn_one(x, label)
+    assert model.weights == pytest.approx(twin.weights)
+    for predictor in model, model.formula():
+        expected = predictor.predict_many(X).tolist()
+        assert predictor.predict_many(other).tolist() == expected
+        assert predictor.predict_one(other.iloc[0].to_dict()) == pytest.approx(expected[0])
+        with pytest.raises(ValueError, match="only by case"):
+            predictor.predict_one({"CITY": "Pau", "city": "Nice"})
+
+
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
-def test_batches_that_lack_a_word_or_a_level_get_no_warning(frame):
+def test_batches_that_lack_a_word_or_a_level_are_taken(frame):
     rng = np.random.default_rng(0)
     texts = [" ".join(rng.choice([2 * letter for letter in "abcdefgh"], 4)) for _ in range(300)]
     cities = rng.choice(["Pau", "Nice", "Metz"], 300).tolist()
@@ -69,30 +89,20 @@ def test_a_byte_order_mark_is_no_part_of_a_name(header):
             assert found == pytest.approx(27, abs=0.5)
 
 
-@pytest.mark.parametrize("typo, rows", [("Zone", 1), ("zoen", 20), ("district", 200)])
-def test_a_misspelt_name_in_categories_warns_once(typo, rows):
-    X, y = applicants(300)
-    with pytest.warns(UserWarning, match=typo):
-        SABOALinear(categories=[typo]).learn_many(X, y)
-    model, records = SABOALinear(categories=[typo]), X.to_dict("records")
-    with pytest.warns(UserWarning, match=typo):
-        for x in records[:rows]:
+def test_a_misspelt_name_in_categories_is_refused():
+    X, y = applicants(20)
+    with pytest.raises(ValueError, match="categories= names 'district'"):
+        SABOALinear(categories=["district"]).learn_many(X, y)
+    model = SABOALinear(categories=["zoen"])
+    with pytest.raises(ValueError, match=r"'zoen' \(nearest: 'zone'\)"):
+        for x in X.to_dict("records"):
             model.learn_one(x, 1)
-    model.learn_many(X, y)
+    model.learn_one(x | {"zoen": None}, 1)
 
 
-def test_declared_columns_that_are_rare_or_hold_many_ids_give_no_warning():
+def test_declared_columns_that_are_rare_or_hold_many_ids_are_taken():
     model = SABOALinear(categories=["id", "code2"])
     for t in range(800):
         model.learn_one({"id": t % 700, "code1": 1} | ({"code2": 7} if t % 90 == 89 else {}), t % 2)
     for code in 7, 7.0, "7", "007":
         assert Derived("code2", "category", code) in model.weights
-
-
-def test_labels_as_text_get_one_warning_where_metrics_would_miss_them():
-    rows = [({"a": t % 2}, str(t % 2)) for t in range(20)]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        evaluate.progressive_val_score(rows, SABOAClassifier(), metrics.Accuracy())
-        SABOAClassifier().learn_many(pd.DataFrame({"a": [1]}), pd.Series(["true"]))
-    assert ["labels are text" in str(warning.message) for warning in caught] == [True, True]

@@ -3,11 +3,11 @@
 import datetime as dt
 
 import duckdb
-import pandas as pd
 import pytest
 
-from river_sparse import Derived, SABOALinear
-from river_sparse._rows.cells import read_code, read_feature
+from river_sparse import SABOALinear
+from river_sparse._rows.cells import read_code
+from river_sparse._rows.spellings import read_feature
 
 DAY = dt.datetime(2025, 2, 1)
 TYPED = {
@@ -41,20 +41,7 @@ def test_what_only_looks_like_a_time_is_a_category():
 
 
 def test_a_declared_code_keeps_its_spelling():
-    assert [read_code(text, "c") for text in ("9:30", "03/2025", "−3")] == ["9:30", "03/2025", "−3"]
-
-
-def test_a_model_that_holds_a_time_as_a_category_goes_on_reading_it_so():
-    """Older releases read 9:30 as a category."""
-    model = SABOALinear()
-    for t in range(200):
-        model.learn_one({Derived("c", "category", ["9:30", "8:15"][t % 2]): 1}, 10 * (t % 2))
-    for predictor in model, model.formula():
-        assert predictor.predict_one({"c": "8:15"}) == pytest.approx(10, abs=1)
-        found = predictor.predict_many(pd.DataFrame({"c": ["9:30", "8:15"]}))
-        assert found.tolist() == pytest.approx([0, 10], abs=1)
-    model.learn_one({"c": "9:30"}, 0)
-    assert len(model.weights) == 2
+    assert [read_code(text, "c") for text in ("9:30", "03/2025")] == ["9:30", "03/2025"]
 
 
 def test_an_interval_from_duckdb_is_its_seconds():
@@ -63,14 +50,7 @@ def test_an_interval_from_duckdb_is_its_seconds():
     assert read_feature(cell, "c") == query.df().c[0].total_seconds()
 
 
-def test_a_trailing_minus_among_numbers_gets_a_warning():
-    model = SABOALinear()
-    model.learn_one({"amount": "25"}, 1)
-    with pytest.warns(UserWarning, match="write it as -25"):
-        model.learn_one({"amount": "25-"}, 1)
-
-
-@pytest.mark.parametrize("label", ["-", "25-", "<5", "3 kg"])
+@pytest.mark.parametrize("label", ["-", "25-", "<5", "1,234"])
 def test_a_label_that_is_nearly_a_number_is_not_taken_for_a_class(label):
     with pytest.raises(ValueError, match="converters") as refusal:
         SABOALinear().learn_one({"a": 1}, label)

@@ -20,7 +20,7 @@ cdef class Terms(Kernel):
     cdef public Ints keys
     cdef public int size
     cdef public long long clock
-    cdef QuietReader reader
+    cdef public QuietReader reader
     cdef Features features
     cdef Ints slots
     cdef Row cells, previous, row, groups

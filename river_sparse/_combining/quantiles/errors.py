@@ -58,14 +58,14 @@ class Terms(Kernel):
     """
 
     def __init__(self) -> None:
-        self.names = Names()
+        self.names, self.reader = Names(), QuietReader(None)
         self.sources = Doubles(OWN, cython.sizeof(Source) // cython.sizeof(cython.double))
         self.keys, self.size = Ints(0), 0
         self.prepare()
 
     def prepare(self) -> None:
         # A feature's mean over all time cannot follow drift or forget a glitch: `sources` does.
-        self.reader, self.features = QuietReader(None), Features(True)
+        self.features = Features(True)
         self.features.names = self.names
         self.features.table.reserve(self.names.size)
         self.cells, self.previous, self.row, self.groups = Row(), Row(), Row(), Row()

@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.arguments import as_float
-from river_sparse._linear.formula.fit import LINKS, OPEN, Fit, Score, is_category, named_cell
+from river_sparse._linear.formula.fit import LINKS, OPEN, Fit, Score
 from river_sparse._linear.terms.term import KINDS, Factor, Term
+from river_sparse._rows.classes import spelt_truth
 from river_sparse._rows.names import CALENDAR, Derived
+from river_sparse._rows.reading import Spelling
+from river_sparse._rows.times import ORDERS
+from river_sparse._rows.zones import are_offsets, is_zone
 
-FORMAT = 2  # it adds the indicators of far values, which a reader of format 1 would never set
+FORMAT = 3
+# The keys of a spelling that have a choice of values, and those that hold any text.
+CHOICES, WORDS = {"decimal": (".", ","), "order": ORDERS}, ("currency", "unit", "scale")
 
 
 def dumps(fit: Fit) -> str:
     document = {
-        "format": _oldest_format(fit),
+        "format": FORMAT,
         "link": fit.link,
         **(_write_classes(fit) if fit.by_class else _write_score(fit.scores[0])),
         "fills": [
@@ -25,6 +31,8 @@ def dumps(fit: Fit) -> str:
             for name, fill in fit.fills.items()
         ],
         "categories": [_write_name(name) for name in fit.codes],
+        "spellings": [{"name": _write_name(k), "spelling": v} for k, v in fit.spellings.items()],
+        "labels": [] if fit.by_class else list(fit.classes),
     }
     return json.dumps(document, allow_nan=False)
 
@@ -43,13 +51,6 @@ def loads(text: str | bytes) -> Fit:
         f"this formula is in format {number}, from a newer river_sparse, and this one reads "
         f"formats up to {FORMAT}: upgrade river_sparse"
     )
-
-
-def _oldest_format(fit: Fit) -> int:
-    """The first format that holds this formula, so that earlier releases read all that they can."""
-    codes = set(fit.codes)
-    loose = (name for name in filter(is_category, fit.fills) if name.column not in codes)
-    return 1 if all(isinstance(named_cell(name), str) for name in loose) else FORMAT
 
 
 def _write_classes(fit: Fit) -> dict[str, Any]:
@@ -119,11 +120,32 @@ def _read_fit(document: Any, number: int) -> Fit:
     fills = {name: _number(item, "fill") for name, item in items.items()}
     usual = {name: ends for name, item in items.items() if (ends := _read_bounds(item)) != OPEN}
     codes = tuple(map(_read_name, _field(document, "categories", list)))
+    document = {"spellings": [], "labels": []} | document  # both are optional
+    items = _by_name(document, "spellings")
+    spellings = {k: _read_spelling(_field(item, "spelling", dict)) for k, item in items.items()}
     if link != "softmax":
-        return Fit(link, (_read_score(document, fills),), fills, codes, usual)
+        labels = tuple(_field(document, "labels", list))
+        if labels and (link != "logistic" or list(map(spelt_truth, labels)) != [False, True]):
+            raise ValueError(f"'labels' must be texts for False and True, not {labels!r:.60}")
+        return Fit(link, (_read_score(document, fills),), fills, codes, usual, labels, spellings)
     classes = _by_name(document, "classes")
     scores = tuple(_read_score(item, fills) for item in classes.values())
-    return Fit(link, scores, fills, codes, usual, tuple(classes))
+    return Fit(link, scores, fills, codes, usual, tuple(classes), spellings)
+
+
+def _read_spelling(spelling: dict[str, Any]) -> Spelling:
+    for key, value in spelling.items():
+        if key == "zone":
+            is_valid = value == "" or is_zone(value)
+        elif key == "offsets":
+            is_valid = spelling.get("zone", "") != "" and are_offsets(value)
+        elif key in CHOICES:
+            is_valid = value in CHOICES[key]
+        else:
+            is_valid = type(value) is str if key in WORDS else value is True
+        if not is_valid:
+            raise ValueError(f"no spelling has {value!r:.40} as its {key!r:.40}")
+    return spelling
 
 
 def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:
@@ -143,7 +165,8 @@ def _read_score(document: Any, fills: dict[Hashable, float]) -> Score:
 def _by_name(document: Any, key: str) -> dict[Hashable, Any]:
     items = _field(document, key, list)
     named = {_read_name(_field(item, "name")): item for item in items}
-    if len(named) < len(items):
+    # Two categories may look the same, and then the last one stands for both.
+    if len({json.dumps(item["name"]) for item in items}) < len(items):
         raise ValueError(f"{key!r} holds a name twice")
     return named
 

@@ -1,6 +1,7 @@
 """A formula as one SQL expression. A dialect says how to read a number or a date from a column."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
@@ -16,20 +17,13 @@ from river_sparse._linear.formula.dialects.standard import (
     Table,
     literal,
 )
-from river_sparse._linear.formula.fit import (
-    OPEN,
-    Fit,
-    Score,
-    column_of,
-    is_category,
-    named_cell,
-)
+from river_sparse._linear.formula.fit import OPEN, Fit, Score, is_category, named_cell
 from river_sparse._linear.terms.term import Factor, Term
 from river_sparse._rows.cells import read_code
 from river_sparse._rows.classes import spelt
 from river_sparse._rows.matching import unmarked
-from river_sparse._rows.names import Derived
-from river_sparse._rows.times import MONTHS, WEEKDAYS, read_time
+from river_sparse._rows.names import Derived, column_of
+from river_sparse._rows.times import MONTHS, WEEKDAYS, time_readings
 
 DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB(), "postgresql": PostgreSQL()}
 # Categories that a database may have loaded as booleans, with the text that it then gives.
@@ -50,11 +44,13 @@ def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
     if label is None:
         links = {"log": sql.exp, "logistic": sql.logistic}
         return links[fit.link](scores[0]) if fit.link in links else scores[0]
-    classes: list[Hashable] = [False, True] if fit.link == "logistic" else list(fit.classes)
+    classes = [*fit.labels, *(False, True) * (fit.link == "logistic")]
     if label not in classes:
-        raise ValueError(f"label must be one of the classes {classes!r:.200}, not {label!r:.40}")
+        raise ValueError(
+            f"label must be one of the classes {list(fit.labels)!r:.200}, not {label!r:.40}"
+        )
     if not fit.by_class:
-        return sql.logistic(scores[0] if label else f"(-{scores[0]})")
+        return sql.logistic(scores[0] if classes.index(label) % 2 else f"(-{scores[0]})")
     own = scores.pop(classes.index(label))
     return f"({sql.real(1)} / {_sum(['1', *(sql.exp(f'({other} - {own})') for other in scores)])})"
 
@@ -103,11 +99,11 @@ class ScoreWriter:
         if name in self.matches:
             test = " OR ".join(f"{key} = {sql.constant(v)}" for key, v in self.matches[name])
             return f"CASE WHEN {test} THEN 1 ELSE {missing} END"
-        column = sql.column(column_of(name))
+        column, spelling = sql.column(column_of(name)), self.fit.spellings.get(column_of(name), {})
         if isinstance(name, Derived):
-            value = sql.date_part(column, "trend")
+            value = sql.date_part(column, "trend", spelling)
         else:
-            value = sql.number(column, may_be_boolean=0 <= self.fit.fills[name] <= 1)
+            value = sql.number(column, spelling, may_be_boolean=0 <= self.fit.fills[name] <= 1)
         ends = zip((">=", "<="), self.fit.usual.get(name, OPEN), strict=True)
         if tests := [f"{value} {sign} {literal(end)}" for sign, end in ends if math.isfinite(end)]:
             return f"CASE WHEN {' AND '.join(tests)} THEN {value} ELSE {missing} END"
@@ -115,22 +111,27 @@ class ScoreWriter:
 
     def _matches(self, name: Derived) -> Matches:
         sql, column = self.sql, self.sql.column(name.column)
+        spelling = self.fit.spellings.get(name.column, {})
         if name.kind != "category":
-            return [(sql.date_part(column, name.kind), _place(name))]
+            return [(sql.date_part(column, name.kind, spelling), _place(name))]
         cell = named_cell(name)
         if isinstance(cell, str):
-            return [(sql.text(column), cell)]
+            return [
+                (sql.category(column), k)
+                for k in sorted({cell, unicodedata.normalize("NFD", cell)})
+            ]
         if not isinstance(cell, float):
-            return sql.moment_matches(column, cell)
+            return sql.moment_matches(column, cell, spelling)
         if name.column not in self.codes and (abs(cell) >= EXACT or "e" in repr(cell)):
-            return [(sql.number(column, False), cell)]  # such as 1e30, which has no exact digits
-        return sql.number_matches(column, name.value)
+            return [(sql.number(column, spelling, False), cell)]  # 1e30 has no exact digits
+        return sql.number_matches(column, name.value, spelling)
 
 
 def _once_parsed(category: Derived) -> str | None:
     """What is left of a text such as yes or 9:30 in a database that has guessed its type."""
-    if isinstance(named_cell(category), str) and (moment := read_time(category.value)) is not None:
-        return read_code(moment, category.column)
+    readings = time_readings(category.value) if isinstance(named_cell(category), str) else []
+    if len(readings) == 1 and readings[0].cell is not None:
+        return read_code(readings[0].cell, category.column)
     return TRUTHS.get(category.value.lower())
 
 
@@ -160,8 +161,13 @@ def _place(name: Derived) -> float:
 def _check_columns(fit: Fit, sql: Standard) -> None:
     seen: dict[bytes, Hashable] = {}
     for name in dict.fromkeys(map(column_of, fit.fills)):
-        spelling = str(unmarked(name)).encode()  # databases fold only A to Z
-        other = seen.setdefault(spelling.lower() if sql.folds_case else spelling, name)
+        if "rare" in fit.spellings.get(name, ()):
+            raise ValueError(
+                f"SQL cannot read {name!r}, which has held an hour with no minutes, 24:00, or "
+                "digits other than 0 to 9: convert that column before the model learns it"
+            )
+        letters = str(unmarked(name)).encode()  # databases fold only A to Z
+        other = seen.setdefault(letters.lower() if sql.folds_case else letters, name)
         if other is not name:
             raise ValueError(
                 f"SQL cannot tell the columns {other!r} and {name!r} apart: rename one"

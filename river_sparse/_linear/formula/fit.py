@@ -10,6 +10,7 @@ from scipy.special import expit, softmax
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.cells import read_text
 from river_sparse._rows.names import Derived
+from river_sparse._rows.reading import Spelling
 
 Bounds = dict[Hashable, tuple[float, float]]
 OPEN = (-math.inf, math.inf)
@@ -45,7 +46,9 @@ class Fit(NamedTuple):
 
     A value outside its feature's `usual` bounds counts as not given. A category may name a number
     or a date, such as −999, also in a column that is not of codes: it is 1 on that very value.
-    There is one score, or under the softmax link one for each of the `classes`.
+    There is one score, or under the softmax link one for each of the `classes`. Under the logistic
+    link, any `classes` are the texts that stand for False and True. `spellings` says how the
+    columns of text and dates are written.
     """
 
     link: str
@@ -54,19 +57,20 @@ class Fit(NamedTuple):
     codes: tuple[Hashable, ...]
     usual: Bounds
     classes: tuple[Hashable, ...] = ()
+    spellings: dict[Hashable, Spelling] = {}
 
     @property
     def by_class(self) -> bool:
         return self.link == "softmax"
 
     @property
+    def labels(self) -> tuple[Hashable, ...]:
+        return self.classes or ((False, True) if self.link == "logistic" else ())
+
+    @property
     def terms(self) -> list[Term]:
         names = dict.fromkeys(name for score in self.scores for name in score.weights)
         return [name for name in names if isinstance(name, Term)]
-
-
-def column_of(name: Hashable) -> Hashable:
-    return name.column if isinstance(name, Derived) else name
 
 
 def is_category(name: Hashable) -> TypeGuard[Derived]:
@@ -75,7 +79,7 @@ def is_category(name: Hashable) -> TypeGuard[Derived]:
 
 def named_cell(category: Derived) -> Any:
     """The number, date or time that a category spells, or else its text."""
-    cell = read_text(category.value, category.column, "a category of", False)
+    cell = read_text(category.value, category.column, "a category of")
     return category.value if isinstance(cell, str) or cell != cell else cell
 
 

@@ -1,7 +1,7 @@
 """`Formula`, the public face of a frozen fit."""
 
 import copy
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,15 @@ import numpy as np
 from river_sparse._base.arguments import read_count
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear.formula import as_json, as_sql, report
-from river_sparse._linear.formula.fit import Bounds, Fit, Score, column_of
+from river_sparse._linear.formula.fit import Bounds, Fit, Score
 from river_sparse._linear.formula.scorer import Scorer
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.classes import by_class, likeliest
 from river_sparse._rows.frames import Batch, Floats, as_frame
+from river_sparse._rows.names import column_of
+from river_sparse._rows.reading import Spelling
+
+SpellingOf = Callable[[Hashable], Spelling]  # of a column
 
 
 @public()
@@ -21,7 +25,8 @@ class Formula(Saved):
     """A linear model's fit on its support, frozen: to read, to ship, and to run elsewhere.
 
     Get one from `model.formula()` or `Formula.from_json(text)`. It prints as a table, takes the
-    same raw rows as the model, and holds none of the rows that were learnt.
+    same raw rows as the model, and holds none of the rows that were learnt. It does name the
+    categories and ids that it has weights for.
 
     Attributes
     ----------
@@ -115,14 +120,16 @@ class Formula(Saved):
         fit, means = self._scorer.fit, self._scorer.means_one(x)
         if fit.by_class:
             return fit.classes[means.argmax()] if fit.classes else None
-        return float(means[0]) > 0.5 if fit.link == "logistic" else float(means[0])
+        return fit.labels[float(means[0]) > 0.5] if fit.link == "logistic" else float(means[0])
 
     def predict_many(self, X: Any) -> Any:
         """A series of predictions, of the frame's kind and with its index."""
         batch, means = self._means_many(X)
         if self._fit.by_class:
             return likeliest(batch, self._fit.classes, means)
-        return batch.series(means[0] > 0.5 if self.link == "logistic" else means[0])
+        if self.link == "logistic":
+            return batch.series(np.array(self._fit.labels)[(means[0] > 0.5).astype(int)])
+        return batch.series(means[0])
 
     def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[Any, float]:
         """A classifier's probability of each label."""
@@ -160,7 +167,8 @@ class Formula(Saved):
         ----------
         dialect
             By default the SQL is plain, and expects numbers in columns of a numeric type. With
-            `"sqlite"`, `"duckdb"` or `"postgresql"` it also reads dates, and text such as `NA`.
+            `"sqlite"`, `"duckdb"` or `"postgresql"` it also reads dates, and text such as `NA`,
+            as the model learnt them. A column that it cannot read raises a `ValueError`.
         label
             If given, the expression is the probability of this class.
 
@@ -181,29 +189,28 @@ class Formula(Saved):
         same = all(getattr(self, field) == getattr(other, field) for field in fields)
         factors = [{term.factors for term in f._fit.terms} for f in (self, other)]
         same = same and factors[0] == factors[1]
-        return same and set(self._fit.codes) == set(other._fit.codes)
+        return same and _readings(self._fit) == _readings(other._fit)
 
     def _means_many(self, X: Any) -> tuple[Batch, Floats]:
         frame = as_frame(X)
         return Batch.unread(frame), self._scorer.means_many(frame)
 
 
-def freeze(support: Any, link: str, codes: Collection[Hashable], usual: Bounds) -> Formula:
-    """The formula of a `SupportFit`, for a model that reads `codes` as categories."""
-    return Formula(_frozen([support], link, codes, usual))
-
-
-def freeze_classes(
-    supports: Mapping[Any, Any], codes: Collection[Hashable], usual: Bounds
+def freeze(
+    support: Any, link: str, spelling: SpellingOf, usual: Bounds, truths: Any = (False, True)
 ) -> Formula:
+    """The formula of a `SupportFit`. `truths` are a binary classifier's labels."""
+    fit = _frozen([support], link, spelling, usual)
+    return Formula(fit if truths[1] is True else fit._replace(classes=tuple(truths)))
+
+
+def freeze_classes(supports: Mapping[Any, Any], spelling: SpellingOf, usual: Bounds) -> Formula:
     """The same for a `SupportFit` of each class."""
-    fit = _frozen(supports.values(), "softmax", codes, usual)
+    fit = _frozen(supports.values(), "softmax", spelling, usual)
     return Formula(fit._replace(classes=tuple(supports)))
 
 
-def _frozen(
-    supports: Collection[Any], link: str, codes: Collection[Hashable], usual: Bounds
-) -> Fit:
+def _frozen(supports: Collection[Any], link: str, spelling: SpellingOf, usual: Bounds) -> Fit:
     given = {n: float(s.fills.get(n, 0.0)) for s in supports for n in s.weights}
     terms = {name: name.factors for name in given if isinstance(name, Term)}
     factors = [factor for factors in terms.values() for factor in factors]
@@ -216,9 +223,22 @@ def _frozen(
         weights = {n._filled(fills) if n in terms else n: float(w) for n, w in s.weights.items()}
         errors = {name: float(s.errors[name]) for name in weights}
         scores.append(Score(float(s.intercept), float(s.intercept_error), weights, errors))
-    coded = [column for column in dict.fromkeys(map(column_of, fills)) if column in codes]
+    spellings = {column: spelling(column) for column in dict.fromkeys(map(column_of, fills))}
+    codes = tuple(column for column, known in spellings.items() if "codes" in known)
+    spellings = {k: dict(known) for k, known in spellings.items() if known and "codes" not in known}
     usual = {name: usual[name] for name in fills if name in usual}
-    return Fit(link, tuple(scores), fills, tuple(coded), usual)
+    return Fit(link, tuple(scores), fills, codes, usual, spellings=spellings)
+
+
+def _readings(fit: Fit) -> Any:
+    """What could make two formulas of the same weights answer one row in two ways."""
+    facts = {
+        (column, key, spelling[key])
+        for column, spelling in fit.spellings.items()
+        for key in ("decimal", "order", "zone")
+        if spelling.get(key, "") not in ("", ".")
+    }
+    return set(fit.codes), set(fit.labels), facts
 
 
 def _probabilities(fit: Fit, means: Floats) -> tuple[tuple[Hashable, ...], Floats]:
@@ -226,4 +246,4 @@ def _probabilities(fit: Fit, means: Floats) -> tuple[tuple[Hashable, ...], Float
         return fit.classes, means
     if fit.link != "logistic":
         raise TypeError("this formula is a regressor's, and has no probabilities")
-    return (False, True), np.concatenate([1 - means, means])
+    return fit.labels, np.concatenate([1 - means, means])

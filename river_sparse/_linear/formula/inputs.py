@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_sparse._linear.formula.fit import OPEN, Fit, column_of, is_category, named_cell
-from river_sparse._rows.cells import read_code, read_feature, read_mapping
+from river_sparse._linear.formula.fit import OPEN, Fit, is_category, named_cell
+from river_sparse._rows.cells import as_category, read_code, read_mapping
 from river_sparse._rows.frames import Column, Floats, columns, each_row
-from river_sparse._rows.names import Derived, derive
+from river_sparse._rows.names import Derived, column_of, derive
+from river_sparse._rows.reading import Spelling
+from river_sparse._rows.spellings import joined, read_spelt, survey
 
 
 class Cells(NamedTuple):
@@ -33,7 +35,7 @@ class Inputs:
 
     def __init__(self, fit: Fit) -> None:
         self.fills, self.usual, self.codes = fit.fills, fit.usual, set(fit.codes)
-        self.names = list(fit.fills)
+        self.names, self.spellings = list(fit.fills), fit.spellings
         self.places = {name: j for j, name in enumerate(self.names)}
         self.columns = dict.fromkeys(map(column_of, self.names))
         self.in_terms = {feature for term in fit.terms for feature in term.features}
@@ -51,7 +53,7 @@ class Inputs:
         given: dict[Hashable, float] = {}
         for column in min(row, self.columns, key=len):
             if column in row and column in self.columns:
-                given.update(self._features(column, row[column]))
+                given.update(self._features(column, row[column], self.spellings.get(column, {})))
         return given
 
     def of_frame(self, frame: nw.DataFrame[Any]) -> Iterator[Cells]:
@@ -61,8 +63,8 @@ class Inputs:
             else:
                 yield from self._of_numbers(column, len(frame))
 
-    def _features(self, column: Hashable, value: Any) -> list[tuple[Hashable, float]]:
-        cell, found = self._cell(column, value), []
+    def _features(self, column: Hashable, value: Any, spelling: Spelling) -> list[Any]:
+        cell, found = self._cell(column, value, spelling), []
         for name, number in derive(column, cell):
             if (j := self.places.get(name)) is not None and math.isfinite(number):
                 low, high = self.usual.get(name, OPEN)
@@ -73,23 +75,26 @@ class Inputs:
             found.append((indicators[code], 1.0))
         return found
 
-    def _cell(self, column: Hashable, value: Any) -> Any:
-        # It comes first, since an older formula may hold 9:30 as a category, and not as a time.
-        if isinstance(value, str) and (column, text := value.strip(" ")) in self.texts:
+    def _cell(self, column: Hashable, value: Any, spelling: Spelling) -> Any:
+        """A text that has a weight is that category, whatever else it could be read as."""
+        text = as_category(str.__str__(value)) if isinstance(value, str) else None
+        if (column, text) in self.texts:
             return text
         if column in self.codes:
             return read_code(value, column)
-        is_number = isinstance(value, int) and column in self.fills  # even if it is an IntEnum
-        return read_feature(int(value) if is_number else value, column)
+        numeric = column in self.fills or text is not None  # an IntEnum may be either
+        return value if type(value) is float else read_spelt(value, column, spelling, numeric)[0]
 
     def _of_list(self, frame: nw.DataFrame[Any], column: Column) -> Cells:
+        shown = {} if column.name in self.codes else survey(column.cells)
+        spelling = joined(self.spellings.get(column.name, {}), shown, numeric=True)
         known: dict[tuple[type, Any], Any] = {}  # most ids and texts repeat
 
         def entries(value: Any) -> Any:
             repeats = type(value) in (str, int, bool)
             if repeats and (found := known.get((type(value), value))) is not None:
                 return found
-            found = [(self.places[n], v) for n, v in self._features(column.name, value)]
+            found = [(self.places[n], v) for n, v in self._features(column.name, value, spelling)]
             if repeats:
                 known[type(value), value] = found
             return found

@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from formulas import spelling_of
 from river.optim import losses
 from seeds import on_most_seeds
 
@@ -62,7 +63,7 @@ def make(weights, link="identity", fills=FILLS):
     support = SimpleNamespace(
         intercept=-1.0, intercept_error=math.nan, weights=weights, errors=errors, fills=fills
     )
-    return freeze(support, link, ["zip", "unused"], {})
+    return freeze(support, link, spelling_of(["zip", "unused"]), {})
 
 
 def query(engine, columns, sql):
@@ -91,8 +92,8 @@ def test_predictions_by_hand():
     classifier, p = make(WEIGHTS | DATES, "logistic"), 1 / (1 + math.exp(-score))
     assert classifier.predict_proba_one(x) == pytest.approx({False: 1 - p, True: p})
     assert classifier.predict_one(x) is True
-    with pytest.raises(ValueError, match="'price' is '2,5'"):
-        classifier.predict_one({"price": "2,5"})
+    with pytest.raises(ValueError, match="'price' is '2,500'"):
+        classifier.predict_one({"price": "2,500"})
     with pytest.raises(TypeError, match="no probabilities"):
         make(WEIGHTS).predict_proba_one(x)
     assert make({"a": 9.0}).predict_one({"a": 1e308}) == -1
@@ -200,9 +201,12 @@ def test_json_of_format_1_stays_readable():
 @pytest.mark.parametrize(
     "old, new, message",
     [
-        ('"format": 1', '"format": 3', "format 3.*upgrade"),
-        ('"format": 1', '"format": true', "'format' must"),
-        ('"format": 1', '"format": 0', "no format 0"),
+        ('"format": 3', '"format": 4', "format 4.*upgrade"),
+        ('"format": 3', '"format": true', "'format' must"),
+        ('"labels": []', '"labels": ["0", "1"]', "'labels' must"),
+        ('"spellings": []', '"spellings": [{"name": "a", "spelling": {"zone": "\'"}}]', "'zone'"),
+        ('"spellings": []', '"spellings": [{"name": "a", "spelling": {"decimal": 1}}]', "decimal"),
+        ('"format": 3', '"format": 0', "no format 0"),
         ('"identity"', '"probit"', "'link' must"),
         ('"intercept"', '"other"', "'intercept' is missing"),
         ("-0.5", "NaN", "'weight' must be a finite"),
@@ -224,13 +228,13 @@ def test_other_text_is_refused(text):
 
 
 def test_the_table():
-    formula = make({"price": -0.51234, Derived("city", "category", "<b>\n"): 12345.6})
+    formula = make({"price": -0.51234, Derived("city", "category", "<b>\nx"): 12345.6})
     assert str(formula).splitlines() == [
         "prediction = intercept + sum of weight * feature",
         "Feature       Weight  Std. error  If missing",
         "(intercept)       -1           -",
         "price        -0.5123        0.12           3",
-        "city=<b>\\n    12,346        0.12           0",
+        "city=<b>\\nx   12,346        0.12           0",
     ]
     assert "city=&lt;b&gt;" in formula._repr_html_()
     assert "<b>" not in formula._repr_html_()

@@ -1,7 +1,6 @@
 """Far values that have a weight, one prediction explained, and formulas of many terms."""
 
 import datetime as dt
-import json
 import math
 import pickle
 
@@ -52,11 +51,7 @@ def test_a_far_value_has_its_indicator_and_its_number_is_not_given(column, cells
     assert [sum(dict(lines(FAR.debug_one({column: c}))).values()) for c in cells] == expected
 
 
-def test_only_a_far_value_needs_the_second_format_of_json():
-    assert json.loads(FAR.to_json())["format"] == 2
-    assert (
-        json.loads(formula_of({category("zip", "7"): 1.0}, codes=["zip"]).to_json())["format"] == 1
-    )
+def test_a_far_value_is_printed():
     assert "age=-999" in repr(FAR) and "age counts as missing below -400" in repr(FAR)
 
 

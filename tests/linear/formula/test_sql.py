@@ -5,16 +5,20 @@ import csv
 import datetime as dt
 import random
 import sqlite3
+import unicodedata
 
 import databases
 import numpy as np
 import pandas as pd
 import pytest
-from formulas import category, formula_of, softmax_of
+import spelt
+from formulas import category, formula_of, softmax_of, support
 
 from river_sparse import Derived, Formula, SABOALinear, Term
-from river_sparse._rows.cells import read_code, read_feature
+from river_sparse._linear.formula.formula import freeze
+from river_sparse._rows.cells import read_code
 from river_sparse._rows.names import derive
+from river_sparse._rows.spellings import read_feature
 
 
 @pytest.fixture(scope="module", params=["SQLite", "DuckDB", "PostgreSQL"])
@@ -36,14 +40,16 @@ def run(database, tmp_path):
             lines = [["line", *columns], *([t, *row] for t, row in rows)]
             csv.writer(file, lineterminator="\n").writerows(lines)
         database.load(tmp_path / "t.csv", types and {"line": "INTEGER"} | types)
-        return lambda sql: database.ask(f"SELECT {sql} FROM t ORDER BY CAST(line AS INTEGER)")
+        query = "SELECT {} FROM t ORDER BY CAST(line AS INTEGER)"
+        return lambda sql, ask=database.ask: ask(query.format(sql))
 
     return load
 
 
 both_dialects = pytest.mark.parametrize("plain", [True, False], ids=["plain", "own"])
 
-TEXTS = ["Nice", "nice", " Pau ", "Nice\xa0", "l'Isle", 'a "b", c', "a\\", "é€", "x%_", "-- ;", "?"]
+TEXTS = ["Nice", "nice", " Pau ", "Nice\xa0", "l'Isle", 'a "b", c', "a\\", "é€", "x_", "-- ;", "?"]
+TEXTS += ["a :b", "\\:", unicodedata.normalize("NFD", "\tLiège\xa0")]
 FAR_DATE = "9999-12-31"
 
 
@@ -63,7 +69,7 @@ def typed_columns(rng):
         "flag": ("BOOLEAN", rng.choice([["true", "false"], ["TRUE", "FALSE"]]), rng.random() < 0.3),
         "score": ("BOOLEAN", yes_no, False),
         'the "city"': ("TEXT", TEXTS, False),
-        "zip": ("TEXT", ["007", "7.0", "2A", "0", "00", "70", "0.50", "+8", "2.A0"], True),
+        "zip": ("TEXT", ["007", "7.0", "2A", "0", "00", "70", "0.50", "+8", "2.A0", "NA"], True),
         "big": ("BIGINT", [str(2**53 + j) for j in range(-2, 4)], True),
         "label": ("TEXT", [f"{rng.choice(TEXTS)}{j}x" for j in range(150)], False),
         "place": ("INTEGER", [str(rng.randrange(-50, 10**6)) for _ in range(150)], True),
@@ -240,6 +246,9 @@ def test_cells_that_python_refuses_are_not_given(database, run):
         "25:30",
         "1 marathon",
         "2025/02/32",
+        "2025-02-29",
+        "31 April 2025",
+        "01/02/2025",
     ]
     weights = {"c": 1.0, Derived("c", "trend"): 1.0, Derived("c", "hour", 1): 1.0}
     assert run({"c": cells})(formula_of(weights).to_sql(database.dialect)) == [0] * len(cells)
@@ -248,10 +257,10 @@ def test_cells_that_python_refuses_are_not_given(database, run):
 def test_an_interval_is_its_seconds_and_an_endless_date_is_not_given(database, run):
     if database.dialect == "sqlite":
         pytest.skip("SQLite has neither")
-    cells = {"wait": ["1 day 00:00:02", ""], "end": ["infinity", "1970-01-11"]}
+    cells = {"wait": ["2 years 1 day 00:00:02", ""], "end": ["infinity", "1970-01-11"]}
     values = run(cells, {"wait": "INTERVAL", "end": "DATE"})
     sql = formula_of({"wait": 1.0, Derived("end", "trend"): 1.0}).to_sql(database.dialect)
-    assert values(sql) == [86_402, 10]
+    assert values(sql) == [721 * 86_400 + 2, 10]
 
 
 def test_sqlite_takes_a_formula_with_dates_as_a_generated_column():
@@ -277,3 +286,77 @@ def test_a_model_learns_far_values_and_gaps_and_its_sql_agrees(database, run):
     found = run(cells)(formula.to_sql(database.dialect))
     assert found == pytest.approx(formula.predict_many(pd.DataFrame(cells)).tolist())
     assert found == pytest.approx(signal, abs=1.5)
+
+
+def whole_formula(cells):
+    """It has a weight for each feature of each column."""
+    X, model = pd.DataFrame(cells), SABOALinear(drift=False)
+    model.learn_many(X, np.zeros(len(X)))
+    rng = random.Random(0)
+    weights = {name: rng.uniform(1, 2) for name in model.weights}
+    return freeze(support(weights), "identity", model._model.memory.reader.spelling, {})
+
+
+def assert_agrees(database, run, cells, types=None):
+    formula = Formula.from_json(whole_formula(cells).to_json())
+    values, sql = run(cells, types), formula.to_sql(database.dialect)
+    expected = formula.predict_many(pd.DataFrame(cells)).tolist()
+    assert len(set(expected)) > 2
+    assert values(sql) == pytest.approx(expected, rel=1e-9)
+    if database.dialect != "duckdb":  # which SQLAlchemy does not know
+        assert values(sql, database.ask_through_sqlalchemy) == values(sql)
+
+
+@pytest.mark.parametrize("style", spelt.AMOUNTS)
+def test_every_learnt_amount(database, run, style):
+    values = [-123456.78, 1234.0, 0.0, -7.5, 0.25, 999.99, 7654321.0]
+    cells = [*map(spelt.AMOUNTS[style], values), "", "NA"]
+    assert_agrees(database, run, {"c": cells}, {"c": "TEXT"})
+    sql = whole_formula({"c": cells}).to_sql(database.dialect)
+    typed = run({"c": [1, 2.5]}, {"c": "FLOAT8"})(sql)
+    assert typed[1] == pytest.approx(2.5 * typed[0]) != 0
+
+
+@pytest.mark.parametrize("cells", [["2,5", "2.5"], ["2.5 kg", "2 g"], ["2%", "2"], ["$2.5", "2,5"]])
+def test_a_cell_that_clashes_with_its_column_is_not_given(database, run, cells):
+    sql = whole_formula({"c": cells[:1]}).to_sql(database.dialect)
+    learnt, clashing = run({"c": cells}, {"c": "TEXT"})(sql)
+    assert learnt > clashing == 0
+
+
+DATES = spelt.DAYS | spelt.MOMENTS | spelt.MONTHS | spelt.QUARTERS
+
+
+@pytest.mark.parametrize("style", DATES)
+def test_every_learnt_date(database, run, style):
+    times = ["2025-01-31 00:05", "2024-02-29 12:30", "1999-09-01 23:59", "2025-04-05 06:07"]
+    cells = [*map(DATES[style], pd.to_datetime(times)), "", "soon"]
+    assert_agrees(database, run, {"c": cells}, {"c": "TEXT"})
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Asia/Kolkata", "America/New_York"])
+@pytest.mark.parametrize("kind", ["TEXT", "TIMESTAMPTZ"])
+def test_a_moment_is_read_in_the_zone_that_was_learnt(database, run, zone, kind):
+    times = pd.date_range("2025-02-20", periods=40, freq="31h", tz=zone)
+    cells = [*map(str, times), *map(str, times.tz_convert("America/St_Johns"))]
+    cells += times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
+    if database.dialect == "sqlite" and zone == "America/New_York":
+        with pytest.raises(ValueError, match="no time zones, and `c`"):
+            whole_formula({"c": cells}).to_sql("sqlite")
+    else:
+        assert_agrees(database, run, {"c": cells}, {"c": kind})
+
+
+def test_text_that_a_driver_would_take_for_a_parameter(database, run):
+    texts = ["50%+", "%s", "a :b", ":c", "\\:d", "%%", "?", "$1x"]
+    name = "up %s :d\\" if database.dialect == "postgresql" else "up %s"
+    assert_agrees(database, run, {name: texts, "id": [f"{text} :x%" for text in texts]})
+    assert_agrees(database, run, {name: [f"{text} {j}" for text in texts[:6] for j in range(20)]})
+
+
+@pytest.mark.parametrize(
+    "cell, dialect", [("6 pm", "duckdb"), ("2025-03-02T18", "sqlite"), ("$5", None), ("3,5", None)]
+)
+def test_a_spelling_that_sql_cannot_read_is_refused(cell, dialect):
+    with pytest.raises(ValueError, match="""['"]when['"]"""):
+        whole_formula({"when": [cell]}).to_sql(dialect)

@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from classes import draw, table, trained
+from formulas import spelling_of
 from scipy.special import softmax
 
 from river_sparse import Derived, Formula, SABOAClassifier, Term
@@ -37,7 +38,7 @@ def make(classes, scores=SCORES):
         )
         for label, (intercept, weights) in zip(classes, scores, strict=True)
     }
-    return freeze_classes(fits, [], {})
+    return freeze_classes(fits, spelling_of(()), {})
 
 
 def query(engine, frame, sql):

@@ -15,7 +15,7 @@ from seeds import on_most_seeds
 from river_sparse import BOAClassifier, Derived, Formula, SABOAMulticlass, fleet
 
 Colour = enum.Enum("Colour", "RED")
-LABELS = ["1", 1, "1.0", "NA", "", 2.5, ("a", 2), ("b",), Colour.RED, frozenset([3]), b"x"]
+LABELS = ["1", 1, "1.0", "NA", 2.5, ("a", 2), ("b",), Colour.RED, frozenset([3]), b"x"]
 OPTIONS = [
     {},
     {"radius": 1.0},
@@ -68,8 +68,8 @@ def test_a_refusal_changes_nothing(options):
     for label in None, float("nan"), pd.NA, pd.NaT, [1], ([],), np.zeros(2):
         with pytest.raises(ValueError, match="label y must be a class"):
             model.learn_one({"new": 1.0}, label)
-    with pytest.raises(ValueError, match="'price' is '3,5'"):
-        model.learn_one({"new": 1.0, "price": "3,5"}, "new class")
+    with pytest.raises(ValueError, match="'price' is '3,500'"):
+        model.learn_one({"new": 1.0, "price": "3,500"}, "new class")
     with pytest.raises(ValueError, match="weight"):
         model.learn_one({"new": 1.0}, "new class", -1)
     assert pickle.dumps(model) == before

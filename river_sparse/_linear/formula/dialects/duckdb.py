@@ -3,60 +3,35 @@
 import math
 from collections.abc import Iterable
 
-from river_sparse._linear.formula.dialects.patterns import TIME, reordered
-from river_sparse._linear.formula.dialects.standard import (
-    KEY,
-    MINUS,
-    Lenient,
-    Table,
-    literal,
-)
+from river_sparse._linear.formula.dialects.standard import KEY, Table, literal
+from river_sparse._linear.formula.dialects.typed import TIME, Typed
 
 CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p"]
-MOMENTS = [f"%Y-%{month}-%d {clock}".strip() for month in "mb" for clock in ["", *CLOCKS]]
+MOMENTS = [f"=%Y-%{month}-%d {clock}".strip() for month in "mb" for clock in ["", *CLOCKS]]
 
 
-class DuckDB(Lenient):
-    def number(self, column: str, may_be_boolean: bool = True) -> str:
-        """Its cast would also take 1_000, which is a category."""
-        cast, text = f"TRY_CAST({column} AS DOUBLE)", self.text(column)
-        return (
-            f"CASE WHEN TYPEOF({column}) = 'INTERVAL' THEN EPOCH(TRY_CAST({text} AS INTERVAL)) "
-            f"WHEN TYPEOF({column}) = 'VARCHAR' AND CONTAINS({text}, '_') THEN NULL "
-            f"WHEN ISFINITE({cast}) THEN {cast} "
-            f"WHEN UNICODE({text}) IN {MINUS} THEN -TRY_CAST(SUBSTR({text}, 2) AS DOUBLE) "
-            f"ELSE {self.truth(column)} END"
-        )
+class DuckDB(Typed):
+    is_text, contains = "TYPEOF({}) = 'VARCHAR'", "REGEXP_MATCHES({}, '{}')"
 
-    def parsed(self, column: str) -> str:
-        typed = f"TYPEOF({column}) IN ('BOOLEAN', 'DATE', 'TIME', 'TIMESTAMP')"
-        return f"CASE WHEN {typed} THEN CAST({column} AS VARCHAR) END"
+    def has_type(self, column: str, *types: str) -> str:
+        return f"TYPEOF({column}) IN ({', '.join(map(self.constant, types))})"
 
-    def moment(self, column: str) -> str:
-        typed = f"TYPEOF({column}) IN ('DATE', 'TIMESTAMP', 'TIMESTAMP_NS')"
+    def cast(self, cell: str) -> str:
+        """Its own would also take 1_000, which is a category."""
+        cast = f"TRY_CAST({cell} AS DOUBLE)"
+        marked = f"{self.is_text.format(cell)} AND CONTAINS(CAST({cell} AS VARCHAR), '_')"
+        return f"CASE WHEN ISFINITE({cast}) AND NOT ({marked}) THEN {cast} END"
+
+    def day(self, column: str, layouts: list[str]) -> str:
+        typed = self.has_type(column, "DATE", "TIMESTAMP", "TIMESTAMP_NS")
         cast = f"TRY_CAST({column} AS TIMESTAMP)"
-        text = reordered(self.text(column), self.constant)
-        text = f"REGEXP_EXTRACT({text}, '^[0-9]{{4}}-[0-9a-z]+-[0-9]+(?: {TIME})?')"
-        return (
-            f"CASE WHEN {typed} THEN CASE WHEN ISFINITE({cast}) THEN {cast} END "
-            f"ELSE TRY_STRPTIME({text}, {MOMENTS}) END"
-        )
+        form = self.constant(f"^=[0-9]{{4}}-[0-9a-z]+-[0-9]+(?: {TIME})?")
+        text = f"TRY_STRPTIME(REGEXP_EXTRACT({self.rewritten(column, layouts)}, {form}), {MOMENTS})"
+        return f"CASE WHEN NOT {typed} THEN {text} WHEN ISFINITE({cast}) THEN {cast} END"
 
     def time(self, column: str) -> str:
-        return f"TRY_STRPTIME(REGEXP_EXTRACT(LOWER({self.text(column)}), '^{TIME}'), {CLOCKS})"
-
-    def stamp(self, column: str) -> str:
-        return f"STRFTIME({self.moment(column)}, '%Y-%m-%d %H:%M:%S.%g')"
-
-    def clock(self, column: str) -> str:
-        return f"STRFTIME({self.time(column)}, '%H:%M:%S.%g')"
-
-    def date_part(self, column: str, kind: str) -> str:
-        moment = self.moment(column)
-        if kind == "hour":
-            return f"HOUR(COALESCE({moment}, {self.time(column)}))"
-        forms = {"trend": "(EPOCH({}) / 86400)", "weekday": "DAYOFWEEK({})", "month": "MONTH({})"}
-        return forms[kind].format(moment)
+        clock = f"REGEXP_EXTRACT({self.rewritten(column, [])}, {self.constant(f'^{TIME}')})"
+        return f"(DATE '1970-01-01' + CAST(TRY_STRPTIME({clock}, {CLOCKS}) AS TIME))"
 
     def look_up(self, key: str, table: Table) -> str:
         """The keys are in √n sorted lists. It skips those that end too early, and tries the next.

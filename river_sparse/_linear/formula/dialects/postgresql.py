@@ -1,27 +1,21 @@
 """PostgreSQL, where a cast that fails is an error: each one is behind a pattern."""
 
 import json
+from collections.abc import Hashable
 
 import numpy as np
 
-from river_sparse._linear.formula.dialects.patterns import NAMES, TIME, reordered
-from river_sparse._linear.formula.dialects.standard import (
-    MINUS,
-    Key,
-    Lenient,
-    Table,
-    literal,
-    quoted,
-)
+from river_sparse._linear.formula.dialects.standard import BIND, Key, Table, literal, quoted
+from river_sparse._linear.formula.dialects.typed import TIME, Typed
+from river_sparse._rows.times import SHORT_MONTHS
 
 
 def _months(*numbers: int) -> str:
-    return "(?:" + "|".join(f"0?{n}|{NAMES[n - 1]}" for n in numbers) + ")"
+    return "(?:" + "|".join(f"0?{n}|{SHORT_MONTHS[n - 1]}" for n in numbers) + ")"
 
 
-# None of these has a backslash, whose meaning depends on the server's settings.
 EXPONENT = "[eE][-+]?0*([12]?[0-9]?[0-9]|30[0-7])"
-NUMBER = f"^[[:space:]]*[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)({EXPONENT})?[[:space:]]*$"
+NUMBER = f"^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)({EXPONENT})? *$"
 LEAP_YEAR = "[0-9]{2}(?:0[48]|[2468][048]|[13579][26])|(?:[02468][048]|[13579][26])00"
 DAY = (
     f"(?!0000)(?:[0-9]{{4}}-(?:{_months(1, 3, 5, 7, 8, 10, 12)}-(?:0?[1-9]|[12][0-9]|3[01])"
@@ -30,56 +24,47 @@ DAY = (
 )
 
 
-class PostgreSQL(Lenient):
+class PostgreSQL(Typed):
+    """Its text has escapes for % and :name, which psycopg and SQLAlchemy take for parameters."""
+
     folds_case = False
+    is_text, contains = "JSON_TYPEOF(TO_JSON({})) = 'string'", "{} ~ '{}'"
+
+    def column(self, name: Hashable) -> str:
+        plain = super().column(name)
+        escaped = _escaped(plain, "\\00")
+        return plain if escaped == plain else f"U&{escaped}"
 
     def constant(self, value: Key) -> str:
-        if isinstance(value, str) and "\\" in value:
-            return "E" + quoted(value.replace("\\", "\\\\"))
-        return super().constant(value)
+        if not isinstance(value, str):
+            return super().constant(value)
+        escaped = _escaped(value, "\\x")
+        return "E" * (escaped != value) + quoted(escaped)
 
     def real(self, number: float) -> str:
         return f"CAST({literal(number)} AS DOUBLE PRECISION)"
 
-    def number(self, column: str, may_be_boolean: bool = True) -> str:
-        text = f"CAST({column} AS VARCHAR)"
-        rest = f"SUBSTR({text}, 2)"
-        return (
-            f"CASE WHEN {text} ~ '{NUMBER}' THEN CAST({text} AS DOUBLE PRECISION) "
-            f"WHEN ASCII({text}) IN {MINUS} AND {rest} ~ '{NUMBER}' "
-            f"THEN -CAST({rest} AS DOUBLE PRECISION) WHEN {has_type(column, 'interval')} "
-            f"THEN DATE_PART('epoch', CAST({text} AS INTERVAL)) ELSE {self.truth(column)} END"
-        )
+    def has_type(self, column: str, *types: str) -> str:
+        names = ", ".join(f"CAST('{name}' AS REGTYPE)" for name in types)
+        return f"PG_TYPEOF({column}) IN ({names})"
 
-    def parsed(self, column: str) -> str:
-        typed = has_type(column, "boolean", "date", "time", "timestamp")
-        return f"CASE WHEN {typed} THEN CAST({column} AS VARCHAR) END"
+    def cast(self, cell: str) -> str:
+        text = f"CAST({cell} AS VARCHAR)"
+        return f"CAST(CASE WHEN {text} ~ '{NUMBER}' THEN {text} END AS DOUBLE PRECISION)"
 
-    def moment(self, column: str) -> str:
-        """A column of dates needs no pattern, and may be written in any `DateStyle`."""
-        text = self.text(column)
-        typed = has_type(column, "date", "timestamp", "timestamptz")
-        finite = f"NULLIF(NULLIF({text}, 'infinity'), '-infinity')"
-        valid = f"SUBSTRING({reordered(text, self.constant)} FROM '^{DAY}{TIME}?')"
+    def iso_text(self, column: str) -> str:
+        return f"LOWER(TRIM(TO_JSON({column}) #>> '{{}}'))"  # whatever the `DateStyle`
+
+    def day(self, column: str, layouts: list[str]) -> str:
+        typed = self.has_type(column, "DATE", "TIMESTAMP", "TIMESTAMPTZ")
+        finite = f"NULLIF(NULLIF({self.text(column)}, 'infinity'), '-infinity')"
+        form = self.constant(f"^=({DAY}{TIME}?)")
+        valid = f"SUBSTRING({self.rewritten(column, layouts)}, {form})"
         return f"CAST(CASE WHEN {typed} THEN {finite} ELSE {valid} END AS TIMESTAMP)"
 
     def time(self, column: str) -> str:
-        valid = f"SUBSTRING(LOWER({self.text(column)}) FROM '^{TIME}')"
+        valid = f"SUBSTRING({self.rewritten(column, [])}, {self.constant(f'^{TIME}')})"
         return f"CAST('1970-01-01 ' || {valid} AS TIMESTAMP)"
-
-    def stamp(self, column: str) -> str:
-        return f"TO_CHAR({self.moment(column)}, 'YYYY-MM-DD HH24:MI:SS.MS')"
-
-    def clock(self, column: str) -> str:
-        return f"TO_CHAR({self.time(column)}, 'HH24:MI:SS.MS')"
-
-    def date_part(self, column: str, kind: str) -> str:
-        moment = self.moment(column)
-        if kind == "trend":
-            return f"(DATE_PART('epoch', {moment}) / 86400)"
-        if kind == "hour":
-            moment = f"COALESCE({moment}, {self.time(column)})"
-        return f"DATE_PART('{'dow' if kind == 'weekday' else kind}', {moment})"
 
     def look_up(self, key: str, table: Table) -> str:
         """A JSONB object keeps its keys in order, and is searched by bisection."""
@@ -90,9 +75,10 @@ class PostgreSQL(Lenient):
         return f"CAST({found} AS DOUBLE PRECISION)"
 
 
-def has_type(column: str, *types: str) -> str:
-    names = ", ".join(f"CAST('{name}' AS REGTYPE)" for name in types)
-    return f"PG_TYPEOF({column}) IN ({names})"
+def _escaped(text: str, mark: str) -> str:
+    """`mark` comes before a character's code. A lone backslash depends on the server's settings."""
+    text = BIND.sub(lambda _: f"{mark}3a", text.replace("\\", "\\\\"))
+    return text.replace("%", f"{mark}25")
 
 
 def as_text(key: Key) -> str:

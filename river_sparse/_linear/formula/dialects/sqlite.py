@@ -2,71 +2,55 @@
 
 import string
 
-from river_sparse._linear.formula.dialects.patterns import NAMES
-from river_sparse._linear.formula.dialects.standard import FAN, MINUS, Lenient, Table
+from river_sparse._linear.formula.dialects.lenient import Lenient
+from river_sparse._linear.formula.dialects.standard import FAN, Table
+from river_sparse._rows.times import SHORT_MONTHS
 
-WORD = "0123456789" + string.ascii_letters
-YEAR = "[0-9]" * 4
+DIGITS, BETWEEN = f"'{string.digits}'", f"'{string.ascii_lowercase} ,./-'"
 
 
 class SQLite(Lenient):
+    """Calls are nested as little as they can be, since its parser has a stack of 100.
+
+    A subquery would be shorter, but is not allowed in a generated column or an index.
+    """
+
     quote = "`"  # a misspelt name in double quotes would pass for a string
     greatest, least = "MAX", "MIN"
+    position, is_text, contains = "INSTR({}, {})", "TYPEOF({}) = 'text'", "{} GLOB '*{}*'"
+    parts = {"trend": "(JULIANDAY({}) - 2440587.5)", "weekday": "(STRFTIME('%w', {}) + 0)"}
+    parts |= {"month": "(STRFTIME('%m', {}) + 0)", "hour": "(STRFTIME('%H', {}) + 0)"}
 
-    def number(self, column: str, may_be_boolean: bool = True) -> str:
+    def text(self, column: str) -> str:
+        return f"TRIM({column})"
+
+    def cast(self, cell: str) -> str:
         # The comparison turns text into a number only if all of it is one.
-        cast = f"CAST({column} AS REAL)"
-        is_number = f"CAST({column} AS NUMERIC) = {column} AND ABS({cast}) < 9e999"
-        return (
-            f"CASE WHEN {is_number} THEN {cast} "
-            f"WHEN UNICODE({column}) IN {MINUS} AND SUBSTR({column}, 2) GLOB '[0-9.]*' "
-            f"THEN -CAST(SUBSTR({column}, 2) AS REAL) ELSE {self.truth(column)} END"
-        )
+        real = f"CAST({cell} AS REAL)"
+        return f"CASE WHEN CAST({cell} AS NUMERIC) = {cell} AND ABS({real}) < 9e999 THEN {real} END"
 
     def parsed(self, column: str) -> None:
         return None
 
-    def moment(self, column: str) -> str:
-        """ISO text on its own wall clock. Other forms are read from their first words: a, b, c.
-
-        A subquery would be shorter, but is not allowed in a generated column or an index. The calls
-        are nested as little as they can be, since SQLite's parser has a stack of 100.
-        """
-        a = f"TRIM({column})"
-        b = _next_word(a)
-        c = _next_word(b)
-        forms = {
-            f"{a} GLOB '{YEAR}[-/.][0-9]*[-/.][0-9]*'": (a, b, c),
-            f"{a} GLOB '{YEAR}[-/][0-9]*'": (a, b, "1"),
-            f"{a} GLOB '*[-/ ]{YEAR}' AND {c} = ''": (b, _month(a), "1"),
-            f"{a} GLOB '[A-Za-z]* {YEAR}*'": (c, _month(a), b),
-            f"{a} GLOB '*[A-Za-z][-/ ]{YEAR}*'": (c, _month(b), a),
-        }
-        cases = " ".join(
-            f"WHEN {test} THEN PRINTF('%04d-%02d-%02d', {', '.join(parts)})"
-            for test, parts in forms.items()
-        )
-        time = f"CASE WHEN INSTR({a}, ':') THEN {_time(a)} ELSE '00:00' END"
-        return f"CASE {cases} END || ' ' || {time}"
+    def day(self, column: str, layouts: list[str]) -> str:
+        """The first layout under which the day exists: a modifier moves 30 February to March."""
+        text = f"LOWER({column})"
+        days = dict.fromkeys(_day(text, layout) for layout in layouts)
+        cases = " ".join(f"WHEN DATE({day}, '+0 days') = {day} THEN {day}" for day in days)
+        return f"CASE {cases} END || CASE WHEN INSTR({text}, ':') THEN {_time(text)} ELSE '' END"
 
     def time(self, column: str) -> str:
-        text = f"TRIM({column})"
-        return f"CASE WHEN INSTR({text}, ':') IN (2, 3) THEN {_time(text)} END"
+        text = f"LOWER(TRIM({column}))"
+        return f"CASE WHEN INSTR({text}, ':') IN (2, 3) THEN '1970-01-01' || {_time(text)} END"
 
-    def stamp(self, column: str) -> str:
-        return f"STRFTIME('%Y-%m-%d %H:%M:%f', {self.moment(column)})"
-
-    def clock(self, column: str) -> str:
-        return f"STRFTIME('%H:%M:%f', {self.time(column)})"
-
-    def date_part(self, column: str, kind: str) -> str:
-        moment = self.moment(column)
-        if kind == "trend":
-            return f"(JULIANDAY({moment}) - 2440587.5)"
-        if kind == "hour":
-            moment = f"COALESCE({moment}, {self.time(column)})"
-        letter = {"weekday": "w", "month": "m", "hour": "H"}[kind]
-        return f"CAST(STRFTIME('%{letter}', {moment}) AS INTEGER)"
+    def shifted(self, moment: str, minutes: str, zone: str | int, column: str) -> str:
+        if isinstance(zone, str) and zone != "UTC":
+            raise ValueError(
+                f"SQLite knows no time zones, and {column} is read in {zone}: let the model learn "
+                "that column's local times with no offset, or use another dialect"
+            )
+        seconds = f"({0 if zone == 'UTC' else zone} - 60 * {minutes})"
+        return f"JULIANDAY({moment}, {seconds} || ' seconds')"
 
     def logistic(self, x: str) -> str:
         return f"(1 / (1 + EXP(-{x})))"
@@ -82,22 +66,31 @@ class SQLite(Lenient):
         return f"CASE{cases} END"
 
 
-def _next_word(text: str) -> str:
-    return f"LTRIM(LTRIM({text}, '{WORD}'), ' ,./-')"
-
-
-def _month(word: str) -> str:
-    """The number of a month that is given by its name or by its number."""
-    place = f"INSTR('{' '.join(NAMES)}', LOWER(SUBSTR({word}, 1, 3)))"
-    return f"({place} + 3) / 4 + CAST({word} AS INTEGER)"
+def _day(text: str, layout: str) -> str:
+    """2025-01-31. A field is the next run of digits, but a month's name is found anywhere."""
+    field, rest = {}, text
+    for name in layout.replace("b", ""):
+        field[name] = f"LTRIM({rest}, {BETWEEN})"
+        rest = f"LTRIM({field[name]}, {DIGITS})"
+    year, month = field.get("Y"), field.get("m")
+    if "y" in layout:
+        short = f"CAST({field['y']} AS INTEGER)"
+        year = f"{short} + 2000 * ({short} < 30) + 1900 * ({short} BETWEEN 70 AND 99)"
+    if "b" in layout:
+        cases = (f"WHEN INSTR({text}, '{name}') THEN {n}" for n, name in enumerate(SHORT_MONTHS, 1))
+        month = f"CASE {' '.join(cases)} END"
+    if "q" in layout:
+        month = f"(3 * CAST({field['q']} AS INTEGER) - 2) * ({text} GLOB '*q*')"
+    # A month or a quarter has day 1 if nothing else is there, and otherwise day 0.
+    alone = f"LTRIM({rest}, {BETWEEN}) = ''" + f" AND {text} NOT GLOB '*[a-z.]*'" * ("m" in layout)
+    return f"PRINTF('%d-%02d-%02d', {year}, {month}, {field.get('d', alone)})"
 
 
 def _time(text: str) -> str:
-    """The time around the first colon, on a clock of 24 hours, cut to the millisecond."""
+    """The time around the first colon, on a clock of 24 hours, after a space."""
     colon = f"INSTR({text}, ':')"
-    hour = f"SUBSTR({text}, {colon} - 2, 2)"
     # Modulo 12 with AM or PM, and otherwise modulo 100, which leaves it as it is.
-    hour = f"{hour} % (100 - 88 * ({text} LIKE '%m')) + 12 * ({text} LIKE '%pm')"
-    rest = f"SUBSTR({text}, {colon}, 10)"
+    hour = f"LTRIM(SUBSTR({text}, {colon} - 2, 2), 't') % (100 - 88 * ({text} GLOB '*:*[ap][.m]*'))"
+    rest = f"REPLACE(SUBSTR({text}, {colon}, 10), ',', '.')"
     length = f"LENGTH({rest}) - LENGTH(LTRIM({rest}, '0123456789:.'))"
-    return f"PRINTF('%02d%.*s', {hour}, {length}, {rest})"
+    return f"PRINTF(' %02d%.*s', {hour} + 12 * ({text} GLOB '*:*p[.m]*'), {length}, {rest})"

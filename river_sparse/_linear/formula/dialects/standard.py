@@ -1,6 +1,5 @@
-"""Plain SQL, which SQLite, DuckDB and PostgreSQL all run, and what their own dialects share."""
+"""Plain SQL, which SQLite, DuckDB and PostgreSQL all run."""
 
-import datetime
 import math
 import re
 from collections import defaultdict
@@ -8,7 +7,9 @@ from collections.abc import Hashable
 from typing import Any
 
 from river_sparse._linear.formula.fit import MAX_LOG
+from river_sparse._rows.cells import SPACES
 from river_sparse._rows.matching import unmarked
+from river_sparse._rows.reading import Spelling
 
 GROUP = 64  # terms or arguments in one pair of brackets, since databases limit depth and width
 # A CASE tries its keys in turn. With more than this many, a look-up is quicker, but harder to read.
@@ -16,10 +17,10 @@ LONG_CASE = 64
 FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
 FEW_CLASSES = 8  # are compared in pairs, which needs no subquery but grows with their square
 EXACT = 2.0**53  # a float confuses a larger integer with its neighbours
-MINUS = "(8722, 8211)"  # the code points of the signs − and –, which a number may start with
 KEY = "formula_key"  # within a look-up. DuckDB would take it for a column of the same name.
 # Within a subquery, DuckDB takes a column with one of these names for the function of that name.
 CAPTURED = re.compile(r'"(?:session_)?user"|"current_\w+"|"localtime(?:stamp)?"', re.IGNORECASE)
+BIND = re.compile(r"((?<!\w):(?=[\w$])|(?<=\\):)")  # a colon that SQLAlchemy's text() would take
 
 Key = str | float
 Table = dict[Any, float]  # from keys of one type to weights
@@ -36,48 +37,50 @@ class Standard:
         return quoted(str(unmarked(name)), self.quote)
 
     def constant(self, value: Key) -> str:
-        if isinstance(value, str):
-            return quoted(value)
-        return str(value) if isinstance(value, int) else literal(value)
+        if not isinstance(value, str):
+            return str(value) if isinstance(value, int) else literal(value)
+        parts = BIND.split(value)
+        return f"({' || '.join(map(quoted, parts))})" if len(parts) > 1 else quoted(value)
 
     def real(self, number: float) -> str:
         """A constant that makes a float of any sum that it is in."""
         return literal(number)
 
     def text(self, column: str) -> str:
-        return f"TRIM(CAST({column} AS VARCHAR), ' ')"  # DuckDB would also trim other spaces
+        return f"TRIM(CAST({column} AS VARCHAR))"
 
-    def number(self, column: str, may_be_boolean: bool = True) -> str:
+    def category(self, column: str) -> str:
+        return f"REPLACE(TRIM(CAST({column} AS VARCHAR), {self.constant(SPACES)}), '\xa0', ' ')"
+
+    def number(self, column: str, spelling: Spelling, may_be_boolean: bool = True) -> str:
+        if is_spelt(spelling):
+            raise needs_dialect("a number in text", column)
         if may_be_boolean:  # PostgreSQL casts a boolean to text, and not to a float
-            text = f"LOWER(CAST({column} AS VARCHAR))"
-            column = f"REPLACE(REPLACE({text}, 'true', '1'), 'false', '0')"
+            column = f"REPLACE(REPLACE(LOWER({self.text(column)}), 'true', '1'), 'false', '0')"
         return f"CAST({column} AS DOUBLE PRECISION)"
 
     def parsed(self, column: str) -> str | None:
         """The text of a boolean, a date or a time. None if the database has no such types."""
-        return self.text(column)
+        return self.category(column)
 
-    def number_matches(self, column: str, code: str) -> Matches:
+    def number_matches(self, column: str, code: str, spelling: Spelling) -> Matches:
         """By its digits, without the zeros around them: a cast would fail on a code like 2A."""
-        text = f"NULLIF(LOWER({self.text(column)}), '')"
-        bare = f"CASE WHEN {text} LIKE '%._%' THEN RTRIM(RTRIM({text}, '0'), '.') ELSE {text} END"
-        spellings = [code.lstrip("0"), *{"0": ["false"], "1": ["true"]}.get(code, [])]
-        return [(f"LTRIM({bare}, '+0')", spelling) for spelling in spellings]
+        text = f"NULLIF(LOWER({self.category(column)}), '')"
+        has_point = f"REPLACE({text}, '.', '') <> {text}"
+        bare = f"CASE WHEN {has_point} THEN RTRIM(RTRIM({text}, '0'), '.') ELSE {text} END"
+        forms = [code.lstrip("0"), *{"0": ["false"], "1": ["true"]}.get(code, [])]
+        return [(f"LTRIM({bare}, '+0')", form) for form in forms]
 
-    def moment_matches(self, column: str, cell: datetime.datetime | datetime.time) -> Matches:
-        """By the ways in which ISO 8601 spells it."""
+    def moment_matches(self, column: str, cell: Any, spelling: Spelling) -> Matches:
+        """By the ways in which ISO 8601 spells a datetime or a time."""
         full = cell.replace(tzinfo=None).isoformat()
-        spellings = {full, full.removesuffix(":00"), full.removesuffix("T00:00:00")}
-        spellings.add(full.removesuffix("-01T00:00:00"))
-        spellings |= {spelling.replace("T", " ") for spelling in spellings}
-        return [(self.text(column), spelling) for spelling in sorted(spellings)]
+        forms = {full, *map(full.removesuffix, [":00", "T00:00:00", "-01T00:00:00"])}
+        forms |= {form.replace("T", " ") for form in forms}
+        return [(self.text(column), form) for form in sorted(forms)]
 
-    def date_part(self, column: str, kind: str) -> str:
+    def date_part(self, column: str, kind: str, spelling: Spelling) -> str:
         """Days since 1970, the weekday from 0 for Sunday, the month from 1, or the hour."""
-        raise ValueError(
-            f"the formula reads a date from {column}, which each database does in its own way: "
-            "pass dialect='sqlite', 'duckdb' or 'postgresql'"
-        )
+        raise needs_dialect("a date", column)
 
     def pick(self, key: str, table: Table) -> str:
         """The weight of the key, or 0."""
@@ -150,50 +153,17 @@ class Standard:
         )
 
 
-class Lenient(Standard):
-    """Also reads dates, and numbers from columns of text, where "NA" or "" is not given."""
+def is_spelt(spelling: Spelling) -> bool:
+    """Whether the column's numbers are written in a way that no cast reads."""
+    marks = map(spelling.get, ("currency", "unit", "scale", "marks"))
+    return any(marks) or spelling.get("decimal") == ","
 
-    greatest, least = "GREATEST", "LEAST"
 
-    def truth(self, column: str) -> str:
-        return f"CASE LOWER({self.text(column)}) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END"
-
-    def stamp(self, column: str) -> str:
-        """A date as the text 2025-01-31 09:30:00.000."""
-        raise NotImplementedError
-
-    def clock(self, column: str) -> str:
-        """A time of day as the text 09:30:00.000."""
-        raise NotImplementedError
-
-    def number_matches(self, column: str, code: str) -> Matches:
-        if abs(float(code)) >= EXACT:
-            return super().number_matches(column, code)
-        return [(self.number(column), float(code))]
-
-    def moment_matches(self, column: str, cell: datetime.datetime | datetime.time) -> Matches:
-        text = cell.replace(tzinfo=None).isoformat(timespec="milliseconds").replace("T", " ")
-        return [((self.clock if isinstance(cell, datetime.time) else self.stamp)(column), text)]
-
-    def between(self, x: str, low: float, high: float) -> str:
-        for function, end in ((self.greatest, low), (self.least, high)):
-            x = f"{function}({x}, {literal(end)})" if math.isfinite(end) else x
-        return x
-
-    def exp(self, x: str) -> str:
-        return f"EXP({self.between(x, -MAX_LOG, MAX_LOG)})"
-
-    def logistic(self, x: str) -> str:
-        return f"(1 / (1 + {self.exp(f'-{x}')}))"
-
-    def likeliest(self, scores: list[str], labels: list[str]) -> str:
-        return first_of(f" {self.largest(scores)}", scores[:-1], labels)
-
-    def largest(self, values: list[str]) -> str:
-        if len(values) > GROUP:
-            values = [self.largest(values[i : i + GROUP]) for i in range(0, len(values), GROUP)]
-            return self.largest(values)
-        return f"{self.greatest}({', '.join(values)})" if len(values) > 1 else values[0]
+def needs_dialect(what: str, column: str) -> ValueError:
+    return ValueError(
+        f"the formula reads {what} from {column}, which each database does in its own way: "
+        "pass dialect='sqlite', 'duckdb' or 'postgresql'"
+    )
 
 
 def first_of(subject: str, tests: list[str], labels: list[str]) -> str:

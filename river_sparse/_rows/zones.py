@@ -1,0 +1,104 @@
+"""A column's time zone, on whose wall clock every moment is read.
+
+`zone` is a name such as "Europe/Paris", an offset from UTC in seconds, or "" for times that come
+with none. Text gives only offsets, and these change in summer. So such a column also keeps a few
+`offsets`, as pairs of a timestamp and its offset, from which a zone that fits them all is found.
+"""
+
+import datetime
+import functools
+import zoneinfo
+from collections.abc import Hashable
+from typing import Any
+
+from river_sparse._rows.reading import Spelling
+
+HOUR, WEEK = 3600, 7 * 86_400  # in seconds
+EARLIEST, LATEST = -(2**31), 2**37  # timestamps; one beyond them stands for "always" or "never"
+WEEKS = 52  # one offset is kept for each week of the year
+
+
+@functools.lru_cache(128)
+def zone_named(zone: str | int) -> datetime.tzinfo:
+    if isinstance(zone, str):
+        return datetime.UTC if zone == "UTC" else zoneinfo.ZoneInfo(zone)
+    return datetime.timezone(datetime.timedelta(seconds=zone))
+
+
+def is_zone(zone: Any) -> bool:
+    if type(zone) is int:
+        return abs(zone) < 24 * HOUR
+    return type(zone) is str and (zone == "UTC" or zone in _zone_names())
+
+
+def are_offsets(offsets: Any) -> bool:
+    return type(offsets) is list and all(
+        type(pair) is list and list(map(type, pair)) == [int, int] and EARLIEST < pair[0] < LATEST
+        for pair in offsets
+    )
+
+
+def on_wall_clock(
+    moment: datetime.datetime, spelling: Spelling, name: Hashable, in_figures: bool
+) -> tuple[datetime.datetime, Spelling]:
+    """The moment in the column's zone, and the spelling with what the moment shows.
+
+    `in_figures` says that it was written with an offset, so that +00:00 may be London's winter.
+    """
+    zone, shift = spelling.get("zone"), moment.utcoffset()
+    if shift is None:  # a plain date says nothing, and comes as midnight in a frame
+        is_news = zone is None and moment.time() != datetime.time.min
+        return moment, spelling | {"zone": ""} if is_news else spelling
+    if zone == "":
+        raise ValueError(
+            f"feature {name!r} is {moment}, and the rest of its column has no time zone: convert "
+            "it to the zone of those times, and drop its offset"
+        )
+    own = getattr(moment.tzinfo, "key", None) or getattr(moment.tzinfo, "zone", None)  # or pytz's
+    own = own or ("UTC" if moment.tzinfo is datetime.UTC and not in_figures else None)
+    offset = int(shift.total_seconds())
+    if zone is None:
+        spelling = spelling | ({"zone": own} if own else {"zone": offset, "offsets": []})
+    if not own and "offsets" in spelling:
+        spelling = _with_offset(spelling, moment, offset)
+    if spelling["zone"] in (own, offset):
+        return moment, spelling
+    return _converted(moment, zone_named(spelling["zone"])), spelling
+
+
+def _converted(moment: datetime.datetime, zone: datetime.tzinfo) -> datetime.datetime:
+    try:
+        return moment.astimezone(zone)
+    except (OverflowError, ValueError):  # 9999-12-31, which stands for "never"
+        return moment
+
+
+def _with_offset(spelling: Spelling, moment: datetime.datetime, offset: int) -> Spelling:
+    """An offset that is an hour out may be summer time. Any other is another place's."""
+    expected = _converted(moment, zone_named(spelling["zone"])).utcoffset()
+    gap = abs(offset - (expected or datetime.timedelta()).total_seconds())
+    stamp, offsets = int(moment.timestamp()), spelling["offsets"]
+    if gap > HOUR or not EARLIEST < stamp < LATEST:
+        return spelling
+    if not gap:
+        week = stamp // WEEK % WEEKS
+        is_kept = any(other // WEEK % WEEKS == week for other, _ in reversed(offsets))
+        return spelling if is_kept else spelling | {"offsets": [*offsets, [stamp, offset]]}
+    offsets = [[stamp, offset], *offsets]
+    for zone in _zones():
+        if all(_offset(zone, when) == seconds for when, seconds in offsets):
+            return spelling | {"zone": zone.key, "offsets": offsets}
+    return {key: value for key, value in spelling.items() if key != "offsets"}  # several places
+
+
+_zone_names = functools.cache(zoneinfo.available_timezones)
+
+
+@functools.cache
+def _zones() -> list[zoneinfo.ZoneInfo]:
+    return [zoneinfo.ZoneInfo(key) for key in sorted(_zone_names()) if "/" in key]
+
+
+def _offset(zone: datetime.tzinfo, stamp: int) -> float:
+    moment = datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=stamp)
+    return (moment.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()

@@ -16,8 +16,8 @@ import synthetic
 import tables
 
 from river_sparse import SABOALinear
+from river_sparse._linear.holdback import HoldBack
 from river_sparse._linear.memory.outliers import Fences, Trimming
-from river_sparse._linear.stream.holdback import HoldBack
 from river_sparse._linear.stream.lasting import (
     DILATED,
     LOOSE,
@@ -48,15 +48,14 @@ LEVELS = {"moving level": slice(1, -1), "last label": slice(-1, None)}
 
 
 class Unheld(HoldBack):
-    def limit_values(self, row, features, lasting, lag):
-        return 0.0
+    def limit(self, count, centred):
+        return np.inf
 
-    def set_bounds(self, row, strict, ridge, extension, lasting, lag):
+    def set_bounds(self, *arguments):
         low, high = self.scores.low, self.scores.high
         self.scores.low, self.scores.high = low - FAR * (high - low), high + FAR * (high - low)
-        super().set_bounds(row, strict, ridge, extension, lasting, lag)
+        super().set_bounds(*arguments)
         self.scores.low, self.scores.high = low, high
-        return extension
 
 
 class AnyValue(Fences):

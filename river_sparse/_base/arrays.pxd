@@ -12,5 +12,7 @@ cdef class Doubles(Array):
 cdef class Ints(Array):
     cdef int* data
 
+cdef Doubles view(array)
+
 cdef inline double* at(Doubles table, Py_ssize_t row) noexcept:
     return table.data + row * table.width

@@ -55,3 +55,10 @@ class Ints(Array):
 
     def point(self, address: cython.p_void) -> None:
         self.data = cython.cast(cython.p_int, address)
+
+
+def view(array: Any) -> Doubles:
+    """The array behind a pointer, with no copy unless it is of another type or layout."""
+    doubles = cython.cast(Doubles, Doubles.__new__(Doubles))
+    doubles.hold(np.ascontiguousarray(array, float))
+    return doubles

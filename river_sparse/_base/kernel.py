@@ -1,12 +1,11 @@
 """Kernels, the private objects that hold a model's state, and their form as plain data.
 
-That form names a kernel by its class alone, so a saved model does not depend on the layout of the
-files. It can also be migrated before anything is built from it.
+That form does not depend on the layout of the files, and can be migrated before anything is built.
 """
 
 import copy
 import functools
-from types import GetSetDescriptorType
+from types import GetSetDescriptorType, MemberDescriptorType
 from typing import Any
 
 from cython.cimports.river_sparse._base.arrays import Array, Doubles, Ints
@@ -17,8 +16,20 @@ KIND = "river_sparse.kernel"  # the key that marks a kernel or an array in plain
 class Kernel:
     """Its state is its `public` fields if it is compiled, and its attributes if it is not.
 
-    Each subclass needs a name that no other has.
+    It is saved under its class's own `saved_as`, which must never change. The parts of a linear
+    model have none, and go by their class's name: `_linear/record.py` outlives those.
     """
+
+    def state(self) -> dict[str, Any]:
+        kind: Any = type(self)
+        fields = [*fields_of(kind), *getattr(self, "__dict__", ())]
+        return {KIND: name_of(kind)} | {name: dump(getattr(self, name)) for name in fields}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for field, item in state.items():
+            if field != KIND:
+                setattr(self, field, load(item))
+        self.prepare()
 
     def prepare(self) -> None:
         """Build the scratch space and caches, which are not saved, from the fields that are."""
@@ -39,16 +50,7 @@ def dump(value: Any) -> Any:
         return {key: dump(item) for key, item in value.items()}
     if isinstance(value, Array):
         return {KIND: "ints" if isinstance(value, Ints) else "doubles", "array": value.array}
-    if not isinstance(value, Kernel):
-        return value
-    fields = [
-        name
-        for base in type(value).__mro__[:-1]
-        for name, member in vars(base).items()
-        if isinstance(member, GetSetDescriptorType) and not name.startswith("__")
-    ]
-    fields += getattr(value, "__dict__", ())
-    return {KIND: type(value).__name__} | {name: dump(getattr(value, name)) for name in fields}
+    return value.state() if isinstance(value, Kernel) else value
 
 
 def load(value: Any) -> Any:
@@ -64,22 +66,39 @@ def load(value: Any) -> Any:
         array.adopt(value["array"])
         return array
     kind = kind_named(value[KIND])
-    return fill(kind.__new__(kind), value)
-
-
-def fill(kernel: Kernel, fields: dict[str, Any]) -> Any:
-    """Give a kernel the state that `dump` gave."""
-    for field, item in fields.items():
-        if field != KIND:
-            setattr(kernel, field, load(item))
-    kernel.prepare()
+    kernel = kind.__new__(kind)
+    kernel.restore(value)
     return kernel
+
+
+def is_current(value: Any) -> bool:
+    """Whether each kernel in this plain data that goes by its class's name has the same fields."""
+    if type(value) is not dict or value.get(KIND, "ints") in ("ints", "doubles"):
+        return True
+    kind = kind_named(value[KIND])
+    if kind is None or "saved_as" in vars(kind):
+        return kind is not None
+    return value.keys() == {KIND, *fields_of(kind)} and all(map(is_current, value.values()))
+
+
+@functools.cache
+def fields_of(kind: Any) -> list[str]:
+    """Its `public` fields, or its `__slots__`."""
+    return [
+        name
+        for base in kind.__mro__[:-1]
+        for name, member in vars(base).items()
+        if isinstance(member, GetSetDescriptorType | MemberDescriptorType) and name[:2] != "__"
+    ]
+
+
+def name_of(kind: Any) -> str:
+    return vars(kind).get("saved_as", kind.__name__)
 
 
 @functools.cache  # the search would take most of the time of loading a model
 def kind_named(name: str) -> Any:
-    [kind] = [kind for kind in kinds(Kernel) if kind.__name__ == name]
-    return kind
+    return next((kind for kind in kinds(Kernel) if name_of(kind) == name), None)
 
 
 def kinds(root: Any) -> list[Any]:

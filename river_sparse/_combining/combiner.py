@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from river import base, utils
 
 from river_sparse._base.arguments import read_positive
-from river_sparse._base.kernel import Kernel, dump, fill
+from river_sparse._base.kernel import Kernel, dump
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
 from river_sparse._combining.forecasts import Fence
@@ -115,7 +115,7 @@ def all_or_nothing(*kernels: Kernel) -> Iterator[None]:
         yield
     except Exception:
         for kernel, earlier in zip(kernels, before, strict=True):
-            fill(kernel, dump(earlier))
+            kernel.restore(dump(earlier))
         raise
 
 

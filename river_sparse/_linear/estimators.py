@@ -12,18 +12,16 @@ from river_sparse._base.arguments import read_count, read_flag, read_positive
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, calls, growth, readout
+from river_sparse._linear.batch.head import new_history
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
 from river_sparse._linear.guarantee.model import GuaranteedModel, read_rule
-from river_sparse._linear.head import Head
 from river_sparse._linear.memory.history import FEWEST_ROWS, History
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.model import Model
+from river_sparse._linear.record import new_head
 from river_sparse._linear.selection.frozen import SupportFit
-from river_sparse._linear.softmax.head import MOST_VALUES, STREAM_ROWS, SoftmaxHead
-from river_sparse._linear.stream.head import StreamHead
 from river_sparse._linear.support import support_fits
-from river_sparse._linear.table import head as tables
 from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.late import read_delay
@@ -62,11 +60,14 @@ class _Linear(Saved):
         self.radius, self.max_features, self.delay = radius, max_features, delay
         self.drift, self.counts, self.expand = drift, counts, expand
         self.categories = read_categories(categories)
-        history = self._history(counted, grows) if ordered else tables.new_history(counted)
         classes, loss = isinstance(self, base.Classifier), self._loss()
+        if ordered and loss:
+            history = History(counted, True, growth.ROWS if grows else FEWEST_ROWS)
+        else:
+            history = new_history(counted, ordered)
         linked = classes or loss.has_link()
         memory = Memory(Reader(categories), history, capacity, ordered, grows, classes, linked)
-        head = self._head(memory, bound) if ordered else tables.TableHead(memory, loss, bound)
+        head = new_head(memory, loss, bound)
         guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
         self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
         self._timing = calls.timing_of(self._model, read_delay(delay))
@@ -74,13 +75,6 @@ class _Linear(Saved):
     def _loss(self) -> Any:
         """The loss's kernel, or None for a softmax."""
         return None
-
-    def _history(self, counts: bool, expand: bool) -> History:
-        """That of a stream, like `_head`."""
-        raise NotImplementedError
-
-    def _head(self, memory: Memory, radius: float) -> Head:
-        raise NotImplementedError
 
     def _limit_history(self, cells: int) -> None:
         """Keep fewer rows at hand, for an owner of many models. The sums still cover all rows."""
@@ -172,12 +166,6 @@ class _Scalar(_Linear):
 
     _truths: tuple[Any, Any] = False, True  # as a classifier's latest labels were spelt
 
-    def _history(self, counts: bool, expand: bool) -> History:
-        return History(counts, True, growth.ROWS if expand else FEWEST_ROWS)
-
-    def _head(self, memory: Memory, radius: float) -> Head:
-        return StreamHead(memory, self._loss(), radius)
-
     def _labels(self, table: Table, y: Any) -> list[Any]:
         labels = table.batch.labels(y, self._model.memory.reader.spellings, table.draft)
         return each_row(table.batch.frame, self._model.head.check, labels.tolist())
@@ -208,7 +196,7 @@ class _Scalar(_Linear):
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
         memory, head = self._model.memory, self._model.head
-        link = "logistic" if isinstance(self, base.Classifier) else link_of(head.loss)
+        link = link_of(head.loss)
         return freeze(fits[0], link, memory.reader.spelling, memory.bounds(), self._truths)
 
     @exclusive
@@ -473,12 +461,6 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         expand: bool = False,
     ) -> None:
         super().__init__(radius, max_features, delay, drift, counts, categories, expand)
-
-    def _history(self, counts: bool, expand: bool) -> History:
-        return History(counts, False, STREAM_ROWS, MOST_VALUES)
-
-    def _head(self, memory: Memory, radius: float) -> Head:
-        return SoftmaxHead(memory, radius)
 
     def _labels(self, table: Table, y: Any) -> list[Any]:
         return among(self._model.head.classes, table.batch.classes(y, read_class))

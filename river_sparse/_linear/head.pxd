@@ -1,8 +1,10 @@
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._mixing.losses cimport Loss
 from river_sparse._rows.row cimport Row
 
 cdef class Head(Kernel):
+    cdef public Loss loss
     cdef public double radius, lag
     cdef public object growth
     cdef void forecast(self, Memory memory, Row row)

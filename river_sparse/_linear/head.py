@@ -2,20 +2,26 @@
 
 from typing import Any
 
+import numpy as np
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._rows.row import Row
 
-from river_sparse._linear.memory import backfill
+from river_sparse._linear.growth import Growth
+from river_sparse._linear.memory import tables
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.terms.term import Term
 
 
 class Head(Kernel):
-    """It has one score, or one for each class. Labels come about `lag` rows late.
+    """It has one score under a `loss`, or else one for each class.
 
-    `growth` searches for terms, if the model grows any.
+    Labels come about `lag` rows late. `growth` searches for terms, if the model grows any.
     """
+
+    def __init__(self, memory: Memory, loss: Any, radius: float) -> None:
+        self.loss, self.radius, self.lag = loss, radius, 0.0
+        self.growth: Any = None if memory.basis is None else Growth()
 
     # Predicting
 
@@ -64,6 +70,10 @@ class Head(Kernel):
         """The memory has kept the row. Do the fits that are due."""
         raise NotImplementedError
 
+    def catch_up(self, memory: Memory) -> None:
+        """Learn from a memory that already holds rows, as when a saved model is rebuilt."""
+        raise NotImplementedError
+
     # Following the feature map
 
     def admit(self, memory: Memory, entries: list[Any], row: Row, kept: list[int]) -> None:
@@ -76,12 +86,15 @@ class Head(Kernel):
         memory.admit(entries, row)
         self.grow(memory)
 
-    def hold_terms(self, memory: Memory, terms: list[Term], known: set[Term]) -> Any:
-        """Write these terms into the history, and return a line of values for each.
+    def hold_terms(self, memory: Memory, terms: list[Term], known: set[Term]) -> bool:
+        """Write these terms into the history, as if they had always been there. Say if it changed.
 
         Those that are not `known` take their statistics from it.
         """
         basis, names, own = memory.basis, memory.features.names, set(memory.basis.terms)
+        if set(terms) == own and not basis.stale:
+            basis.widen(terms, names)
+            return False
         terms = [term for term in terms if term in own or names.find(term) < 0]  # not a user's
         basis.hold([], names)
         if gone := sorted([names.find(term) for term in own.difference(terms)]):
@@ -93,13 +106,14 @@ class Head(Kernel):
         self.admit(memory, entries, row, sorted(needed))
         basis.hold([term for term in terms if names.find(term) >= 0], names)
 
-        values = backfill.rewrite(memory.history, memory.features, basis)
+        values = tables.rewrite(memory.history, memory.features, basis)
         memory.features.clear_moves()
-        for term, j, line in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
+        for term, j, column in zip(basis.terms, basis.ids.array.tolist(), values, strict=True):
             if term not in known:
-                memory.features.backdate(j, line, memory.features.rows)
+                memory.features.backdate(j, column, memory.features.rows)
         self.recentre(memory)
-        return values
+        memory.measure_leverage(values)
+        return True
 
     def proven(self, memory: Memory) -> list[int]:
         """The features that stand clear of chance."""
@@ -120,7 +134,7 @@ class Head(Kernel):
     def recentre(self, memory: Memory) -> None:
         """Keep the forecasts as they were, now that some centres have moved."""
 
-    # Reading, in the user's units, with a line for each score
+    # Reading, in the user's units, with a row for each score
 
     def scores(self) -> list[float]:
         """Those of the latest forecast."""
@@ -135,4 +149,25 @@ class Head(Kernel):
 
     def centre_scores(self, memory: Memory) -> Any:
         """The scores of a row that stands at the centres, with nothing held back."""
+        raise NotImplementedError
+
+    # For a formula
+
+    def family_loss(self) -> Any:
+        """The loss, or the number of classes."""
+        return self.loss
+
+    def first_row(self) -> int:
+        """The number of the first row since the last lasting change."""
+        return 0
+
+    def former_weights(self, memory: Memory, ids: Any) -> Any:
+        """The weights that stood clear of chance before that change, or since."""
+        return np.zeros(len(ids))
+
+    def all_rows(self, memory: Memory, needed: list[int]) -> Any:
+        """The `Columns` and the `Likelihood` that also cover the rows that have left, or None.
+
+        It is None too if they would lack a `needed` feature.
+        """
         raise NotImplementedError

@@ -14,6 +14,8 @@ from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, FRESH, KN
 from cython.cimports.river_sparse._rows.cells import read_weight
 from cython.cimports.river_sparse._rows.row import Row
 
+from river_sparse._base.kernel import is_current
+from river_sparse._linear import record
 from river_sparse._linear.memory.review import review
 
 
@@ -26,6 +28,17 @@ class Model(Kernel):
 
     def prepare(self) -> None:
         self.row, self.asked = self.memory.blank_row(), self.memory.blank_row()
+
+    def state(self) -> dict[str, Any]:
+        return Kernel.state(self) | {"layout": record.LAYOUT, "learnt": record.LEARNT}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        fields = {name: value for name, value in state.items() if name not in ("layout", "learnt")}
+        parts = state["memory"], state["head"]
+        if state["layout"] != record.LAYOUT or not all(map(is_current, parts)):
+            record.rebuild(self, record.read(state))
+            del fields["memory"], fields["head"]
+        Kernel.restore(self, fields)
 
     def predict(self, x: Any) -> Any:
         """A number in the label's unit, or a list with each class's probability."""
@@ -113,7 +126,7 @@ class Model(Kernel):
         head.recentre(memory)
         head.revise(memory, revision)
 
-    # Reading, with a line for each score
+    # Reading, with a row for each score
 
     def scores(self) -> list[float]:
         return self.head.scores()
@@ -130,4 +143,4 @@ class Model(Kernel):
         ids = np.flatnonzero(centres)
         parts = self.head.weights(self.memory, ids) * centres[ids]
         scores = self.head.centre_scores(self.memory)
-        return [math.fsum([score, *-line]) for score, line in zip(scores, parts, strict=True)]
+        return [math.fsum([score, *-own]) for score, own in zip(scores, parts, strict=True)]

@@ -4,7 +4,9 @@ cdef class Loss(Kernel):
     cpdef double value(self, double y, double p)
     cdef int values(self, double y, double* scores, Py_ssize_t n, double* out) except -1
     cpdef double slope(self, double y, double p)
+    cpdef double curvature(self, double y, double p, double slope)
     cpdef double mean(self, double p)
+    cpdef str link(self)
     cpdef bint has_link(self)
     cpdef double score(self, double mean)
     cpdef void check(self, double y, double p)

@@ -3,7 +3,9 @@
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import exp, expm1, fabs, isfinite, log, log1p
+from cython.cimports.river_sparse._base.arrays import Doubles, at, view
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip
 
@@ -11,6 +13,7 @@ MAX_LOG = cython.declare(cython.const[cython.double], 280.0)  # its exp can stil
 # Below this part of the label, Tweedie's deviance of a mean goes on in a straight line. Less makes
 # a forecast of 0 cost more. More would blunt rare claims, which are thousands of times their mean.
 LEAST_SHARE = cython.declare(cython.const[cython.double], 1e-4)
+NUDGE = cython.declare(cython.const[cython.double], 1e-5)  # the step of a finite difference
 
 
 class Loss(Kernel):
@@ -26,13 +29,25 @@ class Loss(Kernel):
         """The derivative of `value` in p."""
         raise NotImplementedError
 
+    def curvature(self, y: float, p: float, slope: float) -> float:
+        """The second derivative in p, given the `slope` there."""
+        return max(self.slope(y, p + NUDGE) - slope, 0.0) / NUDGE
+
     def mean(self, p: float) -> float:
         """The score p in the label's unit."""
         return p
 
+    def link(self) -> str:
+        """What turns a mean into a score: "identity", "log", "logistic" or "other"."""
+        return "identity"
+
     def has_link(self) -> bool:
         """Whether scores are in another unit than labels, as logarithms or log-odds are."""
-        return self.mean(-1.0) != -1.0 or self.mean(2.0) != 2.0
+        return self.link() != "identity"
+
+    def variance_power(self) -> float:
+        """Under a log link, the power of the mean with which a label's variance grows."""
+        return 1.0
 
     def score(self, mean: float) -> float:
         """The inverse of `mean`, by bisection, between −64 and 64."""
@@ -44,6 +59,30 @@ class Loss(Kernel):
 
     def check(self, y: float, p: float) -> None:
         """Raise if the loss cannot take this label. p is any usual score."""
+
+    # On arrays, with a value for each row
+
+    def values_at(self, labels: Any, scores: Any) -> Any:
+        y, p, out = view(labels), view(scores), Doubles(len(labels))
+        for t in range(y.rows):
+            out.data[t] = self.value(y.data[t], p.data[t])
+        return out.array
+
+    def derivatives_at(self, labels: Any, scores: Any) -> Any:
+        """The slopes, and under a link the curvatures."""
+        y, p, out = view(labels), view(scores), Doubles(2, len(labels))
+        for t in range(y.rows):
+            out.data[t] = self.slope(y.data[t], p.data[t])
+        for t in range(y.rows if self.has_link() else 0):
+            at(out, 1)[t] = self.curvature(y.data[t], p.data[t], out.data[t])
+        return out.array
+
+    def scores_of(self, labels: Any) -> Any:
+        """The scores whose predictions are these labels."""
+        out = view(np.array(labels))
+        for t in range(out.rows if self.has_link() else 0):
+            out.data[t] = self.score(out.data[t])
+        return out.array
 
 
 class Squared(Loss):
@@ -97,8 +136,14 @@ class Poisson(Loss):
     def slope(self, y: float, p: float) -> float:
         return self.mean(p) - y
 
+    def curvature(self, y: float, p: float, slope: float) -> float:
+        return max(slope + y, 0.0)
+
     def mean(self, p: float) -> float:
         return exp(clip(p, MAX_LOG))
+
+    def link(self) -> str:
+        return "log"
 
     def score(self, mean: float) -> float:
         return clip(log(mean), MAX_LOG)
@@ -126,6 +171,12 @@ class Tweedie(Poisson):
 
     def slope(self, y: float, p: float) -> float:
         return (self.mean(p) - y) * exp((1 - self.power) * clip(p, MAX_LOG))
+
+    def curvature(self, y: float, p: float, slope: float) -> float:
+        return max(exp((2 - self.power) * clip(p, MAX_LOG)) + (1 - self.power) * slope, 0.0)
+
+    def variance_power(self) -> float:
+        return self.power
 
     def check(self, y: float, p: float) -> None:
         if self.power == 2 and y <= 0:
@@ -173,8 +224,14 @@ class Logistic(Loss):
     def slope(self, y: float, p: float) -> float:
         return self.mean(p) - y
 
+    def curvature(self, y: float, p: float, slope: float) -> float:
+        return max((y + slope) * (1 - y - slope), 0.0)
+
     def mean(self, p: float) -> float:
         return 1 / (1 + exp(-clip(p, MAX_LOG)))
+
+    def link(self) -> str:
+        return "logistic"
 
     def score(self, mean: float) -> float:
         return clip(log(mean / (1 - mean)), MAX_LOG)
@@ -201,6 +258,14 @@ class Custom(Loss):
 
     def mean(self, p: float) -> float:
         return self.loss.mean_func(p)
+
+    def link(self) -> str:
+        """A user's loss does not name its link, so it is known by a few of its values."""
+        scores = np.array([-5.0, -0.5, 2.0, 9.0])
+        means = [self.mean(p) for p in scores.tolist()]
+        if np.allclose(means, scores, 1e-9, 0):
+            return "identity"
+        return "log" if np.allclose(means, np.exp(scores), 1e-9, 0) else "other"
 
     def check(self, y: float, p: float) -> None:
         self.value(y, p)

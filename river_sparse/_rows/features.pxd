@@ -8,7 +8,7 @@ cdef enum:
 
 cdef struct Feature:
     double centre   # the mean if centred, else 0
-    double gain     # 1 / scale
+    double inverse_scale
     double born     # the row that first gave it
     double count, mean, squares
     double low, high

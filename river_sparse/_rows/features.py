@@ -23,7 +23,7 @@ from river_sparse._base import tolerances
 from river_sparse._rows.names import canonical
 
 FIRST = operator.itemgetter(0)  # for strings, a faster key that gives the same order
-FIELDS = ["centre", "gain", "born", "count", "mean", "squares", "low", "high", "centred"]
+FIELDS = ["centre", "inverse_scale", "born", "count", "mean", "squares", "low", "high", "centred"]
 FIELDS += ["floor", "ceiling"]
 SMALLEST = cython.declare(cython.const[cython.double], 1e-260)  # its inverse stays finite
 CONSTANT = cython.declare(cython.double, tolerances.CONSTANT_VARIANCE)
@@ -82,7 +82,7 @@ class Features(Kernel):
         for i in range(first, row.size):
             f = feature(self, row.ids[i])
             row.centred[i] = row.raw[i] - f.centre
-            row.scaled[i] = row.centred[i] * f.gain
+            row.scaled[i] = row.centred[i] * f.inverse_scale
 
     def update(self, row: Row, times: float) -> None:
         """Learn a row that was seen so many times. `moved` then lists the centres' moves.
@@ -176,7 +176,7 @@ class Features(Kernel):
         if f.centred:
             # A rare category among explicit zeros has a tiny spread, which would mean a huge step.
             squares = max(f.squares, f.count * reach(f) * reach(f) * (1 / (RARE * RARE)))
-        f.gain = sqrt(f.count / squares) if squares > SMALLEST else 0.0
+        f.inverse_scale = sqrt(f.count / squares) if squares > SMALLEST else 0.0
 
     def usual(self, f: cython.pointer[Feature]) -> bool:
         """Whether more than half of the rows give it."""
@@ -214,7 +214,7 @@ def is_replicated(f: cython.pointer[Feature]) -> bool:
     squares = f.squares + f.count * (f.mean - f.centre) * (f.mean - f.centre)
     # A value that varies alone holds this much of the squares.
     alone = reach(f) * reach(f) * (f.count / (f.count - 1) if f.centred else 1.0)
-    return f.count >= 2 and f.gain > 0 and squares > LONE * alone
+    return f.count >= 2 and f.inverse_scale > 0 and squares > LONE * alone
 
 
 def is_binary(f: cython.pointer[Feature]) -> bool:

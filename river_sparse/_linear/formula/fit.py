@@ -84,10 +84,9 @@ def named_cell(category: Derived) -> Any:
 
 
 def link_of(loss: Any) -> str:
-    """The link that a regression loss's kernel follows."""
-    for name in ("identity", "log"):
-        if all(math.isclose(loss.mean(p), LINKS[name].mean(p)) for p in (-5.0, -0.5, 2.0, 9.0)):
-            return name
+    """The link that a loss's kernel follows."""
+    if loss.link() in LINKS:
+        return loss.link()
     raise ValueError(
         "a formula cannot hold this loss's mean_func: it must be the identity or the exponential"
     )

@@ -1,11 +1,41 @@
-"""Least squares under a bound on the ℓ1 norm."""
+"""Fits whose weights stay within an ℓ1 ball."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-Floats = NDArray[np.float64]
+from river_sparse._linear.glm.design import Floats
+
 RIDGE = 1e-9  # keeps a collinear design solvable
+
+
+class Ball:
+    """Each score's Σ|weight·unit| is at most `radius`. Its first weight is a free intercept."""
+
+    def __init__(self, classes: Any, units: Floats, radius: float) -> None:
+        self.classes, self.units, self.radius = classes, units, radius
+
+    def cuts(self, weights: Floats) -> Iterator[tuple[Floats, float]]:
+        """For each score, the face of the ball that its weights lie towards."""
+        for k in np.unique(self.classes):
+            yield np.sign(weights) * self.units * (self.classes == k), self.radius
+
+    def step(self, weights: Floats, gradient: Floats, blocks: list[Floats]) -> Floats:
+        """Newton's step within the ball, with one block of the Hessian for each score."""
+        step = np.zeros(len(weights))
+        for k, hessian in enumerate(blocks):
+            first, *own = np.flatnonzero(self.classes == k)
+            means = hessian[0, 1:] / hessian[0, 0]
+            inner = hessian[1:, 1:] - np.outer(means, hessian[0, 1:])
+            cross = inner @ weights[own] - gradient[own] + means * gradient[first]
+            norms = np.maximum(inner.diagonal(), 1e-300) ** -0.5
+            matrix = np.c_[inner * norms, cross] * norms[:, None]
+            best = least_squares_in_ball(matrix, self.units[own] * norms, self.radius) * norms
+            step[own] = best - weights[own]
+            step[first] = -gradient[first] / hessian[0, 0] - means @ step[own]
+        return step
 
 
 def least_squares_in_ball(matrix: Floats, units: Floats, radius: float) -> Floats:

@@ -10,7 +10,8 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import is_given
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row
-from scipy import sparse
+
+from river_sparse._linear.glm.family import Rows
 
 # More rows find weaker features, and cost memory and time. Few features need few rows.
 MOST_VALUES = 1_000_000
@@ -22,9 +23,9 @@ class History(Kernel):
     """Holds the rows `first` to `end` − 1. `numbers` places each on the feature map's clock.
 
     If `counts`, a weight is a number of observations. Otherwise it is in units of the first. A row
-    was so many `observations` of the user's.
+    stands for a number of the user's `observations`.
 
-    It holds at `most` so many rows, and `most_values` cells. If it `slides`, the oldest rows make
+    It holds at `most` that many rows, and `most_values` cells. If it `slides`, the oldest rows make
     room. Otherwise its head thins it, and the rows before `thinned` also stand for others.
     """
 
@@ -41,7 +42,7 @@ class History(Kernel):
             self.most = min(MOST_ROWS, ROWS_PER_FEATURE * features)
 
     def is_full(self, scores: int) -> bool:
-        """A fit takes room for so many `scores` on each row."""
+        """A fit also takes room for each row's `scores`."""
         n = self.end - self.first
         return n >= self.most or (n >= 16 and self.starts.data[n] + n * scores >= self.most_values)
 
@@ -62,7 +63,7 @@ class History(Kernel):
         return True
 
     def has_runs(self, runs: int) -> bool:
-        """Whether the labels form at least so many runs of equal ones."""
+        """Whether the labels form at least this many runs of equal ones."""
         for t in range(1, self.end - self.first):
             runs -= self.labels.data[t] != self.labels.data[t - 1]
             if runs <= 1:
@@ -139,6 +140,9 @@ class History(Kernel):
         """The rows' `labels`, `weights`, `numbers` or `observations`, as a view."""
         return getattr(self, field).array[: self.end - self.first]
 
+    def rows(self) -> Rows:
+        return Rows(self.column("labels"), self.column("weights"), self.column("observations"))
+
     def newcomers(self, start: int, features: Features) -> Any:
         """Mark the features that no row before number `start` has given."""
         born = features.column("born")
@@ -147,13 +151,10 @@ class History(Kernel):
     def classes(self) -> Any:
         return self.column("labels").astype(np.intp)
 
-    def given(self, ids: Any, features: Features, fenced: bool = False) -> tuple[Any, Any, Any]:
-        """The row, the coordinate and the place of each value of these features, row by row.
-
-        Those outside their fences are left out, unless the `fenced` are asked for too.
-        """
+    def given(self, ids: Any, features: Features) -> tuple[Any, Any, Any]:
+        """The row, the coordinate and the place of each value of these features, fenced or not."""
         wanted, n = Ints(features.table.rows), self.end - self.first
-        wanted.array[ids], every = 1, cython.cast(cython.bint, fenced)
+        wanted.array[ids] = 1
         rows, places, size = Ints(0), Ints(0), 0
         rows.hold(np.empty(self.starts.data[n], np.intc))  # often too few are used to clear it
         places.hold(np.empty_like(rows.array))
@@ -162,7 +163,7 @@ class History(Kernel):
                 if not wanted.data[self.ids.data[i]]:
                     continue
                 f = feature(features, self.ids.data[i])
-                if is_given(f, self.numbers.data[t], f.floor if every else self.values.data[i]):
+                if is_given(f, self.numbers.data[t], f.floor):
                     rows.data[size], places.data[size] = t, i
                     size += 1
         return rows.array[:size], self.ids.array[places.array[:size]], places.array[:size]
@@ -191,25 +192,11 @@ class History(Kernel):
         self.ids.adopt(np.insert(self.ids.array[: starts[-1]][stay], places, ids))
         starts[:] = before + np.r_[0, np.cumsum(np.bincount(rows, minlength=len(starts) - 1))]
 
-    def design(self, ids: Any, features: Features, centres: Any) -> sparse.csr_array:
-        """The rows, with a column for each of `ids`, taken from the `centres`.
-
-        A value that is not given stands at the centre, and so is not stored.
-        """
-        rows, owners, places = self.given(ids, features)
-        columns = np.zeros(features.table.rows, np.intc)
-        columns[ids] = np.arange(len(ids))
-        values, shape = (
-            self.values.array[places] - centres[owners],
-            (self.end - self.first, len(ids)),
-        )
-        return sparse.csr_array((values, (rows, columns[owners])), shape=shape)
-
     def entries(self, ids: Any, features: Features) -> list[tuple[int, Any, Any, Any]]:
         """Each of these features, the rows that hold it, its values, and which are fenced."""
         if not len(ids):
             return []
-        rows, owners, places = self.given(ids, features, True)
+        rows, owners, places = self.given(ids, features)
         order = np.argsort(owners, kind="stable")
         rows, owners, values = rows[order], owners[order], self.values.array[places[order]]
         fenced = features.is_fenced(owners, values)

@@ -16,18 +16,17 @@ from cython.cimports.river_sparse._rows.cells import read_mapping
 from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.reader import Reader
 from cython.cimports.river_sparse._rows.row import Row, push
-from scipy import sparse
 
-from river_sparse._linear.memory import backfill, eviction
+from river_sparse._linear.memory import eviction, tables
 from river_sparse._linear.memory.basis import Leverage
 from river_sparse._linear.terms.search import MOST_TERMS
 
-SOON = 64  # a review of a new gap waits for one row in so many, so that reviews stay few
-SHARE = 4  # in a full feature map, terms may take one place in this many
+SOON = 64  # a review of a new gap waits until one row in SOON is new, so that reviews stay few
+SHARE = 4  # in a full feature map, terms may take one place in SHARE
 
 
 class Memory(Kernel):
-    """It holds at most `capacity` names, and so many were `evicted`. It knows no head.
+    """It holds at most `capacity` names, and counts those `evicted`. It knows no head.
 
     Weights are taken in units of the first, `unit`, unless they are counts. There is a `basis`
     only if the model grows terms. Odd cells and labels are next reviewed at row `review_due`.
@@ -112,7 +111,7 @@ class Memory(Kernel):
         history.append(self.whole if fenced.size else row, y, w, number)
         if far:
             self.trimming.trim(history)
-        # So many different values in a row of a stream suggest a feature that has moved for good.
+        # A run of different fenced values in a stream suggests a feature that has moved for good.
         moved = cython.declare(cython.bint, self.fences.run == YOUNG and self.features.ordered)
         if far or moved or (fenced.size and self.trimming.unusual):
             self.review_due = 0
@@ -121,13 +120,13 @@ class Memory(Kernel):
             self.review_due = min(self.review_due, soon)
 
     def row_after(self, rows: int) -> float:
-        """The end of so many more rows, or of fewer, if those at hand would have left by then."""
+        """The history's end after this many more rows, or sooner if those at hand would leave."""
         return self.history.end + min(rows, self.history.most // 2)
 
     # The feature map
 
     def excess(self, arrivals: int) -> int:
-        """How many names must leave for so many to come."""
+        """How many names must leave to make room for these."""
         return self.features.names.count() + arrivals - self.capacity
 
     def evict(self, excess: int, kept: Iterable[int], favoured: Any) -> list[int]:
@@ -163,7 +162,7 @@ class Memory(Kernel):
         basis.stale, basis.leverage = False, None
         if basis.terms:
             ids = basis.sources.array
-            sources = backfill.dense(self.history, self.features, ids, np.arange(len(weights)))
+            sources = tables.dense(self.history, self.features, ids, np.arange(len(weights)))
             counts = weights if self.history.counts else np.sign(weights)
             basis.leverage = Leverage(sources, self.features.column("centre")[ids], values, counts)
 
@@ -201,6 +200,3 @@ class Memory(Kernel):
         ids = [j for j in self.fences.codes if np.isfinite([floors[j], ceilings[j]]).any()]
         ends = [(float(floors[j]), float(ceilings[j])) for j in ids]
         return dict(zip(self.named(ids), ends, strict=True))
-
-    def design(self, ids: Any) -> sparse.csr_array:
-        return self.history.design(ids, self.features, self.features.column("centre"))

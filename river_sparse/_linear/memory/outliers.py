@@ -40,7 +40,11 @@ def tolerance(n: float) -> float:
 def is_far(f: cython.pointer[Feature], value: float) -> bool:
     """Whether a new value is an extreme among the feature's earlier ones."""
     distance = fabs(value - f.centre)
-    return distance * f.gain > GAP and f.count >= YOUNG and distance > tolerance(f.count) * reach(f)
+    return (
+        distance * f.inverse_scale > GAP
+        and f.count >= YOUNG
+        and distance > tolerance(f.count) * reach(f)
+    )
 
 
 def polarity(f: cython.pointer[Feature]) -> float:

@@ -9,7 +9,7 @@ from river_sparse._linear.memory.indicators import MOST, name_of
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.memory.outliers import YOUNG, restate
 
-SPACING = 4  # a review is due when one row in so many is new; more often costs time
+SPACING = 4  # a review is due when one row in SPACING is new; more often costs time
 ONE = np.ones(1)  # an indicator's only value
 
 
@@ -43,9 +43,9 @@ def review(memory: Memory) -> Revision | None:
     reviewed = memory.fences.review(history, features, doubted, trimming.classes)
     if labels:
         trimming.review(history, features, list(memory.fences.codes), anew)
-    gains = features.column("gain").copy()
+    scales = features.column("inverse_scale").copy()
     changed = restate(history, features, reviewed)
-    rescaled = [j for j in changed if features.column("gain")[j] != gains[j]]
+    rescaled = [j for j in changed if features.column("inverse_scale")[j] != scales[j]]
     if memory.basis is not None:
         memory.basis.outdate(changed)
     sources = sorted({*gapped, *filter(memory.indicators.of, doubted)})

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_sparse._base.threads import one_thread
-from river_sparse._linear.selection.constraints import reads
-from river_sparse._linear.selection.estimate import Estimate
+from river_sparse._linear.glm.design import Floats
+from river_sparse._linear.glm.inference import Estimate
 from river_sparse._linear.selection.evidence import Evidence
-from river_sparse._linear.selection.families import Floats
+from river_sparse._linear.selection.monotone import reads
 from river_sparse._linear.selection.request import Request
 from river_sparse._linear.selection.search import Selection
 from river_sparse._linear.selection.whole import whole_model
@@ -40,33 +40,32 @@ def is_whole(request: Request, features: int) -> bool:
 
 def frozen_fits(evidence: Evidence, request: Request) -> list[SupportFit]:
     """One for each class, or just one."""
-    likelihood = evidence.likelihood
     with one_thread():
         if is_whole(request, evidence.features):
             ids, weights = whole_model(evidence, request)
             errors = np.full(len(ids), np.nan)
         else:
             ids, weights, errors = with_former(evidence, request, *searched(evidence, request))
-    names, centres = evidence.columns.names, evidence.columns.centres
-    classes, lines = np.divmod(ids, likelihood.width)
-    effects, scales = np.abs(weights) * likelihood.spreads[lines], likelihood.scales[lines]
+    names, centres = evidence.candidates.names, evidence.candidates.centres
+    classes, columns = np.divmod(ids, evidence.width)
+    effects, scales = np.abs(weights) * evidence.spreads[columns], evidence.scales[columns]
     fits = []
     for k, intercept in enumerate(intercept_maps(evidence, ids) @ weights):
         own = np.flatnonzero(classes == k)
         first, own = own[0], own[1:][np.argsort(-effects[own[1:]], kind="stable")]
-        keys = [names[j - 1] for j in lines[own].tolist()]
-        columns = weights[own] / scales[own], errors[own] / scales[own], centres[lines[own] - 1]
-        fields = (dict(zip(keys, column.tolist(), strict=True)) for column in columns)
+        keys = [names[j - 1] for j in columns[own].tolist()]
+        parts = weights[own] / scales[own], errors[own] / scales[own], centres[columns[own] - 1]
+        fields = (dict(zip(keys, part.tolist(), strict=True)) for part in parts)
         fits.append(SupportFit(float(intercept), float(errors[first]), *fields))
     return fits
 
 
 def searched(evidence: Evidence, request: Request) -> tuple[Any, Floats, Floats]:
     """The ids, weights and errors of the best fit. An intercept's error is that of the user's."""
-    selection, likelihood = Selection(evidence, request), evidence.likelihood
+    selection = Selection(evidence, request)
     fit, aliased = selection.run(), selection.aliased
     # A base category is at 0 by definition, while nothing is known of a constant.
-    unknown = np.where(likelihood.spreads[aliased % likelihood.width] > 0, 0, np.nan)
+    unknown = np.where(evidence.spreads[aliased % evidence.width] > 0, 0, np.nan)
     ids = np.r_[fit.ids, aliased]
     weights = np.r_[fit.weights, np.zeros(len(aliased))]
     errors = np.r_[standard_errors(evidence, fit), unknown]
@@ -80,8 +79,8 @@ def with_former(
     evidence: Evidence, request: Request, ids: Any, weights: Floats, errors: Floats
 ) -> tuple[Any, Floats, Floats]:
     """A feature that has not varied since the last change keeps its weight, with no error."""
-    likelihood, names = evidence.likelihood, evidence.columns.names
-    former = np.r_[0, evidence.columns.former] * likelihood.scales * (likelihood.spreads == 0)
+    names = evidence.candidates.names
+    former = np.r_[0, evidence.candidates.former] * evidence.scales * (evidence.spreads == 0)
     signs = dict(request.signs)
     for j in np.flatnonzero(former).tolist():
         name, new = names[j - 1], j not in ids
@@ -96,25 +95,27 @@ def with_former(
                 np.append(errors, np.nan),
             )
         weights[ids == j] = former[j]
-        weights[0] -= former[j] * likelihood.means[j]
+        weights[0] -= former[j] * evidence.means[j]
     return ids, weights, errors
 
 
 def standard_errors(evidence: Evidence, fit: Estimate) -> Floats:
-    if fit.family.count <= len(fit.ids) / fit.likelihood.classes:  # no residual is left
+    if fit.family.count <= len(fit.ids) / evidence.classes:  # no residual is left
         return np.full(len(fit.ids), np.nan)
-    spells = evidence.spells.factors(fit, 0)[0] if evidence.spells else np.ones(len(fit.ids))
-    variances = fit.bread.diagonal() * fit.inflation * spells
-    maps = intercept_maps(evidence, fit.ids) * np.sqrt(spells)
+    factors = np.ones(len(fit.ids))
+    if evidence.autocorrelation:
+        factors = evidence.autocorrelation.factors(fit, evidence.spreads, 0)[0]
+    variances = fit.bread.diagonal() * fit.inflation * factors
+    maps = intercept_maps(evidence, fit.ids) * np.sqrt(factors)
     influence = maps @ fit.bread
     pooled = np.sum(influence * maps, axis=1)
-    variances[fit.block.lines == 0] = pooled * fit.sandwich_ratios(influence)
+    variances[fit.likelihood.columns == 0] = pooled * fit.sandwich_ratios(influence)
     return np.sqrt(np.maximum(variances, 0) * fit.dispersion())
 
 
 def intercept_maps(evidence: Evidence, ids: Any) -> Floats:
     """From the weights to the intercepts at features of 0. Those of classes sum to 0."""
-    likelihood, count = evidence.likelihood, evidence.likelihood.classes
-    classes, lines = np.divmod(ids, likelihood.width)
-    origin = (np.r_[1, -evidence.columns.centres] / likelihood.scales)[lines]
+    count = evidence.classes
+    classes, columns = np.divmod(ids, evidence.width)
+    origin = (np.r_[1, -evidence.candidates.centres] / evidence.scales)[columns]
     return (np.eye(count) - (count > 1) / count)[:, classes] * origin

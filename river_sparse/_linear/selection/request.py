@@ -1,4 +1,4 @@
-"""The arguments of `formula`, checked and turned into lines of the table."""
+"""The arguments of `formula`, checked and turned into the model's own names."""
 
 import functools
 import numbers

@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._linear.selection.constraints import reads
-from river_sparse._linear.selection.estimate import (
-    CONVERGED,
-    RIDGE,
-    Estimate,
-    Shrinkage,
-    weak_prior,
-)
-from river_sparse._linear.selection.evidence import Evidence
-from river_sparse._linear.selection.families import Floats
+from river_sparse._linear.glm.design import Floats
+from river_sparse._linear.glm.inference import CONVERGED, Estimate
+from river_sparse._linear.glm.limits import Limits
+from river_sparse._linear.glm.solver import Penalty
+from river_sparse._linear.glm.sweep import Criterion, Sweep
+from river_sparse._linear.selection.evidence import RIDGE, Evidence
+from river_sparse._linear.selection.monotone import reads
 from river_sparse._linear.selection.request import Request
-from river_sparse._linear.selection.subsets import Noise, Price, Stepper, Subset
+from river_sparse._linear.selection.subsets import best_subset, stepwise
+from river_sparse._linear.selection.summed import settled
 from river_sparse._linear.selection.whole import ridge_of_model
 from river_sparse._linear.terms.term import Term
 
@@ -30,7 +28,7 @@ FURTHER = 8.0  # the χ² that its weight in any other class needs
 AKAIKE = 2.0  # the χ² from which a weight improves predictions
 # More of these find a larger formula, and take more time.
 ROUNDS, POOL, HINTS, MOST_WEIGHTS = 12, 384, 64, 1200
-CURVED = 2.0  # under a link, a parabola is a poor guide to a weight that moves a score so far
+CURVED = 2.0  # under a link, a parabola is a poor guide to a weight that moves a score this far
 
 
 class Selection:
@@ -42,44 +40,70 @@ class Selection:
 
     def __init__(self, evidence: Evidence, request: Request) -> None:
         self.evidence, self.request = evidence, request
-        self.likelihood = likelihood = evidence.likelihood
+        self.likelihood, self.width = evidence.likelihood, evidence.width
         kept = evidence.marks(request.keep)
         self.fixed, self.aliased = self.identify(np.flatnonzero(kept))
-        self.allowed = np.tile(likelihood.attested, likelihood.classes)
+        self.allowed = np.tile(evidence.attested, evidence.classes)
         self.allowed &= ~(kept | evidence.marks(request.drop))
-        self.allowed[likelihood.intercepts] = False
-        self.costs = np.repeat(likelihood.family.effects, likelihood.width)
+        self.allowed[evidence.intercepts] = False
+        self.costs = np.repeat(self.likelihood.family.effects, self.width)
         self.ridges = np.zeros(len(kept))
         if request.terms is not None and evidence.features > POOL:
-            rare = self.allowed & np.tile(likelihood.rare, likelihood.classes)
-            self.ridges[rare] = ridge_of_model(evidence, rare)
-        self.price = price_of(evidence, request, bool(self.ridges.any()))
+            rare = self.allowed & np.tile(evidence.rare, evidence.classes)
+            units = np.tile(evidence.units, evidence.classes)
+            self.ridges[rare] = ridge_of_model(evidence, rare) * units[rare] ** 2
+        self.set_prices()
 
     def identify(self, kept: Any) -> tuple[Any, Any]:
         """Of a whole factor, the commonest category is the base. So is the commonest class."""
-        likelihood = self.likelihood
-        ids = np.union1d(likelihood.intercepts, kept)
+        ids = np.union1d(self.evidence.intercepts, kept)
         if not len(kept):
             return ids, kept
-        block = likelihood.block(ids)
-        hessian = block.hessian(likelihood.family.expand_start())
-        order = np.lexsort((hessian.diagonal(), block.lines > 0))
-        aliased = ids[~Subset(np.pad(hessian, (0, 1)), order).inside & (block.lines > 0)]
+        part = self.likelihood.only(ids)
+        hessian = part.hessian(part.family.expand_start())
+        sizes = hessian.diagonal() / self.evidence.units[part.columns] ** 2
+        sweep = Sweep(np.pad(hessian, (0, 1)), len(ids), len(ids), len(ids))
+        sweep.enter(np.lexsort((sizes, part.columns > 0)))
+        aliased = ids[~sweep.inside() & (part.columns > 0)]
         return np.setdiff1d(ids, aliased), aliased
+
+    def set_prices(self) -> None:
+        """The best of d useless weights gains about 2·ln d, and the n-th best 2·ln(d/n)."""
+        terms, kept = self.request.terms, len(self.request.keep)
+        classes, features = self.evidence.classes, max(1, self.evidence.features)
+        self.rows = self.likelihood.family.count * max(1, classes - 1) - kept
+        if isinstance(terms, int):
+            chance = 0 if self.ridges.any() else 2 * math.log(features / max(1, terms))
+            self.first, further, self.most = max(AKAIKE, chance), AKAIKE, float(terms - kept)
+        else:
+            chance = 2 * math.log(features * classes)
+            self.first, further, self.most = chance + MARGIN, FURTHER, math.inf
+        self.further = further if classes > 1 else self.first
+
+    def criterion(self, fit: Estimate) -> Criterion:
+        """With the dispersion that this fit shows."""
+        family, deviance = fit.family, fit.point.deviance
+        if family.classifies:
+            criterion = Criterion(self.rows, math.inf, fit.dispersion())
+        else:
+            own, least = family.dispersion(fit.at), family.least_dispersion
+            exact = deviance <= least or own <= 0
+            criterion = Criterion(self.rows, family.count if exact else deviance / own, least)
+        criterion.first, criterion.further, criterion.most = self.first, self.further, self.most
+        return criterion
 
     def run(self) -> Estimate:
         fit = self.search(self.fit(self.fixed))
-        if (settled := fit.settled()) is not fit:
-            fit = self.search(settled)
-        if self.evidence.spells:
-            fit = self.pruned(fit, in_spells=True)
+        if (corrected := settled(fit)) is not fit:
+            fit = self.search(corrected)
+        if self.evidence.autocorrelation:
+            fit = self.pruned(fit, in_order=True)
         limits = self.evidence.limits(fit.ids, self.request)
-        return Estimate(
-            self.likelihood, fit.ids, [fit.weights], limits, fit.prior, CONVERGED
-        ).settled()
+        return settled(Estimate(fit.likelihood, fit.penalty, [fit.weights], limits, CONVERGED))
 
     def search(self, fit: Estimate) -> Estimate:
-        self.likelihood, seen = fit.likelihood, {fit.ids.tobytes()}
+        self.likelihood = fit.likelihood.only(self.evidence.likelihood.ids)
+        seen = {fit.ids.tobytes()}
         for _ in range(ROUNDS):
             tried, pool = len(seen), Pool(self, fit)
             # Where classes are nearly separable, a parabola takes a strong weight for a weak one.
@@ -98,38 +122,42 @@ class Selection:
         return fit
 
     def fit(self, ids: Any, *guesses: Floats) -> Estimate:
-        signs = self.evidence.signs(ids, self.request)
-        return Estimate(self.likelihood, ids, guesses, signs, self.prior(ids))
+        limits = Limits(self.evidence.signs(ids, self.request))
+        return Estimate(self.likelihood.only(ids), self.prior(ids), guesses, limits)
 
-    def prior(self, ids: Any) -> Shrinkage:
-        prior = weak_prior(self.likelihood, ids)
+    def prior(self, ids: Any) -> Penalty:
+        prior = self.evidence.weak_prior(ids)
         return prior._replace(ridge=prior.ridge + self.ridges[ids])
 
     def is_better(self, trial: Estimate, fit: Estimate) -> bool:
-        noise = noise_of(min(trial, fit, key=lambda one: one.deviance))
-        totals = []
-        for one in trial, fit:
-            free = np.setdiff1d(one.ids, self.fixed)
-            price = self.price.total(free % self.likelihood.width, self.costs[free])
-            totals.append(noise.chi_square(one.deviance) + price)
-        return bool(totals[0] < totals[1] - 1e-3)
+        criterion = self.criterion(min(trial, fit, key=lambda one: one.deviance))
 
-    def pruned(self, fit: Estimate, in_spells: bool = False) -> Estimate:
+        def value(one: Estimate) -> float:
+            ids = np.setdiff1d(one.ids, self.fixed)
+            _, owners, counts = np.unique(ids % self.width, return_inverse=True, return_counts=True)
+            price = self.costs[ids] @ np.array([criterion.share(n) for n in counts[owners]])
+            return criterion.value(one.deviance, price, len(ids), len(counts))
+
+        return value(trial) < value(fit) - 1e-3
+
+    def pruned(self, fit: Estimate, in_order: bool = False) -> Estimate:
         """Wald's test proposes the weights to drop, and a refit checks it."""
-        needed, batch = self.fixed, MOST_WEIGHTS
+        needed, batch, autocorrelation = self.fixed, MOST_WEIGHTS, self.evidence.autocorrelation
         while len(fit.ids) > len(needed):
             costs = self.costs[fit.ids] = costs_of(fit)
-            if in_spells and self.evidence.spells:
-                costs = costs * self.evidence.spells.factors(fit, self.price.first)[1]
-                batch = 1 if self.likelihood.classes == 1 else batch  # each changes the spells
+            if in_order and autocorrelation:
+                costs = costs * autocorrelation.factors(fit, self.evidence.spreads, self.first)[1]
+                # Each weight that leaves changes the residuals' autocorrelation.
+                batch = 1 if self.evidence.classes == 1 else batch
             drops, allowance, guess = self.weakest(fit, costs, needed, batch)
             if not drops:
                 break
             stay = np.delete(np.arange(len(fit.ids)), drops)
             trial = self.fit(fit.ids[stay], guess[stay], fit.weights[stay])
-            chi_square = noise_of(fit).chi_square
+            chi_square = self.criterion(fit).chi_square
             if chi_square(trial.deviance) - chi_square(fit.deviance) < allowance:
-                self.bar_signed(fit.ids[drops])
+                # The parabola knows no signs, and would offer these weights again.
+                self.allowed[self.signed(fit.ids[drops])] = False
                 fit, batch = trial, 2 * batch
             elif len(drops) == 1:
                 needed = np.append(needed, fit.ids[drops])
@@ -141,120 +169,122 @@ class Selection:
         self, fit: Estimate, costs: Floats, needed: Any, batch: int
     ) -> tuple[list[int], float, Floats]:
         """The places of the weights to drop, the χ² that this may cost, and the fit to expect."""
-        fixed = np.isin(fit.ids, self.fixed)
-        subset = Subset(equations(fit, fit.hessian, fit.weights * ~fixed, 0), np.flatnonzero(fixed))
-        subset.enter(np.flatnonzero(~fixed))
-        lines, free = fit.ids % self.likelihood.width, ~np.isin(fit.ids, needed)
-        bends = fit.block.bends(fit.weights, fit.at, fit.prior.ridge)
-        stepper = Stepper(subset, lines, costs / bends, noise_of(fit), self.price)
-        drops = np.flatnonzero(free & ~subset.inside).tolist()[:batch]
-        lost, allowance = 0.0, self.price.further
-        while len(drops) < batch and (held := free & subset.inside).any():
-            i = stepper.weakest(held)
-            if (profit := stepper.profits()[i]) >= 0:
-                break
-            lost += stepper.gains()[i] * bends[i]
-            drops, allowance = [*drops, i], lost - profit * bends[i]
-            subset.toggle(i)
+        fixed, spared = np.isin(fit.ids, self.fixed), np.isin(fit.ids, needed)
+        columns, criterion = fit.likelihood.columns, self.criterion(fit)
+        ratios = curvature_ratios(fit, self.evidence.rare[columns])
+        matrix = equations(fit, fit.hessian, fit.weights * ~fixed, 0)
+        path = stepwise(matrix, fixed, columns, costs / ratios, criterion)
+        path.enter(np.flatnonzero(~fixed))
+
+        def price(i: int) -> float:
+            return path.price(i) * (self.rows / max(self.rows - path.priced - 1, 0.5)) ** 2
+
+        drops = np.flatnonzero(~spared & ~path.inside()).tolist()[:batch]
+        lost, allowance = 0.0, self.further
+        while len(drops) < batch and (i := path.weakest(spared)) >= 0 and path.gain(i) < price(i):
+            drops, allowance = [*drops, i], lost + price(i) * ratios[i]
+            lost += path.gain(i) * ratios[i]
+            path.toggle(i)
         if drops or not fit.family.linked:
-            return drops, allowance, subset.weights() + fit.weights * fixed
+            return drops, allowance, path.weights() + fit.weights * fixed
+
         # A weight that rests on a few events gains less than Wald's test says.
-        gains, chi_square = stepper.gains(), stepper.noise.chi_square
-        prices = gains - stepper.profits()
-        far = np.abs(fit.weights) * self.likelihood.reach[lines] > CURVED
-        guess = fit.weights
-        for i in np.flatnonzero(free & far & (bends == 1) & (gains < 3 * prices)).tolist():
-            step = -fit.bread[i] / fit.bread[i, i] * fit.weights[i]
-            rise = chi_square(fit.evaluate(fit.weights + step)[1]) - chi_square(fit.deviance)
-            if rise < prices[i] and len(drops) < batch:
-                drops, guess = [*drops, i], guess + step
-        return drops, prices[drops].sum(), guess
+        far = np.abs(fit.weights) * self.evidence.reach[columns] > CURVED
+        guess, now = fit.weights, criterion.chi_square(fit.deviance)
+        for i in np.flatnonzero(~spared & far & (ratios == 1)).tolist():
+            if path.gain(i) < 3 * price(i) and len(drops) < batch:
+                step = -fit.bread[i] / fit.bread[i, i] * fit.weights[i]
+                deviance = fit.objective(fit.evaluate(fit.weights + step))
+                if criterion.chi_square(deviance) - now < price(i):
+                    drops, guess = [*drops, i], guess + step
+        return drops, sum(map(price, drops)), guess
 
     def signed(self, ids: Any) -> Any:
         """Those of these weights that a sign bears on."""
-        names = self.evidence.columns.names
+        names = self.evidence.candidates.names
         features = [feature for feature, _ in self.request.signs]
         return [i for i in ids if i and any(reads(names[i - 1], f) for f in features)]
-
-    def bar_signed(self, dropped: Any) -> None:
-        """The parabola knows no signs, and would offer these weights again."""
-        self.allowed[self.signed(dropped)] = False
 
 
 class Pool:
     """The parabola around a fit, in its own weights and the most promising others."""
 
     def __init__(self, selection: Selection, fit: Estimate) -> None:
-        self.selection, self.fit, likelihood = selection, fit, fit.likelihood
+        self.selection, self.fit = selection, fit
         others = np.setdiff1d(np.flatnonzero(selection.allowed), fit.ids)
         if len(others) > (room := max(0, min(POOL, MOST_WEIGHTS - len(fit.ids)))):
-            ridge = RIDGE * fit.dispersion() * fit.family.linked + selection.ridges.max()
-            gains = likelihood.gains(fit.ids, fit.weights, fit.at, ridge) / selection.costs
-            # Features that help only together show in the whole model, and not one at a time.
-            spreads = np.tile(likelihood.spreads, likelihood.classes)
-            effects = np.abs(selection.evidence.model_weights()) * spreads
-            hints, best = (others[np.argsort(-a[others], kind="stable")] for a in (effects, gains))
-            others = np.union1d(
-                hints[: min(HINTS, room // 2)], best[: max(room - HINTS, room // 2)]
-            )
+            others = self.screen(others, room)
         self.ids = ids = np.union1d(fit.ids, others)
         self.weights, self.fixed = moved(fit, ids), np.isin(ids, selection.fixed)
-        block, prior = likelihood.block(ids), selection.prior(ids)
-        gradient = block.gradient(self.weights, fit.at) + prior.gradient(self.weights)
-        hessian = block.hessian(fit.at) + np.diag(prior.ridge)
+        part, prior = selection.likelihood.only(ids), selection.prior(ids)
+        gradient = part.gradient(self.weights, fit.at) + prior.gradient(self.weights)
+        hessian = part.hessian(fit.at) + np.diag(prior.ridge)
         self.matrix = equations(fit, hessian, self.weights * ~self.fixed, gradient)
 
+    def screen(self, others: Any, room: int) -> Any:
+        """Those with the best score tests, and those with the largest effects in the whole model.
+
+        Features that help only together show in the model, and not one at a time.
+        """
+        selection, fit = self.selection, self.fit
+        evidence, whole = selection.evidence, selection.likelihood
+        ridges = RIDGE * fit.dispersion() * fit.family.linked * evidence.units**2
+        curvatures = whole.partial_curvatures(fit.at) + np.tile(ridges, evidence.classes)
+        gains = whole.gradient(moved(fit, whole.ids), fit.at) ** 2 / selection.costs
+        gains /= curvatures + selection.ridges + 1e-300
+        effects = np.abs(evidence.model_weights()) * np.tile(evidence.spreads, evidence.classes)
+        hints, best = (others[np.argsort(-a[others], kind="stable")] for a in (effects, gains))
+        return np.union1d(hints[: min(HINTS, room // 2)], best[: max(room - HINTS, room // 2)])
+
     def best(self) -> tuple[Any, Floats]:
-        return self.search(self.fixed, self.selection.price)
+        return self.search(self.fixed, self.selection.criterion(self.fit))
 
     def wider(self) -> tuple[Any, Floats]:
-        price, held = self.selection.price, np.isin(self.ids, self.fit.ids)
-        used = len(np.unique(self.ids[held & ~self.fixed] % self.fit.likelihood.width))
-        if price.most < math.inf:
-            return self.search(held, price._replace(most=price.most - used))
-        return self.search(held, price._replace(first=price.first / 2))
+        criterion, held = self.selection.criterion(self.fit), np.isin(self.ids, self.fit.ids)
+        if criterion.most < math.inf:
+            criterion.most -= len(np.unique(self.ids[held & ~self.fixed] % self.selection.width))
+        else:
+            criterion.first /= 2
+        return self.search(held, criterion)
 
-    def search(self, held: Any, price: Price) -> tuple[Any, Floats]:
+    def search(self, held: Any, criterion: Criterion) -> tuple[Any, Floats]:
         """The best subset that has the `held` weights, and a guess at its fit."""
-        selection, lines = self.selection, self.ids % self.fit.likelihood.width
-        subset = Subset(self.matrix, np.flatnonzero(held))
-        costs = selection.costs[self.ids]
-        Stepper(subset, lines, costs, noise_of(self.fit), price).search()
-        chosen = subset.inside | held
-        # A term may obey its feature's sign only beside that feature's own line.
-        names = selection.evidence.columns.names
+        selection, columns = self.selection, self.ids % self.selection.width
+        path = stepwise(self.matrix, held, columns, selection.costs[self.ids], criterion)
+        best_subset(path, self.matrix)
+        chosen = path.inside() | held
+        # A term may obey its feature's sign only beside that feature's own straight line.
+        names = selection.evidence.candidates.names
         terms = [names[i - 1] for i in selection.signed(self.ids[chosen])]
         for feature in (f for term in terms if isinstance(term, Term) for f in term.features):
-            if feature in dict(selection.request.signs) and np.sum(chosen & ~held) < price.most:
+            if feature in dict(selection.request.signs) and np.sum(chosen & ~held) < criterion.most:
                 chosen |= self.ids == names.index(feature) + 1
-        return self.ids[chosen], (subset.weights() + self.weights * self.fixed)[chosen]
-
-
-def price_of(evidence: Evidence, request: Request, shrunk: bool) -> Price:
-    """The best of d useless weights gains about 2·ln d, and the n-th best 2·ln(d/n)."""
-    classes, features = evidence.likelihood.classes, max(1, evidence.features)
-    rows = evidence.likelihood.family.count * max(1, classes - 1) - len(request.keep)
-    if isinstance(request.terms, int):
-        price = AKAIKE if shrunk else max(AKAIKE, 2 * math.log(features / max(1, request.terms)))
-        most = request.terms - len(request.keep)
-        return Price(price, AKAIKE if classes > 1 else price, most, rows)
-    price = 2 * math.log(features * classes) + MARGIN
-    return Price(price, FURTHER if classes > 1 else price, math.inf, rows)
-
-
-def noise_of(fit: Estimate) -> Noise:
-    family = fit.family
-    if family.classifies:
-        return Noise(math.inf, fit.dispersion())
-    own = family.dispersion(fit.at)
-    exact = fit.at.deviance <= family.least_dispersion or own <= 0
-    return Noise(family.count if exact else fit.at.deviance / own, family.least_dispersion)
+        return self.ids[chosen], (path.weights() + self.weights * self.fixed)[chosen]
 
 
 def costs_of(fit: Estimate) -> Floats:
     """The factor on each weight's price: its variance's inflation, less what chance would give."""
-    effects = fit.family.effects[fit.block.classes]
+    effects = fit.family.effects[fit.likelihood.classes]
     return np.maximum(effects, fit.inflation / (1 + np.sqrt(2 / fit.support_size)))
+
+
+def curvature_ratios(fit: Estimate, rare: Any) -> Floats:
+    """What dropping each `rare` weight would cost, over what the Hessian says. Others have 1."""
+    likelihood, weights, at = fit.likelihood, fit.weights, fit.at
+    ratios, rare = np.ones(len(weights)), np.flatnonzero(rare & (weights != 0))
+    if likelihood.summary or not (fit.family.linked and len(rare)):
+        return ratios
+    columns, owners = np.unique(likelihood.columns[rare], return_inverse=True)
+    cells = likelihood.whole.only(columns).tosparse()[owners].tocoo()
+    places = likelihood.classes[rare][cells.row], cells.col
+    moves = -weights[rare][cells.row] * cells.data
+    rises = fit.family.rises(at, places, moves) - at.slopes[places] * moves
+    true, drawn = (
+        np.bincount(cells.row, part, len(rare)) + (fit.penalty.ridge * weights**2)[rare] + 1e-300
+        for part in (2 * rises, at.diagonal()[places] * moves**2)
+    )
+    ratios[rare] = np.clip(true / drawn, 1e-3, 1e3)
+    return ratios
 
 
 def equations(fit: Estimate, hessian: Floats, weights: Floats, gradient: Any) -> Floats:

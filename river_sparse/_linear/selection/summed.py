@@ -1,123 +1,98 @@
-"""The likelihood of rows that are gone, from their Gram matrix and a sample of them.
+"""The likelihood of rows that have left, from their summary and a sample of them.
 
-The matrix holds each row's loss as a parabola, taken around the fit of its time. That is exact for
+The summary holds each row's loss as a parabola, taken around the fit of its time. That is exact for
 the squared loss. The sample gives the variance of the slopes, and what the parabolas got wrong.
 """
 
 import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from river_sparse._base.tolerances import CANCELLED, JITTER
-from river_sparse._linear.selection.families import Expansion, Family, Floats, Gaussian
-from river_sparse._linear.selection.likelihood import Block, Likelihood
+from river_sparse._base.tolerances import JITTER
+from river_sparse._linear.glm.design import Design, Floats
+from river_sparse._linear.glm.family import Expansion, Family
+from river_sparse._linear.glm.inference import Estimate
+from river_sparse._linear.glm.likelihood import Likelihood
+from river_sparse._linear.glm.summary import Summary
 
 WELL_SHOWN = 30  # rows of the sample; a correction from fewer adds more noise than it takes bias
 FLATTEST = 0.25  # of the summed curvature, below which the sample is not believed
+RETAKES = 4  # of the correction, each at the fit that the last one gave
 
 
 class Parabolas(NamedTuple):
-    """A sampled row was summed as weight·(score − target)², taken around its one of `scores`."""
+    """A sampled row's loss was summed as ½·curvature·(score − target)²."""
 
     targets: Floats
-    weights: Floats
-    scores: Floats
+    curvatures: Floats
 
 
 class Summed(Likelihood):
-    """`matrix` is Σ weight·v·vᵀ over all rows, for v = (1, x, target − `level`)."""
+    """The `summary` covers every row, the sampled ones too. It has one score.
+
+    Unless the loss is the squared one, `parabolas` says how the sampled rows were summed.
+    """
+
+    summary: Summary
 
     def __init__(
-        self, X: Any, family: Family, parabolas: Parabolas, matrix: Floats, level: float
+        self, design: Design, family: Family, summary: Summary, parabolas: Parabolas | None
     ) -> None:
-        super().__init__(X, family)
-        # A line that the sample lacks has no scale yet.
-        unseen = np.flatnonzero((self.spreads == 0) & (matrix.diagonal()[:-1] > 0))[1:]
-        former = self.scales.copy()
-        self.scales[unseen] = np.sqrt(matrix.diagonal()[unseen] / matrix[0, 0])
-        self.table = self.table * (former / self.scales)[:, None]
-        if not isinstance(self.table, np.ndarray):
-            self.table = self.table.tocsr()
-        # The parabolas' slopes are the loss's, up to a factor.
-        targets, weights, scores = parabolas
-        drawn, units = weights * (scores - targets), np.r_[self.scales, 1]
-        if isinstance(family, Gaussian) or not drawn.any():
-            factor = family.weights.sum() / weights.sum()
-        else:
-            factor = np.abs(family.expand(scores[None]).slopes).sum() / np.abs(drawn).sum()
-        self.parabolas, self.level = parabolas._replace(weights=factor * weights), level
-        self.matrix = self.summed = matrix / units / units[:, None] * factor
-        squares = self.matrix.diagonal()[:-1] / self.matrix[0, 0]
-        self.means = self.matrix[0, :-1] / self.matrix[0, 0]
-        variances = squares - self.means**2
-        self.attested = variances > CANCELLED * squares
-        self.spreads = np.sqrt(variances * self.attested)
+        super().__init__(design, family, summary=summary)
+        self.uncorrected, self.parabolas = summary, parabolas
 
-    def block(self, ids: Any) -> "SummedBlock":
-        return SummedBlock(self, ids)
-
-    def gains(self, ids: Any, weights: Floats, at: Expansion, ridge: float) -> Floats:
-        gradient = self.matrix[:-1, np.r_[ids, -1]] @ self.block(ids).point(weights)
-        return gradient**2 / (self.spreads**2 * self.matrix[0, 0] + ridge + 1e-300)
-
-    def around(self, ids: Any, weights: Floats) -> Likelihood:
-        """The sums, plus the sample's estimate of how the true loss differs from them at this fit.
-
-        That is a difference estimator. It is taken on the lines that the sample shows well, and
-        reaches the others through their regression on those.
-        """
-        if isinstance(self.family, Gaussian):
-            return self
-        whole, point = self.block(np.arange(self.width)), np.zeros(self.width + 1)
-        point[np.r_[ids, -1]] = self.block(ids).point(weights)
-        scores, (targets, sizes, _) = self.block(ids).scores(weights), self.parabolas
-        at = self.family.expand(scores)
-        drawn = Expansion(0, sizes * (scores - targets), sizes[None])
-        shown = np.union1d(0, np.flatnonzero(whole.support_size(drawn) >= WELL_SHOWN))
-        block, sums = self.block(shown), self.summed[np.ix_(shown, shown)]
-        values, vectors = np.linalg.eigh(sums)
-        basis = (vectors / np.sqrt(np.abs(values) + 1e-300))[:, values > JITTER * values[-1]]
-        bend = basis.T @ (block.hessian_of_rows(at) - block.hessian_of_rows(drawn)) @ basis
-        values, vectors = np.linalg.eigh(bend)
-        bend = vectors * np.clip(values, FLATTEST - 1, None) @ vectors.T
-        lines = basis.T @ self.summed[shown, :-1]
-        gradient = lines.T @ (basis.T @ block.sums(at.slopes - drawn.slopes))
-
-        hessian, found = self.summed[:-1, :-1] + lines.T @ bend @ lines, copy.copy(self)
-        gradient += self.summed[:-1] @ point
-        cross = hessian @ point[:-1] - gradient
-        corner = at.deviance + point[:-1] @ (cross - gradient)
-        found.matrix = np.block([[hessian, cross[:, None]], [cross, corner]])
-        return found
-
-
-class SummedBlock(Block):
-    def __init__(self, likelihood: Summed, ids: Any) -> None:
-        super().__init__(likelihood, ids)
-        self.level, self.matrix = likelihood.level, likelihood.matrix[np.ix_(*[np.r_[ids, -1]] * 2)]
-
-    def point(self, weights: Floats) -> Floats:
-        return np.r_[weights[0] - self.level, weights[1:], -1]
-
-    def expand(self, weights: Floats) -> Expansion:
-        point = self.point(weights)
-        return super().expand(weights)._replace(deviance=float(point @ self.matrix @ point))
+    def deviance(self, weights: Floats, at: Expansion) -> float:
+        return 2 * self.summary.value_at(self.matrix(weights))
 
     def gradient(self, weights: Floats, at: Expansion) -> Floats:
-        return self.matrix[:-1] @ self.point(weights)
+        return self.summary.gradient_at(self.matrix(weights))[0, self.ids]
 
-    def hessian(self, at: Expansion) -> Floats:
-        return self.matrix[:-1, :-1]
+    def blocks(self, curvatures: Floats) -> list[Floats]:
+        return [self.summary.hessian(self.columns, 0)]
 
-    def bends(self, weights: Floats, at: Expansion, ridge: Floats) -> Floats:
-        return np.ones(len(weights))
+    def partial_curvatures(self, at: Expansion) -> Floats:
+        hessian = self.hessian(at)
+        return np.maximum(hessian.diagonal() - hessian[0] ** 2 / hessian[0, 0], 0)
 
     def support_size(self, at: Expansion) -> Floats:
         """In rows of the sample."""
-        curvatures = at.curvatures / max(at.curvatures.max(), 1e-300)
-        return np.maximum(self.sums(curvatures, 2) ** 2 / (self.sums(curvatures**2, 4) + 1e-300), 1)
+        return self.kish(at, 1.0)
 
     def steadied(self, ratios: Floats, sizes: Floats) -> Floats:
         """A few sampled rows say little, and the pooled variance counts as one more."""
         return ratios + (1 - ratios) / sizes
+
+    def around(self, weights: Floats, at: Expansion, parabolas: Parabolas) -> "Summed":
+        """The sums, plus the sample's estimate of how the true loss differs from them at this fit.
+
+        That is a difference estimator. It is taken on the columns that the sample shows well, and
+        reaches the others through their regression on those.
+        """
+        every, B, (targets, curvatures) = np.arange(self.shape[1]), self.matrix(weights), parabolas
+        drawn = Expansion(at.scores, curvatures * (at.scores - targets), curvatures[None])
+        shown = np.union1d(0, np.flatnonzero(self.only(every).support_size(drawn) >= WELL_SHOWN))
+        design, hessian = self.whole.only(shown), self.uncorrected.hessian(every, 0)
+        values, vectors = np.linalg.eigh(hessian[np.ix_(shown, shown)])
+        basis = (vectors / np.sqrt(np.abs(values) + 1e-300))[:, values > JITTER * values[-1]]
+        excess = design.grams(at.curvatures)[0] - design.grams(drawn.curvatures)[0]
+        values, vectors = np.linalg.eigh(basis.T @ excess @ basis)
+        excess = vectors * np.clip(values, FLATTEST - 1, None) @ vectors.T
+        loadings = basis.T @ hessian[shown]
+        gradient = self.uncorrected.gradient_at(B)
+        gradient += design.sums(at.slopes - drawn.slopes) @ basis @ loadings
+
+        corrected, value = copy.copy(self), self.family.deviance(at) / 2
+        corrected.summary = Summary.of(B, value, gradient, hessian + loadings.T @ excess @ loadings)
+        return corrected
+
+
+def settled(fit: Estimate) -> Estimate:
+    """The same fit on a likelihood that is right near it. One that holds its rows is so already."""
+    for _ in range(RETAKES):
+        likelihood = fit.likelihood
+        if not isinstance(likelihood, Summed) or likelihood.parabolas is None:
+            break
+        corrected = likelihood.around(fit.weights, fit.at, likelihood.parabolas)
+        fit = Estimate(corrected, fit.penalty, [fit.weights], fit.limits, fit.tolerance, fit.free)
+    return fit

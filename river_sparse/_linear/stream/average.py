@@ -12,6 +12,8 @@ Point = dict[int, float]
 class Average(Kernel):
     """`last` is the last epoch's average on scaled features, and `running` this epoch's sum."""
 
+    __slots__ = ("last", "running", "samples", "epoch_end")
+
     def __init__(self) -> None:
         self.last: Point = {}
         self.running: Point = {}

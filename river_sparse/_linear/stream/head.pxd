@@ -1,12 +1,11 @@
 from river_sparse._linear.head cimport Head
+from river_sparse._linear.holdback cimport HoldBack
 from river_sparse._linear.memory.memory cimport Memory
-from river_sparse._linear.stream.holdback cimport HoldBack
-from river_sparse._linear.stream.irls cimport Newton
+from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._linear.stream.lasting cimport Lasting
 from river_sparse._linear.stream.layers cimport Experts, Level
 from river_sparse._linear.stream.leaders cimport Detector, Leaders
 from river_sparse._linear.stream.learners cimport Learners
-from river_sparse._mixing.losses cimport Loss
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
@@ -14,9 +13,8 @@ cdef bint has_new_name(Features features, Row row, double arrival) noexcept
 cdef bint has_doubled_group(Memory memory, Row row)
 
 cdef class StreamHead(Head):
-    cdef public Loss loss
     cdef public Lasting lasting
-    cdef public Newton newton
+    cdef public Irls irls
     cdef public HoldBack holdback
     cdef public Leaders leaders
     cdef public Learners learners
@@ -24,9 +22,12 @@ cdef class StreamHead(Head):
     cdef public Level level
     cdef public Detector detector
     cdef public double arrival
+    cdef public long long searched_onset
     cdef double mixed, score
     cdef bint adapted, grouped
     cdef void start_layers(self, Memory memory)
+    cpdef void catch_up(self, Memory memory)
+    cdef double limit_values(self, Row row, Features features)
     cdef double add_terms(self, Memory memory, Row row, double extension)
     cdef void combine(self, Memory memory, Row row, double extension)
     cdef void begin(self, double y)

@@ -14,10 +14,11 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.simd import LARGEST, clip, within
 from cython.cimports.river_sparse._linear.head import Head
+from cython.cimports.river_sparse._linear.holdback import LEVERAGE, HoldBack, proof
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.memory.outliers import YOUNG
-from cython.cimports.river_sparse._linear.stream.holdback import HoldBack
-from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Newton
+from cython.cimports.river_sparse._linear.memory.tables import plain_row
+from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Irls
 from cython.cimports.river_sparse._linear.stream.lasting import (
     LIGHT_RIDGE,
     MEDIUM,
@@ -39,8 +40,9 @@ from cython.cimports.river_sparse._rows.features import Features, feature, is_bi
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._base.threads import one_thread
+from river_sparse._linear.growth import Baseline
 from river_sparse._linear.memory.review import Revision
-from river_sparse._linear.stream.growth import AFTER_ALARM, ScalarGrowth
+from river_sparse._linear.stream import departed
 
 
 def has_new_name(features: Features, row: Row, arrival: float) -> bool:
@@ -82,6 +84,7 @@ def has_doubled_group(memory: Memory, row: Row) -> bool:
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 # On a row with a new name, a squared error above SURPRISE times the usual one suggests a new group.
 SURPRISE = cython.declare(cython.const[cython.double], 12.0)
+AFTER_ALARM = 256  # rows, before they are searched for terms
 SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
 
 
@@ -89,34 +92,56 @@ class StreamHead(Head):
     """`mixed` is the experts' score for the latest row, and `score` has the level too.
 
     If the last row may have been the first of a new group, `arrival` is its number, or else −1.
+    The last alarm whose rows were searched for terms began at `searched_onset`.
     """
 
+    growth: Any
+
     def __init__(self, memory: Memory, loss: Loss, radius: float) -> None:
+        Head.__init__(self, memory, loss, radius)
         self.leaders, self.arrival = Leaders(loss, radius), -1
-        self.loss, self.radius, self.lasting = loss, radius, Lasting(loss, radius)
-        self.growth: Any = None if memory.basis is None else ScalarGrowth()
+        self.lasting, self.searched_onset = Lasting(loss, radius), 0
         self.start_layers(memory)
 
     def start_layers(self, memory: Memory) -> None:
         """Build all that learns from the errors of its own forecasts."""
-        self.newton = Newton(self.loss, MEMORY)
+        self.irls = Irls(self.loss, MEMORY)
         self.holdback = HoldBack()
-        self.learners = Learners(self.radius, self.newton.linked)
+        self.learners = Learners(self.radius, self.irls.linked)
         self.learners.grow(len(memory.features.names.names))
         self.experts = Experts(self.radius)
         self.level = Level(self.experts.mixture.n)
-        self.detector = Detector(COIN_NOISE if self.newton.binary else 0)
+        self.detector = Detector(COIN_NOISE if self.irls.binary else 0)
 
     # Predicting
 
     def forecast(self, memory: Memory, row: Row) -> None:
         memory.features.standardise(row)
-        extension = self.holdback.limit_values(row, memory.features, self.lasting, self.lag)
+        extension = self.limit_values(row, memory.features)
         plain = row.size
         if memory.basis is not None:
             extension = self.add_terms(memory, row, extension)
         self.combine(memory, row, clip(extension, LARGEST))
         row.size = plain
+
+    def limit_values(self, row: Row, features: Features) -> float:
+        """Pull a standardised row's far values in. Return what the strict leader adds for them."""
+        extension, lasting = 0.0, self.lasting
+        for i in range(row.size):
+            z = row.scaled[i]
+            if z * z <= 2 * LEVERAGE:
+                continue
+            j = row.ids[i]
+            f = feature(features, j)
+            limit = self.holdback.limit(f.count, f.centred > 0)
+            if fabs(z) > limit:
+                proved = max(limit, proof(lasting.evidence.get(j, 0.0), lasting.rows, self.lag))
+                row.scaled[i] = clip(z, limit)
+                held = row.scaled[i] / f.inverse_scale
+                beyond = clip(row.centred[i], proved / f.inverse_scale) - held
+                extension += beyond * lasting.points.weight_in(STRICT, j)
+                row.centred[i] = held
+        return extension
 
     def add_terms(self, memory: Memory, row: Row, extension: float) -> float:
         """Append the terms to a row that has been held back, and return the new extension.
@@ -129,14 +154,19 @@ class StreamHead(Head):
         memory.basis.append(row)
         memory.basis.limit(row)
         features.standardise(row, plain)
-        return extension + self.holdback.limit_values(row, features, self.lasting, self.lag)
+        return extension + self.limit_values(row, features)
 
     def combine(self, memory: Memory, row: Row, extension: float) -> None:
         """Set `score` from a standardised row, and what the strict leader adds for far values."""
         holdback, lasting, parts = self.holdback, self.lasting, self.experts.parts.data
         self.leaders.forecast(lasting, row, parts)
-        strict, ridge = parts[STRICT], parts[LIGHT_RIDGE]
-        extension = holdback.set_bounds(row, strict, ridge, extension, lasting, self.lag)
+        strict, ridge, proved = parts[STRICT], parts[LIGHT_RIDGE], 0.0
+        if extension or holdback.is_outside(strict) or holdback.is_outside(ridge):
+            proved = proof(max(lasting.evidence.values(), default=0.0), lasting.rows, self.lag)
+            # The fit knows nothing of a row in which a constant has moved, such as a new shop's.
+            if lasting.gram.is_foreign(row, lasting.points):
+                strict, ridge, extension = holdback.scores.low, holdback.scores.low, 0.0
+        holdback.set_bounds(strict, ridge, extension, proved, self.lag)
         self.learners.forecast(row, memory.features, parts + CORNERS)
         self.mixed = self.experts.combine(extension, holdback.low, holdback.high)
         self.score = self.level.combine(self.mixed, holdback.low, holdback.high)
@@ -167,7 +197,7 @@ class StreamHead(Head):
 
     def begin(self, y: float) -> None:
         """Every point starts at the first label."""
-        self.score = self.newton.first_level(y)
+        self.score = self.irls.first_level(y)
         self.lasting.points.levels.array[:] = self.score
         self.level.offsets.data[LAST_LABEL] = self.score
 
@@ -190,7 +220,7 @@ class StreamHead(Head):
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
         if self.adapted:
             self.judge(y, relative, receipt, now, labels.high - labels.low)
-        self.holdback.scores.cover(self.newton.target(y, self.score))
+        self.holdback.scores.cover(self.irls.target(y, self.score))
 
     def meets_group(self, memory: Memory, row: Row, y: float, w: float) -> bool:
         """Whether this is the first or second row of a new name that moves the label, as a shop.
@@ -198,7 +228,7 @@ class StreamHead(Head):
         No expert could have known, so none is judged. The level follows for one row, and then the
         name gets its weight. Left to the level, the move would be taken for everyone's.
         """
-        error, detector, former = self.newton.error(y, self.score), self.detector, self.arrival
+        error, detector, former = self.irls.error(y, self.score), self.detector, self.arrival
         self.arrival = -1
         if error * error <= SURPRISE * max(detector.noise, detector.floor):
             return False
@@ -211,33 +241,33 @@ class StreamHead(Head):
             self.leaders.refit_soon()
         else:
             self.arrival = memory.features.rows
-            self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.newton)
+            self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.irls)
         return True
 
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
-        experts, level, newton, holdback = self.experts, self.level, self.newton, self.holdback
+        experts, level, irls, holdback = self.experts, self.level, self.irls, self.holdback
         served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
-        size = 0 if newton.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
-        if self.detector.alarm(newton.error(y, served), size, now):
+        size = 0 if irls.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
+        if self.detector.alarm(irls.error(y, served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
-            newton.count = 0
+            irls.count = 0
             if self.detector.abrupt and self.lag < 1:  # such errors would swamp the records
                 experts.mixture.forget()
                 level.mixture.forget()
         elif self.detector.is_rising():
             self.leaders.warn()
 
-        newton.observe(y, self.score, w)
+        irls.observe(y, self.score, w)
         width = holdback.high - holdback.low
-        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, newton, width)
-        level.follow(self.mixed, experts.forecasts.data, y, w, newton)
+        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, irls, width)
+        level.follow(self.mixed, experts.forecasts.data, y, w, irls)
         first = second = None
         if receipt is not None:
             _, first, second = receipt
             experts.mixture.recall(first, experts.forecasts.data)
             level.mixture.recall(second, level.forecasts.data)
-        least = newton.least_loss(y)
+        least = irls.least_loss(y)
         experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
         level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
         level.rebase(experts.mixture.shares())
@@ -247,7 +277,7 @@ class StreamHead(Head):
 
     def refit(self, memory: Memory, row: Row) -> None:
         leaders, lasting, features = self.leaders, self.lasting, memory.features
-        if self.newton.logged:
+        if self.irls.logged:
             self.follow_mean(memory)
         if self.adapted:
             self.learners.descend(row, features)
@@ -266,34 +296,40 @@ class StreamHead(Head):
         if done != IDLE:
             ids, iterate = lasting.points.members.array.tolist(), {}
             for j, weight in zip(ids, self.expert_weights(memory, ids), strict=True):
-                gain = feature(features, j).gain
-                iterate[j] = weight / gain if gain > 0 else 0.0
+                inverse_scale = feature(features, j).inverse_scale
+                iterate[j] = weight / inverse_scale if inverse_scale > 0 else 0.0
             leaders.average.add(iterate, memory.history.end - lasting.start)
 
     def maintain_terms(self, memory: Memory, onset: int) -> None:
         """Before a refit, revise the terms. The errors last grew at `onset`."""
-        basis, growth = memory.basis, self.growth
-        if basis is None:
+        if self.growth is None:
             return
         if memory.history.end >= self.leaders.lasting_due:
-            basis.update_leverage()
-        changed = onset > growth.onset and memory.history.end >= onset + AFTER_ALARM
-        if basis.stale or changed or memory.features.rows >= growth.due:
-            self.revise_terms(memory, onset)
+            memory.basis.update_leverage()
+        changed = onset > self.searched_onset and memory.history.end >= onset + AFTER_ALARM
+        if memory.basis.stale or changed or memory.features.rows >= self.growth.due:
+            with one_thread():
+                self.revise_terms(memory, onset)
 
     def revise_terms(self, memory: Memory, onset: int) -> None:
-        """A new term enters the history as if it had always been there, for the next refit."""
         basis, history, lasting = memory.basis, memory.history, self.lasting
         scores = lasting.replay(LIGHT_RIDGE, history.first, history, memory.features).array
-        with one_thread():
-            terms = self.growth.terms(memory, lasting, scores, onset)
-            if set(terms) == set(basis.terms) and not basis.stale:
-                basis.widen(terms, memory.features.names)
-                return
-            values = self.hold_terms(memory, terms, set() if basis.stale else set(basis.terms))
-            memory.measure_leverage(values)
-        lasting.restart(lasting.start, scores[max(0, lasting.start - history.first) :])
-        self.leaders.refit_soon()
+        baseline = Baseline(self.loss, scores[None], self.ridge_weights, self.selected(memory))
+        terms = basis.terms
+        if memory.features.rows >= self.growth.due:
+            # The rows before a change say nothing against a term that has been needed since.
+            needed = self.proven(memory) if lasting.start > history.first else []
+            keep = [term for term in terms if memory.features.names.find(term) in needed]
+            terms = self.growth.search(memory, baseline, keep)
+        elif not basis.stale:
+            # Among all rows, those since the errors grew would be too few to call for a term.
+            terms, self.searched_onset = self.growth.search(memory, baseline, terms, onset), onset
+        if self.hold_terms(memory, terms, set() if basis.stale else set(basis.terms)):
+            lasting.restart(lasting.start, scores[max(0, lasting.start - history.first) :])
+            self.leaders.refit_soon()
+
+    def ridge_weights(self, ids: Any) -> Any:
+        return np.array([[self.lasting.points.weight_in(LIGHT_RIDGE, j) for j in ids]])
 
     def start_group(self, memory: Memory, row: Row) -> None:
         """The fits have a new group's weight, so the level starts from what they still miss."""
@@ -304,17 +340,17 @@ class StreamHead(Head):
         level.discount_last_label()
         memory.features.standardise(row)
         self.combine(memory, row, 0)
-        level.follow(self.mixed, self.experts.forecasts.data, y, 1, self.newton)
+        level.follow(self.mixed, self.experts.forecasts.data, y, 1, self.irls)
 
     def follow_mean(self, memory: Memory) -> None:
         """Under a log link, blend the last label with the mean, since 0 has no logarithm."""
         labels, history = memory.trimming.labels, memory.history
         last = within(history.labels.data[history.end - history.first - 1], 0, labels.high)
         # Where most counts are 0, the last one tells little, and the mean alone serves better.
-        part = min(labels.mean, 1.0) / 2 if self.newton.power == 1 else 0.5
+        part = min(labels.mean, 1.0) / 2 if self.irls.power == 1 else 0.5
         mean = labels.mean + part * (last - labels.mean)
-        self.level.offsets.data[LAST_LABEL] = self.newton.first_level(mean)
-        self.holdback.bound_mean(labels, self.newton.power)
+        self.level.offsets.data[LAST_LABEL] = self.irls.first_level(mean)
+        self.holdback.bound_mean(labels.mean, labels.high, labels.rows, self.irls.power)
 
     def revise(self, memory: Memory, revision: Revision) -> None:
         history, labels = memory.history, revision.restored
@@ -322,7 +358,7 @@ class StreamHead(Head):
             self.start_layers(memory)
             labels = history.column("labels")[history.column("weights") > 0].tolist()
         for y in labels:
-            self.holdback.scores.cover(self.newton.first_level(y))
+            self.holdback.scores.cover(self.irls.first_level(y))
         if labels or revision.restated or revision.since < self.lasting.gram.end:
             self.lasting.revise(revision.since)
             if revision.restated or revision.retracted or not self.straddles_change(memory):
@@ -330,7 +366,7 @@ class StreamHead(Head):
         self.adapted = self.adapted and not revision.retracted
         if revision.restated:
             self.learners.remove(revision.restated)
-            if not self.newton.exact and revision.since < self.lasting.gram.end:
+            if not self.irls.exact and revision.since < self.lasting.gram.end:
                 # Newton's method would not come back from a ridge that an extreme has thrown.
                 start = max(self.lasting.start, memory.history.first)
                 scores = self.lasting.replay(MEDIUM, start, memory.history, memory.features)
@@ -344,9 +380,29 @@ class StreamHead(Head):
     def straddles_change(self, memory: Memory) -> bool:
         """Whether a refit now would be thrown by a recent change, which no new name explains."""
         history, onset = memory.history, self.leaders.onset
-        if self.newton.linked or not self.leaders.is_alarmed(history.end):
+        if self.irls.linked or not self.leaders.is_alarmed(history.end):
             return False
         return not history.newcomers(max(history.first, onset - YOUNG), memory.features).any()
+
+    def catch_up(self, memory: Memory) -> None:
+        """Take the history's rows as if they came now. Meanwhile no term is grown."""
+        history, row = memory.history, memory.blank_row()
+        end, growth, mean_weight = history.end, self.growth, memory.mean_weight
+        self.grow(memory)
+        self.begin(history.labels.data[history.column("weights").argmax()])
+        self.growth, self.lasting.start = None, history.first
+        for t in range(end - history.first):
+            history.end = history.first + t
+            plain_row(history, memory.features, t, row)
+            row.sort()
+            self.forecast(memory, row)
+            self.adapted = False
+            if history.weights.data[t] > 0:
+                self.adapt(memory, row, history.labels.data[t], history.weights.data[t], True, None)
+            history.end += 1
+            memory.append_terms(row)
+            self.refit(memory, row)
+        self.growth, memory.mean_weight = growth, mean_weight
 
     # Following the feature map
 
@@ -398,3 +454,17 @@ class StreamHead(Head):
     def grid(self, memory: Memory) -> list[tuple[str, float, dict[int, float]]]:
         """The sparse points, each with its name and its share of the mixture."""
         return self.experts.grid(self.leaders.points(self.lasting), self.leaders.recent.replaces())
+
+    # For a formula
+
+    def first_row(self) -> int:
+        return self.lasting.start
+
+    def former_weights(self, memory: Memory, ids: Any) -> Any:
+        return np.array([self.lasting.points.weight_in(STRICT, j) for j in ids.tolist()])
+
+    def all_rows(self, memory: Memory, needed: list[int]) -> Any:
+        if self.lasting.gram.start >= memory.history.first:
+            return None
+        lasting = self.lasting.up_to_date(memory.history, memory.features)
+        return departed.all_rows(lasting, memory, needed)

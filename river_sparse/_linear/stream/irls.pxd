@@ -5,17 +5,17 @@ from river_sparse._mixing.losses cimport Loss
 cdef enum:
     MEMORY = 256  # rows, for every running mean of residuals
 
-cdef class Newton(Kernel):
+cdef class Irls(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary
-    cdef public double count, distance, slope, tilt, bend, memory, dispersion
+    cdef public double count, distance, slope_size, mean_slope, curvature, memory, dispersion
     cdef bint logged  # whether the link is the logarithm
     cdef double power
     cdef double weight, trust
     cpdef double first_level(self, double y)
     cpdef double least_loss(self, double y)
     cdef void observe(self, double y, double p, double w)
-    cdef double curvature(self, double y, double p, double slope)
+    cdef double row_curvature(self, double y, double p, double slope)
     cdef double error(self, double y, double p)
     cdef double residual(self, double y, double p)
     cdef double target(self, double y, double p)

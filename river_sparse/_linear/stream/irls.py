@@ -1,23 +1,22 @@
-"""Any convex loss as weighted least squares.
+"""Any convex loss as iteratively reweighted least squares (IRLS), a row at a time.
 
 Near a score p with slope g and curvature h, the loss is h/2·(q − p − r)² in q, with the working
 residual r = −g/h. A loss with a link (log, Poisson) has a curvature on each row. Any other may have
 none (absolute, quantile), and takes the mean curvature of the rows observed.
 """
 
-from typing import Any
-
 import cython
-from cython.cimports.libc.math import INFINITY, exp, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
-from cython.cimports.river_sparse._mixing.losses import Logistic, Loss, Squared, Tweedie
+from cython.cimports.river_sparse._mixing.losses import Loss, Squared
+
+from river_sparse._linear.glm import family
 
 # The secant's half-width, in mean residuals. Narrower is noisier, and wider blurs a skewed noise.
 WIDTH = cython.declare(cython.const[cython.double], 0.2)
-LINK_WIDTH = cython.declare(cython.const[cython.double], 0.01)
-LONGEST_STEP = cython.declare(cython.const[cython.double], 4.0)  # under a link, where h vanishes
+LONGEST_STEP = cython.declare(cython.double, family.LONGEST_STEP)
 LUCK = cython.declare(cython.const[cython.double], 0.1)  # in log loss
 
 
@@ -32,23 +31,23 @@ def least_event(labels: cython.p_double, weights: cython.p_double, n: int) -> fl
     return 0.0 if not zeros else least if least < INFINITY else 1.0
 
 
-class Newton(Kernel):
-    """Keeps means, over about `memory` rows, of |y − p|, |g|, g and the bend in the slope.
+class Irls(Kernel):
+    """Keeps means, over about `memory` rows, of |y − p|, |g|, g and the `curvature`.
 
-    Under a link it keeps the mean curvature as `bend`, and Pearson's `dispersion`, the mean g²/h.
+    Without a link, that curvature is a secant, in units of the mean `distance`. Under a log link it
+    also keeps Pearson's `dispersion`, the mean g²/h.
     """
 
     def __init__(self, loss: Loss, memory: float) -> None:
         self.loss, self.memory = loss, memory
-        self.exact, self.binary = isinstance(loss, Squared), isinstance(loss, Logistic)
+        self.exact, self.binary = isinstance(loss, Squared), loss.link() == "logistic"
         self.linked = loss.has_link()
-        self.count = self.distance = self.slope = self.tilt = self.bend = 0.0
+        self.count = self.distance = self.slope_size = self.mean_slope = self.curvature = 0.0
         self.dispersion = 1.0
         self.prepare()
 
     def prepare(self) -> None:
-        self.logged = self.linked and fabs(self.loss.mean(1.0) - exp(1.0)) < LINK_WIDTH
-        self.power = self.loss.power if isinstance(self.loss, Tweedie) else 1.0
+        self.logged, self.power = self.loss.link() == "log", self.loss.variance_power()
 
     def first_level(self, y: float) -> float:
         """The score to start from. It goes half way to a label that a link may not reach."""
@@ -68,8 +67,8 @@ class Newton(Kernel):
         self.count = min(self.count, self.memory) + w
         rate, slope = w / self.count, self.loss.slope(y, p)
         if self.linked:
-            curvature = self.curvature(y, p, slope)
-            self.bend += rate * (curvature - self.bend)
+            curvature = self.row_curvature(y, p, slope)
+            self.curvature += rate * (curvature - self.curvature)
             if self.logged and curvature > 0:
                 self.dispersion += rate * (slope / curvature * slope - self.dispersion)
             return
@@ -77,22 +76,21 @@ class Newton(Kernel):
         root = sqrt(self.distance)
         root += rate * (sqrt(fabs(y - p)) - root)
         self.distance = root * root
-        self.slope += rate * (fabs(slope) - self.slope)
-        self.tilt += rate * (slope - self.tilt)
+        self.slope_size += rate * (fabs(slope) - self.slope_size)
+        self.mean_slope += rate * (slope - self.mean_slope)
         width = WIDTH * self.distance
-        bend = (self.loss.slope(y, p + width) - self.loss.slope(y, p - width)) / (2 * WIDTH)
-        self.bend += rate * (bend - self.bend)
+        secant = (self.loss.slope(y, p + width) - self.loss.slope(y, p - width)) / (2 * WIDTH)
+        self.curvature += rate * (secant - self.curvature)
 
-    def curvature(self, y: float, p: float, slope: float) -> float:
-        secant = (self.loss.slope(y, p + LINK_WIDTH) - slope) / LINK_WIDTH
-        return max(secant, fabs(slope) / LONGEST_STEP)
+    def row_curvature(self, y: float, p: float, slope: float) -> float:
+        return max(self.loss.curvature(y, p, slope), fabs(slope) / LONGEST_STEP)
 
     def error(self, y: float, p: float) -> float:
         """The residual. Under a log link it is Pearson's, since the noise grows with the mean."""
         if not self.logged:
             return y - self.loss.mean(p)
         slope = self.loss.slope(y, p)
-        return -slope / sqrt(self.curvature(y, p, slope)) if slope else 0.0
+        return -slope / sqrt(self.row_curvature(y, p, slope)) if slope else 0.0
 
     def residual(self, y: float, p: float) -> float:
         """The working residual. `weight` is then the row's curvature, 1 for a usual row.
@@ -104,16 +102,16 @@ class Newton(Kernel):
             return y - p
         slope = self.loss.slope(y, p)
         if self.linked:
-            curvature = self.curvature(y, p, slope)
-            usual = 0.25 if self.binary else self.bend
+            curvature = self.row_curvature(y, p, slope)
+            usual = 0.25 if self.binary else self.curvature
             self.weight = curvature / usual if usual > 0 else 0.0
             # Between rare events a count looks free of noise, and its level would sink.
             dispersion = max(self.dispersion, 1.0) if self.power == 1 else self.dispersion
             self.trust = curvature / (dispersion + curvature) if curvature > 0 else 0.0
             return -slope / curvature if curvature > 0 else 0.0
         # Few rows near the kink must not mean a leap past the labels.
-        bend = max(self.bend, self.slope / 2, fabs(self.tilt))
-        return -slope / bend * self.distance if bend > 0 else 0.0
+        secant = max(self.curvature, self.slope_size / 2, fabs(self.mean_slope))
+        return -slope / secant * self.distance if secant > 0 else 0.0
 
     def target(self, y: float, p: float) -> float:
         """The label as a score. Under a link, that is one step from p."""
@@ -151,14 +149,6 @@ class Newton(Kernel):
             row[0] = labels[t] if self.exact else scores[t] + residual
             row[1], row[2] = residual, weights[t] * self.weight
         return rows
-
-    def working(self, labels: Any, scores: Any) -> tuple[Any, Any]:
-        """The working residuals and weights of some rows, from Python. Nothing is changed."""
-        given, fitted = Doubles(0), Doubles(0)
-        given.adopt([labels, [1.0] * len(labels)])
-        fitted.adopt(scores)
-        rows = Newton(self.loss, INFINITY).linearise(given.data, at(given, 1), fitted, len(labels))
-        return rows.array[:, 1], rows.array[:, 2]
 
     def least_noise(self) -> float:
         """A floor for the variance of the working noise: separable classes are no perfect fit."""

@@ -2,14 +2,15 @@ from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.glm.sweep cimport Stepwise
 from river_sparse._linear.memory.history cimport History
-from river_sparse._linear.stream.irls cimport Newton
+from river_sparse._linear.memory.sampling cimport Sample
+from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._linear.stream.working_set cimport Gram, Points, Screen
 from river_sparse._rows.features cimport Features
 
 cdef class Leader(Kernel):
     cdef public Points points
     cdef public Gram gram
-    cdef public Newton newton
+    cdef public Irls irls
     cdef public double radius, rows
     cdef Doubles matrix, norms, solution
     cpdef Doubles replay(self, int k, long long start, History history, Features features)
@@ -19,18 +20,13 @@ cdef class Leader(Kernel):
     cdef void open(self)
     cdef void close(self)
     cdef Stepwise stepwise(self, int target, Features features)
+    cdef double search(self, Stepwise path, double price)
     cdef void solve_ridge(self, int target, double penalty, Features features)
     cdef double rss(self) noexcept
     cdef void write(self, int k, int target, Features features)
     cdef void place(self, int k, int target, Features features)
 
 cpdef double chance(Features features) noexcept
-
-cdef class Sample(Kernel):
-    cdef public History rows
-    cdef public Doubles notes
-    cdef public double threshold, slopes, weights
-    cdef void offer(self, History history, Doubles parabolas, Doubles scores)
 
 cpdef enum:
     STRICT, MEDIUM, LOOSE, LIGHT_RIDGE, HEAVY_RIDGE, TRUNCATED, DILATED, MEAN, LASTING_POINTS

@@ -8,13 +8,14 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, floor, log, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, log, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import add_rows
-from cython.cimports.river_sparse._linear.glm.sweep import Stepwise, normalise, ridge
+from cython.cimports.river_sparse._linear.glm.sweep import Criterion, Stepwise, normalise, ridge
 from cython.cimports.river_sparse._linear.memory.history import History
-from cython.cimports.river_sparse._linear.stream.irls import Newton
+from cython.cimports.river_sparse._linear.memory.sampling import Sample
+from cython.cimports.river_sparse._linear.stream.irls import Irls
 from cython.cimports.river_sparse._linear.stream.lasting import (
     CAPACITY,
     HEAVY,
@@ -29,11 +30,11 @@ from cython.cimports.river_sparse._linear.stream.lasting import (
 from cython.cimports.river_sparse._linear.stream.working_set import Gram, Points, Screen
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.features import Features, feature, is_replicated
-from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.glm.ball import least_squares_in_ball
 
 EXACT = cython.declare(cython.const[cython.double], 1e-11)  # less unexplained variance is rounding
+MOST_ACTIVE = cython.declare(cython.const[cython.int], 128)  # features; a step costs as many
 
 
 def chance(features: Features) -> float:
@@ -45,7 +46,7 @@ class Leader(Kernel):
     """`rows` is how many independent rows of equal weight would tell as much as the Gram matrix."""
 
     def __init__(self, n_points: int, loss: Loss, radius: float) -> None:
-        self.points, self.gram, self.newton = Points(n_points), Gram(), Newton(loss, INFINITY)
+        self.points, self.gram, self.irls = Points(n_points), Gram(), Irls(loss, INFINITY)
         self.radius, self.rows = radius, 0.0
 
     def replay(self, k: int, start: int, history: History, features: Features) -> Doubles:
@@ -59,7 +60,7 @@ class Leader(Kernel):
         skipped = history.end - history.first - fitted.rows
         labels, weights = history.labels.data + skipped, history.weights.data + skipped
         count = history.weight_since(history.end - fitted.rows) if history.counts else fitted.rows
-        return self.newton.linearise(labels, weights, fitted, count * afresh)
+        return self.irls.linearise(labels, weights, fitted, count * afresh)
 
     def count_evidence(self, k: int, history: History, features: Features) -> None:
         """Set `rows`. Uneven weights go by the sandwich estimate of variance, around point k.
@@ -79,7 +80,7 @@ class Leader(Kernel):
                 y = history.labels.data[start - history.first + t]
                 # A heavy row pulls the fit to itself, which hides its error (the HC2 correction).
                 hidden = 1 + freedom * share / max(1 - share, 0.01)
-                slope = self.newton.loss.slope(y, fitted.data[t]) * sqrt(hidden)
+                slope = self.irls.loss.slope(y, fitted.data[t]) * sqrt(hidden)
                 plain += share * slope * slope
                 weighted += share * share * slope * slope
             if plain < weighted * fitted.rows < INFINITY:
@@ -102,20 +103,30 @@ class Leader(Kernel):
     def stepwise(self, target: int, features: Features) -> Stepwise:
         size, rows = self.points.size, max(self.rows, 1.0)
         rounding = EXACT * at(self.matrix, size)[size] / rows + (EXACT * self.gram.mean(size)) ** 2
-        noise = max(self.newton.least_noise(), rounding, 1e-300)
-        path = Stepwise(self.matrix, size, size + target, rows, noise)
+        noise = max(self.irls.least_noise(), rounding, 1e-300)
+        room, criterion = min(size, MOST_ACTIVE), Criterion(rows, rows, noise)
+        path = Stepwise(self.matrix.array, size, size + target, room, criterion)
         for i in range(size):
             if not is_replicated(feature(features, self.points.members.data[i])):
-                path.diagonal[i] = INFINITY  # it then gains nothing
+                path.floors[i] = INFINITY
         return path
+
+    def search(self, path: Stepwise, price: float) -> float:
+        """Go on from the path's present features, at this price for each. Return its criterion."""
+        path.criterion.first = path.criterion.further = price
+        value = path.improve(False)
+        path.write(self.solution.data)
+        return value
 
     def solve_ridge(self, target: int, penalty: float, features: Features) -> None:
         """The penalty counts as that many rows on which each weight had no effect."""
         size = self.points.size
         penalties = Doubles(size)
         for i in range(size):
-            gain = feature(features, self.points.members.data[i]).gain
-            penalties.data[i] = penalty * (self.norms.data[i] / gain) ** 2 if gain > 0 else 1.0
+            inverse_scale = feature(features, self.points.members.data[i]).inverse_scale
+            penalties.data[i] = (
+                penalty * (self.norms.data[i] / inverse_scale) ** 2 if inverse_scale > 0 else 1.0
+            )
         ridge(self.matrix, size, size + target, penalties, self.solution.data)
 
     def rss(self) -> float:
@@ -161,67 +172,6 @@ class Leader(Kernel):
 
     def remove(self, ids: list[int], features: Features) -> Any:
         self.gram.rearrange(self.points.dismiss(ids), self.points, features)
-
-
-ROWS = 2048  # more make a long stream's standard errors steadier, and cost memory
-EVEN = cython.declare(cython.const[cython.double], 0.5)  # of the mean slope, added to every size
-GOLDEN = cython.declare(cython.const[cython.double], 0.6180339887498949)  # spreads draws evenly
-NOTES = ("target", "weight", "score", "size", "priority")
-
-
-class Sample(Kernel):
-    """Holds the `rows` whose priority is above the `threshold`, each with a line of `notes`.
-
-    `slopes` and `weights` are sums over all the rows that were offered.
-    """
-
-    def __init__(self, history: History) -> None:
-        self.rows = History(history.counts, False, ROWS, history.most_values)
-        self.notes = Doubles(0, len(NOTES))
-        self.threshold = self.slopes = self.weights = 0.0
-
-    def offer(self, history: History, parabolas: Doubles, scores: Doubles) -> None:
-        """Offer the history's latest rows, with the working target and weight at these scores."""
-        first, row = history.end - history.first - scores.rows, Row()
-        for t in range(scores.rows):
-            self.slopes += fabs(at(parabolas, t)[2] * (at(parabolas, t)[0] - scores.data[t]))
-            self.weights += history.weights.data[first + t]
-        even = EVEN * self.slopes / self.weights + 1e-200 if self.weights else 0.0
-        for t in range(scores.rows):
-            place, target, weight = first + t, at(parabolas, t)[0], at(parabolas, t)[2]
-            size = fabs(weight * (target - scores.data[t])) + even * history.weights.data[place]
-            turns = (history.first + place + 1) * GOLDEN
-            priority = size / (1 - (turns - floor(turns)))
-            if not priority > self.threshold:
-                continue
-            start, n = history.starts.data[place], self.rows.end - self.rows.first
-            row.clear(history.starts.data[place + 1] - start)
-            row.size = history.starts.data[place + 1] - start
-            for i in range(row.size):
-                row.ids[i], row.raw[i] = history.ids.data[start + i], history.values.data[start + i]
-            label, number = history.labels.data[place], history.numbers.data[place]
-            self.rows.append(row, label, history.weights.data[place], number)
-            self.notes.reserve(n + 1)
-            note = at(self.notes, n)
-            note[0], note[1], note[2] = target, weight, scores.data[t]
-            note[3], note[4] = size, priority
-            if self.rows.is_full(0):
-                self.thin()
-
-    def thin(self) -> None:
-        """Let the quarter of the rows with the lowest priorities go."""
-        priorities = self.column("priority")
-        self.threshold = np.partition(priorities, len(priorities) // 4)[len(priorities) // 4]
-        stay = priorities > self.threshold
-        self.notes.adopt(self.notes.array[: len(stay)][stay])
-        self.rows.keep(stay, 1.0)
-
-    def column(self, field: str) -> Any:
-        return self.notes.array[: self.rows.end - self.rows.first, NOTES.index(field)]
-
-    def multiples(self) -> Any:
-        """How many rows each one stands for."""
-        return np.maximum(self.threshold / self.column("size"), 1)
 
 
 # What a feature must gain in n·ln(RSS). Noise passes the strict penalty once in 1,000 fits or less.
@@ -293,7 +243,7 @@ class Lasting(Leader):
             self.review(history, features, screen)
         fitted = self.rewind(history, features)
         # Log-odds are never many steps away, so the later refits reach them at no cost.
-        one_step = self.newton.exact or self.newton.binary or self.group_rows > 0
+        one_step = self.irls.exact or self.irls.binary or self.group_rows > 0
         before = None if one_step or self.broken else copy.copy(self.gram)
         self.guide: Any = None
         self.group_rows = 0
@@ -315,16 +265,16 @@ class Lasting(Leader):
         decrement = 0.0
         for t in range(rows.rows):
             decrement += at(rows, t)[2] * (after.data[t] - before.data[t]) ** 2
-        noise = max(self.noise, self.newton.least_noise())
+        noise = max(self.noise, self.irls.least_noise())
         return decrement * self.unit() > (self.points.size + STRICT_MARGIN) * noise
 
     def solve(self, history: History, features: Features) -> None:
         self.count_evidence(LOOSE, history, features)
         self.open()
-        self.solve_ridge(0, max(LIGHT, self.newton.least_noise()), features)
+        self.solve_ridge(0, max(LIGHT, self.irls.least_noise()), features)
         self.write(LIGHT_RIDGE, 0, features)
         self.ridge_rss = self.rss()
-        if self.newton.binary:
+        if self.irls.binary:
             self.select_by_likelihood(history, features)
         else:
             self.select(features)
@@ -340,7 +290,7 @@ class Lasting(Leader):
 
         The matrix is left `broken` if those are all the rows.
         """
-        points, gram, exact = self.points, self.gram, self.newton.exact
+        points, gram, exact = self.points, self.gram, self.irls.exact
         start = max(self.start, history.first)
         # Other losses weigh the rows again around the latest fit, for as long as all are at hand.
         self.broken = self.broken or (gram.start >= history.first and not exact)
@@ -379,14 +329,6 @@ class Lasting(Leader):
         twin = cython.declare(Lasting, copy.copy(self))
         fitted = twin.rewind(history, features)
         twin.settle(history, twin.absorb(history, features, fitted), fitted)
-        # An older release kept no sample. The history stands in, until a new one covers more.
-        held = history.column("weights").sum()
-        if twin.sample.weights < 0.99 * min(held, twin.gram.weight_sum):
-            fitted, twin.sample = (
-                twin.fitted(history.first, history, features),
-                Sample(history),
-            )
-            twin.sample.offer(history, twin.linearise(history, fitted, False), fitted)
         return twin
 
     def fitted(self, start: int, history: History, features: Features) -> Doubles:
@@ -394,15 +336,15 @@ class Lasting(Leader):
         if self.guide is not None:
             return self.guide
         # Where rows abound, ridge is often the better start for Newton's method.
-        plenty = history.end - start >= PLENTY * self.points.size and not self.newton.exact
+        plenty = history.end - start >= PLENTY * self.points.size and not self.irls.exact
         scores = self.replay(LIGHT_RIDGE if plenty else MEDIUM, start, history, features)
-        if plenty and not self.newton.binary:  # it may have shrunk a large weight by many steps
+        if plenty and not self.irls.binary:  # it may have shrunk a large weight by many steps
             sparse = self.replay(MEDIUM, start, history, features)
             if self.total_loss(sparse, history) < self.total_loss(scores, history):
                 scores = sparse
         # Newton's steps are too short to reach a new group, so its rows start at their labels.
         for t in range(max(0, scores.rows - self.group_rows), scores.rows):
-            scores.data[t] = self.newton.first_level(history.labels.data[start - history.first + t])
+            scores.data[t] = self.irls.first_level(history.labels.data[start - history.first + t])
         return scores
 
     def restart(self, start: int, scores: Any) -> None:
@@ -425,14 +367,14 @@ class Lasting(Leader):
         best = cython.declare(cython.double[3], [INFINITY, INFINITY, INFINITY])
         for step in range(2 * LOOSE + 1):
             k = cython.declare(cython.int, min(step, 2 * LOOSE - step))
-            path.most = path.count + LOOSE_EXTRA if k == LOOSE else path.active.rows
-            criterion = path.fit(penalty(k, features), self.solution.data)
+            path.criterion.most = path.count + LOOSE_EXTRA if k == LOOSE else INFINITY
+            criterion = self.search(path, penalty(k, features))
             if criterion < best[k] - 1e-3:
                 best[k] = criterion
                 self.keep(k, path, features)
             if k == LOOSE:
                 self.consult_full_fit(path, features)
-        self.noise = path.rss / path.rows
+        self.noise = path.rss / path.criterion.rows
 
     def select_by_likelihood(self, history: History, features: Features) -> None:
         """`select`, but a point loses features only if its true deviance agrees.
@@ -466,44 +408,48 @@ class Lasting(Leader):
         """The loss of these scores on the latest rows."""
         skipped, total = history.end - history.first - scores.rows, 0.0
         for t in range(scores.rows):
-            loss = self.newton.loss.value(history.labels.data[skipped + t], scores.data[t])
+            loss = self.irls.loss.value(history.labels.data[skipped + t], scores.data[t])
             total += history.weights.data[skipped + t] * loss
         return total
 
     def consult_full_fit(self, path: Stepwise, features: Features) -> None:
         """If all members together fit far better than `path`, add their largest weights to it."""
-        size = self.points.size
-        if path.rows < 2 * size or path.count >= size - 1:
+        size, criterion = self.points.size, path.criterion
+        if criterion.rows < 2 * size or path.count >= size - 1:
             return
-        bar = path.criterion(path.rss, path.count, 2.0) - STRICT_MARGIN
+        bar = criterion.value(path.rss, 2 * path.count, path.count, 0) - STRICT_MARGIN
         # A full working set is slow to solve, so the ridge must first show that it is worth it.
-        if size < features.names.count() and path.criterion(self.ridge_rss, size, 2.0) >= bar:
+        if (
+            size < features.names.count()
+            and criterion.value(self.ridge_rss, 2 * size, size, 0) >= bar
+        ):
             return
         self.solve_ridge(0, 0.0, features)
-        if path.criterion(self.rss(), size, 2.0) < bar:
+        if criterion.value(self.rss(), 2 * size, size, 0) < bar:
             for j in np.argsort(-abs(self.solution.array), kind="stable")[:LOOSE_EXTRA].tolist():
-                path.force(j)
+                if path.can_enter(j) and path.count < criterion.rows / 2:
+                    path.toggle(j)
 
     def keep(self, k: int, path: Stepwise, features: Features) -> None:
         """Make the path's present fit point k."""
         self.write(k, 0, features)
         if k == STRICT:
-            noise = max(path.rss / max(path.rows - path.count - 1, 1), path.noise)
-            if self.newton.logged and self.newton.power == 1 and self.newton.bend > 0:
+            rows = path.criterion.rows
+            noise = max(path.rss / max(rows - path.count - 1, 1), path.criterion.least)
+            if self.irls.logged and self.irls.power == 1 and self.irls.curvature > 0:
                 # Counts that repeat by group can be fitted exactly, and are no surer for that.
-                noise = max(noise, 1 / self.newton.bend)
+                noise = max(noise, 1 / self.irls.curvature)
             self.evidence = {}
             # The working targets of a few rows follow the fit itself, and so prove nothing.
-            for i in range(path.size if self.newton.exact or path.rows >= 2 * PLENTY else 0):
+            for i in range(path.size if self.irls.exact or rows >= 2 * PLENTY else 0):
                 if path.diagonal[i] < 0:
-                    gain = -path.cross[i] * path.cross[i] / path.diagonal[i]
-                    self.evidence[self.points.members.data[i]] = gain / noise
+                    self.evidence[self.points.members.data[i]] = -path.fall(i) / noise
 
     def adopt(self, k: int, point: dict[int, float], features: Features) -> None:
         """Make point k from weights on the scaled features."""
         for i in range(self.points.size):
             j = self.points.members.data[i]
-            at(self.points.weights, i)[k] = point.get(j, 0.0) * feature(features, j).gain
+            at(self.points.weights, i)[k] = point.get(j, 0.0) * feature(features, j).inverse_scale
         self.place(k, 0, features)
 
     def remove(self, ids: list[int], features: Features) -> None:

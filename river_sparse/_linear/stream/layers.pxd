@@ -1,7 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
-from river_sparse._linear.stream.irls cimport Newton
+from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._linear.stream.leaders cimport GRID_POINTS
 from river_sparse._linear.stream.learners cimport LEARNERS
 from river_sparse._mixing.mixture cimport Tilted
@@ -31,5 +31,5 @@ cdef class Level(Kernel):
     cpdef double combine(self, double p, double low, double high)
     cpdef double slope(self)
     cdef wide rebase(self, double* shares) noexcept
-    cdef wide follow(self, double p, double* experts, double y, double w, Newton newton)
+    cdef wide follow(self, double p, double* experts, double y, double w, Irls irls)
     cdef void restart(self) noexcept

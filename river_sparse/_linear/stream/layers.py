@@ -12,7 +12,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip, within
-from cython.cimports.river_sparse._linear.stream.irls import Newton
+from cython.cimports.river_sparse._linear.stream.irls import Irls
 from cython.cimports.river_sparse._linear.stream.lasting import (
     DILATED,
     HEAVY_RIDGE,
@@ -171,9 +171,7 @@ class Level(Kernel):
         """The part of the experts' score that reaches the mix."""
         return 1 - self.mixture.shares()[LAST_LABEL]
 
-    def follow(
-        self, p: float, experts: cython.p_double, y: float, w: float, newton: Newton
-    ) -> None:
+    def follow(self, p: float, experts: cython.p_double, y: float, w: float, irls: Irls) -> None:
         """Smooth the residual of p, the mix of the `experts`' forecasts.
 
         Each of those then gets the level that it would have been served with, to be judged by: an
@@ -187,15 +185,15 @@ class Level(Kernel):
         for i in range(n):
             levels[i] = 0
         for k in range(1, LAST_LABEL):
-            residual, gaps = newton.residual(y, p + offsets[k]), at(self.gaps, k)
-            rate = min(1.0, RATES[k] * newton.trust * w * newton.weight / self.mixture.stretch)
+            residual, gaps = irls.residual(y, p + offsets[k]), at(self.gaps, k)
+            rate = min(1.0, RATES[k] * irls.trust * w * irls.weight / self.mixture.stretch)
             share, offset = shares[k] / total, offsets[k]
             for i in range(n):
                 levels[i] += share * (offset + gaps[i])
                 gaps[i] += rate * (p - experts[i] - gaps[i])
             step = rate * residual
-            offsets[k] += step if newton.linked else clip(step, fabs(y - p - offsets[k]))
-        offsets[LAST_LABEL] = newton.first_level(y)
+            offsets[k] += step if irls.linked else clip(step, fabs(y - p - offsets[k]))
+        offsets[LAST_LABEL] = irls.first_level(y)
         for i in range(n):
             experts[i] += CREDIT * levels[i]
 

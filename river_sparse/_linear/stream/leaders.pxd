@@ -52,7 +52,7 @@ cdef class Leaders(Kernel):
     cdef void warn(self) noexcept
     cdef void refit_soon(self) noexcept
     cpdef int refit(self, Lasting lasting, Memory memory, double lag, bint may_restart) except -1
-    cdef void refit_lasting(self, Lasting lasting, Memory memory)
+    cdef double refit_all(self, Lasting lasting, Memory memory, double lag)
     cdef double refit_recent(self, Lasting lasting, Memory memory, double lag)
     cdef bint persists(self, Lasting lasting, double gain)
     cdef void restart(self, Lasting lasting, Memory memory, double lag)

@@ -143,10 +143,10 @@ class Recent(Leader):
         cost, target = penalty(MEDIUM, features), 1 if self.radius == INFINITY else 0
         fresh, correction = self.stepwise(0, features), self.stepwise(1, features)
         unchanged = correction.rss + self.unit() * gram.total() * gram.mean(points.size + 1) ** 2
-        anew, corrected = fresh.fit(cost, self.solution.data), INFINITY
+        anew, corrected = self.search(fresh, cost), INFINITY
         self.write(FRESH, 0, features)
         if target:
-            corrected = correction.fit(cost, self.solution.data)
+            corrected = self.search(correction, cost)
         else:  # the ball may have moved the point
             fresh.rss = self.rss()
         self.write(CORRECTION, target, features)
@@ -154,17 +154,20 @@ class Recent(Leader):
         self.write(RECENT_RIDGE, target, features)
         self.close()
         self.corrects = corrected < anew + 1e-3
-        best, floor = correction if self.corrects else fresh, noise * fresh.rows
-        after = best.criterion(best.rss + floor, best.count, cost)
-        return best.criterion(unchanged + floor, 0, cost) - after
+        best, floor = correction if self.corrects else fresh, noise * fresh.criterion.rows
+        after = best.criterion.value(best.rss + floor, cost * best.count, best.count, 0)
+        return best.criterion.chi_square(unchanged + floor) - after
 
 
 class Archive(Leader):
-    """Its one point is fitted on every row. New features join while all would fit."""
+    """A ridge on every row, which goes on where the lasting leader first started again.
+
+    It serves when a change is undone. New features join while all would fit.
+    """
 
     def __init__(self, lasting: Lasting) -> None:
-        Leader.__init__(self, 1, lasting.newton.loss, lasting.radius)
-        self.gram, self.newton = copy.copy(lasting.gram), copy.copy(lasting.newton)
+        Leader.__init__(self, 1, lasting.irls.loss, lasting.radius)
+        self.gram, self.irls = copy.copy(lasting.gram), copy.copy(lasting.irls)
         self.points.slots.reserve(lasting.points.slots.rows)
         self.points.enrol(lasting.points.members.array)
         self.points.weights.array[:, 0] = lasting.points.weights.array[:, LIGHT_RIDGE]
@@ -183,7 +186,7 @@ class Archive(Leader):
                     points.enrol(np.union1d(points.members.array, new)), points, features
                 )
         n = history.end - gram.end
-        fitted = Doubles(n) if self.newton.exact else self.replay(0, gram.end, history, features)
+        fitted = Doubles(n) if self.irls.exact else self.replay(0, gram.end, history, features)
         gram.recentre(points, features)
         gram.absorb(points, features, history, self.linearise(history, fitted, False))
         self.count_evidence(0, history, features)
@@ -308,8 +311,7 @@ class Leaders(Kernel):
             return IDLE
 
         done = REFITTED
-        self.refit_lasting(lasting, memory)
-        gain = self.refit_recent(lasting, memory, lag)
+        gain = self.refit_all(lasting, memory, lag)
         start = self.recent.gram.start
         # A change that has not outlasted the labels' delay could not have been served.
         lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + lag
@@ -324,7 +326,8 @@ class Leaders(Kernel):
         self.lasting_due = now + 1 + max(shortest, min((now - lasting.start) // SPACING, longest))
         return done
 
-    def refit_lasting(self, lasting: Lasting, memory: Memory) -> None:
+    def refit_all(self, lasting: Lasting, memory: Memory, lag: float) -> float:
+        """Return the recent leader's gain over the lasting one."""
         lasting.refit(memory.history, memory.features, self.screen)
         truncated, dilated = self.average.sparse_points(lasting.points.count(MEDIUM))
         lasting.adopt(TRUNCATED, truncated, memory.features)
@@ -332,6 +335,7 @@ class Leaders(Kernel):
         self.recent.corrects = False  # its correction was to the old fit
         if self.archive is not None:
             self.archive.refit(memory.history, memory.features)
+        return self.refit_recent(lasting, memory, lag)
 
     def refit_recent(self, lasting: Lasting, memory: Memory, lag: float) -> float:
         """Return its gain over the lasting leader."""
@@ -341,7 +345,7 @@ class Leaders(Kernel):
         start = min(max(now - WINDOW - span, min(self.onset, now - span), history.first), now - 1)
         # Without an alarm, rows that happen to have no large error must not pass for a better fit.
         # Under a link large errors are capped, so the whole of the lasting noise is counted.
-        quiet = 1.0 if lasting.newton.linked else QUIET
+        quiet = 1.0 if lasting.irls.linked else QUIET
         noise = 0 if start == self.onset else quiet * lasting.noise
         gain = self.recent.refit(start, noise, lasting, history, features, self.screen)
         self.pause = max(EVERY, min(2 * self.pause, 2 * WINDOW)) if gain < CALM else EVERY
@@ -369,5 +373,4 @@ class Leaders(Kernel):
         old = lasting.replay(MEDIUM, start, history, features)
         lasting.restart(start, self.recent.fitted(old, history, features).array)
         self.average = Average()
-        self.refit_lasting(lasting, memory)
-        self.refit_recent(lasting, memory, lag)
+        self.refit_all(lasting, memory, lag)

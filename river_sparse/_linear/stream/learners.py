@@ -8,7 +8,7 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import clip, exp_inplace
-from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Newton
+from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Irls
 from cython.cimports.river_sparse._linear.stream.learners import LEARNERS
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.row import Row
@@ -337,11 +337,11 @@ class Learners(Kernel):
 
     def weight(self, j: int, features: Features, shares: cython.p_double) -> float:
         """Feature j's weight in a mix of the corrections."""
-        gain = feature(features, j).gain
-        corner = min(self.reach(features) * gain, self.radius)
+        inverse_scale = feature(features, j).inverse_scale
+        corner = min(self.reach(features) * inverse_scale, self.radius)
         weight = shares[0] * self.corners.weight_of(j) * corner
         for k in range(LEARNERS):
-            weight += shares[1 + k] * self.tail.weight(j, k) * gain
+            weight += shares[1 + k] * self.tail.weight(j, k) * inverse_scale
         return weight
 
     def observe(
@@ -350,7 +350,7 @@ class Learners(Kernel):
         level: float,
         y: float,
         w: float,
-        newton: Newton,
+        irls: Irls,
         width: float,
     ) -> None:
         """Take what their experts' `forecasts` leave over, once the `level` is added.
@@ -359,8 +359,8 @@ class Learners(Kernel):
         """
         residuals, curvatures = self.residuals.data, self.curvatures.data
         for k in range(1 + LEARNERS):
-            residuals[k] = newton.residual(y, forecasts[k] + level)
-            curvatures[k] = w * min(newton.weight, WIDEST * WIDEST)
+            residuals[k] = irls.residual(y, forecasts[k] + level)
+            curvatures[k] = w * min(irls.weight, WIDEST * WIDEST)
         self.rows += 1
         square = curvatures[0] * clip(residuals[0], width) ** 2
         self.spread += (square - self.spread) / min(self.rows, MEMORY)

@@ -338,7 +338,7 @@ class Screen:
             for i in range(starts[t], starts[t + 1]):
                 e = entry(self, slots[ids[i]] or self.meet(ids[i], features))
                 f = cython.address(e.feature)
-                z = (values[i] - f.centre) * f.gain if is_given(f, now, values[i]) else 0.0
+                z = (values[i] - f.centre) * f.inverse_scale if is_given(f, now, values[i]) else 0.0
                 e.score += pull * z
                 e.exposure += weight * z * z
         for i in range(self.size):

@@ -17,7 +17,6 @@ cdef class Bins:
     cdef void gather(self, double* parent, double* residuals, double* weights, Sums* total) noexcept
     cdef double best(self, Py_ssize_t j, Sums* total, int* choice) noexcept
 
-cdef Doubles view(array)
 cdef void add(Powers* sums, double weight, double x) noexcept
 cdef void merge(Powers* sums, Powers* other) noexcept
 cdef double inner(Curve* curve, Powers* total, Powers* upper) noexcept

@@ -6,9 +6,8 @@ As in Friedman's MARS, a few sums for each bin between two knots give the fit at
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.string import memset
-from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at, view
 from cython.cimports.river_sparse._linear.terms.bins import Curve, Powers, Sums
 
 from river_sparse._base import tolerances
@@ -108,12 +107,6 @@ class Bins:
             if found > most:
                 most, choice[0] = found, k
         return line + most
-
-
-def view(array: Any) -> Doubles:
-    doubles = cython.cast(Doubles, Doubles.__new__(Doubles))
-    doubles.hold(np.ascontiguousarray(array, float))
-    return doubles
 
 
 def rank(x: float, knots: cython.p_double, count: int) -> int:

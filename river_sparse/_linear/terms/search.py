@@ -79,20 +79,20 @@ class Search:
         ]
 
     def run(self, target: Target, terms: list[Term], most: int = MOST_TERMS) -> list[Term]:
-        """At `most` so many terms that earn a place, starting from these."""
+        """The terms that earn a place, starting from these. There are at `most` that many."""
         index = {name: j for j, name in enumerate(self.names)}
         held = [product(*(Factor(index[f.feature], *f[1:3]) for f in t.factors)) for t in terms]
         columns = {factors: self.column(factors) for factors in held}
         fit = TermFit(target, self.columns, columns, room=max(most, len(held)) + OFFERED)
         progress = STREAM_PROGRESS if target.ordered else TABLE_PROGRESS
         for _ in range(ROUNDS):
-            before, rss = set(fit.names), fit.rss()
+            before, rss = set(fit.names), fit.rss
             self.offer(
                 fit,
                 itertools.chain(self.neighbours(fit.names), self.pairs(fit), self.ranked(fit)),
                 most,
             )
-            if before.issuperset(fit.names) or fit.rss() > (1 - progress) * rss:
+            if before.issuperset(fit.names) or fit.rss > (1 - progress) * rss:
                 break
         if hinges := [f for p in fit.names for f in p if len(p) > 1 and f.kind in OPPOSITE]:
             self.offer(fit, ((f,) for hinge in hinges for f in (hinge, *self.shifted(hinge))), most)

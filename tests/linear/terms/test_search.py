@@ -46,7 +46,7 @@ def test_the_stepwise_fit_equals_a_ridge_on_what_it_kept():
     gram = np.cov(kept, aweights=w, ddof=0)
     gram *= 500 / np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
     weights = np.linalg.solve(gram[1:, 1:] + fit.ridge * np.eye(4), gram[0, 1:])
-    assert fit.swept[0, 1:] == pytest.approx(weights)
+    assert fit.coefficients == pytest.approx(weights)
 
 
 def test_a_full_fit_exchanges_a_column_for_a_better_one():

@@ -1,8 +1,0 @@
-from river_sparse._linear.memory.basis cimport Basis
-from river_sparse._linear.memory.history cimport History
-from river_sparse._rows.features cimport Features
-from river_sparse._rows.row cimport Row
-
-cpdef dense(History history, Features features, ids, rows)
-cpdef rewrite(History history, Features features, Basis basis)
-cdef void plain_row(History history, Features features, Py_ssize_t t, Row row)

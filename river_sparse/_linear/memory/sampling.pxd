@@ -1,0 +1,11 @@
+from river_sparse._base.arrays cimport Doubles
+from river_sparse._base.kernel cimport Kernel
+from river_sparse._linear.memory.history cimport History
+
+cdef double draw(double number) noexcept
+
+cdef class Sample(Kernel):
+    cdef public History rows
+    cdef public Doubles notes
+    cdef public double threshold, slopes, weights
+    cdef void offer(self, History history, Doubles parabolas, Doubles scores)

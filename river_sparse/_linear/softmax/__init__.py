@@ -1,1 +1,0 @@
-"""The head with a score for each class. All classes are fitted together."""

@@ -153,13 +153,16 @@ def _classes(old: Plain, memory: Plain) -> Plain:
         slopes=kernel("Slopes", mixture=mixture, offsets=doubles(own), table=doubles(corrections)),
         levels=kernel("Levels", mixture=levels["mixture"], offsets=levels["offsets"]),
     )
-    totals = old["schedule"]["totals"]
-    schedule = kernel("Schedule", part=0.33, totals=totals, weight=float(totals["array"].sum()))
-    schedule |= dict.fromkeys(["mean", "loss", "weight_due", "loss_due"], 0.0)
+    last = old["schedule"]
+    schedule = kernel("Schedule", part=0.33, totals=last["totals"], mean=0.0)
+    schedule |= {"weight": last["weight"] + last["new_weight"], "weight_due": 1.33 * last["weight"]}
+    schedule |= {"loss": last["loss"] + last["new_loss"], "loss_due": 1.66 * last["loss"]}
     return kernel(
         "BatchHead",
         **{name: old[name] for name in ("radius", "lag", "growth", "classes")},
-        **dict.fromkeys(["mark", "centred", "fits"], 0),
+        mark=memory["history"]["end"] - int(last["new_rows"]),
+        centred=0,
+        fits=0,
         loss=None,
         schedule=schedule,
         settled=posterior,

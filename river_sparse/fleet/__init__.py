@@ -3,6 +3,7 @@
 Each key's rows are brought into one partition, and a task runs the plain loop over each partition.
 """
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ with needs_extra("fleet"):
 from river_sparse._base.arguments import read_count
 from river_sparse._forecasting.estimator import BOAForecaster
 from river_sparse.fleet._cells import is_categorical
+from river_sparse.fleet._combine.model import Combination
+from river_sparse.fleet._combine.submissions import Submissions
 from river_sparse.fleet._errors import errors_by_step
 from river_sparse.fleet._frames import Frame
 from river_sparse.fleet._loop import Loop
@@ -24,7 +27,7 @@ from river_sparse.fleet._step import Step
 from river_sparse.fleet._steps import read_freq
 from river_sparse.fleet._tasks import spread
 
-__all__ = ["Result", "errors_by_step", "forecast", "run"]
+__all__ = ["Combination", "Result", "combine", "errors_by_step", "forecast", "run"]
 
 
 class Result(NamedTuple):
@@ -211,3 +214,68 @@ def forecast(
     table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
     table = table.reset_index(drop=True)
     return Result(source.from_pandas(table).to_native() if source.foreign else table, trained)
+
+
+def combine(
+    frame: Any,
+    *,
+    key: Hashable | list[Hashable],
+    time: Hashable,
+    origin: Hashable,
+    target: Hashable,
+    expert: Hashable | None = None,
+    model: Combination | None = None,
+) -> tuple[Any, Combination]:
+    """Combine several models' forecasts of many series, with weights learnt origin by origin.
+
+    Parameters
+    ----------
+    frame
+        A pandas, polars or Arrow frame, in any order.
+    key, time, origin
+        The columns that say which series a forecast is for, for when, and when it was made.
+    target
+        The column of labels, which may be missing. A label counts from the first later origin that
+        is not before its time.
+    expert
+        The column that says whose forecast a row is. The numbers are then in `forecast`, and in
+        such as `quantile_0.1`. By default each other column is an expert, and `Name-lo-80` and
+        `Name-hi-80` are the quantiles of `Name`.
+    model
+        The model from the last call, to go on from. It is not changed.
+
+    Returns
+    -------
+    A table and the model. The table has a row for each key, origin and time, with the label, the
+    `forecast`, and a `quantile_<level>` for each level. With no points, `forecast` is the median.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"shop": "a", "made": range(30), "day": range(1, 31), "sold": 10})
+    >>> frame = frame.assign(good=10.0, poor=14.0)
+    >>> table, model = combine(frame, key="shop", time="day", origin="made", target="sold")
+    >>> table.iloc[[0, -1]].round()
+       shop  made  day  sold  forecast
+    0     a     0    1  10.0      12.0
+    29    a    29   30  10.0      10.0
+    >>> max(model.weights, key=model.weights.get)
+    'good'
+
+    """
+    if not (model is None or isinstance(model, Combination)):
+        raise TypeError(f"model must come from an earlier fleet.combine, not be {model!s:.60}")
+    source = Frame(frame)
+    if source.lazy:
+        raise TypeError("the keys share their weights, so a Dask frame needs compute() first")
+    if target is None:
+        raise ValueError("target must name the column of labels")
+    rows = Submissions(source, key, time, origin, target, expert)
+    model = Combination(rows.levels, rows.dated) if model is None else copy.deepcopy(model)
+    titles = ["forecast", *(f"quantile_{level}" for level in model.levels)]
+    table = rows.shown.copy()
+    for title, column in zip([target, *titles], [rows.y, *model._run(rows).T], strict=True):
+        if title in table:
+            raise ValueError(f"the result needs the column name {title!r}: rename that column")
+        table[title] = column
+    return source.from_pandas(table).to_native() if source.foreign else table, model

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from river_sparse._base.arguments import as_float
+from river_sparse._rows.cells import read_column
 from river_sparse.fleet._stream import MISSING
 
 
@@ -33,6 +34,14 @@ def cells(column: Any) -> Any:
     if (gaps := missing(column)).any():
         return np.where(gaps, MISSING, column.to_numpy(object))
     return column.to_numpy(None if column.dtype.kind in "biuf" else object)
+
+
+def floats(column: Any, name: Hashable) -> Any:
+    """A column that must hold numbers, or text that stands for them."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(float, na_value=np.nan)
+    codes, distinct = pd.factorize(column)
+    return np.array([*read_column(distinct, name, "the column"), np.nan])[codes]
 
 
 def numbers(columns: list[Any], order: Any) -> Any:

@@ -2,15 +2,12 @@
 
 import copy
 import pickle
-from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from river_sparse.fleet._cells import missing
 from river_sparse.fleet._partition import Partition
 from river_sparse.fleet._roles import Roles
 from river_sparse.fleet._series import Series
@@ -29,26 +26,10 @@ class Loop:
     roles: Roles
     header: Any  # the user's names of the shown columns, as an index of the frame's kind
 
-    def keys(self, rows: Any) -> tuple[Any, list[Hashable]]:
-        """Each row's key as a number, and the key of each number."""
-        roles, codes = self.roles, np.zeros(len(rows), np.int64)
-        for column in roles.keys:
-            own, distinct = pd.factorize(rows[column], use_na_sentinel=False)
-            if missing(distinct.to_series()).any():
-                raise ValueError(f"the key column {roles.names[column]!r} has a missing cell")
-            codes = pd.factorize(codes * len(distinct) + own)[0]
-        firsts = pd.Series(codes).drop_duplicates().index
-        parts = [rows[column].iloc[firsts].tolist() for column in roles.keys]
-        names = list(zip(*parts, strict=True)) if roles.compound else parts[0]
-        for code in codes[missing(rows[roles.time])]:
-            time = roles.names[roles.time]
-            raise ValueError(f"{roles.describe(names[code])} has a row with no {time!r}")
-        return codes, names
-
     def __call__(self, rows: Any, *earlier: dict[Any, Any]) -> tuple[Any, dict[Any, Any]]:
         """The answers, and the trained models."""
         roles = self.roles
-        codes, names = self.keys(rows)
+        codes, names = roles.read_keys(rows)
         ranks, moments, warnings = read_times(rows[roles.time], roles.names[roles.time])
         order = np.lexsort([rows[ORDER], ranks, codes])
         ends = np.cumsum(np.bincount(codes)).tolist()

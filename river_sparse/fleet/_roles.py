@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from river_sparse._base.arguments import read_count
+from river_sparse.fleet._cells import missing
 
 
 class Roles:
@@ -50,6 +51,22 @@ class Roles:
         self.wait = ours[waits[0]] if waits else None
         self.timed = bool(waits) or self.time_late is not None
         self.features = [ours[name] for name in dict.fromkeys(features)]
+
+    def read_keys(self, rows: Any) -> tuple[Any, list[Hashable]]:
+        """Each row's key as a number, and the key of each number."""
+        codes = np.zeros(len(rows), np.int64)
+        for column in self.keys:
+            own, distinct = pd.factorize(rows[column], use_na_sentinel=False)
+            if missing(distinct.to_series()).any():
+                raise ValueError(f"the key column {self.names[column]!r} has a missing cell")
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+        firsts = pd.Series(codes).drop_duplicates().index
+        parts = [rows[column].iloc[firsts].tolist() for column in self.keys]
+        names = list(zip(*parts, strict=True)) if self.compound else parts[0]
+        for code in codes[missing(rows[self.time])]:
+            time = self.names[self.time]
+            raise ValueError(f"{self.describe(names[code])} has a row with no {time!r}")
+        return codes, names
 
     def describe(self, key: Any) -> str:
         """A key as error messages give it, such as `shop='Nice', item=7`."""

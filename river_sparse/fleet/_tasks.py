@@ -43,7 +43,7 @@ def run_pandas(
 ) -> tuple[Any, dict[Any, Any]]:
     """The predictions in the order of the rows, and the models, both in this process."""
     rows = _number(list(loop.roles.names), rows.reset_index(drop=True))
-    codes, names = loop.keys(rows)
+    codes, names = loop.roles.read_keys(rows)
     n = max(1, min(n, len(names)))
     parts = [literal(rows[codes % n == i]) for i in range(n)]
     homes = {name: code % n for code, name in enumerate(names)}
@@ -67,7 +67,7 @@ def run_dask(
     rows = rows.shuffle(HOME, npartitions=n, shuffle_method=shuffle)
     parts = dask.persist(*rows.to_delayed(), scheduler=scheduler)
     task = literal(loop)
-    keys = dask.compute(*(task.keys(part)[1] for part in parts), scheduler=scheduler)
+    keys = dask.compute(*(task.roles.read_keys(part)[1] for part in parts), scheduler=scheduler)
     homes = {name: i for i, names in enumerate(keys) for name in names}
 
     pairs, idle = _train(loop, parts, homes, models)

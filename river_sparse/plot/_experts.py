@@ -10,6 +10,7 @@ from river_sparse import oracles
 from river_sparse._base.arguments import read_count
 from river_sparse._rows.frames import Floats
 from river_sparse.plot._axes import GREY, along, caption, colour_of, crowd, legend, split
+from river_sparse.plot._combined import as_recorder
 from river_sparse.plot._recorder import Recorder, find
 from river_sparse.plot._tracks import ExpertTrack, Tally
 
@@ -65,6 +66,7 @@ def expert_weights(recorder: Recorder, ax: Axes | None = None, *, top: int = 8) 
     """Stack the weights that the rows were predicted with, averaged between recorded points.
 
     The `top` experts with the most weight over the stream are named. The others are grey bands.
+    The model from `fleet.combine` can stand in for the recorder, here and in `cumulative_loss`.
 
     Examples
     --------
@@ -77,6 +79,7 @@ def expert_weights(recorder: Recorder, ax: Axes | None = None, *, top: int = 8) 
     'Weight'
 
     """
+    recorder = as_recorder(recorder)
     history = Totals(find(recorder, ExpertTrack), recorder.n_rows)
     named, others = split(history.ranked, top)
     sums = [history.weight[name] for name in named + others[:BANDS]]
@@ -129,6 +132,7 @@ def cumulative_loss(
     ['BOAAggregator', 'uniform', 'best convex', 'best linear', ..., 'you_gov (best expert)', ...]
 
     """
+    recorder = as_recorder(recorder)
     track = find(recorder, ExpertTrack)
     history = Totals(track, recorder.n_rows)
     named, others = split(history.ranked, top)

@@ -121,18 +121,13 @@ class _Linear(Saved):
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        if isinstance(y, str):
-            self._learn_text(x, y, w)
-        else:
-            calls.learn_one(self._lock, self._timing, self._model, x, y, w)
-
-    @exclusive
-    def _learn_text(self, x: Mapping[Any, Any], y: str, w: float) -> None:
-        """The label has a spelling, as a column has."""
-        spellings = self._model.memory.reader.spellings
+        if not isinstance(y, str):
+            return calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+        spellings = self._model.memory.reader.spellings  # the label has one, as a column has
         draft: dict[Hashable, Any] = {}
-        calls.learn(self._lock, self._timing, self._model, x, spellings.read_label(y, draft), w)
-        spellings.learn(draft)
+        calls.learn_one(self._lock, self._timing, self._model, x, spellings.read_label(y, draft), w)
+        if draft:
+            spellings.learn(draft)
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:

@@ -37,8 +37,8 @@ DIGITS = {
 
 def amount_readings(text: str) -> list[Reading]:
     """One for each decimal mark under which the text is a number."""
-    match = AMOUNT.fullmatch(text.translate(PLAINER))
-    if match is None:
+    match = AMOUNT.fullmatch(text if text.isascii() else text.translate(PLAINER))
+    if match is None or (match["close"] and match["unit"] and not match["gap"]):  # as in 12-x
         return []
     signs = "".join(match.group("lead", "inner", "close", "tail")).replace(" ", "")
     if signs not in ("", "+", "-", "()"):
@@ -69,6 +69,12 @@ def amount_readings(text: str) -> list[Reading]:
             usual = decimal == "." and (currency in POINT_CURRENCIES or not (currency or group))
             readings.append(Reading("number", number, shown, tentative, usual))
     return readings
+
+
+def is_spelt(spelling: Spelling) -> bool:
+    """Whether the column's numbers are written in any other way than as -1234.5."""
+    marks = map(spelling.get, ("currency", "unit", "scale", "marks"))
+    return any(marks) or spelling.get("decimal") == ","
 
 
 def _singular(word: str) -> str:

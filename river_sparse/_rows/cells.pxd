@@ -17,6 +17,7 @@ cdef inline double read_value(value, name, str role) except? -1:
 cpdef object read_text(str text, name, str role)
 
 cpdef str as_category(str text)
+cpdef bint is_plain(value, dict spelling)
 cpdef bint is_padded(str text)
 
 @cython.locals(letter=Py_UCS4)

@@ -200,6 +200,14 @@ def is_wordy(text: str) -> bool:
     return True
 
 
+def is_plain(value: Any, spelling: dict[str, Any]) -> bool:
+    """Whether it is a plain number in text, which can show nothing new of a column so spelt."""
+    if type(value) is not str or not is_number(value) or spelling.get("scale") != "":
+        return False
+    text = cython.cast(str, value)
+    return spelling.get("decimal") == "." or text == "0" or (text[0] != "0" and "." not in text)
+
+
 def is_padded(text: str) -> bool:
     """Whether it is a whole number with a leading zero."""
     bare = text.strip()

@@ -15,7 +15,6 @@ from scipy import sparse
 
 from river_sparse._base.arguments import as_float
 from river_sparse._rows.cells import check_width, read_label, read_number, read_weight
-from river_sparse._rows.names import derive
 from river_sparse._rows.spellings import Spellings, read_written, survey
 
 Floats = NDArray[np.float64]
@@ -243,9 +242,9 @@ def read_cells(
             full[column.name] = column.cells
         else:
             full[column.name] = numbers = np.full(n, np.nan)
-            for t, entries in enumerate(derive_column(frame, column, reader(column))):
-                if entries[0][0] is column.name:
-                    numbers[t] = entries[0][1]
+            for t, entries in enumerate(_read_column(frame, column, reader(column))):
+                if type(entries) is float:
+                    numbers[t] = entries
                 else:
                     derived = derived or [[] for _ in range(n)]
                     derived[t] += entries
@@ -263,15 +262,15 @@ def _is_plain(kind: Any) -> bool:
     return isinstance(kind, nw.dtypes.DType) and kind in PLAIN
 
 
-def derive_column(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
-    """For each cell of a list, its features with their values."""
+def _read_column(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
+    """For each cell of a list, its number, or its derived features with their values."""
     known: dict[str, Any] = {}  # most texts repeat
 
     def entries(value: Any) -> Any:
         if type(value) is not str:
-            return derive(column.name, read(value))
+            return read(value)
         if value not in known:
-            known[value] = derive(column.name, read(value))
+            known[value] = read(value)
         return known[value]
 
     return each_row(frame, entries, column.cells)

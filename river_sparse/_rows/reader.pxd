@@ -32,16 +32,16 @@ cdef class Reader(Kernel):
     cdef public object spellings
     cdef Ints hints
     cdef void* asked  # the dict that was last predicted; a stale match only costs time
-    cdef dict novelty, columns, plain
+    cdef dict novelty, columns
     cdef long long lessons
     cdef dict unmarked(self, dict x)
     cpdef dict renaming(self, Features features, dict x)
-    cpdef object cell(self, Features features, name, value, dict draft)
-    cdef object known_features(self, name, value)
+    cpdef object features_of(self, Features features, name, value, dict draft)
     cpdef void learn(self, dict draft)
     cdef list read(self, Features features, dict x, Row row, bint learning)
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
     cdef void count_category(self, column, bint new)
 
+cdef object settled_features(name, value, dict spelling)
 cdef dict renamed(dict x, dict new)
 cdef bint is_plain_date(Features features, name)

@@ -15,8 +15,8 @@ from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._rows.cells import (
-    is_number,
     is_padded,
+    is_plain,
     read_code,
     read_mapping,
     read_text,
@@ -31,6 +31,7 @@ from river_sparse._rows import matching
 from river_sparse._rows.encoded import IMPLIED_ZERO
 from river_sparse._rows.names import Derived
 from river_sparse._rows.spellings import LABEL, Spellings, read_spelt, readings_of
+from river_sparse._rows.zones import on_wall_clock
 
 LARGE_MAP = cython.declare(cython.const[cython.int], 4096)  # names; more overflow the cache
 # A column holds ids once its new values outnumber its known ones by this. Fewer suspects towns.
@@ -41,6 +42,7 @@ MISSPELT = cython.declare(cython.const[cython.int], 20)
 WIDEST = cython.declare(cython.const[cython.int], 1000)
 SHORT = cython.declare(cython.const[cython.int], 64)  # characters; longer text rarely repeats
 NUMPY_FLOAT = cython.declare(object, np.float64)
+NO_ZONE = cython.declare(dict, {"zone": ""})
 IMPLIED = cython.declare(object, IMPLIED_ZERO)
 
 
@@ -54,8 +56,8 @@ def read_categories(categories: Any) -> Collection[Hashable] | None:
         raise TypeError(f"categories must hold hashable names: {categories!r:.60}")
     if any(isinstance(name, (bool, np.bool_)) for name in categories):
         raise TypeError(f"categories must be names, and not a mask: {categories!r:.60}")
-    is_plain = isinstance(categories, (list, tuple, set, frozenset)) and len(categories) > 0
-    return categories if is_plain else list(categories)
+    is_usual = isinstance(categories, (list, tuple, set, frozenset)) and len(categories) > 0
+    return categories if is_usual else list(categories)
 
 
 class Reader(Kernel):
@@ -64,8 +66,7 @@ class Reader(Kernel):
     `spellings` has every column that has held text or dates. `warned` names those that were
     reported as ids. `text_types` says which text encoders wrote the last frame learnt.
 
-    `hints` holds the coordinate last found at each position of a dict. `plain` has the columns in
-    which a plain number needs no second look, and says whether it may have a decimal point.
+    `hints` holds the coordinate last found at each position of a dict.
     """
 
     def __init__(self, categories: Collection[Hashable] | None) -> None:
@@ -78,9 +79,7 @@ class Reader(Kernel):
     def prepare(self) -> None:
         self.hints, self.asked = Ints(0), cython.NULL
         self.novelty: dict[Hashable, int] = {}
-        self.plain: dict[Hashable, bool] = {}
         self.columns, self.lessons = self.spellings.columns, 0
-        self.learn(dict(self.columns))
 
     def learn(self, draft: dict[Hashable, Any]) -> None:
         """Keep what a row or a frame has shown of its columns."""
@@ -88,10 +87,6 @@ class Reader(Kernel):
         for name, spelling in draft.items():
             if "codes" in spelling:
                 self.codes[name] = None
-            self.plain.pop(name, None)
-            is_plain = spelling.get("scale") == "" and "codes" not in spelling
-            if is_plain and name in self.columns:
-                self.plain[name] = spelling.get("decimal") == "."
 
     def spelling(self, name: Hashable) -> dict[str, Any]:
         return {"codes": True} if name in self.codes else self.columns.get(name, {})
@@ -99,42 +94,16 @@ class Reader(Kernel):
     def spelt_columns(self) -> list[Hashable]:
         return [name for name in self.columns if name != LABEL]
 
-    def cell(self, features: Features, name: Hashable, value: Any, draft: dict[Any, Any]) -> Any:
-        """What a cell holds, as `derive` takes it. What it shows of its column goes in `draft`."""
-        spelling = draft[name] if name in draft else self.spelling(name)
-        is_plain = spelling.get("scale") == "" and spelling.get("decimal") == "."
-        if is_plain and type(value) is str and is_number(value):
-            return float(value)
+    def features_of(self, features: Features, name: Hashable, value: Any, draft: Any) -> Any:
+        """A cell's number, or its derived features. What it shows of its column goes in `draft`."""
+        spelling = draft.get(name)
+        if spelling is not None and (found := settled_features(name, value, spelling)) is not None:
+            return found
+        spelling = self.spelling(name) if spelling is None else spelling
         cell, shown = read_spelt(value, name, spelling, features.names.find(name) >= 0)
         if shown or type(cell) is not float:
             draft[name] = shown
-        return cell
-
-    def known_features(self, name: Hashable, value: Any) -> Any:
-        """A cell's number or derived features, or None if it may show something of its column."""
-        if type(value) is str and len(value) <= SHORT:
-            text = cython.cast(str, value)
-            has_point = self.plain.get(name)
-            if has_point is not None and is_number(text):
-                is_whole = text == "0" or (text[0] != "0" and "." not in text)
-                return float(text) if has_point or is_whole else None
-            spelling = self.columns.get(name)
-            if spelling is None:
-                return None
-            facts, entries = recall(name, text, name in self.codes)
-            if "literal" in spelling or (facts and not facts.items() <= spelling.items()):
-                return None
-            return entries
-        if self.codes and name in self.codes:
-            if type(value) is int and name in self.columns:
-                return recall(name, value, True)[1]
-        elif value is None or type(value) is float:
-            return NAN
-        elif type(value) is datetime.date and name in self.columns:
-            return derive(name, datetime.datetime(value.year, value.month, value.day))
-        elif type(value) is datetime.datetime and value.tzinfo is None:
-            return derive(name, value) if "zone" in self.columns.get(name, ()) else None
-        return None
+        return cell if type(cell) is float else derive(name, cell)
 
     def unmarked(self, x: dict[Any, Any]) -> dict[Any, Any]:
         first = None
@@ -176,8 +145,9 @@ class Reader(Kernel):
         for column, value in renamed(row, self.renaming(features, row)).items():
             cell = value
             if type(value) is not float or column in self.codes:
-                cell = self.cell(features, column, value, {})
-            for name, number in derive(column, cell):
+                draft = {column: self.spelling(column)}
+                cell = self.features_of(features, column, value, draft)
+            for name, number in ((column, cell),) if type(cell) is float else cell:
                 if isfinite(number) and not is_plain_date(features, name):
                     given[name] = number
         return given
@@ -221,15 +191,18 @@ class Reader(Kernel):
                 continue
             name, cell = cython.cast(object, key), cython.cast(object, item)
             if not isfinite(value) or (self.codes and name in self.codes):
-                given, cell = cell, self.known_features(name, cell)
-                if cell is None:
+                given, spelling = cell, self.columns.get(name)
+                if spelling is not None:
+                    cell = settled_features(name, given, spelling)
+                elif (given is None or type(given) is float) and name not in self.codes:
+                    continue
+                if spelling is None or cell is None:
                     if not matched and not self.is_known(features, name):
                         matched, new = True, self.renaming(features, x)
                         if new:
                             return self.read(features, renamed(x, new), row, learning)
                     draft = draft or {}
-                    cell = self.cell(features, name, given, draft)
-                    cell = cell if type(cell) is float else derive(name, cell)
+                    cell = self.features_of(features, name, given, draft)
                 if type(cell) is not float:
                     derived = derived or []
                     for entry in cell:
@@ -308,25 +281,52 @@ class Reader(Kernel):
         )
 
 
+def settled_features(name: Hashable, value: Any, spelling: dict[str, Any]) -> Any:
+    """`features_of` a usual cell that can show nothing new of its column, and otherwise None."""
+    if value is None:
+        return NAN
+    if is_plain(value, spelling):
+        return float(value)
+    is_code = cython.declare(cython.bint, len(spelling) > 0 and "codes" in spelling)
+    is_short = type(value) is str and len(cython.cast(str, value)) <= SHORT
+    if len(spelling) > 0 and "literal" in spelling:
+        return None
+    if is_short or (is_code and type(value) in (int, float) and value == value):
+        facts, found = recall(name, value, is_code)
+        if type(found) is not datetime.datetime:
+            return found if not facts or facts.items() <= spelling.items() else None
+        found, shown = on_wall_clock(found, spelling, name, value[-1].isdigit())
+        return derive(name, found) if shown is spelling else None
+    if is_code or not isinstance(value, datetime.date) or value != value:
+        return None
+    if not isinstance(value, datetime.datetime):
+        return derive(name, datetime.datetime(value.year, value.month, value.day))
+    zone, own = spelling.get("zone"), value.tzinfo
+    if own is None:
+        is_known = zone is not None or not (value.hour or value.minute or value.second)
+    else:
+        is_known = zone is not None and getattr(own, "key", None) == zone
+    return derive(name, value) if is_known else None
+
+
 @functools.lru_cache(4096, typed=True)
 def recall(name: Hashable, value: Any, is_code: bool) -> tuple[Any, Any]:
     """The facts that a column must have for this cell to show nothing new, and its features then.
 
-    The features are None if they depend on more than that. Most cells come again, if only when the
-    row that was predicted is learnt.
+    In their place is None if they depend on more than that, and the moment itself if it has a zone.
+    Most cells come again, if only when the row that was predicted is learnt.
     """
-    facts: dict[str, Any] = {}
-    readings = () if is_code else readings_of(value)
-    if not readings:
-        cell = read_code(value, name) if is_code else read_text(value, name, "feature")
-    else:
+    facts: Any = None
+    cell = read_code(value, name) if is_code else read_text(value, name, "feature")
+    if not is_code and type(cell) in (str, float) and (readings := readings_of(value)):
         _, cell, facts, tentative, _ = readings[0]
         if len(readings) > 1 or tentative or cell is None or is_padded(value):
-            return facts, None
-        if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
-            return facts, None
-        if isinstance(cell, datetime.datetime) and cell.time() != datetime.time.min:
-            facts = facts | {"zone": ""}
+            return None, None
+    if type(cell) is datetime.datetime:
+        if cell.tzinfo is not None:
+            return None, None if facts else cell
+        if cell.hour or cell.minute or cell.second:
+            facts = facts | NO_ZONE if facts else NO_ZONE
     return facts, cell if type(cell) is float else derive(name, cell)
 
 

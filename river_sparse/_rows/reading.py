@@ -43,6 +43,9 @@ def choose(
     readings: Sequence[Reading], spelling: Spelling, text: str, name: Hashable, role: str
 ) -> Reading | None:
     """The reading that fits the column, with the facts that it shows, or None for a category."""
+    for reading in readings:
+        if reading.cell is not None and reading.facts.items() <= spelling.items():
+            return reading  # readings that differ rest on facts that differ
     readings = [r for r in readings if not r.tentative or _is_known(r.facts, spelling)]
     if not readings:
         return None

@@ -16,6 +16,7 @@ from river_sparse._rows.cells import (
     ISO_DATE,
     is_number,
     is_padded,
+    is_plain,
     is_wordy,
     read_code,
     read_object,
@@ -27,6 +28,7 @@ from river_sparse._rows.zones import on_wall_clock
 
 SETTLED = ("decimal", "order", "unit", "scale")  # the facts that help to read other cells
 LABEL = ("y", "the label")  # its name and role in errors, and its key among the columns
+MANY_CATEGORIES = 200  # show that a column has no spelling worth the search
 MOST_COLUMNS = 10_000  # whose spellings are kept, so that memory stays flat if names never repeat
 
 
@@ -50,7 +52,7 @@ MARKED = {kind: type(kind.__name__, (Marked, kind), {"plain": kind}) for kind in
 def readings_of(text: str) -> tuple[Reading, ...]:
     """Every way to read a text. A category has none, and nor has a word such as NA or true."""
     bare = text.strip()
-    if is_wordy(bare):
+    if is_wordy(bare) or (bare.isalnum() and bare[0].isalpha() and not bare[:3].isalpha()):
         return ()
     if is_number(bare) and not (bare[-4:-3] == "." and len(bare) < 9):  # 1.234 may be 1234
         facts = {"scale": ""} if float(bare) else {}
@@ -114,13 +116,15 @@ def _read_padded(text: str, name: Hashable, spelling: Spelling, numeric: bool) -
 def survey(cells: Iterable[Any]) -> Spelling:
     """What a whole column shows. Nothing is refused here: a cell that clashes is, when read."""
     found: Spelling = {}
-    padded = False
+    padded, categories = False, 0
     for text in dict.fromkeys(cell for cell in cells if isinstance(cell, str)):
         text = str.__str__(text)
         padded = padded or is_padded(text)
         if is_wordy(text) or (text.isalnum() and (text[0].isalpha() or "scale" in found)):
             continue
         readings = [r for r in readings_of(text) if not r.tentative]
+        if (categories := categories + (not readings)) > MANY_CATEGORIES:
+            break
         if len(readings) == 1 and readings[0].cell is not None:
             found = readings[0].facts | found
             if "decimal" in found or "order" in found or ISO_DATE.fullmatch(text):
@@ -135,7 +139,7 @@ def survey(cells: Iterable[Any]) -> Spelling:
 
 def joined(known: Spelling, shown: Spelling, numeric: bool) -> Spelling:
     """What was learnt before counts for more than what a frame shows now."""
-    if "codes" in shown and (numeric or "scale" in known):
+    if "codes" in known or ("codes" in shown and (numeric or "scale" in known)):
         return known
     return known if shown.keys() <= known.keys() else shown | known
 
@@ -190,6 +194,8 @@ class Spellings(Kernel):
         if not isinstance(y, str):
             return y
         spelling = draft.get(LABEL) or self.columns.get(LABEL, {})
+        if is_plain(y, spelling):
+            return float(y)
         cell, draft[LABEL] = read_written(str.__str__(y), LABEL[0], spelling, LABEL[1])
         return cell if type(cell) is float and cell == cell else y
 

@@ -59,7 +59,9 @@ def read_table(frame: Any, reader: Any, features: Any) -> Table:
     def reader_of(column: Column) -> Callable[[Any], Any]:
         if column.name not in coded:
             learn(column.name, survey(column.cells))
-        return lambda value: reader.cell(features, column.name, value, draft)
+        if column.name in reader.spellings.columns:
+            draft.setdefault(column.name, reader.spelling(column.name))
+        return lambda value: reader.features_of(features, column.name, value, draft)
 
     for name in categorical_columns(frame):
         learn(name, {"codes": True} if features.names.find(name) < 0 else {})

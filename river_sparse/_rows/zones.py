@@ -13,9 +13,10 @@ from typing import Any
 
 from river_sparse._rows.reading import Spelling
 
-HOUR, WEEK = 3600, 7 * 86_400  # in seconds
+NO_TIME, HOUR = datetime.timedelta(), datetime.timedelta(hours=1)
+DAY, WEEK = 86_400, 7 * 86_400  # in seconds
 EARLIEST, LATEST = -(2**31), 2**37  # timestamps; one beyond them stands for "always" or "never"
-WEEKS = 52  # one offset is kept for each week of the year
+MOST_OFFSETS = 53  # a week apart, they cover a year
 
 
 @functools.lru_cache(128)
@@ -27,7 +28,7 @@ def zone_named(zone: str | int) -> datetime.tzinfo:
 
 def is_zone(zone: Any) -> bool:
     if type(zone) is int:
-        return abs(zone) < 24 * HOUR
+        return abs(zone) < DAY
     return type(zone) is str and (zone == "UTC" or zone in _zone_names())
 
 
@@ -59,32 +60,31 @@ def on_wall_clock(
     offset = int(shift.total_seconds())
     if zone is None:
         spelling = spelling | ({"zone": own} if own else {"zone": offset, "offsets": []})
-    if not own and "offsets" in spelling:
-        spelling = _with_offset(spelling, moment, offset)
-    if spelling["zone"] in (own, offset):
-        return moment, spelling
-    return _converted(moment, zone_named(spelling["zone"])), spelling
+    local = moment if spelling["zone"] in (own, offset) else _converted(moment, spelling["zone"])
+    if own or "offsets" not in spelling:
+        return local, spelling
+    gap = abs(shift - (local.utcoffset() or NO_TIME))
+    if gap > HOUR or (not gap and len(spelling["offsets"]) >= MOST_OFFSETS):
+        return local, spelling  # an offset that is an hour out may be summer time, but no other
+    shown = _with_offset(spelling, int(moment.timestamp()), offset, fits=not gap)
+    return (local if shown["zone"] == spelling["zone"] else moment), shown
 
 
-def _converted(moment: datetime.datetime, zone: datetime.tzinfo) -> datetime.datetime:
+def _converted(moment: datetime.datetime, zone: str | int) -> datetime.datetime:
     try:
-        return moment.astimezone(zone)
+        return moment.astimezone(zone_named(zone))
     except (OverflowError, ValueError):  # 9999-12-31, which stands for "never"
         return moment
 
 
-def _with_offset(spelling: Spelling, moment: datetime.datetime, offset: int) -> Spelling:
-    """An offset that is an hour out may be summer time. Any other is another place's."""
-    expected = _converted(moment, zone_named(spelling["zone"])).utcoffset()
-    gap = abs(offset - (expected or datetime.timedelta()).total_seconds())
-    stamp, offsets = int(moment.timestamp()), spelling["offsets"]
-    if gap > HOUR or not EARLIEST < stamp < LATEST:
+def _with_offset(spelling: Spelling, stamp: int, offset: int, fits: bool) -> Spelling:
+    """Keep an offset that `fits` the zone, and otherwise look for a zone that it does fit."""
+    offsets = spelling["offsets"]
+    if not EARLIEST < stamp < LATEST or (fits and offsets and abs(stamp - offsets[-1][0]) < WEEK):
         return spelling
-    if not gap:
-        week = stamp // WEEK % WEEKS
-        is_kept = any(other // WEEK % WEEKS == week for other, _ in reversed(offsets))
-        return spelling if is_kept else spelling | {"offsets": [*offsets, [stamp, offset]]}
-    offsets = [[stamp, offset], *offsets]
+    if fits:
+        return spelling | {"offsets": [*offsets, [stamp, offset]]}
+    offsets = [[stamp, offset], *offsets[:MOST_OFFSETS]]
     for zone in _zones():
         if all(_offset(zone, when) == seconds for when, seconds in offsets):
             return spelling | {"zone": zone.key, "offsets": offsets}
@@ -101,4 +101,4 @@ def _zones() -> list[zoneinfo.ZoneInfo]:
 
 def _offset(zone: datetime.tzinfo, stamp: int) -> float:
     moment = datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=stamp)
-    return (moment.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()
+    return (moment.astimezone(zone).utcoffset() or NO_TIME).total_seconds()

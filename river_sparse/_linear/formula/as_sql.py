@@ -9,21 +9,14 @@ from typing import Any
 from river_sparse._linear.formula.dialects.duckdb import DuckDB
 from river_sparse._linear.formula.dialects.postgresql import PostgreSQL
 from river_sparse._linear.formula.dialects.sqlite import SQLite
-from river_sparse._linear.formula.dialects.standard import (
-    EXACT,
-    GROUP,
-    Matches,
-    Standard,
-    Table,
-    literal,
-)
+from river_sparse._linear.formula.dialects.standard import EXACT, Matches, Standard, literal, nested
 from river_sparse._linear.formula.fit import OPEN, Fit, Score, is_category, named_cell
 from river_sparse._linear.terms.term import Factor, Term
 from river_sparse._rows.cells import read_code
 from river_sparse._rows.classes import spelt
 from river_sparse._rows.matching import unmarked
-from river_sparse._rows.names import Derived, column_of
-from river_sparse._rows.times import MONTHS, WEEKDAYS, time_readings
+from river_sparse._rows.names import CALENDAR, Derived, column_of
+from river_sparse._rows.times import time_readings
 
 DIALECTS = {None: Standard(), "sqlite": SQLite(), "duckdb": DuckDB(), "postgresql": PostgreSQL()}
 # Categories that a database may have loaded as booleans, with the text that it then gives.
@@ -72,7 +65,7 @@ class ScoreWriter:
     def score(self, score: Score) -> str:
         """The indicators that test one expression are gathered, so that it is worked out once."""
         constant, products = score.intercept, []
-        tables: dict[str, Table] = defaultdict(lambda: defaultdict(float))
+        tables: dict[str, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
         for name, weight in score.weights.items():
             if isinstance(name, Term):
                 products.append(" * ".join([literal(weight), *map(self._factor, name.factors)]))
@@ -113,7 +106,8 @@ class ScoreWriter:
         sql, column = self.sql, self.sql.column(name.column)
         spelling = self.fit.spellings.get(name.column, {})
         if name.kind != "category":
-            return [(sql.date_part(column, name.kind, spelling), _place(name))]
+            place = CALENDAR[name.kind].index(name.value) + (name.kind != "hour")
+            return [(sql.date_part(column, name.kind, spelling), place)]
         cell = named_cell(name)
         if isinstance(cell, str):
             return [
@@ -147,15 +141,7 @@ def _labels(sql: Standard, classes: tuple[Any, ...]) -> list[str]:
 
 
 def _sum(terms: list[str]) -> str:
-    if len(terms) > GROUP:
-        return _sum([_sum(terms[i : i + GROUP]) for i in range(0, len(terms), GROUP)])
-    return "(" + "\n + ".join(terms) + ")"
-
-
-def _place(name: Derived) -> float:
-    if name.kind == "weekday":
-        return (WEEKDAYS.index(name.value) + 1) % 7
-    return MONTHS.index(name.value) + 1 if name.kind == "month" else int(name.value)
+    return nested(terms, lambda group: "(" + "\n + ".join(group) + ")")
 
 
 def _check_columns(fit: Fit, sql: Standard) -> None:

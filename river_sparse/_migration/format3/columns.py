@@ -17,15 +17,15 @@ def upgrade(owner: Any, attributes: Plain) -> None:
         features, reader = memory["features"], memory["reader"]
         names = features["names"]["names"]
         centred = [names[j] for j in features["centred"]["array"][: features["n_centred"]]]
-        reader["spellings"] = _spellings(names, centred)
+        reader["spellings"] = _spellings(names, centred, reader["codes"])
     for terms in kernels(attributes, "Terms"):
-        spellings = _spellings(terms["names"]["names"], [])
+        spellings = _spellings(terms["names"]["names"], [], {})
         terms["reader"] = kernel(
             "QuietReader", codes={}, warned={}, text_types=[], spellings=spellings
         )
 
 
-def _spellings(names: list[Any], numbers: list[Any]) -> Plain:
+def _spellings(names: list[Any], numbers: list[Any], codes: Plain) -> Plain:
     columns: dict[Any, Plain] = {}
     for name in names:
         if isinstance(name, Derived):
@@ -35,6 +35,7 @@ def _spellings(names: list[Any], numbers: list[Any]) -> Plain:
     for name in numbers:
         if not isinstance(name, Derived):
             columns.setdefault(name, {})["padded"] = True
+    columns |= {name: {"codes": True} for name in codes if name in columns}
     return kernel("Spellings", columns=dict(list(columns.items())[:MOST_COLUMNS]))
 
 

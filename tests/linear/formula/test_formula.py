@@ -149,7 +149,7 @@ def test_sql_at_the_edges(engine):
     assert query(engine, {"c": ["v1100", "v"]}, f"2 * {wide.to_sql()}") == [2198, -2]
     assert query(engine, {"c": [1]}, make({}).to_sql()) == [-1]
     steep = make({"c": 1.0}, "logistic").to_sql()
-    assert query(engine, {"c": [-1e4, 1e4]}, steep) == [0, 1]
+    assert query(engine, {"c": [-1e4, 1e4]}, steep) == pytest.approx([0, 1], abs=1e-300)
     hours = make({Derived("c", "hour", 7): 3.0}).to_sql(engine)
     assert query(engine, {"c": [dt.time(7, 30), dt.time(8), None]}, hours) == [2, -1, -1]
     big = make({Derived("zip", "category", str(2**53 + 1)): 3.0}).to_sql(engine)

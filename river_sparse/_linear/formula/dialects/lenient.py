@@ -6,18 +6,30 @@ from collections.abc import Callable
 from typing import Any
 
 from river_sparse._linear.formula.dialects import standard
-from river_sparse._linear.formula.dialects.standard import GROUP, Matches, Standard, literal
-from river_sparse._linear.formula.fit import MAX_LOG
-from river_sparse._rows.amounts import DIVISORS, GROUPS, MINUS
+from river_sparse._linear.formula.dialects.standard import Matches, Standard, literal, nested
+from river_sparse._rows.amounts import DIVISORS, GROUPS, MINUS, is_spelt
 from river_sparse._rows.reading import Spelling
-from river_sparse._rows.times import LAYOUTS
+from river_sparse._rows.times import BEFORE_CLOCK, LAYOUTS, pattern
 
 ALWAYS_READ = ("Ymd", "dbY", "bdY", "bY", "mY", "Ym")  # the layouts that need not be learnt
 EPOCH = datetime.datetime(1970, 1, 1)
+SIXTY = ":[0-5][0-9]"
+TIME = (
+    f"(?:(?:1[0-2]|0?[1-9]){SIXTY}(?:{SIXTY})? ?[ap]m"
+    f"|(?:[01]?[0-9]|2[0-3]){SIXTY}(?:{SIXTY}(?:[.][0-9]{{1,6}})?)?)"
+)
+# Spaces and clocks are first made plain. A date is then rewritten as =year-month-day, and a short
+# year or a quarter is written out.
+FIRST = {"[ \xa0\u202f]+([ap])[.]?m[.]?( |$)": r" \1m\2", "([0-9]) ?([ap])[.]m": r"\1\2m"}
+FIRST |= {"(:[0-9][0-9]),": r"\1."}
+LAST = {
+    "y": {"^=([0-2][0-9])-": r"=20\1-", "^=([7-9][0-9])-": r"=19\1-"},
+    "q": {f"-q{quarter}-": f"-{3 * quarter - 2}-" for quarter in (1, 2, 3, 4)},
+}
 
 
 class Lenient(Standard):
-    """A dialect gives these templates, and `day`, `time` and `shifted`."""
+    """Each dialect gives these templates and methods."""
 
     greatest, least = "GREATEST", "LEAST"
     position = "STRPOS({}, {})"
@@ -34,7 +46,7 @@ class Lenient(Standard):
         signed = f"REPLACE(REPLACE({text}, '{MINUS[0]}', '-'), '{MINUS[1]}', '-')"
         truth = f"CASE {text} WHEN 'true' THEN 1 WHEN 'false' THEN 0 END"
         plain = f"COALESCE({self.cast(column)}, {self.cast(signed)}, {truth})"
-        if not standard.is_spelt(spelling):
+        if not is_spelt(spelling):
             return plain
         amount = f"COALESCE({self.amount(text, spelling)}, {truth})"
         return f"CASE WHEN {self.is_text.format(column)} THEN {amount} ELSE {plain} END"
@@ -65,7 +77,7 @@ class Lenient(Standard):
         written = self.day(column, [*dict.fromkeys([*learnt, *ALWAYS_READ])])
         if spelling.get("zone", "") == "":
             return written
-        text = self.iso_text(column)
+        text = f"LOWER({self.text(column)})"
         colon = self.position.format(text, "':'")
         zone = f"LTRIM(SUBSTR({text}, {colon}), '0123456789:., apm')"
         offset = f"REPLACE(LTRIM({zone}, 'zutcgm'), ':', '') || '00000'"
@@ -73,9 +85,6 @@ class Lenient(Standard):
         minutes = self.cast(f"(SUBSTR({offset}, 1, 1) || SUBSTR({offset}, 4, 2))")
         shifted = self.shifted(written, f"(60 * {hours} + {minutes})", spelling["zone"], column)
         return f"CASE WHEN {colon} > 0 AND {zone} <> '' THEN {shifted} ELSE {written} END"
-
-    def iso_text(self, column: str) -> str:
-        return f"LOWER({self.text(column)})"
 
     def date_part(self, column: str, kind: str, spelling: Spelling) -> str:
         moment = self.moment(column, spelling)
@@ -100,17 +109,57 @@ class Lenient(Standard):
             x = f"{function}({x}, {literal(end)})" if math.isfinite(end) else x
         return x
 
-    def exp(self, x: str) -> str:
-        return f"EXP({self.between(x, -MAX_LOG, MAX_LOG)})"
-
-    def logistic(self, x: str) -> str:
-        return f"(1 / (1 + {self.exp(f'-{x}')}))"
-
     def likeliest(self, scores: list[str], labels: list[str]) -> str:
-        return standard.first_of(f" {self.largest(scores)}", scores[:-1], labels)
+        largest = nested(scores, lambda group: f"{self.greatest}({', '.join([*group, '-1e308'])})")
+        return standard.first_of(f" {largest}", scores[:-1], labels)
 
-    def largest(self, values: list[str]) -> str:
-        if len(values) > GROUP:
-            values = [self.largest(values[i : i + GROUP]) for i in range(0, len(values), GROUP)]
-            return self.largest(values)
-        return f"{self.greatest}({', '.join(values)})" if len(values) > 1 else values[0]
+
+class Typed(Lenient):
+    """What DuckDB and PostgreSQL share: types for dates, time zones and regular expressions."""
+
+    valid_day: str  # a pattern for a day that `timestamp` can take
+    extract: str  # the first group of a pattern in a text
+    timestamp: str  # that of year-month-day time
+    has_type: Callable[..., str]  # tests a column for any of these types
+    parts = {"trend": "(DATE_PART('epoch', {}) / 86400)", "weekday": "DATE_PART('isodow', {})"}
+    parts |= {"month": "DATE_PART('month', {})", "hour": "DATE_PART('hour', {})"}
+
+    def number(self, column: str, spelling: Spelling, may_be_boolean: bool = True) -> str:
+        """An interval's year has 360 days in Python, and 5.25 more in both databases."""
+        span, other = f"CAST({self.text(column)} AS INTERVAL)", super().number(column, spelling)
+        seconds = f"DATE_PART('epoch', {span}) - 453600e0 * DATE_PART('year', {span})"
+        return f"CASE WHEN {self.has_type(column, 'INTERVAL')} THEN {seconds} ELSE {other} END"
+
+    def parsed(self, column: str) -> str:
+        typed = self.has_type(column, "BOOLEAN", "DATE", "TIME", "TIMESTAMP")
+        return f"CASE WHEN {typed} THEN CAST({column} AS VARCHAR) END"
+
+    def day(self, column: str, layouts: list[str]) -> str:
+        typed = self.has_type(column, "DATE", "TIMESTAMP")
+        finite = f"NULLIF(NULLIF({self.text(column)}, 'infinity'), '-infinity')"
+        text = self.timestamp.format(self.found(column, layouts, f"^=({self.valid_day} {TIME}?)"))
+        return f"CASE WHEN {typed} THEN CAST({finite} AS TIMESTAMP) ELSE {text} END"
+
+    def time(self, column: str) -> str:
+        return self.timestamp.format(f"'1970-01-01 ' || {self.found(column, [], f'^({TIME})')}")
+
+    def found(self, column: str, layouts: list[str], wanted: str) -> str:
+        """The group of `wanted`, once a date in one of the layouts reads `=year-month-day time`."""
+        steps = dict(FIRST)
+        for layout in layouts:
+            field = {name: f"{'q' * (name == 'q')}\\{i}" for i, name in enumerate(layout, 1)}
+            parts = [next(filter(None, map(field.get, names)), "1") for names in ("Yy", "mbq", "d")]
+            end = f"(?:{BEFORE_CLOCK}|$)" if "d" in layout else "$"
+            steps[f"^{pattern(layout)}{end}"] = f"={'-'.join(parts)} "
+        for name in LAST:
+            steps |= LAST[name] if name in "".join(layouts) else {}
+        text = f"LOWER({self.text(column)})"
+        for old, new in steps.items():
+            text = f"REGEXP_REPLACE({text}, {self.constant(old)}, {self.constant(new)})"
+        return self.extract.format(text, self.constant(wanted))
+
+    def shifted(self, moment: str, minutes: str, zone: str | int, column: str) -> str:
+        utc = f"({moment} - CAST({minutes} AS INTEGER) * INTERVAL '1 minute')"
+        if isinstance(zone, int) or zone == "UTC":
+            return f"({utc} + INTERVAL '{0 if zone == 'UTC' else zone} seconds')"
+        return f"TIMEZONE({self.constant(zone)}, TIMEZONE('UTC', {utc}))"

@@ -3,7 +3,6 @@
 import string
 
 from river_sparse._linear.formula.dialects.lenient import Lenient
-from river_sparse._linear.formula.dialects.standard import FAN, Table
 from river_sparse._rows.times import SHORT_MONTHS
 
 DIGITS, BETWEEN = f"'{string.digits}'", f"'{string.ascii_lowercase} ,./-'"
@@ -18,8 +17,8 @@ class SQLite(Lenient):
     quote = "`"  # a misspelt name in double quotes would pass for a string
     greatest, least = "MAX", "MIN"
     position, is_text, contains = "INSTR({}, {})", "TYPEOF({}) = 'text'", "{} GLOB '*{}*'"
-    parts = {"trend": "(JULIANDAY({}) - 2440587.5)", "weekday": "(STRFTIME('%w', {}) + 0)"}
-    parts |= {"month": "(STRFTIME('%m', {}) + 0)", "hour": "(STRFTIME('%H', {}) + 0)"}
+    parts = {"trend": "(JULIANDAY({}) - 2440587.5)", "month": "(STRFTIME('%m', {}) + 0)"}
+    parts |= {"weekday": "((STRFTIME('%w', {}) + 6) % 7 + 1)", "hour": "(STRFTIME('%H', {}) + 0)"}
 
     def text(self, column: str) -> str:
         return f"TRIM({column})"
@@ -35,7 +34,7 @@ class SQLite(Lenient):
     def day(self, column: str, layouts: list[str]) -> str:
         """The first layout under which the day exists: a modifier moves 30 February to March."""
         text = f"LOWER({column})"
-        days = dict.fromkeys(_day(text, layout) for layout in layouts)
+        days = dict.fromkeys([f"SUBSTR({column}, 1, 10)", *(_day(text, k) for k in layouts)])
         cases = " ".join(f"WHEN DATE({day}, '+0 days') = {day} THEN {day}" for day in days)
         return f"CASE {cases} END || CASE WHEN INSTR({text}, ':') THEN {_time(text)} ELSE '' END"
 
@@ -51,19 +50,6 @@ class SQLite(Lenient):
             )
         seconds = f"({0 if zone == 'UTC' else zone} - 60 * {minutes})"
         return f"JULIANDAY({moment}, {seconds} || ' seconds')"
-
-    def logistic(self, x: str) -> str:
-        return f"(1 / (1 + EXP(-{x})))"
-
-    def search(self, key: str, table: Table, depth: int = 0) -> str:
-        """A tree on the keys' order, which is Python's, for numbers and for text."""
-        if len(table) <= FAN:
-            return self.case(key, table)
-        keys, size = sorted(table), max(FAN, -(-len(table) // FAN))
-        parts = [keys[i : i + size] for i in range(0, len(keys), size)]
-        trees = {part[-1]: self.search(key, {k: table[k] for k in part}) for part in parts}
-        cases = "".join(f"\nWHEN {key} <= {self.constant(k)} THEN {t}" for k, t in trees.items())
-        return f"CASE{cases} END"
 
 
 def _day(text: str, layout: str) -> str:

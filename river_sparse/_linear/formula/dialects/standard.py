@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Hashable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from river_sparse._linear.formula.fit import MAX_LOG
+from river_sparse._rows.amounts import is_spelt
 from river_sparse._rows.cells import SPACES
 from river_sparse._rows.matching import unmarked
 from river_sparse._rows.reading import Spelling
@@ -14,13 +15,14 @@ from river_sparse._rows.reading import Spelling
 GROUP = 64  # terms or arguments in one pair of brackets, since databases limit depth and width
 # A CASE tries its keys in turn. With more than this many, a look-up is quicker, but harder to read.
 LONG_CASE = 64
-FAN = 16  # branches at each level of a search. More means more comparisons, and fewer more depth.
+FAN = 16  # keys in each leaf of a search. More means more comparisons, and fewer more depth.
 FEW_CLASSES = 8  # are compared in pairs, which needs no subquery but grows with their square
-EXACT = 2.0**53  # a float confuses a larger integer with its neighbours
+EXACT = 1e15  # a larger integer is not safe in a float, or is written with an exponent
 KEY = "formula_key"  # within a look-up. DuckDB would take it for a column of the same name.
 # Within a subquery, DuckDB takes a column with one of these names for the function of that name.
 CAPTURED = re.compile(r'"(?:session_)?user"|"current_\w+"|"localtime(?:stamp)?"', re.IGNORECASE)
 BIND = re.compile(r"((?<!\w):(?=[\w$])|(?<=\\):)")  # a colon that SQLAlchemy's text() would take
+NEEDS_DIALECT = ", which plain SQL cannot: pass dialect='sqlite', 'duckdb' or 'postgresql'"
 
 Key = str | float
 Table = dict[Any, float]  # from keys of one type to weights
@@ -39,8 +41,8 @@ class Standard:
     def constant(self, value: Key) -> str:
         if not isinstance(value, str):
             return str(value) if isinstance(value, int) else literal(value)
-        parts = BIND.split(value)
-        return f"({' || '.join(map(quoted, parts))})" if len(parts) > 1 else quoted(value)
+        text = " || ".join(map(quoted, BIND.split(value)))
+        return f"({text})" if BIND.search(value) else text
 
     def real(self, number: float) -> str:
         """A constant that makes a float of any sum that it is in."""
@@ -54,7 +56,7 @@ class Standard:
 
     def number(self, column: str, spelling: Spelling, may_be_boolean: bool = True) -> str:
         if is_spelt(spelling):
-            raise needs_dialect("a number in text", column)
+            raise ValueError(f"the formula reads a number in text from {column}{NEEDS_DIALECT}")
         if may_be_boolean:  # PostgreSQL casts a boolean to text, and not to a float
             column = f"REPLACE(REPLACE(LOWER({self.text(column)}), 'true', '1'), 'false', '0')"
         return f"CAST({column} AS DOUBLE PRECISION)"
@@ -79,8 +81,8 @@ class Standard:
         return [(self.text(column), form) for form in sorted(forms)]
 
     def date_part(self, column: str, kind: str, spelling: Spelling) -> str:
-        """Days since 1970, the weekday from 0 for Sunday, the month from 1, or the hour."""
-        raise needs_dialect("a date", column)
+        """Days since 1970, the weekday from 1 for Monday, the month from 1, or the hour."""
+        raise ValueError(f"the formula reads a date from {column}{NEEDS_DIALECT}")
 
     def pick(self, key: str, table: Table) -> str:
         """The weight of the key, or 0."""
@@ -98,26 +100,16 @@ class Standard:
         return f"(SELECT {self.search(KEY, table)} FROM (SELECT {key} AS {KEY}) AS cell)"
 
     def search(self, key: str, table: Table, depth: int = 8) -> str:
-        """A tree that branches on the most telling letter, since collations differ on order.
-
-        Its depth is bounded, as that of SQLite's parser is.
-        """
-        if len(table) <= FAN or not depth:
+        """A tree on the most telling letter: collations differ on order. SQLite limits `depth`."""
+        if len(table) <= FAN or not depth or any(type(k) is float and k % 1 for k in table):
             return self.case(key, table)
-
-        def branches(place: int) -> dict[str, Table]:
-            found: dict[str, Table] = defaultdict(dict)
-            for text, weight in table.items():
-                found[text[place : place + 1]][text] = weight
-            return found
-
-        places = range(max(map(len, table)))
-        place = min(places, key=lambda place: max(map(len, branches(place).values())))
-        cases = "".join(
-            f"\nWHEN {quoted(letter)} THEN {self.search(key, branch, depth - 1)}"
-            for letter, branch in branches(place).items()
-        )
-        return f"CASE SUBSTR({key}, {place + 1}, 1){cases} END"
+        texts, branches = list(map(str, table)), defaultdict[str, Table](dict)
+        crowds = [Counter(t[i : i + 1] for t in texts) for i in range(max(map(len, texts)))]
+        place = min(range(len(crowds)), key=lambda i: max(crowds[i].values()))
+        for k, weight in table.items():
+            branches[str(k)[place : place + 1]][k] = weight
+        trees = {self.constant(c): self.search(key, b, depth - 1) for c, b in branches.items()}
+        return first_of(f" SUBSTR({key}, {place + 1}, 1)", [*trees], [*trees.values(), "0"])
 
     def between(self, x: str, low: float, high: float) -> str:
         """x, kept between two ends. It is a CASE, since databases differ on MAX and GREATEST."""
@@ -130,12 +122,10 @@ class Standard:
 
     def exp(self, x: str) -> str:
         """PostgreSQL raises an error where the exponential leaves the range of floats."""
-        far = literal(MAX_LOG)
-        return f"CASE WHEN {x} > {far} THEN EXP({far}) WHEN {x} < -{far} THEN 0 ELSE EXP({x}) END"
+        return f"EXP({self.between(x, -MAX_LOG, MAX_LOG)})"
 
     def logistic(self, x: str) -> str:
-        far = literal(MAX_LOG)
-        return f"CASE WHEN {x} < -{far} THEN 0 WHEN {x} > {far} THEN 1 ELSE 1 / (1 + EXP(-{x})) END"
+        return f"(1 / (1 + {self.exp(f'-{x}')}))"
 
     def likeliest(self, scores: list[str], labels: list[str]) -> str:
         """The first of two labels or more whose score no other beats."""
@@ -153,17 +143,10 @@ class Standard:
         )
 
 
-def is_spelt(spelling: Spelling) -> bool:
-    """Whether the column's numbers are written in a way that no cast reads."""
-    marks = map(spelling.get, ("currency", "unit", "scale", "marks"))
-    return any(marks) or spelling.get("decimal") == ","
-
-
-def needs_dialect(what: str, column: str) -> ValueError:
-    return ValueError(
-        f"the formula reads {what} from {column}, which each database does in its own way: "
-        "pass dialect='sqlite', 'duckdb' or 'postgresql'"
-    )
+def nested(items: list[str], join: Callable[[list[str]], str]) -> str:
+    """`join` of the items, in groups of at most `GROUP`."""
+    groups = [join(items[i : i + GROUP]) for i in range(0, len(items), GROUP)]
+    return nested(groups, join) if len(groups) > 1 else groups[0]
 
 
 def first_of(subject: str, tests: list[str], labels: list[str]) -> str:

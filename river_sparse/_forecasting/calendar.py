@@ -1,60 +1,88 @@
-"""What was unusual on this day in earlier years, which is how holidays are learnt from dates."""
+"""What was unusual on this day in other years, which is how holidays are learnt from dates."""
 
 import datetime
 import math
+from typing import Any
+
+import numpy as np
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.inputs import Row
+from river_sparse._forecasting.history import SeriesHistory
 
-YEARS = 8  # that a day's mean rests on: fewer follow a change sooner, and are noisier
-HOLIDAY = 2.0  # a day whose mean is so many times the usual surprise of a day is taken for one
-NEW = (0.0, 1)  # a day's first mean and count, which shrink the mean of few years towards 0
-BY_DATE = ("y", "this date in earlier years")
-IF_HOLIDAY = ("y", "this holiday in earlier years")
-BY_WEEKDAY = ("y", "this weekday of the month in earlier years")
+DAYS = 8 * 365  # that are kept: fewer follow a change sooner, and are noisier
+WEEKS = 6  # on each side of a day, whose median says what was usual for its weekday
+YEAR = 350  # days before which no date has come twice
+DOUBT = 2.0  # usual squared surprises that join a day's own: more take fewer days for holidays
+CLEAR = 3.0  # the squared t-statistic below which the years are not taken to agree
+MEDIAN_SQUARE = 0.455  # of a standard normal
+KEYS = 1_200
+EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 class Calendar(Kernel):
-    """`days` has a mean surprise and a count for dates such as 25 December, and for days such as
-    the fourth Thursday of November. The surprises of `today` join them when the date changes.
-    """
+    """`means` has the mean label of each of the `days`. The last has had `count` labels so far."""
 
     def __init__(self) -> None:
-        self.days: dict[int, list[float]] = {}
-        self.today: list[int] = []
-        self.total, self.count = 0.0, 0
-        self.usual, self.past = 0.0, 0
+        self.days, self.means, self.count = np.empty(0, np.int32), np.empty(0), 0
 
-    def features(self, day: list[int]) -> tuple[Row, bool]:
-        """The features of a day from `keys`, and whether it is a holiday."""
-        if not day:
-            return {}, False
-        a, b = self.days.get(day[0], NEW)[0], self.days.get(day[1], NEW)[0]
-        # Most days' means are noise, which would dilute a weight that they shared with holidays.
-        holiday = max(a, b, key=abs) if max(abs(a), abs(b)) > HOLIDAY * self.usual else 0.0
-        return {BY_DATE: a, BY_WEEKDAY: b, IF_HOLIDAY: holiday}, holiday != 0
+    def learn(self, y: float, day: float) -> None:
+        if math.isnan(y + day):
+            return
+        if int(day) not in self.days[-1:]:
+            self.days = np.append(self.days[1 - DAYS :], np.int32(day))
+            self.means, self.count = np.append(self.means[1 - DAYS :], 0), 0
+        self.count += 1
+        self.means[-1] += (y - self.means[-1]) / self.count
 
-    def learn(self, today: list[int], surprise: float) -> None:
-        if today != self.today:
-            if self.today and self.count:
-                self._keep(self.total / self.count)
-            self.today, self.total, self.count = today, 0.0, 0
-        if not math.isnan(surprise):
-            self.total, self.count = self.total + surprise, self.count + 1
+    def holidays(self, days: Any) -> Any:
+        """What each day's date, or weekday of the month, added to the label in other years.
 
-    def _keep(self, surprise: float) -> None:
-        self.past = min(self.past + 1, 365)
-        self.usual += (abs(surprise) - self.usual) / self.past
-        for key in self.today:
-            mean, n = self.days.get(key, NEW)
-            n = min(n + 1, YEARS)
-            self.days[key] = [mean + (surprise - mean) / n, n]
+        The mean of those surprises is shrunk to 0 unless the years agree. A day's own surprise is
+        left out, so that past days are on the footing of those to come.
+        """
+        effects, dated = np.zeros(len(days)), ~np.isnan(days)
+        if len(self.days) < 2 or np.ptp(self.days) < YEAR:
+            return effects
+        seen, first = np.unique(self.days, return_index=True)
+        past = surprises(seen, self.means[first])
+        asked, back = np.unique(days[dated].astype(int), return_inverse=True)
+        own = look_up(asked, seen, past)
+        own = np.where(np.isnan(own), 0, [np.ones(len(own)), own, own**2])
+        usual, best = np.median(past**2) / MEDIAN_SQUARE, np.zeros(len(asked))
+        for names, wanted in zip(keys(seen), keys(asked), strict=True):
+            sums = [np.bincount(names, past**power, KEYS)[wanted] for power in range(3)]
+            n, total, squares = sums - own
+            mean = total / np.maximum(n, 1)
+            variance = np.abs(squares - total * mean + DOUBT * usual) / np.maximum(n, 1) ** 2
+            shrunk = mean * np.maximum(mean**2 - CLEAR * variance, 0) / (mean**2 + 1e-300)
+            best = np.where(np.abs(shrunk) > np.abs(best), shrunk, best)
+        effects[dated] = best[back]
+        return effects
 
 
-def keys(cells: Row) -> list[int]:
-    """The two names of the row's day. Of several dates, the first by name counts."""
-    names = [name for name, cell in cells.items() if isinstance(cell, datetime.datetime)]
-    if not names:
-        return []
-    day = cells[min(names, key=str)]
-    return [100 * day.month + day.day, -(100 * day.month + 10 * day.weekday() + (day.day - 1) // 7)]
+def surprises(days: Any, means: Any) -> Any:
+    """Each day's mean, less the median of the same weekday in the weeks around it."""
+    around = np.sort(look_up(days + 7 * np.arange(-WEEKS, WEEKS + 1)[:, None], days, means), axis=0)
+    known, each = (~np.isnan(around)).sum(axis=0), np.arange(len(days))
+    return means - (around[known // 2, each] + around[(known - 1) // 2, each]) / 2
+
+
+def look_up(wanted: Any, days: Any, values: Any) -> Any:
+    """The values of the wanted days, or NaN. `days` is sorted."""
+    places = np.searchsorted(days[:-1], wanted)
+    return np.where(days[places] == wanted, values[places], np.nan)
+
+
+def keys(days: Any) -> list[Any]:
+    """Three names of each day: 27 November, its fourth Thursday, and its last Thursday."""
+    dates = (days - EPOCH).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    before, after = (dates - months).astype(int), (months + 1 - dates).astype(int) - 1
+    month, weekday = 100 * (months.astype(int) % 12), 10 * (days % 7)
+    return [month + before, month + weekday + before // 7, month + weekday + after // 7]
+
+
+def dates(history: SeriesHistory, cells: Any) -> Any:
+    """The date of each row, in days. Of several dates, the first by name counts."""
+    names = [name for name in history.columns if name[1] == "date"]
+    return cells[:, history.columns[min(names, key=str)]] if names else np.full(len(cells), np.nan)

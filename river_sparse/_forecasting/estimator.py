@@ -14,13 +14,14 @@ from river_sparse._base.saving import Saved, public
 from river_sparse._combining.combiner import forecast_loss
 from river_sparse._combining.panel import read_label
 from river_sparse._combining.quantiles.estimator import read_levels
-from river_sparse._forecasting.inputs import InputNames, Row
-from river_sparse._forecasting.members import Forecasters, name_models
-from river_sparse._forecasting.model import Forecasting
+from river_sparse._forecasting.history import LARGEST, InputNames, Row, given
+from river_sparse._forecasting.members import name_models
+from river_sparse._forecasting.model import Forecasting, Outlook
 from river_sparse._forecasting.seasons import read_periods
 from river_sparse._rows.cells import read_cell, read_mapping
+from river_sparse._rows.spellings import Spellings
 
-LARGEST = 1e100  # label; the squares of larger ones could overflow
+FARTHEST = 10_000  # horizon: the bands keep errors for each step
 
 
 @public()
@@ -78,15 +79,17 @@ class BOAForecaster(Saved, Forecaster):
         loss: optim.losses.RegressionLoss | None = None,
     ) -> None:
         self.horizon = read_count("horizon", horizon)
+        if self.horizon > FARTHEST:
+            raise ValueError(f"horizon must be at most {FARTHEST:,}, not {horizon:,}")
         self.period = tuple(period) if isinstance(period, Iterator) else copy.copy(period)
         self.models = list(models) if isinstance(models, Iterator) else copy.copy(models)
         self.levels = read_levels(levels)
         self.loss = loss
         self._loss = forecast_loss(loss)
         named = None if models is None else name_models(self.models)
-        judge = optim.losses.Absolute() if loss is None or self._quantile else loss
+        judge = None if self._quantile else loss
         self._model = Forecasting(self.horizon, read_periods(self.period), named, judge)
-        self._names = InputNames()
+        self._names, self._spellings = InputNames(), Spellings()
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -127,43 +130,59 @@ class BOAForecaster(Saved, Forecaster):
 
         A missing label, such as `None` or NaN, is a step that passes.
         """
-        label, experts = self._read_label(y), self._model.experts
+        draft: dict[Hashable, Any] = {}
+        label, members = self._read_label(self._spellings.read_label(y, draft)), self._model.members
         row = {} if x is None else read_mapping(x)
-        cells = experts.read(row)
-        if isinstance(experts, Forecasters):
-            experts.start()
+        cells = self._read_cells(row, draft)
+        if members:
+            members.start()
         self._lock.begin()
         self._model.learn(label, cells)
+        self._spellings.learn(draft)
         if not math.isnan(label):
             self._names.learn(row)
         self._lock.commit()
-        if isinstance(experts, Forecasters):
-            experts.warn()
+        if members:
+            members.warn()
 
     @exclusive
     def forecast(self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None) -> list[float]:
         """The forecast of each of the next `horizon` steps. `xs` has the inputs of each."""
-        return self._forecast(self._read_inputs(horizon, xs))
+        return self._point(self._ask(horizon, xs)).tolist()
 
     @exclusive
     def forecast_quantiles(
         self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None
     ) -> list[dict[float, float]]:
         """`{level: quantile}` for each of the next `horizon` steps, in rising order of both."""
-        _, quantiles = self._model.forecast(self._read_inputs(horizon, xs), list(self.levels))
-        return [dict(zip(self.levels, line, strict=True)) for line in quantiles.tolist()]
+        quantiles = self._model.quantiles(self._ask(horizon, xs), self.levels)
+        return [dict(zip(self.levels, step, strict=True)) for step in quantiles.tolist()]
+
+    @exclusive
+    def forecast_total(
+        self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None
+    ) -> dict[float, float]:
+        """`{level: quantile}` of the sum of the next `horizon` steps, as a safety stock needs."""
+        total = self._model.total(self._ask(horizon, xs), self.levels)
+        return dict(zip(self.levels, total.tolist(), strict=True))
+
+    @exclusive
+    def _outlook(self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None) -> Any:
+        """The three kinds of forecast as arrays, from one fit, for the fleets."""
+        model, outlook, levels = self._model, self._ask(horizon, xs), self.levels
+        return self._point(outlook), model.quantiles(outlook, levels), model.total(outlook, levels)
 
     @property
     @exclusive
     def weights(self) -> list[dict[Hashable, float]]:
         """Each expert's weight, for each step."""
-        return self._model.mixtures.weights()
+        return self._model.weights()
 
     @property
     @exclusive
     def support(self) -> dict[str, float]:
         """The lags and inputs that stand clear of chance in the linear model, largest first."""
-        return self._model.experts.support()
+        return self._model.support()
 
     @exclusive
     def debug_one(
@@ -178,20 +197,24 @@ class BOAForecaster(Saved, Forecaster):
         """
         columns: list[tuple[Hashable, list[float]]] = []
         if horizon is None and xs is None:
-            weights = self._model.mixtures.weights()
+            weights = self._model.weights()
         else:
-            rows = self._read_inputs(self.horizon if horizon is None else horizon, xs)
-            weights, columns = self._model.weigh(rows), [("Forecast", self._forecast(rows))]
+            outlook = self._ask(self.horizon if horizon is None else horizon, xs)
+            weights, columns = self._model.weights(outlook), [("Forecast", self._point(outlook))]
         columns += [(name, [step[name] for step in weights]) for name in weights[0]]
         text = table("Step", range(1, len(weights) + 1), columns, f",.{decimals}f")
-        if support := self._model.experts.support():
+        if support := self._model.support():
             columns = [("Weight", list(support.values()))]
             text += "\n\n" + table("Lag or input", support, columns, f".{decimals}g")
         return text
 
-    def _forecast(self, rows: list[Row]) -> list[float]:
-        point, quantiles = self._model.forecast(rows, self._quantile)
-        return (quantiles[:, 0] if self._quantile else point).tolist()
+    def _ask(self, horizon: int, xs: Any) -> Outlook:
+        return self._model.outlook(self._read_inputs(horizon, xs))
+
+    def _point(self, outlook: Outlook) -> Any:
+        if self._quantile:
+            return self._model.quantiles(outlook, self._quantile)[:, 0]
+        return outlook.point
 
     def _read_label(self, y: Any) -> float:
         label = read_cell(y, "y", "the label")
@@ -217,7 +240,13 @@ class BOAForecaster(Saved, Forecaster):
         if rows is not None and len(rows) != horizon:
             raise ValueError(f"xs has {len(rows)} rows, and needs one for each of {horizon} steps")
         self._names.check(rows)
-        return [self._model.experts.read(row) for row in rows or [{}] * horizon]
+        draft: dict[Hashable, Any] = {}
+        return [self._read_cells(row, draft) if row else row for row in rows or [{}] * horizon]
+
+    def _read_cells(self, row: Row, draft: dict[Hashable, Any]) -> Row:
+        """The user's models get the cells as they were written."""
+        members = self._model.members
+        return members.read(row) if members else given(self._spellings.read_row(row, draft))
 
 
 def table(

@@ -1,135 +1,119 @@
 """Features of the cells that are known ahead: numbers, flags, categories and dates."""
 
-import datetime
-import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
+import numpy as np
+
 from river_sparse._base.kernel import Kernel
+from river_sparse._forecasting.history import SeriesHistory
+from river_sparse._forecasting.recursions import running_means
 from river_sparse._rows.names import WEEKDAYS
-from river_sparse._rows.spellings import read_feature
 
-Row = dict[Hashable, Any]
+Name = tuple[Hashable, str]  # of a feature: its input, and what was made of it
+Features = dict[Name, Any]
 
+HOLIDAY = ("this holiday in other years", "")
 MEMORIES = {"smoothed": 0.25, "smoothed more": 1.0}  # of a number's running means, in seasons
-NAMES = 1_000  # the most names that are tracked, so that memory stays flat
-VALUES = 200  # the most categories of one input. Later ones count as not given
-RARE = 0.1  # a flag or a category that fewer of the rows have had, such as a holiday, is an event
-USUAL = 0.9  # a name that this share of the rows had may not be left out of a whole forecast
+MOST = 1_000  # features, since a fit's time grows as their cube
+PER_NUMBER = 11  # features of a number with its curves, which too many numbers go without
+SINGLES = 10  # categories seen once. An input with more is like an id, and they are left out
+REACH = 3.0  # a number is clipped this many ranges past its usual values: less extrapolates less
 
 
-def read_cells(x: Row) -> Row:
-    """The cells that are given, as floats, texts, datetimes and times."""
-    cells = {name: read_feature(value, name) for name, value in x.items()}
-    return {name: c for name, c in cells.items() if type(c) is not float or math.isfinite(c)}
+class InputEncoder(Kernel):
+    """Turns cells into features, in the way that suited the rows that it was made from.
 
-
-class InputNames(Kernel):
-    """How many of the labelled rows had each name, to tell when a forecast leaves one out."""
-
-    def __init__(self) -> None:
-        self.counts: dict[Hashable, int] = {}
-        self.rows = 0
-
-    def learn(self, x: Row) -> None:
-        self.rows += 1
-        for name in x:
-            if name in self.counts or len(self.counts) < NAMES:
-                self.counts[name] = self.counts.get(name, 0) + 1
-
-    def check(self, xs: list[Row] | None) -> None:
-        """A name that only some rows have, such as a holiday's, may be left out of some steps."""
-        for name, count in self.counts.items():
-            lacking = [name not in x for x in xs or ()]
-            always, usually = count == self.rows, count >= USUAL * self.rows
-            if xs is None or (always and any(lacking)) or (usually and all(lacking)):
-                raise ValueError(
-                    f"the model has learnt from the input {name!r}, which xs leaves out: give a "
-                    "dict of inputs for each step, with None for a value that is not known"
-                )
-
-
-class Events(Kernel):
-    """How often each flag and category has taken each value."""
-
-    def __init__(self) -> None:
-        self.counts: dict[Hashable, dict[Any, int]] = {}
-        self.rows = 0
-
-    def learn(self, cells: Row) -> None:
-        self.rows += 1
-        for name, cell in cells.items():
-            if is_discrete(cell) and (name in self.counts or len(self.counts) < NAMES):
-                counts = self.counts.setdefault(name, {})
-                counts[cell] = counts.get(cell, 0) + 1
-
-    def admit(self, cells: Row) -> Row:
-        """Without the new categories of an input that has too many, as an id does."""
-        return {
-            name: cell
-            for name, cell in cells.items()
-            if type(cell) is not str
-            or len(seen := self.counts.get(name, ())) < VALUES
-            or cell in seen
-        }
-
-    def has_any(self, cells: Row) -> bool:
-        """Whether a cell is a rare value of an input that is mostly one thing, or mostly absent."""
-        for name, cell in cells.items():
-            counts = self.counts.get(name, {})
-            if is_discrete(cell) and counts.get(cell, 0) < RARE * self.rows:
-                usual = max([self.rows - sum(counts.values()), *counts.values()])
-                if 2 * usual > self.rows:
-                    return True
-        return False
-
-
-def is_discrete(cell: Any) -> bool:
-    return type(cell) is str or (type(cell) is float and cell in (0, 1))
-
-
-class InputFeatures(Kernel):
-    """A number gives itself and two running means, each also squared, for a U-shaped effect.
-
-    Inputs come again as they were a season before, since the lags of the label bear their effect.
-    `means` has each number's first value and its running means, and `earlier` the last season.
+    `numbers` has the usual value and the bounds of each column of numbers, and `flags` those of
+    them that take two values at most. `partial` has the columns that some rows lack, `clocks`
+    those of dates and times, and `categories` the values that each other column took.
     """
 
-    def __init__(self, season: int) -> None:
+    def __init__(self, history: SeriesHistory, cells: Any, season: int) -> None:
         self.season = season
-        self.means: dict[Hashable, list[float]] = {}
-        self.earlier: list[Row] = []
+        self.numbers: dict[int, list[float]] = {}
+        self.flags: list[int] = []
+        self.partial: list[int] = []
+        self.clocks: list[int] = []
+        self.categories: dict[int, list[float]] = {}
+        for (_, kind), j in history.columns.items():
+            given = np.sort(cells[~np.isnan(cells[:, j]), j])
+            values, counts = np.unique(given, return_counts=True)
+            if kind == "category":
+                is_id = (counts == 1).sum() > SINGLES
+                self.categories[j] = values[counts > is_id].tolist()
+            elif kind != "number":
+                self.clocks.append(j)
+            elif len(given):
+                trimmed = min(len(values) // 20 + 1, max(len(values) - 2, 0) // 2)
+                low, high = values[[trimmed, -1 - trimmed]].tolist()
+                reach = REACH * (high - low)
+                self.numbers[j] = [float(given[len(given) // 2]), low - reach, high + reach]
+                self.flags += [j] * (len(values) <= 2)
+                self.partial += [j] * (len(given) < len(cells))
 
-    def ahead(self, rows: list[Row]) -> list[Row]:
-        """The features of the coming rows. Nothing changes."""
-        twin = InputFeatures(self.season)
-        twin.means, twin.earlier = dict(self.means), list(self.earlier)
-        return [twin.take(cells) for cells in rows]
+    def features(
+        self, history: SeriesHistory, cells: Any, holidays: Any
+    ) -> tuple[Features, Features]:
+        """The features that mark events, which are 0 on most rows, and all others."""
+        events: Features = {HOLIDAY: holidays} if holidays.any() else {}
+        others: Features = {}
+        for (name, kind), j in history.columns.items():
+            if len(events) + len(others) >= MOST:
+                break
+            column = cells[:, j]
+            if j in self.categories:
+                texts = list(history.codes[name])
+                for code in self.categories[j]:
+                    events[name, f"= {texts[int(code)]}"] = column == code
+            elif j in self.numbers:
+                usual, low, high = self.numbers[j]
+                values = np.where(np.isnan(column), usual, column.clip(low, high)) - usual
+                if j in self.partial:
+                    events[name, "given"] = ~np.isnan(column)
+                if j in self.flags:
+                    events[name, ""] = values
+                else:
+                    others[name, ""] = values
+                    others |= self._curves(name, values)
+            elif j in self.clocks:
+                others |= self._clock(name, kind, column)
+        return events, others
 
-    def take(self, cells: Row) -> Row:
-        """The features of the next row."""
-        features: Row = {}
-        later: Row = {}
-        for name, cell in cells.items():
-            if isinstance(cell, datetime.datetime | datetime.time):
-                if isinstance(cell, datetime.datetime):
-                    features[name, "weekday"] = WEEKDAYS[cell.weekday()]
-                if self.season == 1:
-                    features[name, "hour"] = f"hour {cell.hour}"
-                continue
-            features[name, ""] = cell
-            is_number = not is_discrete(cell) and len(self.means) < NAMES
-            if type(cell) is not float or not (is_number or name in self.means):
-                later[name, "a season before"] = cell
-                continue
-            first, *means = self.means.get(name) or [cell] * (1 + len(MEMORIES))
-            features[name, "squared"] = (cell - first) * (cell - first)
-            for i, (kind, memory) in enumerate(MEMORIES.items()):
-                means[i] += (cell - means[i]) / max(memory * self.season, 1 + i)
-                features[name, kind] = means[i]
-                features[name, f"{kind}, squared"] = (means[i] - first) * (means[i] - first)
-            self.means[name] = [first, *means]
-            later[name, "smoothed, a season before"] = means[0]
-            later[name, "smoothed, squared, a season before"] = features[name, "smoothed, squared"]
-        self.earlier.append(later)
-        return features | self.earlier.pop(0) if len(self.earlier) > self.season else features
+    def knows(self, cells: Any) -> Any:
+        """For each row, whether all of its cells are of a kind and a size that this has met."""
+        new = ~np.isnan(cells)
+        new[:, self.clocks] = False
+        for j, (_, low, high) in self.numbers.items():
+            new[:, j] = (cells[:, j] < low) | (cells[:, j] > high)
+        for j, codes in self.categories.items():
+            new[:, j] &= ~np.isin(cells[:, j], codes)
+        return ~new.any(axis=1)
+
+    def _curves(self, name: Hashable, values: Any) -> Iterator[tuple[Name, Any]]:
+        """A number's running means, for an effect that builds up, and squares, for a U shape."""
+        if len(self.numbers) * PER_NUMBER > MOST:
+            return
+        yield (name, "squared"), values**2
+        yield (name, "above its median"), np.maximum(values, 0)
+        rates = [1 / max(memory * self.season, 1 + i) for i, memory in enumerate(MEMORIES.values())]
+        for kind, rate, means in zip(
+            MEMORIES, rates, running_means(values[:, None], rates).T, strict=True
+        ):
+            if rate < 1:
+                yield (name, kind), means
+                yield (name, f"{kind}, squared"), means**2
+                yield (name, f"{kind}, above its median"), np.maximum(means, 0)
+
+    def _clock(self, name: Hashable, kind: str, days: Any) -> Iterator[tuple[Name, Any]]:
+        if kind == "date":
+            weekdays = (days - 1) // 1 % 7
+            yield from (((name, f"= {day}"), weekdays == i) for i, day in enumerate(WEEKDAYS))
+        if self.season == 1:
+            hours = np.round(days % 1 * 24)
+            yield from (((name, f"= hour {hour}"), hours == hour) for hour in range(24))
+
+
+def describe(name: Name) -> str:
+    source, kind = name
+    return f"{source} {kind}" if kind[:1] == "=" else f"{source}: {kind}" if kind else str(source)

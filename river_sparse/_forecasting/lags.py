@@ -6,17 +6,17 @@ either whole seasons before the row to forecast, or at the origin and then faded
 
 import functools
 import math
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.seasons import Periods, same_phase
+from river_sparse._forecasting.recursions import running_means
+from river_sparse._forecasting.seasons import Periods
 
 PROFILE_RATES = (0.3, 0.08)  # of a phase's running mean. A surprise is the gap to the last of these
 SURPRISE_MEMORIES = (0.5, 1, 5)  # of the surprises' running means, in shortest seasons
 FADES = (2, 8, 32)  # steps over which the latest surprise may wear off
+PROFILE = 3  # the place, among the features, of the slow profile of the shortest period
 LABEL, LEVEL = 0, 1  # the first tracks. Then each period has its profiles, surprise and their means
 SURPRISE = len(PROFILE_RATES)
 TRACKS = SURPRISE + 1 + len(SURPRISE_MEMORIES)
@@ -25,7 +25,7 @@ TRACKS = SURPRISE + 1 + len(SURPRISE_MEMORIES)
 class Plan(NamedTuple):
     """A value for each feature, or for each step and feature. `back` counts from the origin."""
 
-    names: list[Hashable]
+    names: list[tuple[str, str]]
     tracks: Any
     back: Any
     fades: Any
@@ -73,47 +73,24 @@ def plan(periods: Periods, horizon: int) -> Plan:
     )
 
 
-class Lags(Kernel):
-    """`tracks` is a ring of rows. It reaches back far enough for an origin `horizon` rows ago."""
+def lag_features(labels: Any, periods: Periods, horizon: int, origins: Any, steps: Any) -> Any:
+    """The names of the features, their values for each origin and step, and the origins' levels.
 
-    def __init__(self, periods: Periods, horizon: int) -> None:
-        self.periods, self.horizon, self.rows = list(periods or [1]), horizon, 0
-        size = horizon + 2 * math.ceil(self.periods[-1]) + 2
-        self.tracks = np.full((size, LEVEL + 1 + TRACKS * len(self.periods)), np.nan)
-
-    def learn(self, y: float) -> None:
-        """A missing label must have been replaced by its forecast, unless none has come yet."""
-        t, size = self.rows, len(self.tracks)
-        last = self.tracks[(t - 1) % size].tolist()
-        line = [y, blend(last[LEVEL], y, max(1 / self.periods[-1], 1 / (t + 1)))]
-        for period in self.periods:
-            first, cycles = len(line), t // period + 1
-            profiles = self.tracks[(t - round(period)) % size, first : first + SURPRISE].tolist()
-            for old, rate in zip(profiles, PROFILE_RATES, strict=True):
-                line.append(blend(old, y, max(rate, 1 / cycles)))
-            line.append(surprise := y - profiles[-1])
-            for memory in SURPRISE_MEMORIES:
-                line.append(blend(last[len(line)], surprise, 1 / max(1, memory * self.periods[0])))
-        self.tracks[t % size] = line
-        self.rows += 1
-
-    def features(self, origin: int, steps: slice) -> tuple[float, list[dict[Hashable, float]]]:
-        """The level after `origin` rows, and each step's features. Lags are gaps to that level."""
-        p, size = plan(tuple(self.periods), self.horizon), len(self.tracks)
-        level = float(self.tracks[(origin - 1) % size, LEVEL])
-        values = self.tracks[(origin - p.back[steps]) % size, p.tracks] * p.fades[steps]
-        lines = (values - level * p.levelled).tolist()
-        return level, [dict(zip(p.names, line, strict=True)) for line in lines]
-
-    def seasonal_naive(self, origin: int) -> Any:
-        rows = same_phase(tuple(self.periods), origin, self.horizon)
-        return self.tracks[rows % len(self.tracks), LABEL]
-
-    def surprise(self) -> float:
-        """How far the latest label was from its profile, less the usual gap of late."""
-        line = self.tracks[(self.rows - 1) % len(self.tracks)]
-        return float(line[SURPRISE - TRACKS] - line[-1])
+    An origin is a number of rows, and steps count from 0. Lags are gaps to the level.
+    """
+    periods = periods or (1,)
+    p, tracks = plan(periods, horizon), follow_tracks(labels[:, None], periods)
+    levels = tracks[origins - 1, LEVEL]
+    values = tracks[np.maximum(origins[:, None] - p.back[steps], 0), p.tracks] * p.fades[steps]
+    return p.names, values - np.outer(levels, p.levelled), levels
 
 
-def blend(mean: float, value: float, rate: float) -> float:
-    return value if math.isnan(mean) else mean + rate * (value - mean)
+def follow_tracks(labels: Any, periods: Periods) -> Any:
+    tracks = [labels, running_means(labels, 1 / periods[-1])]
+    rates = 1 / np.maximum(1, np.multiply(SURPRISE_MEMORIES, periods[0]))
+    for period in periods:
+        lag = round(period)
+        profiles = running_means(labels, PROFILE_RATES, lag)
+        surprises = labels - np.concatenate([labels[:lag], profiles[:-lag, -1:]])
+        tracks += [profiles, surprises, running_means(surprises, rates)]
+    return np.hstack(tracks)

@@ -9,10 +9,11 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from river import compose
 
 from river_sparse._base.arguments import as_float
 from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.inputs import Row
+from river_sparse._forecasting.history import Row
 
 
 def name_models(models: Any) -> dict[Hashable, Any]:
@@ -46,9 +47,6 @@ class Forecasters(Kernel):
         self.failures: dict[Hashable, str] = {}
         self.told = 0
 
-    def prior(self) -> dict[Any, float]:
-        return dict.fromkeys(self.names, 1.0)
-
     def read(self, x: Row) -> Row:
         """A missing cell is left out, as River's models expect."""
         return {name: cell for name, cell in x.items() if not math.isnan(as_float(cell) or 0)}
@@ -57,6 +55,7 @@ class Forecasters(Kernel):
         self.trailing = self.trailing or copy.deepcopy(self.current)
 
     def learn(self, y: float, filled: float, x: Row) -> None:
+        """`filled` stands for a missing label, for a model that cannot forecast it."""
         for name, model in zip(self.names, self.current, strict=True):
             try:
                 teach(model, y, filled, x)
@@ -80,16 +79,13 @@ class Forecasters(Kernel):
                 stacklevel=3,
             )
 
-    def forecast(self, xs: list[Row], smoothed: Any) -> Any:
+    def forecast(self, xs: list[Row]) -> Any:
         """By step and expert, with NaN for one that sleeps."""
         return np.array([ask(model, xs) for model in self.current]).T
 
-    def recall(self, smoothed: Any) -> Any:
+    def recall(self) -> Any:
         """What `forecast` gave `horizon` rows ago, for the inputs that have come since."""
         return np.array([ask(model, [x for *_, x in self.waiting]) for model in self.trailing]).T
-
-    def support(self) -> dict[str, float]:
-        return {}
 
 
 def ask(model: Any, xs: list[Row]) -> Any:
@@ -106,5 +102,9 @@ def teach(model: Any, y: float, filled: float, x: Row) -> None:
     if math.isnan(y):
         y = float(ask(model, [x])[0])
         y = y if math.isfinite(y) else filled
-    if not math.isnan(y):
+    if math.isnan(y):
+        return
+    if isinstance(model, compose.Pipeline):  # it takes x first, and its transformers need a dict
+        model.learn_one(dict(x), y)
+    else:
         model.learn_one(y, dict(x) or None)

@@ -1,87 +1,225 @@
 """A row's way through the forecaster.
 
-Asking changes nothing, so the model scores itself. Every few rows is an origin. Once its steps have
-all come, what was served at it teaches the mixtures and the bands.
+Learning a row appends it to the history, and a forecast is fitted to that history. Asking changes
+nothing, so the model scores itself: every few rows, it makes again the forecast of `horizon` rows
+ago, whose steps have all come by now. That teaches the mixtures and the bands.
 """
 
 import itertools
 import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_sparse._base.kernel import Kernel
 from river_sparse._forecasting.bands import StepBands
-from river_sparse._forecasting.inputs import Row
+from river_sparse._forecasting.calendar import Calendar, dates
+from river_sparse._forecasting.effects import InputEffects
+from river_sparse._forecasting.glitches import find_gross
+from river_sparse._forecasting.history import Row, SeriesHistory
+from river_sparse._forecasting.inputs import describe
+from river_sparse._forecasting.linear import LinearExperts
 from river_sparse._forecasting.members import Forecasters
 from river_sparse._forecasting.mixtures import StepMixtures
-from river_sparse._forecasting.outages import Outages
-from river_sparse._forecasting.regressions import Regressions
-from river_sparse._forecasting.seasons import Periods
-from river_sparse._forecasting.smoothers import Smoothers
+from river_sparse._forecasting.past import Past, read_past
+from river_sparse._forecasting.seasons import Periods, fill, is_hourly
+from river_sparse._forecasting.smoothers import smooth
+from river_sparse._forecasting.spread import Spread, spread
 
-SCORED = 2  # steps scored for each row, at most: more learn the weights sooner, and cost more
+WINDOW, CYCLES = 400, 4  # the smoothers read at least these rows and seasons: more are slower
+LAGGED = 16  # seasons that the lags read
+# The linear experts learn from SEASONS seasons, within the bounds of LESSONS rows, and from at most
+# CELLS cells. More cost memory, and slow the refits.
+SEASONS, LESSONS, CELLS = 400, (1_500, 10_000), 200_000
+AWAKE = 100  # rows before their first fit: with fewer, the smoothers serve better
+GROWTH = 0.05  # of the history, between their fits: less is fresher, and slower
+# On a bare series they serve once they have saved the share EARNS of the smoothers' squared errors,
+# by CLEAR standard errors, over about TRIAL origins. Less lets in some that only cost time.
+EARNS, CLEAR, TRIAL = 0.05, 2.5, 100
+GROSS = 25.0  # a squared error counts as at most this many variances in that trial
+INFORMED = 30  # rows with inputs, after which the errors made without any are left out of the bands
+PRIOR = {"smoothers": 1.0, "linear": 0.5, "linear by phase": 0.5}
+
+
+class Outlook(NamedTuple):
+    """By step: the `experts`' forecasts, their mixture's `point`, and its spread."""
+
+    experts: Any
+    point: Any
+    spread: Spread
 
 
 class Forecasting(Kernel):
-    """The smoothers always run: they size the bands, fill gaps, and answer if no expert can.
+    """The smoothers always run: they size the bands, and answer if no expert can.
 
-    `labels` holds the last `horizon`, and `origins` what the smoothers said at those still open.
+    `mixtures` is None while they serve alone. Until then, `trial` has the fading sums of their
+    squared errors, of the linear expert's gains on those, and of the gains' squares. An origin is
+    scored once there are `due` rows, and the linear experts are then refitted if there are `stale`.
     """
 
     def __init__(
         self, horizon: int, periods: Periods, models: dict[Hashable, Any] | None, loss: Any
     ) -> None:
-        self.horizon, self.stride, self.rows = horizon, stride(horizon, periods), 0
-        self.smoothers, self.outages = Smoothers(periods), Outages(periods)
-        self.experts = Forecasters(models, horizon) if models else Regressions(periods, horizon)
-        delay = math.ceil(horizon / self.stride)
-        self.mixtures = StepMixtures(self.experts.prior(), horizon, loss, delay)
-        self.bands = StepBands(horizon, self.stride)
-        self.labels: list[float] = []
-        self.origins: dict[int, Any] = {}
-        self.lowest = math.inf
+        self.horizon, self.periods, self.loss = horizon, periods, loss
+        self.history, self.calendar = SeriesHistory(), Calendar()
+        self.linear: LinearExperts | None = None
+        self.members = Forecasters(models, horizon) if models else None
+        self.mixtures = StepMixtures(dict.fromkeys(models, 1.0), horizon, loss) if models else None
+        self.steps, self.totals = StepBands(horizon), StepBands(horizon)
+        self.due, self.stale = horizon + self._stride(), 0
+        self.trial, self.positive = np.zeros(3), True
 
     def learn(self, y: float, x: Row) -> None:
-        """`y` is NaN if it is missing, and `x` comes from `experts.read`."""
-        clean = self.outages.clean(y, self.smoothers)
-        guess = self.smoothers.expected if self.smoothers.rows else math.nan
-        self.experts.learn(y, self._floored(guess) if math.isnan(clean) else clean, x)
-        self.smoothers.learn(clean)
-        self.labels.append(y)
-        del self.labels[: -self.horizon]
-        self.rows, self.lowest = self.rows + 1, min(self.lowest, y)
-        if (smoothed := self.origins.pop(self.rows - self.horizon, None)) is not None:
-            self._score(*smoothed)
-        if self.rows % self.stride == 0 and self.smoothers.rows:
-            self.origins[self.rows] = self.smoothers.forecast(self.horizon)
+        """`y` is NaN if it is missing."""
+        history, missing = self.history, math.isnan(y)
+        if self.members:
+            filled = fill(np.append(history.labels, y), self.periods)[-1] if history.rows else y
+            self.members.learn(y, float(filled), x)
+        if missing and not history.rows:
+            return
+        cycle = round(max(self.periods, default=1))
+        history.append(y, {} if self.members else x, self._size(), cycle)
+        if history.columns:
+            self.calendar.learn(y, dates(history, history.cells[-1:])[0])
+        self.positive &= not y < 0
+        if history.rows >= self.due:
+            self.due = history.rows + self._stride()
+            self._score()
+            if history.rows >= self.stale and not self.members:
+                self._refit()
 
-    def forecast(self, xs: list[Row], levels: list[float]) -> tuple[Any, Any]:
-        """The forecast by step, and the quantiles by step and level."""
-        smoothed, growth, sizes = self.smoothers.forecast(self.horizon)
-        point = self.mixtures.mix(self._floored(self.experts.forecast(xs, smoothed)), smoothed)
-        offsets = self.bands.offsets(levels, growth, sizes) if levels else np.empty((len(xs), 0))
-        point = self._floored(point)
-        return point, self._floored(point[:, None] + offsets[: len(xs)])
+    def outlook(self, xs: list[Row]) -> Outlook:
+        asked = self.members.forecast(xs) if self.members else None
+        if past := self._past(0, self.history.encode(xs)):
+            return self._outlook(past, asked)
+        zeros = np.zeros(len(xs))
+        point = self.mixtures.mix(asked, zeros) if self.mixtures and self.members else zeros
+        return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros, False, False))
 
-    def weigh(self, xs: list[Row]) -> list[dict[Hashable, float]]:
-        smoothed = self.smoothers.forecast(self.horizon)[0]
-        return self.mixtures.weigh(self._floored(self.experts.forecast(xs, smoothed)))
+    def quantiles(self, outlook: Outlook, levels: Any) -> Any:
+        """By step and level."""
+        return self.steps.quantiles(levels, outlook.point, outlook.spread)
 
-    def _score(self, smoothed: Any, growth: Any, sizes: Any) -> None:
-        forecasts = self._floored(self.experts.recall(smoothed))
-        point = self._floored(self.mixtures.mix(forecasts, smoothed))
-        self.bands.learn(self.labels - point, growth * sizes)
-        self.mixtures.learn(forecasts, self.labels)
+    def total(self, outlook: Outlook, levels: Any) -> Any:
+        """By level, for the sum of the steps."""
+        if len(outlook.point) == 1:
+            return self.quantiles(outlook, levels)[0]
+        return self.totals.quantiles(levels, outlook.point.cumsum(), outlook.spread.summed())[-1]
+
+    def weights(self, outlook: Outlook | None = None) -> list[dict[Hashable, float]]:
+        """By step: those of this forecast, in which some experts may sleep, or else in general."""
+        if self.mixtures:
+            return self.mixtures.weigh(outlook.experts) if outlook else self.mixtures.weights()
+        steps = len(outlook.point) if outlook else self.horizon
+        return [dict.fromkeys(self._prior(), 0.0) | {"smoothers": 1.0} for _ in range(steps)]
+
+    def support(self) -> dict[str, float]:
+        found = {}
+        if self.linear and self.mixtures:
+            found = self.linear.support()
+        elif past := self._past(0, self.history.cells[:0]):
+            found = InputEffects(past, self.history, self.periods).ridge.support()
+        largest = sorted(found, key=lambda name: -abs(found[name]))
+        return {describe(name): found[name] for name in largest}
+
+    def _outlook(self, past: Past, experts: Any) -> Outlook:
+        """`experts` has the forecasts of the user's models, if there are any."""
+        recent, horizon = past.last(self._window()), len(past.cells) - len(past.labels)
+        end = np.flatnonzero(~np.isnan(recent.clean))[-1] + 1
+        labels, effects = recent.clean[:end], self._effects(recent)
+        smoothed = smooth(labels - effects[:end], self.periods, len(effects) - end, self.positive)
+        point = self._floored((smoothed.forecast + effects[end:])[-horizon:])
+        if self.mixtures:
+            if self.linear:
+                experts = np.column_stack([point, self.linear.forecast(past, self.history)])
+            experts = self._floored(experts[:, : len(self.mixtures.names)])
+            point = self._floored(self.mixtures.mix(experts, point))
+        smoothed = smoothed._replace(fitted=smoothed.fitted + effects[:end])
+        if self.history.columns and len(lessons := recent.lessons(labels)) >= INFORMED:
+            labels = np.where(np.arange(end) < lessons[0], np.nan, labels)
+        holidays = recent.holidays[-horizon:]
+        return Outlook(experts, point, spread(labels, smoothed, point, holidays, self.positive))
+
+    def _effects(self, past: Past) -> Any:
+        """What the inputs add to each row. Hourly effects need the whole history, and are kept."""
+        if not self.history.columns:
+            return np.zeros(len(past.cells))
+        if self.linear and is_hourly(self.periods):
+            effects = self.linear.effects
+        else:
+            effects = InputEffects(past, self.history, self.periods)
+        return effects.values(past, effects.features(past, self.history))
+
+    def _score(self) -> None:
+        """Make again the forecast of `horizon` rows ago, and learn from its errors."""
+        history, horizon = self.history, self.horizon
+        if not (past := self._past(horizon, history.cells[-horizon:])):
+            return
+        outlook = self._outlook(past, self.members.recall() if self.members else None)
+        labels = history.labels[-horizon:]
+        errors = labels - outlook.point
+        self.steps.learn(errors, outlook.spread.steps)
+        self.totals.learn(errors.cumsum(), outlook.spread.totals)
+        if self.mixtures or self.linear:
+            gross = find_gross(history.labels[-WINDOW - horizon :])[-horizon:]
+            labels = np.where(gross, np.nan, labels)
+        if self.mixtures:
+            self.mixtures.learn(outlook.experts, labels)
+        elif self.linear:
+            rival = self._floored(self.linear.forecast(past, history)[:, 0])
+            sizes = outlook.spread.steps
+            with np.errstate(all="ignore"):
+                squares = np.minimum(((labels - [outlook.point, rival]) / sizes) ** 2, GROSS)
+            ours, theirs = squares.sum(axis=1, where=~np.isnan(squares).any(axis=0))
+            gain = ours - theirs
+            self.trial = (1 - 1 / TRIAL) * self.trial + [ours, gain, gain**2]
+
+    def _refit(self) -> None:
+        """The rows after the next origin to score are left out, or its errors would flatter."""
+        history, periods = self.history, self.periods
+        rich = bool(history.columns) or is_hourly(periods)
+        if not rich and len(history.labels) < WINDOW:
+            return
+        rows = slice(0, max(len(history.labels) - max(self.horizon - self._stride(), 0), 0))
+        past = read_past(history, self.calendar, periods, rows, history.cells[:0])
+        if past and len(past.lessons(past.clean)) >= AWAKE:
+            self.linear = LinearExperts(past, history, periods, self.horizon)
+            self.stale = history.rows + int(GROWTH * len(history.labels) * (1 if rich else 4))
+            loss, gain, squares = self.trial
+            if not self.mixtures and (rich or gain > max(EARNS * loss, CLEAR * squares**0.5)):
+                self.mixtures = StepMixtures(self._prior(), self.horizon, self.loss)
+
+    def _past(self, back: int, ahead: Any) -> Past | None:
+        """What a forecast reads of the history as it was `back` rows ago."""
+        end = max(len(self.history.labels) - back, 0)
+        span = max(self._window(), round(LAGGED * max(self.periods, default=0)))
+        known = np.flatnonzero(~np.isnan(self.history.labels[:end]))
+        if not len(known):
+            return None
+        rows = slice(max(known[-1] + 1 - span, 0), end)
+        return read_past(self.history, self.calendar, self.periods, rows, ahead)
 
     def _floored(self, values: Any) -> Any:
-        """A series that has come within an error of 0, and never passed it, is taken not to."""
-        stops = self.smoothers.rows and 0 <= self.lowest <= self.smoothers.mean_error()
-        return np.maximum(values, 0.0) if stops else values
+        """A series that has never been negative is taken not to be."""
+        return np.maximum(values, 0.0) if self.positive else values
 
+    def _prior(self) -> dict[Hashable, float]:
+        return dict(list(PRIOR.items())[: 2 + is_hourly(self.periods)])
 
-def stride(horizon: int, periods: Periods) -> int:
-    """The rows between origins. It shares no factor with a period, so origins meet every phase."""
-    cycle = math.lcm(*map(round, periods))
-    return next(n for n in itertools.count(math.ceil(horizon / SCORED)) if math.gcd(n, cycle) == 1)
+    def _window(self) -> int:
+        return max(WINDOW, math.ceil(CYCLES * max(self.periods, default=0)))
+
+    def _size(self) -> int:
+        """The rows that the history keeps. Only linear experts that serve need a long one."""
+        if not (self.linear and self.mixtures):
+            return self._window() + self.horizon
+        lessons = min(max(SEASONS * min(self.periods, default=1), LESSONS[0]), LESSONS[1])
+        lessons = min(lessons, CELLS / (1 + len(self.history.columns)))
+        return max(self._window(), int(lessons)) + self.horizon
+
+    def _stride(self) -> int:
+        """The rows between origins. It shares no factor with a period, so they meet every phase."""
+        least = max(self.horizon / 2, min(len(self.history.labels) / 100, 2 * self.horizon))
+        cycle = math.lcm(*map(round, self.periods))
+        return next(n for n in itertools.count(math.ceil(least)) if math.gcd(n, cycle) == 1)

@@ -125,7 +125,7 @@ def test_the_times_go_on_in_step(times, freq):
     models = fleet.forecast(frame[:4], MODEL, **COLUMNS, freq=freq).models
     table, models = fleet.forecast(frame[4:], MODEL, **COLUMNS, models=models)
     assert table.day.tolist() == list(times[6:]) and table.day.dtype == frame.day.dtype
-    assert table.origin.tolist() == [times[5]] * 3 and models["a"]._model.rows == 6
+    assert table.origin.tolist() == [times[5]] * 3 and models["a"]._model.history.rows == 6
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -10,11 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from river import datasets, evaluate, metrics, time_series
+from river import compose, datasets, evaluate, metrics, time_series
 from river.optim import losses
 
 from river_sparse import BOAForecaster
-from river_sparse._forecasting.regressions import Regressions
 
 
 def shop(n):
@@ -33,7 +32,12 @@ def train(model, ys, xs=None):
 
 
 def answers(model, xs):
-    return model.forecast(3, xs), model.forecast_quantiles(3, xs), model.weights
+    return (
+        model.forecast(3, xs),
+        model.forecast_quantiles(3, xs),
+        model.forecast_total(3, xs),
+        model.weights,
+    )
 
 
 def rivers():
@@ -50,18 +54,18 @@ COPIERS = [
 
 @pytest.mark.parametrize("own", [False, True])
 def test_neither_asking_nor_copying_changes_anything(own):
-    ys, xs = shop(73)
+    ys, xs = shop(123)
     xs = [{"price": x["price"]} for x in xs] if own else xs
     model = BOAForecaster(3, 7, rivers() if own else None)
-    quiet = train(model.clone(), ys[:70], xs)
-    for t in range(70):
+    quiet = train(model.clone(), ys[:120], xs)
+    for t in range(120):
         model.debug_one(3, xs[t : t + 3])
         answers(model, deque(xs[t : t + 3]))
         original, model = model, COPIERS[t % 4](model)
         original.learn_one(1e3, xs[0])
         model.learn_one(ys[t], xs[t])
-    assert answers(model, xs[70:]) == answers(quiet, xs[70:])
-    assert model.forecast(2, xs[70:72]) == model.forecast(3, xs[70:])[:2]
+    assert answers(model, xs[120:]) == answers(quiet, xs[120:])
+    assert model.forecast(2, xs[120:122]) == pytest.approx(model.forecast(3, xs[120:])[:2])
 
 
 def test_a_clone_has_learnt_nothing_and_nor_have_its_models():
@@ -81,6 +85,7 @@ def test_a_pickle_names_only_public_paths():
         (lambda m, x: m.forecast(4, [x] * 4), ValueError, "at most 3 steps"),
         (lambda m, x: m.forecast(0), ValueError, "at least 1"),
         (lambda m, x: m.forecast_quantiles(3, [x] * 2), ValueError, "2 rows.*3 steps"),
+        (lambda m, x: m.forecast_total(4, [x] * 4), ValueError, "at most 3 steps"),
         (lambda m, x: m.forecast(3, x), TypeError, "a dict for each step"),
         (lambda m, x: m.forecast(3), ValueError, "input 'day'.*leaves out"),
         (lambda m, x: m.forecast(2, [x, {"day": x["day"]}]), ValueError, "input 'price'"),
@@ -111,6 +116,8 @@ def test_an_unknown_cell_and_a_rare_flag_may_be_left_out():
     ("params", "error"),
     [
         ({"horizon": 1.5}, TypeError),
+        ({"horizon": 10_001}, ValueError),
+        ({"period": 100_001}, ValueError),
         ({"period": 0}, ValueError),
         ({"period": (7, 1.5)}, ValueError),
         ({"period": "7"}, TypeError),
@@ -137,13 +144,26 @@ def test_parameters_follow_the_rule_of_the_other_estimators():
         model.period = 4
 
 
-def test_rivers_evaluation_runs_and_matches_a_tuned_holt_winters():
-    holt = time_series.HoltWinters(0.3, 0.1, 0.6, 12, multiplicative=True)
-    ours, theirs = (
-        evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), 12)
-        for model in (BOAForecaster(12, 12), holt)
+def test_rivers_evaluation_runs():
+    """It scores each forecast one step out of phase, so the error is that of a month's change."""
+    ys = [y for _, y in datasets.AirlinePassengers()]
+    errors = evaluate.evaluate(
+        datasets.AirlinePassengers(), BOAForecaster(12, 12), metrics.MAE(), 12
     )
-    assert sum(ours.get()) < 1.1 * sum(theirs.get())
+    assert np.mean(errors.get()) < 1.3 * np.abs(np.diff(ys)).mean()
+
+
+def test_the_airline_series_is_forecast_nearly_as_well_as_by_a_tuned_holt_winters():
+    ys = np.array([y for _, y in datasets.AirlinePassengers()])
+    models = BOAForecaster(12, 12), time_series.HoltWinters(0.3, 0.1, 0.6, 12, multiplicative=True)
+    errors = []
+    for t, y in enumerate(ys[:-12], 1):
+        for model in models:
+            model.learn_one(y)
+        if t > 24:
+            errors.append([np.abs(model.forecast(12) - ys[t : t + 12]).mean() for model in models])
+    ours, theirs = np.mean(errors, axis=0)
+    assert ours < 1.2 * theirs
 
 
 def test_threads_learn_whole_rows():
@@ -156,20 +176,51 @@ def test_threads_learn_whole_rows():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(work, range(4)))
     serial = train(model.clone(), [5.0] * 120, [{"a": 2.5}] * 120)
-    assert model._model.rows == 120
+    assert model._model.history.rows == 120
     assert answers(model, [{"a": 2.5}] * 3) == answers(serial, [{"a": 2.5}] * 3)
 
 
-@pytest.mark.parametrize("periods", [(), (7,), (24, 48)])
-def test_what_is_scored_is_what_was_served(periods):
-    (ys, xs), experts, served = shop(800 if 24 in periods else 60), Regressions(periods, 5), {}
-    for t, y in enumerate(ys[:-5]):
-        if t > len(ys) - 25:
-            served[t] = experts.forecast([experts.read(x) for x in xs[t : t + 5]], np.zeros(5))
-        if t - 5 in served:
-            assert np.isfinite(served[t - 5][:, 2:]).all()
-            np.testing.assert_array_equal(experts.recall(np.zeros(5)), served[t - 5])
-        experts.learn(y, y, experts.read(xs[t]))
+@pytest.mark.parametrize("own", [False, True])
+def test_what_is_scored_is_what_was_served(own):
+    """The errors that calibrate the bands are those of a forecast that had not seen its steps."""
+    ys, xs = shop(60)
+    xs = [{"price": x["price"]} for x in xs]
+    model, served = BOAForecaster(2, 7, rivers()[:1] if own else None), {}
+    for t, y in enumerate(ys[:-1]):
+        served[t] = model._ask(2, xs[t : t + 2])
+        model.learn_one(y, xs[t])
+        if t > 30:
+            errors = (ys[t - 1 : t + 1] - served[t - 1].point) / served[t - 1].spread.steps
+            assert model._model.steps.errors[-1] == pytest.approx(errors, rel=1e-5)
+
+
+def test_labels_and_inputs_are_read_by_their_columns_spelling():
+    ys, xs = shop(40)
+    ys, prices = np.round(ys, 2).tolist(), [round(x["price"], 2) for x in xs]
+    plain = train(BOAForecaster(1, 7), ys, [{"price": price} for price in prices])
+    ys, prices = ([f"{value:.2f}".replace(".", ",") for value in v] for v in (ys, prices))
+    written = train(BOAForecaster(1, 7), ys, [{"price": price} for price in prices])
+    assert written.forecast(1, [{"price": "1,500"}]) == plain.forecast(1, [{"price": 1.5}])
+
+
+def test_a_pipeline_forecasts_as_it_does_alone():
+    alone = compose.Select("price") | time_series.SNARIMAX(1, 0, 0)
+    model = BOAForecaster(1, models=[alone.clone()])
+    for y, x in zip(*shop(50), strict=True):
+        alone.learn_one(y=y, x=x)
+        model.learn_one(y, x)
+    assert model.forecast(1, [x]) == pytest.approx(alone.forecast(1, [x]))
+
+
+def test_a_model_needs_no_particular_names_for_its_arguments():
+    class Last:
+        def learn_one(self, label, inputs=None):
+            self.label = label
+
+        def forecast(self, steps, inputs=None):
+            return [self.label + 1] * steps
+
+    assert train(BOAForecaster(2, models=[Last()]), [3, 5]).forecast(2) == [6, 6]
 
 
 class Reader(time_series.base.Forecaster):

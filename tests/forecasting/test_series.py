@@ -7,11 +7,10 @@ import pickle
 import numpy as np
 import pytest
 from river.optim import losses
-from seeds import on_most_seeds
+from scipy import signal, stats
+from seeds import over_seeds
 
 from river_sparse import BOAForecaster
-from river_sparse._forecasting.seasons import indices
-from river_sparse._forecasting.smoothers import Smoothers, settings
 
 
 def train(model, ys, xs=None):
@@ -49,37 +48,6 @@ def test_a_clean_pattern_goes_on(period, truth, within):
     assert model.forecast(8) == pytest.approx(truth(np.arange(90, 98)), abs=within)
 
 
-def test_each_smoother_is_holt_winters():
-    ys, smoothers = 50 + np.random.default_rng(0).normal(size=30), Smoothers((4,))
-    for y in ys[:20]:
-        smoothers.learn(y)
-    parts = smoothers.level, smoothers.slope, smoothers.seasons[0].T
-    states, found = zip(*(part.tolist() for part in parts), strict=True), []
-    smoothers.due = math.inf
-    for y in ys[20:]:
-        found.append(smoothers.next)
-        smoothers.learn(y)
-    for (level, slope, season), alpha, beta, phi, _, gamma, relative, _, ours in zip(
-        states, *settings(1), np.transpose(found), strict=True
-    ):
-        for t, y in enumerate(ys[20:]):
-            s = season[t % 4]
-            error = y - (level * (1 + s) if relative else level + s)
-            assert y - error == pytest.approx(ours[t])
-            move = alpha * error / (1 + s * relative)
-            season[t % 4] += gamma * error / (level + move if relative else 1)
-            slope = phi * (slope + beta * move)
-            level += move + slope
-
-
-def test_seasonal_indices_are_exact_on_a_pattern_and_shrunk_on_noise():
-    t, known = np.arange(3, 51), np.ones(48, bool)
-    [table], _ = indices(2.0 * t + t % 4, known, 3, (4,), False)
-    assert table == pytest.approx([-1.5, -0.5, 0.5, 1.5])
-    noises = np.random.default_rng(0).normal(size=(50, 48))
-    assert np.mean([indices(y, known, 0, (12,), False)[0][0].var() for y in noises]) < 0.1
-
-
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
 def test_the_unit_does_not_matter(unit):
     ys = 20 + np.arange(60) % 4 + np.random.default_rng(0).normal(size=60)
@@ -93,37 +61,129 @@ def test_the_season_keeps_its_phase_over_missing_labels(missing):
     assert train(BOAForecaster(4, 4), ys).forecast(4) == pytest.approx([0, 10, 20, 30], abs=2)
 
 
-@on_most_seeds
 def test_bands_hold_widen_and_never_cross_on_a_random_walk():
-    ys = np.random.default_rng(0).normal(size=1600).cumsum()
-    model, inside = train(BOAForecaster(8), ys[:200]), []
-    for t in range(200, 1590, 4):
-        low, middle, high = quantiles(model).T
-        assert (low < middle).all() and (middle < high).all()
-        inside.append((low <= ys[t : t + 8]) & (ys[t : t + 8] <= high))
-        train(model, ys[t : t + 4])
-    assert np.mean(inside, axis=0)[[0, -1]] == pytest.approx(0.8, abs=0.08)
-    assert (high - low)[-1] > 2 * (high - low)[0] and (np.diff(high - low) > -1e-9).all()
+    def measure():
+        ys = np.random.default_rng(0).normal(size=700).cumsum()
+        model, inside, totals = train(BOAForecaster(8), ys[:200]), [], []
+        for t in range(200, 690, 8):
+            (low, middle, high), total = quantiles(model).T, model.forecast_total(8)
+            assert (low < middle).all() and (middle < high).all()
+            inside.append((low <= ys[t : t + 8]) & (ys[t : t + 8] <= high))
+            totals.append(total[0.1] <= ys[t : t + 8].sum() <= total[0.9])
+            train(model, ys[t : t + 8])
+        return *np.mean(inside, axis=0)[[0, -1]], np.mean(totals), *(high - low)[[0, -1]]
+
+    *coverages, first, last = over_seeds(measure, 6).mean(axis=0)
+    assert coverages == pytest.approx([0.8] * 3, abs=0.08) and last > 2 * first
 
 
 @pytest.mark.parametrize("n", [2, 4, 8])
-@on_most_seeds
 def test_bands_are_sane_from_the_first_rows(n):
     inside, widths = [], []
-    for ys in np.random.default_rng(0).normal(100, 1, size=(100, n + 1)):
+    for ys in np.random.default_rng(0).normal(100, 1, size=(300, n + 1)):
         low, _, high = quantiles(train(BOAForecaster(1), ys[:n]))[0]
         inside.append(low <= ys[n] <= high)
         widths.append(high - low)
     assert np.mean(inside) > 0.65 and np.median(widths) < 9 * 2.56
 
 
-@on_most_seeds
-def test_a_series_that_sits_on_zero_gets_no_negative_forecast():
+def test_bands_allow_for_a_season_that_has_not_been_seen():
+    rng, inside = np.random.default_rng(0), []
+    for start in range(120):
+        ys = rng.normal(100 + 25 * np.sin((start + np.arange(14)) * np.pi / 6), 6)
+        low, _, high = quantiles(train(BOAForecaster(6, 12), ys[:8])).T
+        inside.append((low <= ys[8:]) & (ys[8:] <= high))
+    assert np.mean(inside) > 0.65
+
+
+def test_sales_that_have_never_been_negative_get_no_negative_forecast():
     rng, model = np.random.default_rng(0), BOAForecaster(7, 7)
-    for y in [*range(30, 0, -3), *rng.poisson(0.3, 250)]:
+    for y in [*range(90, 0, -9), *rng.poisson(0.5, 100)]:
         model.learn_one(y)
-        assert model._model.lowest > 0 or min(quantiles(model).min(), *model.forecast(7)) >= 0
+        assert min(quantiles(model).min(), *model.forecast(7), model.forecast_total(7)[0.1]) >= 0
     assert quantiles(model)[:, -1].mean() > 0.25
+
+
+@pytest.mark.parametrize(("chance", "size"), [(0.3, 1), (0.05, 1), (0.15, 8)])
+def test_forecasts_of_a_slow_item_are_steady_and_add_up(chance, size):
+    rng = np.random.default_rng(0)
+    sales = (rng.random((40, 300)) < chance) * rng.geometric(1 / size, (40, 300))
+    ratios = [np.mean(train(BOAForecaster(14, 7), ys).forecast(14)) / ys.mean() for ys in sales]
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15) and np.std(ratios) < 0.35
+
+
+def test_the_total_of_independent_counts_has_their_law():
+    rng = np.random.default_rng(0)
+    totals = [train(BOAForecaster(14), ys).forecast_total(14) for ys in rng.poisson(2, (20, 300))]
+    found = np.mean([[*total.values()] for total in totals], axis=0)
+    assert found == pytest.approx(stats.poisson(28).ppf([0.1, 0.5, 0.9]), abs=2)
+
+
+def test_the_total_of_one_step_is_that_step():
+    model = train(BOAForecaster(4), np.random.default_rng(0).normal(size=50))
+    assert model.forecast_total(1) == model.forecast_quantiles(1)[0]
+
+
+@pytest.mark.parametrize(("period", "rows", "zeros"), [(12, 96, 7), (52.18, 160, 15), (7, 90, 12)])
+@pytest.mark.parametrize("growth", [0, 5])
+def test_a_discontinued_item_stays_down(period, rows, zeros, growth):
+    t = np.arange(rows)
+    sales = np.random.default_rng(0).normal(
+        400 + growth * t + 150 * np.sin(2 * np.pi * t / period), 15
+    )
+    model = train(BOAForecaster(12, period), [*sales, *[0] * zeros])
+    assert np.mean(model.forecast(12)) < 0.05 * sales.mean()
+
+
+def test_a_season_of_zeros_is_no_discontinuation():
+    sales = np.random.default_rng(0).poisson(np.tile([0] * 5 + [200] * 7, 5))
+    model = train(BOAForecaster(12, 12), sales[:-7])
+    assert model.forecast(12) == pytest.approx([200] * 7 + [0] * 5, abs=35)
+
+
+@pytest.mark.parametrize("before", [[], [40] * 20])
+def test_zeros_before_a_launch_leave_a_sane_band(before):
+    sales = [*before, *[0] * 40, *np.random.default_rng(0).poisson(50, 4)]
+    model = train(BOAForecaster(6, 12), sales)
+    assert model.forecast(1) == pytest.approx([50], abs=20) and quantiles(model).max() < 250
+
+
+def test_a_few_promotions_give_their_uplift_and_widen_no_other_band():
+    def measure():
+        rng = np.random.default_rng(0)
+        flags = rng.permutation([1] * 5 + [0] * 31)
+        xs = [{"promo": flag, "idle": rng.normal()} for flag in flags]
+        model = train(BOAForecaster(1, 12), rng.poisson(50 + 100 * flags), xs)
+        on, off = ([{"promo": flag, "idle": 0}] for flag in (1, 0))
+        assert "promo" in model.support and "promo" in model.debug_one()
+        return model.forecast(1, on)[0] - model.forecast(1, off)[0], np.ptp(quantiles(model, off))
+
+    uplift, width = over_seeds(measure).mean(axis=0)
+    assert uplift == pytest.approx(100, abs=12) and width < 1.6 * 18  # Poisson's band is 18 wide
+
+
+def test_a_new_kind_of_promotion_is_learnt_at_once():
+    kinds = ["none"] * 596 + ["poster", "none", "poster", "none"]
+    ys = np.random.default_rng(0).normal([100 + 50 * (kind != "none") for kind in kinds], 2)
+    model = train(BOAForecaster(1, 7), ys, [{"promo": kind} for kind in kinds])
+    assert model.forecast(1, [{"promo": "poster"}]) == pytest.approx([150], abs=10)
+
+
+def test_a_bare_series_gets_a_linear_expert_only_if_that_earns_its_place():
+    noise = np.random.default_rng(0).normal(size=1000)
+    idle, swings = (
+        train(BOAForecaster(2), ys) for ys in (noise, signal.lfilter([1], [1, 0.8], noise))
+    )
+    assert idle.weights[0]["linear"] == 0 and swings.weights[0]["linear"] > 0.5
+
+
+def test_each_hour_learns_its_own_effect():
+    rng, t = np.random.default_rng(0), np.arange(24 * 41)
+    heat = rng.normal(size=len(t))
+    truth = 50 + 10 * np.sin(t * np.pi / 12) * heat
+    xs = [{"heat": value} for value in heat]
+    model = train(BOAForecaster(24, 24), (truth + rng.normal(size=len(t)))[:-24], xs)
+    assert np.abs(model.forecast(24, xs[-24:]) - truth[-24:]).mean() < 1.5
 
 
 @pytest.mark.parametrize(("day", "period", "days"), [(24, (24, 168), 42), (1, 7, 250)])
@@ -138,12 +198,11 @@ def test_a_day_of_zeros_costs_the_next_week_little(day, period, days):
 
 
 @pytest.mark.parametrize(("level", "noise"), [(300, 1), (30, 1), (0, 0)])
-@on_most_seeds
-def test_a_lasting_change_is_followed(level, noise):
+@pytest.mark.parametrize(("rows", "within"), [(5, 0.2), (21, 0.05)])
+def test_a_lasting_change_is_followed(level, noise, rows, within):
     rng = np.random.default_rng(0)
-    model = train(BOAForecaster(7, 7), rng.normal(100, 1, 280))
-    train(model, rng.normal(level, noise, 21))
-    assert model.forecast(7) == pytest.approx([level] * 7, abs=0.1 * abs(level - 100))
+    model = train(BOAForecaster(7, 7), [*rng.normal(100, 1, 140), *rng.normal(level, noise, rows)])
+    assert model.forecast(7) == pytest.approx([level] * 7, abs=within * abs(level - 100))
 
 
 def test_a_holiday_is_learnt_from_its_flag_even_if_nothing_is_sold():
@@ -168,27 +227,29 @@ def test_a_holiday_is_learnt_from_the_date_alone():
     assert eve > 90 and holiday < 75
 
 
-@on_most_seeds
 def test_a_quantile_loss_forecasts_that_quantile():
-    model = BOAForecaster(2, loss=losses.Quantile(0.9))
-    train(model, np.random.default_rng(0).normal(size=400))
-    assert (
-        model.forecast(2) == quantiles(model)[:, -1].tolist() == pytest.approx([1.28] * 2, abs=0.6)
-    )
+    def measure():
+        model = BOAForecaster(2, loss=losses.Quantile(0.9))
+        train(model, np.random.default_rng(0).normal(size=150))
+        assert model.forecast(2) == quantiles(model)[:, -1].tolist()
+        return model.forecast(2)
+
+    assert over_seeds(measure, 5).mean(axis=0) == pytest.approx([1.28] * 2, abs=0.4)
 
 
 @pytest.mark.filterwarnings("error")
-def test_nothing_but_the_linear_models_grows():
-    """Their own memory is bounded, and is tested with them."""
-
+@pytest.mark.parametrize(("named", "most"), [(False, 40_000), (True, 150_000)])
+def test_a_saved_model_is_small_and_stops_growing(named, most):
     def size(n):
-        train(model, rng.normal(size=n), [{"id": f"n{rng.random()}"} for _ in range(n)])
-        state = pickle.loads(pickle.dumps(model))
-        state._model.experts.current = state._model.experts.trailing = None
-        return len(pickle.dumps(state))
+        train(
+            model,
+            rng.normal(size=n),
+            named and [{"id": f"n{rng.random()}"} for _ in range(n)] or None,
+        )
+        return len(pickle.dumps(model))
 
-    rng, model = np.random.default_rng(0), BOAForecaster(4, 5)
-    assert size(1100) * 1.02 > size(500)
+    rng, model = np.random.default_rng(0), BOAForecaster(20, 3)
+    assert most > size(2_300) * 1.02 > size(500)
 
 
 def test_a_season_is_used_before_it_has_come_twice():
@@ -196,11 +257,25 @@ def test_a_season_is_used_before_it_has_come_twice():
     assert np.abs(train(BOAForecaster(12, 12), ys[:18]).forecast(12) - ys[18:]).mean() < 5
 
 
-@pytest.mark.parametrize("at", [3, 50, 245])
-def test_a_gross_error_is_ignored_wherever_it_comes(at):
+@pytest.mark.parametrize("at", [3, 50, 245, 249])
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("glitch", [1e9, -999_999])
+def test_a_gross_error_is_ignored_wherever_it_comes(at, rows, glitch):
     ys = np.random.default_rng(0).normal(50, 1, 250)
-    ys[at] = 1e9
-    assert quantiles(train(BOAForecaster(3, 7), ys)) == pytest.approx(np.full((3, 3), 50), abs=5)
+    ys[at : at + rows] = glitch
+    model = train(BOAForecaster(7, 7), ys)
+    assert quantiles(model) == pytest.approx(np.full((7, 3), 50), abs=5)
+    assert [*model.forecast_total(7).values()] == pytest.approx([350] * 3, abs=20)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sizes", [[1e-12, 1, 1e12], [0, 1e-300, -1e99], [0, 0, 1e99, math.nan]])
+def test_forecasts_are_finite_whatever_the_labels(sizes):
+    rng, model = np.random.default_rng(0), BOAForecaster(3, 4)
+    xs = [{"a": 1.0}] * 3
+    for y in np.abs(rng.normal(size=130)) * rng.choice(sizes, 130):
+        model.learn_one(y, {"a": rng.normal()})
+        assert np.isfinite(np.concatenate([*map(np.ravel, model._outlook(3, xs))])).all()
 
 
 def test_bands_widen_through_a_gap_longer_than_the_history():

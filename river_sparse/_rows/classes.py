@@ -1,7 +1,7 @@
 """Labels that are classes: any hashable values, read as they are and written back to frames."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -31,20 +31,21 @@ def read_class(y: Any) -> Hashable:
     raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
 
 
-def among(classes: Collection[Hashable], labels: Iterable[Hashable]) -> list[Hashable]:
+def among(classes: Collection[Hashable], labels: Sequence[Hashable]) -> list[Hashable]:
     """Each label, or the earlier class that looks the same. Too many classes are refused."""
-    known, first = set(classes), {_look(label): label for label in classes}
-    found = [y if y in known else first.setdefault(_look(y), y) for y in labels]
+    known = set(classes)
+    texts = (c for c in classes if type(c) is str) if str in map(type, labels) else ()
+    first = {as_category(text): text for text in texts}
+    found = [
+        y if y in known or type(y) is not str else first.setdefault(as_category(y), y)
+        for y in labels
+    ]
     if len(known.union(found)) > max(MOST_CLASSES, len(known)):
         raise ValueError(
             f"the labels hold over {MOST_CLASSES:,} classes, which is the most: to predict a "
             "number, use a regressor"
         )
     return found
-
-
-def _look(label: Hashable) -> Hashable:
-    return as_category(label) if type(label) is str else label
 
 
 def spelt_truth(y: Any) -> bool | None:

@@ -2,9 +2,11 @@
 
 import copy
 import datetime as dt
+import gzip
 import io
 import pickle
 import unicodedata
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import duckdb
@@ -247,3 +249,26 @@ def test_a_river_model_takes_a_marked_cell_for_a_plain_one():
     models[1].learn_many(X.astype("category"), y)
     assert models[0].predict_one({"a": 2}) == models[1].predict_one({"a": 2}) != 0
     assert b"river_sparse._" not in pickle.dumps(models[1])
+
+
+def test_too_many_classes_or_names_are_refused():
+    model, X = SABOAMulticlass(), pd.DataFrame({"a": np.arange(1501)})
+    with pytest.raises(ValueError, match="over 1,500 classes"):
+        model.learn_many(X, X.a)
+    with pytest.raises(ValueError, match="1,000,001 names"):
+        model.learn_one(dict.fromkeys(range(1_000_001), 1.0), "a")
+    assert model.predict_proba_one({}) == {}
+
+
+def test_a_model_of_the_last_release_reads_its_columns_as_it_did():
+    """Release 0.3.0 wrote the file, with tests/saved/spellings3.py."""
+    saved = Path(__file__).parents[1] / "saved" / "spellings3.pickle.gz"
+    entry = pickle.loads(gzip.decompress(saved.read_bytes()))
+    model, rows = pickle.loads(entry["model"]), entry["rows"]
+    formula = Formula.from_json(entry["json"])
+    assert [formula.predict_one(x) for x in rows] == pytest.approx(entry["frozen"])
+    assert [model.predict_one(x) for x in rows] == pytest.approx(entry["answers"], abs=0.2)
+    names = set(model.weights)
+    for x, y in zip(rows, entry["answers"], strict=True):
+        model.learn_one(x, y)
+    assert set(model.weights) == names

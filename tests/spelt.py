@@ -71,7 +71,7 @@ MOMENTS = {
         *["%d.%m.%Y, %H:%M:%S,000", "%B %-d, %Y at %-I:%M\u202f%p", "%d-%b-%Y %H:%M:%S"],
     ]
 } | {"p.m.": lambda t: f"{t:%Y-%m-%d %I:%M} {'ap'[t.hour > 11]}.m."}
-MONTHS = {form: strftime(form) for form in ["%b-%y", "%m/%Y", "%B %Y", "%Y-%b", "%Y-%m"]}
+MONTHS = {form: strftime(form) for form in ["%b-%y", "%b'%y", "%m/%Y", "%B %Y", "%Y-%b", "%Y-%m"]}
 QUARTERS = {
     "2025Q1": lambda t: f"{t.year}Q{(t.month + 2) // 3}",
     "Q1 2025": lambda t: f"Q{(t.month + 2) // 3} {t.year}",

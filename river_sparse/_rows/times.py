@@ -4,6 +4,7 @@
 The patterns are for lower case, and keep to what PostgreSQL and DuckDB also understand.
 """
 
+import contextlib
 import datetime
 import re
 
@@ -31,7 +32,7 @@ LAYOUTS = {
     **dict.fromkeys(["Ybd", "bdY", "bY", "Yb", "qY"], ",?[-/ ]"),
     **dict.fromkeys(["mY", "Ym"], "[-/]"),
     "Yq": "[- ]?",
-    "by": "-",  # as Excel writes a month
+    "by": "[-/']",  # as Excel writes a month
 }
 ORDERS = ("dm", "md")
 # Two digits stand for these years. Excel and POSIX put the others in different centuries.
@@ -40,7 +41,7 @@ WEEKDAY = "(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?[.
 BEFORE_CLOCK = "(?:t|,? (?:at )?)"
 CLOCK = (
     r"(?P<hour>\d\d?)"
-    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?|(?= ?[ap])|(?<=t\d\d))"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?|(?= ?[ap])|(?<=[t ]\d\d))"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?))?"
 )
@@ -53,10 +54,17 @@ def pattern(layout: str) -> str:
 
 
 # `rest` is a clock that cannot be read, such as one that ends in EST.
-_AFTER_DAY = rf"(?P<after>{BEFORE_CLOCK}(?:{CLOCK}|(?P<rest>\d\d?:\d\d.*)))?"
+_AFTER_DAY = rf"(?P<after>{BEFORE_CLOCK}(?:{CLOCK}|(?P<rest>\d\d?[:.h]\d\d.*)))?"
 DATES = {k: re.compile(pattern(k) + _AFTER_DAY * ("d" in k), re.ASCII) for k in LAYOUTS}
 ANY_DATE = re.compile("|".join(map(pattern, LAYOUTS)))  # spares most categories the rest
 TIME = re.compile(rf"(?!\d\d?:\d\d ?-){CLOCK}", re.ASCII)  # 9:00-10:00 is a span, and has no zone
+
+COMPACT = re.compile(r"\d{8}t\d{4,6}(z|[-+]\d{4})?|\d{4}-w\d\d(-\d)?", re.ASCII)  # of ISO 8601
+# Mar 25 may be a month or a day. The others are in another language, or end with the year.
+UNREAD = re.compile(
+    rf"{FIELDS['b']} \d\d|\d\d?[- ]{FIELDS['b']}|\d\d?\.? [^\W\d]{{3,10}}\.? {NEAR_YEAR}"
+    rf"|\d{{4}}[年년] ?\d.*|{WEEKDAY}{FIELDS['b']} \d\d? \d\d:\d\d.* {NEAR_YEAR}"
+)
 
 
 def time_readings(text: str) -> list[Reading]:
@@ -65,8 +73,11 @@ def time_readings(text: str) -> list[Reading]:
     if clock := TIME.fullmatch(text):
         time = _at(datetime.datetime.min, clock)
         return [] if time is None else [Reading("date", time.timetz(), _rarity(clock))]
+    if COMPACT.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return [Reading("date", datetime.datetime.fromisoformat(text.upper()), {"rare": True})]
     if not ANY_DATE.match(text):
-        return []
+        return [Reading("date", None, {})] if UNREAD.fullmatch(text) else []
     matches = {layout: match for layout, form in DATES.items() if (match := form.fullmatch(text))}
     readings = []
     for layout, match in matches.items():

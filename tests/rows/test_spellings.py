@@ -89,7 +89,11 @@ def test_dates(write, step):
         ("13/01/2025", "01/02/2025", dt.date(2025, 2, 1)),
         ("01/13/2025", "01/02/2025", dt.date(2025, 1, 2)),
         ("31.01.25", "01.02.25", dt.date(2025, 2, 1)),
-        ("2025-01-01 09:00", "2025-03-02T18", dt.datetime(2025, 3, 2, 18)),
+        *[
+            ("9:00", text, dt.datetime(2025, 3, 2, 18))
+            for text in ("2025-03-02T18", "20250302T1800")
+        ],
+        ("2025-W08", "2025-W09", dt.date(2025, 2, 24)),
     ],
 )
 def test_a_cell_is_read_by_what_its_column_has_shown(first, then, meaning):
@@ -116,6 +120,7 @@ def test_a_cell_is_read_by_what_its_column_has_shown(first, then, meaning):
             ("59000", "06010", "leading zero"),
         ],
         ("01/01/2025", "02/01/2025", "ambiguous"),
+        *[("Mar-25", text, "ambiguous") for text in ("Mar 25", "25-Mar", "31 janvier 2025")],
         ("13/01/2025", "01/13/2025", "day comes first"),
         ("13/01/2025", "13/01/55", "ambiguous"),
         ("2025-01-01 09:00", "2025-01-01 09:00Z", "no time zone"),
@@ -145,7 +150,7 @@ def test_an_ambiguous_or_clashing_cell_is_refused_and_changes_nothing(first, the
         "1.5-10",
         "192.168.100.200",
     ]
-    + ["$0-$50", "12 Main St", "4x4", "May 12"],
+    + ["$0-$50", "12 Main St", "4x4"],
 )
 def test_a_category_with_digits_stays_one(text):
     assert read(SABOALinear(), text) == {f"c={text}": 1}

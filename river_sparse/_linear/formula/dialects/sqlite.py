@@ -5,7 +5,7 @@ import string
 from river_sparse._linear.formula.dialects.lenient import Lenient
 from river_sparse._rows.times import SHORT_MONTHS
 
-DIGITS, BETWEEN = f"'{string.digits}'", f"'{string.ascii_lowercase} ,./-'"
+DIGITS, BETWEEN = f"'{string.digits}'", f"'{string.ascii_lowercase} ,./-'''"
 
 
 class SQLite(Lenient):

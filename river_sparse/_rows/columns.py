@@ -73,8 +73,10 @@ class FormulaColumns:
         return frame
 
     def _renaming(self, names: dict[Any, Any]) -> dict[Any, Any]:
-        absent = [column for column in self.relied if column not in names]
-        return renaming(names, absent, self.known.__contains__) if absent else {}
+        if self.relied.keys() <= names.keys():
+            return {}
+        unknown = [name for name in names if name not in self.known]
+        return renaming(unknown, (k for k in self.relied if k not in names)) if unknown else {}
 
 
 def _refuse(owner: str, absent: list[Hashable], frame: Any, known: Container[Hashable]) -> None:

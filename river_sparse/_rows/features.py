@@ -85,7 +85,7 @@ class Features(Kernel):
             row.scaled[i] = row.centred[i] * f.inverse_scale
 
     def update(self, row: Row, times: float) -> None:
-        """Learn a row that was seen so many times. `moved` then lists the centres' moves.
+        """Learn a row that counts as `times` rows. `moved` then lists the centres' moves.
 
         `gaps` says if it lacked a centred feature, while one that is not pinned has its first
         few gaps.
@@ -124,7 +124,7 @@ class Features(Kernel):
         self.centred.reserve(self.n_centred + 1)
 
     def restate(self, j: int, values: Any, added: float = 0) -> None:
-        """Take a feature's statistics from a sample of its values. It has so many more of them."""
+        """Take a feature's statistics from a sample of its values. Its count grows by `added`."""
         f = feature(self, j)
         f.count = max(f.count + added, 1)
         f.low, f.high, f.mean, f.squares = values.min(), values.max(), values[0], 0
@@ -134,7 +134,7 @@ class Features(Kernel):
         self.rescale(j)
 
     def backdate(self, j: int, values: Any, count: float) -> None:
-        """`restate` a feature that has been there from the first row, and given so many times."""
+        """`restate` a feature that has been there from the first row, and given `count` times."""
         feature(self, j).born, feature(self, j).count = 0, count
         self.restate(j, values)
 

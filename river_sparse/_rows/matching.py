@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 from river_sparse._rows.cells import as_category
@@ -24,17 +24,15 @@ def folded(name: str) -> str:
     return (name.strip() if name.isascii() else as_category(str(unmarked(name)))).casefold()
 
 
-def renaming(
-    names: Iterable[Any], absent: Iterable[Any], is_known: Callable[[Any], bool]
-) -> dict[Hashable, Hashable]:
+def renaming(unknown: Iterable[Any], absent: Iterable[Any]) -> dict[Hashable, Hashable]:
     """For each unknown name that is one of the `absent` columns in another form, that column."""
     wanted: dict[str, list[Hashable]] = {}
     for column in absent:
         if isinstance(column, str):
             wanted.setdefault(folded(column), []).append(column)
     found: dict[Hashable, Hashable] = {}
-    for name in names if wanted else ():
-        if isinstance(name, str) and (columns := wanted.get(folded(name))) and not is_known(name):
+    for name in unknown:
+        if isinstance(name, str) and (columns := wanted.get(folded(name))):
             if len(set(columns)) > 1 or columns[0] in found.values():
                 raise ValueError(
                     f"the column {name!r} may or may not be {columns[0]!r}, since several names "

@@ -37,6 +37,7 @@ cdef class Reader(Kernel):
     cdef dict unmarked(self, dict x)
     cpdef dict renaming(self, Features features, dict x)
     cpdef object features_of(self, Features features, name, value, dict draft)
+    cpdef bint is_known(self, Features features, name)
     cpdef void learn(self, dict draft)
     cdef list read(self, Features features, dict x, Row row, bint learning)
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)

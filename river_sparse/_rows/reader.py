@@ -28,6 +28,7 @@ from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._base.callers import caller_level
 from river_sparse._rows import matching
+from river_sparse._rows.columns import NEARLY_ALL
 from river_sparse._rows.encoded import IMPLIED_ZERO
 from river_sparse._rows.names import Derived
 from river_sparse._rows.spellings import LABEL, Spellings, read_spelt, readings_of
@@ -117,7 +118,10 @@ class Reader(Kernel):
         """The column that each unknown name stands for, as City does for an absent city."""
         absent = None
         for i in range(features.n_centred):
-            if (name := features.names.names[features.centred.data[i]]) not in x:
+            j = features.centred.data[i]
+            f, name = feature(features, j), features.names.names[j]
+            may_be_word = 0 < f.low <= 1 and f.count < NEARLY_ALL * features.rows
+            if not may_be_word and name not in x:
                 absent = absent or []
                 absent.append(name)
         if (self.columns or self.codes) and len(self.columns) <= WIDEST:
@@ -127,7 +131,7 @@ class Reader(Kernel):
                     absent.append(name)
         if absent is None:
             return None
-        return matching.renaming(x, absent, functools.partial(self.is_known, features))
+        return matching.renaming([name for name in x if not self.is_known(features, name)], absent)
 
     def is_known(self, features: Features, name: Hashable) -> bool:
         return name in self.columns or name in self.codes or features.names.find(name) >= 0

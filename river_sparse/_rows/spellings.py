@@ -50,7 +50,7 @@ MARKED = {kind: type(kind.__name__, (Marked, kind), {"plain": kind}) for kind in
 
 @functools.lru_cache(4096)
 def readings_of(text: str) -> tuple[Reading, ...]:
-    """Every way to read a text. A category has none, and nor has a word such as NA or true."""
+    """Every way to read a text. A category has none, and nor has a word like NA or true."""
     bare = text.strip()
     if is_wordy(bare) or (bare.isalnum() and bare[0].isalpha() and not bare[:3].isalpha()):
         return ()

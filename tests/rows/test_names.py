@@ -106,3 +106,11 @@ def test_declared_columns_that_are_rare_or_hold_many_ids_are_taken():
         model.learn_one({"id": t % 700, "code1": 1} | ({"code2": 7} if t % 90 == 89 else {}), t % 2)
     for code in 7, 7.0, "7", "007":
         assert Derived("code2", "category", code) in model.weights
+
+
+def test_words_that_differ_by_case_stay_apart():
+    model = SABOALinear()
+    for t in range(60):
+        model.learn_one({"the": 1 + t % 2} if t % 3 else {"cat": 1}, t % 3)
+    model.learn_one({"The": 1, "THE": 1}, 0)
+    assert {"the", "The", "THE"} <= set(model.weights)

@@ -14,17 +14,17 @@ with needs_extra("fleet"):
 
 from river_sparse._base.arguments import read_count
 from river_sparse._forecasting.estimator import BOAForecaster
-from river_sparse.fleet._cells import is_categorical
+from river_sparse.fleet._calendar import read_freq
 from river_sparse.fleet._combine.model import Combination
 from river_sparse.fleet._combine.submissions import Submissions
 from river_sparse.fleet._errors import errors_by_step
 from river_sparse.fleet._frames import Frame
 from river_sparse.fleet._loop import Loop
-from river_sparse.fleet._partition import Partition
+from river_sparse.fleet._progress import Progress
 from river_sparse.fleet._roles import Roles
-from river_sparse.fleet._series import Origins, Series
+from river_sparse.fleet._schedule import Schedule, read_after
+from river_sparse.fleet._series import Series
 from river_sparse.fleet._step import Step
-from river_sparse.fleet._steps import read_freq
 from river_sparse.fleet._tasks import spread
 
 __all__ = ["Combination", "Result", "combine", "errors_by_step", "forecast", "run"]
@@ -80,7 +80,7 @@ def run(
     target
         The column of labels, or `None` for an unsupervised model. A row with a missing label is
         predicted and not learnt. If a later call brings it again with its label, it is learnt and
-        keeps that prediction.
+        keeps that prediction. A row that has been learnt is not learnt again, and also keeps it.
     features
         The columns of `x`. The default is all the others. A missing cell is left out of `x`.
     models
@@ -97,13 +97,15 @@ def run(
         How late the labels come: a number of the key's rows, a `timedelta`, or the name of a column
         that holds each row's delay in the unit of `time`. A label is learnt just before the first
         row that is that much later, as in River's `progressive_val_score`, or else at the end.
+        A later call goes on from before that end, as one long call would.
 
     Raises
     ------
     TypeError
         If the model is of a kind that cannot predict and then learn a row. No work has started.
     ValueError
-        If a model fails on a row. The message gives the row's key and time, and the model's error.
+        If a model fails on a row, or a row was learnt with another label. The message gives the
+        row's key and time.
 
     Examples
     --------
@@ -128,9 +130,8 @@ def run(
     if source.foreign and method == "predict_proba_one":  # these frames cannot hold dicts
         method = "predict_one"
     dtypes: dict[Any, Any] = dict(zip(roles.names, rows.dtypes, strict=True))
-    codes = [roles.names[column] for column in roles.features if is_categorical(dtypes[column])]
-    step = Step(model, method, dtypes.get(roles.target), codes)
-    loop = Loop(Partition, step, roles, rows.columns[: len(roles.shown)])
+    step = Step(model, method, dtypes.get(roles.target))
+    loop = Loop(Progress, step, roles, rows.columns[: len(roles.shown)])
     table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
     if source.foreign:
         added = source.from_pandas(table.iloc[:, len(roles.shown) :]).iter_columns()
@@ -152,8 +153,9 @@ def forecast(
     client: Any = None,
     npartitions: int | None = None,
     every: int | None = None,
-    after: int | None = None,
+    after: Any = None,
     freq: Any = None,
+    total: bool = False,
 ) -> Result:
     """Learn each key's series up to its last label, and forecast the `model.horizon` next steps.
 
@@ -163,17 +165,22 @@ def forecast(
     Parameters
     ----------
     frame, key, time, target, features, models, client, npartitions
-        As in `run`. The times are numbers or dates, with one row for each key and time, and later
-        than any that the key's model has learnt.
+        As in `run`. The times are numbers or dates, with one row for each key and time. A feature
+        that has never changed within a key needs no future rows.
     model
-        A `BOAForecaster`. Each new key starts from `model.clone()`.
+        A `BOAForecaster`. Each new key starts from `model.clone()`. With no `period`, it takes its
+        seasons from the calendar, such as 7 and 365.25 for days. `period=1` means that it has none.
     every
-        For a backtest: forecast every so many steps, and not only after the last label.
+        For a backtest: forecast every `every` steps, and not only after the last label. All keys
+        have the same origins.
     after
-        How many steps a key learns before its first forecast. The default is `every`, or 1.
+        The first origin, as a date, or as a number of steps from the fleet's first time. The
+        default is `every`. Without `every`, a key needs that many steps of its own, or that date.
     freq
-        The step between times: a number, a `timedelta`, or a pandas alias such as `"MS"` or `"B"`.
-        By default it is found from each key's first rows, and kept with its model.
+        The step between times: a number, a `timedelta`, or a pandas offset such as `"MS"` or `"B"`.
+        By default it is found from the whole frame, and kept with the models.
+    total
+        Add a `total_<level>` for each level: the quantile of the sum over an origin's steps.
 
     Returns
     -------
@@ -203,14 +210,14 @@ def forecast(
     if target is None:
         raise ValueError("target must name the column to forecast")
     every = None if every is None else read_count("every", every)
-    after = read_count("after", (every or 1) if after is None else after)
-    origins, source = Origins(model.clone(), read_freq(freq), every, after), Frame(frame)
+    after = read_after((every or 1) if after is None else after)
+    schedule, source = Schedule(model.clone(), read_freq(freq), every, after, total), Frame(frame)
     roles = Roles(source.columns, key, time, target, features, None)
     rows = source.rows(list(roles.names.values()))
     header = rows.columns[: len(roles.shown)].to_flat_index()
-    for title in set(header) & {"origin", "step", *origins.titles()}:
+    for title in set(header) & {"origin", "step", *schedule.titles()}:
         raise ValueError(f"the result needs the column name {title!r}: rename that column")
-    loop = Loop(Series, origins, roles, header)
+    loop = Loop(Series, schedule, roles, header)
     table, trained = spread(loop, rows, models, npartitions, client, typed=source.foreign)
     table = table.reset_index(drop=True)
     return Result(source.from_pandas(table).to_native() if source.foreign else table, trained)

@@ -3,7 +3,6 @@
 A partition need not meet every class, so the table's columns are settled once all have run.
 """
 
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -18,21 +17,17 @@ DTYPES = {"boolean": "boolean", "integer": "Int64", "floating": "float64", "stri
 
 
 class Layout(NamedTuple):
-    """What kinds of value the predictions are, and the classes or levels that need a column.
-
-    The warnings travel with them, since nobody sees those of a worker.
-    """
+    """What kinds of value the predictions are, and the classes or levels that need a column."""
 
     kinds: set[Any]
     details: list[Hashable]
-    warnings: set[str]
 
 
 class Answers:
     """A partition's key, time and target columns, and the results of `Step.predictor` on it."""
 
-    def __init__(self, shown: Any, answers: list[Any], step: Step, warnings: list[str]) -> None:
-        self.shown, self.detail, self.warnings = shown, step.detail, set(warnings)
+    def __init__(self, shown: Any, answers: list[Any], step: Step) -> None:
+        self.shown, self.detail = shown, step.detail
         details: dict[Hashable, Any] = defaultdict(lambda: np.full(len(shown), np.nan))
         if step.detail:
             for i, (_, values) in enumerate(answers):
@@ -45,7 +40,7 @@ class Answers:
     def layout(self) -> Layout:
         given = self.predictions[~pd.isna(self.predictions)]
         kinds = {pd.api.types.infer_dtype(given)} if len(given) else set()
-        return Layout(kinds, [*self.details], self.warnings)
+        return Layout(kinds, [*self.details])
 
     def table(self, layout: Layout, typed: bool) -> Any:
         """With `typed`, labels get a dtype: Dask and polars cannot look at each one to find it."""
@@ -70,11 +65,9 @@ class Answers:
 
 
 def merge(layouts: Iterable[Layout]) -> Layout:
-    """The layout of the whole table. One warning of each kind is raised here."""
-    kinds, details, texts = (set().union(*parts) for parts in zip(*layouts, strict=True))
-    for text in {text.rpartition(":")[2]: text for text in sorted(texts)}.values():  # by its cure
-        warnings.warn(text, stacklevel=5)
+    """The layout of the whole table."""
+    kinds, details = (set().union(*parts) for parts in zip(*layouts, strict=True))
     try:
-        return Layout(kinds, sorted(details), set())
+        return Layout(kinds, sorted(details))
     except TypeError:
-        return Layout(kinds, sorted(details, key=repr), set())
+        return Layout(kinds, sorted(details, key=repr))

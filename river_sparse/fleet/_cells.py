@@ -11,7 +11,11 @@ import pyarrow as pa
 
 from river_sparse._base.arguments import as_float
 from river_sparse._rows.cells import read_column
+from river_sparse._rows.reading import Spelling
+from river_sparse._rows.spellings import marked, read_written, survey
 from river_sparse.fleet._stream import MISSING
+
+VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
 def missing(column: Any) -> Any:
@@ -23,25 +27,48 @@ def missing(column: Any) -> Any:
     return pd.isna(column.to_numpy(object))
 
 
-def is_categorical(dtype: Any) -> bool:
-    if isinstance(dtype, pd.ArrowDtype):
-        return pa.types.is_dictionary(dtype.pyarrow_dtype)
-    return isinstance(dtype, pd.CategoricalDtype)
+def readable(column: Any) -> Any:
+    """Arrow's UUIDs and views, which pandas can neither sort nor compare, in a form that it can."""
+    kind = getattr(column.dtype, "pyarrow_dtype", None)
+    if kind is None or not (kind == pa.uuid() or kind in VIEWS):
+        return column
+    array = pa.array(column)
+    values = pd.arrays.ArrowExtensionArray(array.cast(VIEWS[kind])) if kind in VIEWS else None
+    return pd.Series(
+        np.array(array.to_pylist(), object) if values is None else values, column.index
+    )
 
 
-def cells(column: Any) -> Any:
+def spelling_of(column: Any) -> Spelling:
+    """What a column's text shows of how to read it. A categorical column holds codes."""
+    kind = getattr(column.dtype, "pyarrow_dtype", pa.null())
+    if isinstance(column.dtype, pd.CategoricalDtype) or pa.types.is_dictionary(kind):
+        return survey(column.unique()) | {"codes": True}
+    if column.dtype.kind not in "OU":
+        return {}
+    return survey(column.to_numpy() if column.dtype == object else column.unique())
+
+
+def cells(column: Any, spelling: Spelling) -> Any:
     """An array whose `tolist` gives plain values, and `MISSING`: a NaN ruins most models."""
-    if (gaps := missing(column)).any():
-        return np.where(gaps, MISSING, column.to_numpy(object))
-    return column.to_numpy(None if column.dtype.kind in "biuf" else object)
+    gaps = missing(column)
+    if spelling:
+        values = np.fromiter(marked(column.to_numpy(object).tolist(), spelling), object)
+    else:
+        values = column.to_numpy(None if column.dtype.kind in "biuf" and not gaps.any() else object)
+    return np.where(gaps, MISSING, values) if gaps.any() else values
 
 
-def floats(column: Any, name: Hashable) -> Any:
+def floats(column: Any, name: Hashable, spelling: Spelling) -> Any:
     """A column that must hold numbers, or text that stands for them."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
     codes, distinct = pd.factorize(column)
-    return np.array([*read_column(distinct, name, "the column"), np.nan])[codes]
+    read = [
+        read_written(cell, name, spelling, "the column")[0] if isinstance(cell, str) else cell
+        for cell in distinct
+    ]
+    return np.array([*read_column(read, name, "the column"), np.nan])[codes]
 
 
 def numbers(columns: list[Any], order: Any) -> Any:
@@ -66,7 +93,7 @@ def in_utc(cell: Any) -> Any:
     return cell.astimezone(datetime.UTC) if aware else cell
 
 
-def fingerprints(columns: dict[Hashable, Any], n: int) -> Any:
+def fingerprints(columns: dict[Hashable, Any], n: int, precision: Any = float) -> Any:
     """A hash of each of the n rows. It depends on neither the columns' order nor their dtypes."""
     total = np.zeros(n, np.uint64)
     for name, column in columns.items():
@@ -75,7 +102,9 @@ def fingerprints(columns: dict[Hashable, Any], n: int) -> Any:
         else:
             codes, distinct = pd.factorize(_hashable(column), use_na_sentinel=False)
             values = np.array([_as_number(cell) for cell in distinct], float)[codes]
-        hashes = pd.util.hash_array(values + 0.0) ^ np.uint64(_as_number(str(name)))
+        with np.errstate(over="ignore"):
+            values = values.astype(precision) + 0.0  # -0.0 becomes 0.0
+        hashes = pd.util.hash_array(values) ^ np.uint64(_as_number(str(name)))
         total += np.where(missing(column), np.uint64(0), pd.util.hash_array(hashes))
     return total
 

@@ -7,6 +7,8 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 import pyarrow as pa
 
+from river_sparse.fleet._cells import readable
+
 
 class Frame:
     """`lazy` is true of a Dask frame, and `foreign` of one from polars or Arrow."""
@@ -26,13 +28,25 @@ class Frame:
 
     def rows(self, names: list[Any]) -> Any:
         if not self.foreign:
-            return self.data[names]
-        return pd.DataFrame({name: _as_pandas(self.data[name]) for name in names})
+            rows = self.data[names]
+            return (
+                rows.map_partitions(_readable, meta=_readable(rows._meta))
+                if self.lazy
+                else _readable(rows)
+            )
+        return pd.DataFrame({name: readable(_as_pandas(self.data[name])) for name in names})
 
     def from_pandas(self, table: Any) -> Any:
         """A narwhals frame of this one's library."""
         arrow = pa.Table.from_pandas(table, preserve_index=False)
         return nw.from_arrow(arrow, backend=self.data.implementation)
+
+
+def _readable(rows: Any) -> Any:
+    rows = rows.copy(deep=False)
+    for j in (j for j, dtype in enumerate(rows.dtypes) if isinstance(dtype, pd.ArrowDtype)):
+        rows.isetitem(j, readable(rows.iloc[:, j]).array)
+    return rows
 
 
 def _as_pandas(column: Any) -> Any:

@@ -3,67 +3,93 @@
 It is kept on the key's model, as plain data, so that it goes wherever the model is saved or sent.
 """
 
-import math
+import copy
+import pickle
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
+from river_sparse._base.saving import FORMAT, MIGRATIONS
+
 ATTRIBUTE = "_fleet_ledger"
-CAPACITY = 10_000  # rows that wait for a label; past it the oldest is forgotten
+RECENT = 400  # rows that are remembered besides the last call's. More allow a wider window.
+WAITING = 10_000  # rows that wait for a label; past it the oldest is forgotten
+MOST = 100_000  # rows that are remembered in all
+LONE = 8  # rows with no tie, after which a time names one row. Fewer refuse more real ties.
+Table = dict[str, Any]  # arrays of one length
 
 
 class Ledger:
-    """`rows` were predicted with no label: each is a time, a fingerprint, a method and its answer.
+    """`rows` has the latest rows' `time`, and what `run` or `forecast` keeps of them.
 
-    `due` says when the last of the labels that were learnt ahead of their delay would have come.
-    `series` is a forecaster's: how many `rows` it has learnt, the time of the `last`, their `freq`,
-    and the `labels` of the last season.
+    `facts` is what the whole fleet knew at the last call. `state` is the key's own.
     """
 
     def __init__(self, model: Any) -> None:
-        kept = getattr(model, "__dict__", {}).get(ATTRIBUTE, {})
-        self.rows: list[tuple[Any, int, str, Any]] = kept.get("rows", [])
-        self.due: dict[str, Any] = kept.get("due", {})
-        self.series: dict[str, Any] = kept.get("series", {"rows": 0, "freq": None, "labels": []})
+        kept = dict(getattr(model, "__dict__", {}).get(ATTRIBUTE, {}))
+        for number in range(kept.get("format", 3), FORMAT) if kept else ():
+            MIGRATIONS[number](self, kept)
+        self.rows: Table = kept.get("rows", {})
+        self.facts: dict[str, Any] = kept.get("facts", {})
+        self.state: dict[str, Any] = kept.get("state", {})
 
     def attach(self, model: Any) -> None:
-        attributes = getattr(model, "__dict__", {})
-        attributes.pop(ATTRIBUTE, None)
-        if self.rows or self.due or self.series["rows"]:
-            attributes[ATTRIBUTE] = vars(self)
+        getattr(model, "__dict__", {})[ATTRIBUTE] = {"format": FORMAT, **vars(self)}
 
-    def remember(self, label: float, period: float) -> None:
-        """Count a step. A missing label is taken from the season, or else the step, before."""
-        labels = self.series["labels"]
-        if labels and not math.isfinite(label):
-            label = labels[-round(period) if len(labels) >= period else -1]
-        labels.append(label)
-        del labels[: -math.ceil(period) - 1]
-        self.series["rows"] += 1
+    def match(self, rows: Table) -> Any:
+        """The place in the ledger of each row that has come before, and -1 for the others.
 
-    def add(self, rows: list[tuple[Any, int, str, Any]]) -> None:
-        self.rows = (self.rows + rows)[-CAPACITY:]
-
-    def match(
-        self, rows: list[tuple[Any, int]], labelled: list[bool], method: str
-    ) -> tuple[dict[int, Any], list[int]]:
-        """Find which of these rows have come before, and strike off those that now have a label.
-
-        It gives the first answer to each row that is unchanged, by its place, and the places of
-        the labelled rows that come at a waiting row's time with other features.
+        `features` and `label` are fingerprints, and the label's is 0 if it is missing.
         """
-        waiting = defaultdict(list)
-        for k, row in reversed(list(enumerate(self.rows))):
-            waiting[row[:3]].append(k)
-        same = {i: ks.pop() for i, row in enumerate(rows) if (ks := waiting.get((*row, method)))}
-        unmatched: dict[Any, list[int]] = defaultdict(list)
-        for (time, _, _), ks in waiting.items():
-            unmatched[time] += ks
-        revised = {
-            i: ks.pop()
-            for i, (time, _) in enumerate(rows)
-            if labelled[i] and i not in same and (ks := unmatched.get(time))
-        }
-        answers = {i: self.rows[k][3] for i, k in same.items()}
-        done = {k for i, k in (same | revised).items() if labelled[i]}
-        self.rows = [row for k, row in enumerate(self.rows) if k not in done]
-        return answers, list(revised)
+        places, ours = np.full(len(rows["time"]), -1), self.rows
+        if not ours or not (free := np.isin(ours["time"], rows["time"])).any():
+            return places
+        waiting, labelled = ours["label"] == 0, rows["label"] != 0
+        is_lone = all(len(set(own["time"].tolist())) == len(own["time"]) for own in (ours, rows))
+        for names, candidates, wanted in [
+            (["time", "features", "label"], True, True),
+            (["time", "features"], waiting, True),
+            (["time", "features"], True, True),
+            (["time"], waiting, labelled),  # the features were revised
+            (["time"], is_lone and len(free) >= LONE, True),
+        ]:
+            found = defaultdict(list)
+            for k, row in _listed(ours, names, free & candidates)[::-1]:
+                found[row].append(k)
+            for i, row in _listed(rows, names, (places < 0) & wanted):
+                if found.get(row):
+                    places[i] = found[row].pop()
+            free[places[places >= 0]] = False
+        return places
+
+    def keep(self, rows: Table, current: Any, waiting: Any) -> Any:
+        """Keep the latest of these rows, and those of the call or that wait. Give the others."""
+        kept = current.copy()
+        kept[-RECENT:], kept[np.flatnonzero(waiting)[-WAITING:]] = True, True
+        kept[np.flatnonzero(kept)[:-MOST]] = False
+        self.rows = take(rows, kept)
+        return ~kept
+
+
+def take(table: Table, rows: Any) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def join(first: Table, second: Table) -> Table:
+    """The rows of both, in the second's columns. The first may be empty."""
+    return {k: np.concatenate([first[k], v]) for k, v in second.items()} if first else dict(second)
+
+
+def duplicate(model: Any) -> Any:
+    """A deep copy. A pickle makes it many times faster, if the model can be pickled."""
+    try:
+        return pickle.loads(pickle.dumps(model, pickle.HIGHEST_PROTOCOL))
+    except (pickle.PickleError, AttributeError, TypeError):  # such as a lambda in a pipeline
+        return copy.deepcopy(model)
+
+
+def _listed(table: Table, names: list[str], chosen: Any) -> list[tuple[int, Any]]:
+    places = np.flatnonzero(chosen)
+    cells = zip(*(table[name][places].tolist() for name in names), strict=True)
+    return list(zip(places.tolist(), cells, strict=True))

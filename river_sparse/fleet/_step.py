@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from river import base, compose
 
 from river_sparse._combining.aggregator import BOAAggregator
 from river_sparse._combining.members import gives_quantiles, quantiles_of
-from river_sparse._linear.estimators import SABOALinear, SABOAMulticlass, _Linear
+from river_sparse._linear.estimators import SABOALinear
 
 QUANTILES = "predict_quantiles_one"
 
@@ -20,18 +20,15 @@ class Step:
     """A checked model and method. It refuses a model that cannot predict and then learn a row.
 
     `labels` is the dtype of the target, or None if there is no target. `detail` names what comes
-    beside the prediction: "probability", "quantile" or None. `codes` names the features whose
-    columns are categorical.
+    beside the prediction: "probability", "quantile" or None.
     """
 
-    def __init__(self, model: Any, method: str, labels: Any, codes: list[Hashable]) -> None:
+    def __init__(self, model: Any, method: str, labels: Any) -> None:
         if isinstance(model, type) or not isinstance(model, base.Base):
             raise TypeError(f"model must be an instance of a River model, not {model!r:.60}")
         if reason := _refusal(model, method, labels):
             raise TypeError(f"model {model!s:.60} {reason}")
         self.model: Any = model.clone()  # what it has learnt need not travel
-        if codes and isinstance(model, _Linear | SABOAMulticlass):  # as `learn_many` reads them
-            self.model = model.clone({"categories": [*(model.categories or ()), *codes]})
         self.method = method
         last = _last(model)
         single = not isinstance(last, base.MultiTargetRegressor)

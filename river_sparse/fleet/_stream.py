@@ -33,37 +33,50 @@ def dicts(names: list[Hashable], arrays: list[Any], n: int) -> Iterator[dict[Any
             yield row_at(blank, names, columns, i)
 
 
+def refuse(rows: Any, reason: str) -> None:
+    """Raise for the first of these rows, if there are any."""
+    if len(rows):
+        raise RowError(rows[0]) from ValueError(reason)
+
+
 def progress(
     predict: Callable[[Any], Any],
     learn: Callable[[Any, Any], None],
     rows: Iterator[Any],
     labels: list[Any],
-    clock: list[int],
-    due: list[int],
+    schedule: list[tuple[Any, Any, int]],
     served: dict[int, Any],
+    held: list[Any],
 ) -> list[Any]:
-    """Predict each row, and learn it before the first later row whose clock reaches `due`.
+    """Predict each row, and learn it before the first later row whose clock reaches its `due`.
 
-    The rows in `served` have their answer there, and are not predicted again.
+    `schedule` has each row's clock, due and number. The rows in `served` have their answer there.
+    `held` is the heap of the labels that wait.
     """
     answers: list[Any] = []
-    waiting: list[Any] = []
     at = 0
     try:
         for i in range(len(labels)):
-            while waiting and waiting[0][0] <= clock[i]:
-                _, at, x = heapq.heappop(waiting)
-                learn(x, labels[at])
+            clock, due, number = schedule[i]
+            while held and held[0][0] <= clock:
+                _, _, at, x, y = heapq.heappop(held)
+                learn(x, y)
             at, x = i, next(rows)
             answers.append(served[i] if i in served else predict(x))
             if labels[i] is MISSING:
                 continue
-            if due[i] <= clock[i]:
+            if due <= clock:
                 learn(x, labels[i])
             else:
-                heapq.heappush(waiting, (due[i], i, x))
-        for _, at, x in sorted(waiting):
-            learn(x, labels[at])
+                heapq.heappush(held, (due, number, i, x, labels[i]))
     except Exception as error:
         raise RowError(at) from error
     return answers
+
+
+def learn_all(learn: Callable[[Any, Any], None], held: list[Any]) -> None:
+    for _, _, at, x, y in sorted(held):
+        try:
+            learn(x, y)
+        except Exception as error:
+            raise RowError(at) from error

@@ -3,6 +3,7 @@
 A task never changes its inputs, so Dask is free to run it again.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -16,6 +17,7 @@ import pandas as pd
 from river_sparse._base.arguments import read_count
 from river_sparse.fleet._answers import merge
 from river_sparse.fleet._cells import fingerprints
+from river_sparse.fleet._ledger import Ledger
 from river_sparse.fleet._loop import ORDER, Loop
 
 HOME = "home"  # a column to shuffle by: Dask's own hash of a date depends on its unit
@@ -44,6 +46,7 @@ def run_pandas(
     """The predictions in the order of the rows, and the models, both in this process."""
     rows = _number(list(loop.roles.names), rows.reset_index(drop=True))
     codes, names = loop.roles.read_keys(rows)
+    loop.settle(_facts(models), lambda method: [getattr(loop, method)(rows)])
     n = max(1, min(n, len(names)))
     parts = [literal(rows[codes % n == i]) for i in range(n)]
     homes = {name: code % n for code, name in enumerate(names)}
@@ -66,9 +69,13 @@ def run_dask(
     shuffle = dask.config.get("dataframe.shuffle.method", None) or "tasks"
     rows = rows.shuffle(HOME, npartitions=n, shuffle_method=shuffle)
     parts = dask.persist(*rows.to_delayed(), scheduler=scheduler)
-    task = literal(loop)
-    keys = dask.compute(*(task.roles.read_keys(part)[1] for part in parts), scheduler=scheduler)
-    homes = {name: i for i, names in enumerate(keys) for name in names}
+
+    def over_parts(method: str) -> Any:
+        task = literal(copy.copy(loop))
+        return dask.compute(*(getattr(task, method)(part) for part in parts), scheduler=scheduler)
+
+    homes = {name: i for i, names in enumerate(over_parts("keys")) for name in names}
+    loop.settle(_facts(models), over_parts)
 
     pairs, idle = _train(loop, parts, homes, models)
     answers, trained = dask.persist(
@@ -80,7 +87,15 @@ def run_dask(
     with dask.config.set({"dataframe.convert-string": False}):  # it would turn labels into text
         meta = loop(meta)[0].table(layout, typed=True)
         table = dd.from_delayed(tables, meta=meta, verify_meta=False)
-    return table, Models(trained, homes, scheduler, idle)
+    return table, Models(trained, homes, scheduler, idle, loop.facts)
+
+
+def _facts(models: Mapping[Any, Any]) -> dict[str, Any]:
+    """What the fleet knew at its last call. A model that has had no row since then knows less."""
+    if isinstance(models, Models):
+        return models.facts
+    known = (Ledger(model).facts for model in models.values())
+    return max(known, key=lambda facts: facts.get("calls", 0), default={})
 
 
 def _number(names: list[str], rows: Any, partition_info: Any = None) -> Any:
@@ -130,9 +145,14 @@ class Models(Mapping[Any, Any]):
     """Models that Dask holds, in `parts`. `homes` gives each key's part. `idle` ones are here."""
 
     def __init__(
-        self, parts: Sequence[Any], homes: dict[Hashable, int], scheduler: Any, idle: dict[Any, Any]
+        self,
+        parts: Sequence[Any],
+        homes: dict[Hashable, int],
+        scheduler: Any,
+        idle: dict[Any, Any],
+        facts: dict[str, Any],
     ) -> None:
-        self.parts, self.scheduler, self.idle = parts, scheduler, idle
+        self.parts, self.scheduler, self.idle, self.facts = parts, scheduler, idle, facts
         self.homes = dict(sorted(homes.items(), key=lambda item: item[1]))
         self._latest: dict[Any, Any] = {}  # so that a pass over the keys fetches each part once
 

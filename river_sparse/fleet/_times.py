@@ -1,4 +1,4 @@
-"""The time column, put in order. Text is read as the models read it."""
+"""The time column as numbers. Text is read as the models read a column."""
 
 import contextlib
 import datetime
@@ -10,113 +10,117 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from river_sparse._rows.reading import Spelling
 from river_sparse._rows.spellings import read_written
 from river_sparse.fleet._cells import in_utc, plain
 
-DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
 DIGITS = re.compile(r"(\d+)")
-CURE = "convert it with pandas.to_datetime(..., format=...)"
+YEAR = re.compile(r"(19|20)\d\d")
+WEEK = re.compile(r"\d{4}-\d\d")  # a model refuses 2025-52, which still has an order
+DOTTED_MONTH = re.compile(r"0[1-9]\.\d\d(\d\d)?")  # 01.2025 is no decimal
+CURE = "convert it with pandas.to_datetime(..., format=...), or to an ordered categorical"
+WRITTEN = "written"  # the zone of times that each have their own offset
 
 
 class Times(NamedTuple):
-    """Each row's rank in time, the moment of each rank, and a warning if the order is a guess."""
+    """Each row's rank in time, its stamp, and the same by the local clock: its wall time.
+
+    `kind` is "number", "date", "span" or "text". Dates and spans are in microseconds. `zone` is
+    None, a `tzinfo`, or `WRITTEN`.
+    """
 
     ranks: Any
-    moments: Any
-    warnings: list[str]
+    stamps: Any
+    walls: Any
+    kind: str
+    zone: Any = None
+
+    def take(self, rows: Any) -> "Times":
+        return Times(self.ranks[rows], self.stamps[rows], self.walls[rows], self.kind, self.zone)
 
 
-def read_times(column: Any, name: Hashable) -> Times:
-    """The moments are numbers, dates in UTC or timedeltas, if the cells stand for such.
+def read_times(column: Any, name: Hashable, spelling: Spelling) -> Times:
+    """An ordered categorical keeps its own order.
 
-    An ordered categorical keeps its own order. Any other order of categories is an accident:
-    Parquet folders come back as 1, 10, 11, 2.
+    Any other order of categories is an accident: Parquet folders come back as 1, 10, 11, 2.
     """
     if isinstance(column.dtype, pd.ArrowDtype):
         column = pa.array(column).to_pandas()
-    if column.dtype == object:  # Python takes the two 2:30 of an autumn night for equal
-        column = pd.Series([in_utc(cell) for cell in column], dtype=object)
-    codes, distinct = pd.factorize(column)
+    # Python takes the two 2:30 of an autumn night for equal.
+    cells = pd.Series(map(in_utc, column), dtype=object) if column.dtype == object else column
+    codes, distinct = pd.factorize(cells)
+    examples = np.empty(len(distinct), int)
+    examples[codes] = np.arange(len(codes))
     ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
-    moments, warnings = plain(distinct), []
+    moments = plain(column.iloc[examples])
+    if moments.inferred_type == "string":
+        moments = _read_texts(moments.tolist(), name, spelling, ordered)
+    elif isinstance(moments, pd.PeriodIndex):
+        moments = moments.to_timestamp()
+
+    walls, zone = moments, getattr(moments, "tz", None)
     if moments.inferred_type in ("date", "datetime"):
+        zone = WRITTEN if any(getattr(cell, "tzinfo", None) for cell in moments) else None
+        walls = pd.to_datetime(
+            [c.replace(tzinfo=None) if hasattr(c, "tzinfo") else c for c in walls]
+        )
         moments = pd.to_datetime(moments, utc=True)
-    elif moments.inferred_type == "string":
-        moments = _read_texts(moments, name, ordered)
-    if ordered:
-        order = distinct.codes
-    elif moments.inferred_type == "string":
-        order = pd.Index(map(_natural, moments), tupleize_cols=False)
-        warnings = _doubts(moments, name)
-    else:
-        order = moments
+    elif zone is not None:
+        walls = moments.tz_localize(None)
+    kind = {"M": "date", "m": "span", "O": "text"}.get(moments.dtype.kind, "number")
+    order = distinct.codes if ordered else _numbered(moments, name) if kind == "text" else moments
     ranks = pd.factorize(order, sort=True)[0]
-    return Times(ranks[codes], moments[np.unique(ranks, return_index=True)[1]], warnings)
+    return Times(ranks, stamps(moments), stamps(walls), kind, zone).take(codes)
 
 
-def as_given(moments: Any, column: Any) -> Any:
-    """The moments with no zone if the column's cells had none, and periods by their start."""
-    if isinstance(moments, pd.PeriodIndex):
-        return moments.to_timestamp()
-    if len(column) and getattr(moments, "tz", None) is not None:
-        cell = _read(cell) if isinstance(cell := column.iloc[0], str) else cell
-        return moments if getattr(cell, "tzinfo", None) else moments.tz_localize(None)
-    return moments
+def stamps(moments: Any) -> Any:
+    """An index as an array, whose values are equal in every call for one moment."""
+    return moments.as_unit("us").asi8 if moments.dtype.kind in "mM" else moments.to_numpy()
 
 
-def stamps(moments: Any) -> list[Any]:
-    """The moments as plain values, which are equal in every call for one moment."""
-    if moments.dtype.kind in "mM":
-        return moments.as_unit("us").asi8.tolist()
-    return moments.tolist() if moments.dtype.kind in "iuf" else [*map(str, moments)]
+def as_dates(micros: Any, zone: Any) -> Any:
+    dates = pd.DatetimeIndex(np.asarray(micros, np.int64).view("M8[us]"))
+    if zone is None:
+        return dates
+    return dates.tz_localize("UTC").tz_convert("UTC" if zone == WRITTEN else zone)
 
 
-def _read(text: str) -> Any:
-    """Text that a model would refuse may still have an order, as the week "2025-52" has."""
+def _read_texts(texts: list[str], name: Hashable, spelling: Spelling, ordered: bool) -> Any:
     try:
-        return read_written(str(text), "time", {}, "the time column")[0]
-    except ValueError:
-        return str(text)
-
-
-def _read_texts(texts: Any, name: Hashable, ordered: bool) -> Any:
-    cells: list[Any] = [*map(_read, texts)]
+        cells = [read_written(str(text), name, spelling, "the time column")[0] for text in texts]
+    except ValueError as error:
+        if not (ordered or all(map(WEEK.fullmatch, texts))):
+            raise ValueError(f"{str(error).partition(': write')[0]}: {CURE}") from None
+        return pd.Index(texts)
     for text, cell in zip(texts, cells, strict=True):
         if cell != cell and not ordered:
             raise ValueError(f"the time column {name!r} has a row with no time: it holds {text!r}")
-        if type(cell) is str and DAY_OR_MONTH_FIRST.match(text) and not ordered:
-            raise ValueError(
-                f"the time column {name!r} holds {text!r}, which could start with the day or the "
-                f"month: {CURE}"
-            )
     kinds = set(map(type, cells))
-    if kinds == {float}:
+    if kinds == {float} and not any(map(DOTTED_MONTH.fullmatch, texts)):
         with contextlib.suppress(ValueError):
-            return pd.to_numeric(texts)  # a float would lose the last digits of a long integer
+            return pd.Index([int(text) for text in texts])  # a float would lose the last digits
         return pd.Index(cells)
     if kinds == {datetime.time}:
         return pd.to_timedelta([cell.isoformat() for cell in cells])
-    # ISO 8601 has forms that no model needs, such as nanoseconds.
-    with contextlib.suppress(ValueError):
-        return pd.to_datetime(texts, format="ISO8601", utc=True)
-    return pd.to_datetime(cells, utc=True) if kinds == {datetime.datetime} else texts
+    return pd.Index(cells if kinds == {datetime.datetime} else texts, dtype=object)
 
 
-def _natural(text: str) -> tuple[Any, ...]:
-    """A key that sorts "week 2" before "week 10", and "week 52 2024" before "week 1 2025"."""
-    parts = DIGITS.split(text)
-    years = [part for part in parts[3::2] if re.fullmatch(r"(19|20)\d\d", part)]
-    year = int(years[0]) if len(years) == 1 and len(parts[1]) <= 2 else 0
-    return year, *(int(part) if i % 2 else part for i, part in enumerate(parts))
+def _numbered(cells: Any, name: Hashable) -> Any:
+    """Keys that sort "week 2" before "week 10", and "week 52 2024" before "week 1 2025".
 
-
-def _doubts(texts: Any, name: Hashable) -> list[str]:
-    """Texts that differ only by their numbers have an order. The alphabet's is a guess."""
-    forms = {DIGITS.sub("0", text): text for text in texts}
-    if len(forms) < 2:
-        return []
-    first, second, *_ = forms.values()
-    return [
-        f"the time column {name!r} holds text such as {first!r} and {second!r}, which is sorted by "
-        f"its letters, so models may learn from the future: {CURE}, or to an ordered categorical"
-    ]
+    The texts must differ only in their numbers, and it must be clear which of those counts most.
+    """
+    if cells.inferred_type != "string":  # such as times of day, or decimals
+        return cells
+    parts = [DIGITS.split(text) for text in cells]
+    numbers = [own[1::2] for own in parts]
+    if all(len(own) == 2 and YEAR.fullmatch(own[1]) and len(own[0]) < 4 for own in numbers):
+        numbers = [own[::-1] for own in numbers]
+    varying = sum(len(set(field)) > 1 for field in zip(*numbers, strict=False))
+    is_one_form = len({tuple(own[::2]) for own in parts}) == 1
+    if not is_one_form or (varying > 1 and any(len(own[0]) < 4 for own in numbers)):
+        raise ValueError(
+            f"the time column {name!r} holds text such as {cells[0]!r} and {cells[-1]!r}, whose "
+            f"order is not known: {CURE}"
+        )
+    return pd.Index([tuple(map(int, own)) for own in numbers], tupleize_cols=False)

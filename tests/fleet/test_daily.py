@@ -1,8 +1,9 @@
 """A job that calls the fleet each day gets what one backtest gets."""
 
 import datetime as dt
+import gzip
 import pickle
-import warnings
+from pathlib import Path
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,11 +12,12 @@ import polars as pl
 import pytest
 from river import base, compose
 
-from river_sparse import BOAQuantiles, SABOALinear, fleet
+from river_sparse import BOAForecaster, BOAQuantiles, SABOAClassifier, SABOALinear, fleet
 
 COLUMNS = {"key": "meter", "time": "time", "target": "y", "features": ["x"], "npartitions": 2}
 KINDS = [pd.DataFrame, pl.DataFrame, lambda frame: dd.from_pandas(frame, 2)]
 HOURS, DAYS = 6, 8
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 def readings():
@@ -95,26 +97,95 @@ def test_rows_whose_features_were_revised_are_all_asked_before_any_is_learnt():
 
 def test_rows_of_one_time_get_their_labels_apart():
     found = calls((1, [1, 2, 2], np.nan), (1, [2], 0.0), (1, [2, 1, 2], 0.0))
-    assert found[3:] == [("learnt", 2), ("learnt", 2), ("learnt", 1), ("asked", 2), ("learnt", 2)]
+    assert found[3:] == [("learnt", 2), ("learnt", 1), ("learnt", 2)]
 
 
-def test_a_row_that_still_has_no_label_is_predicted_afresh():
-    found = calls(([1], 1, np.nan), ([1], 1, np.nan), ([1], 1, 0.0))
-    assert found == [("asked", 1), ("asked", 1), ("learnt", 1)]
+def test_a_row_that_still_has_no_label_is_predicted_afresh_after_a_new_label():
+    found = calls(([1, 2], [1, 2], np.nan), ([2], 2, np.nan), ([1, 2], [1, 2], [0.0, np.nan]))
+    assert found == [("asked", 1), ("asked", 2), ("learnt", 1), ("asked", 2)]
 
 
-@pytest.mark.parametrize(
-    ("delay", "warns"), [(2, 1), (dt.timedelta(hours=5), 1), (1, 0), (dt.timedelta(hours=4), 0)]
-)
-def test_a_backtest_cut_inside_its_delay_warns_once(delay, warns):
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("delay", [None, 9, dt.timedelta(hours=30)])
+@pytest.mark.parametrize("overlap", [0, 2])
+def test_calls_that_overlap_or_are_run_again_equal_one_call(kind, delay, overlap):
+    frame, options, models = readings(), COLUMNS | {"delay": delay}, {}
+    whole, trained = fleet.run(frame, Diary(), **options)
+    for first, last in (0, 1), (0, 1), (2, 2), (3, 7), (3, 7):
+        rows = frame[frame.day.between(first - overlap, last)]
+        table, models = fleet.run(kind(rows), Diary(), **options, models=models)
+        models = pickle.loads(pickle.dumps(dict(models)))
+        assert answers(table) == answers(whole.loc[rows.index])
+    assert all(models[key].calls == trained[key].calls for key in "ab")
+
+
+@pytest.mark.parametrize("model", [SABOALinear(), SABOAClassifier(), bands()], ids=str)
+def test_a_file_that_is_sent_again_gets_its_first_answers(model, tmp_path):
+    frame = readings().assign(x=lambda f: f.x / 7)
+    frame["y"] = frame.y > 4 if isinstance(model, SABOAClassifier) else frame.y
+    first, models = fleet.run(frame, model, **COLUMNS)
+    frame.to_csv(tmp_path / "rows.csv", float_format="%.15g")
+    again, after = fleet.run(pd.read_csv(tmp_path / "rows.csv"), model, **COLUMNS, models=models)
+    assert answers(again) == answers(first)
+    assert after["a"].predict_one({"x": 1}) == models["a"].predict_one({"x": 1})
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("columns", [["y"], ["x", "y"]])
+def test_a_label_that_differs_is_refused(kind, columns):
     frame = readings()
-    models = fleet.run(frame[frame.day < 2], Diary(), **COLUMNS, delay=delay).models
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
-        fleet.run(frame[frame.day == 2], Diary(), **COLUMNS, delay=delay, models=models)
-    assert ["in one call" in str(w.message) and w.filename == __file__ for w in warned] == [
-        1
-    ] * warns
+    models = fleet.run(frame, Diary(), **COLUMNS).models
+    frame.loc[50, columns] += 1
+    with pytest.raises(ValueError, match="meter='b', time=2025-01-01 08:00:00: .*another label"):
+        fleet.run(kind(frame), Diary(), **COLUMNS, models=models)
+
+
+def test_a_row_too_old_to_be_known_is_refused_and_a_late_one_is_learnt():
+    frame, models = pd.DataFrame({"meter": "a", "time": range(1000), "x": 1, "y": 1.0}), None
+    for rows in frame[:990], frame[991:], frame[990:991]:
+        models = fleet.run(rows, Diary(), **COLUMNS, models=models).models
+    assert len(models["a"].calls) == 2000
+    with pytest.raises(ValueError, match="time=0: .*this old"):
+        fleet.run(frame, Diary(), **COLUMNS, models=models)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_key_or_an_earlier_call_shows_the_spelling_for_all(kind):
+    frame = pd.DataFrame({"meter": list("aabb"), "x": ["1,5", "2", "1,500", "2"]})
+    frame["time"], frame["y"] = ["13/01/2025", "14/01/2025", "02/01/2025", "01/02/2025"], frame.x
+    later = frame[2:].assign(meter="c")
+    models = fleet.run(kind(frame), SABOALinear(), **COLUMNS).models
+    models = fleet.run(kind(later), SABOALinear(), **COLUMNS, models=models).models
+    clean = frame[:2].assign(x=[1.5, 2], y=[1.5, 2])
+    expected = fleet.run(clean, SABOALinear(), **COLUMNS).models["a"].predict_one({"x": 3})
+    assert [models[key].predict_one({"x": 3}) for key in "abc"] == [expected] * 3
+
+
+@pytest.mark.parametrize("name", ["run", "forecast"])
+def test_the_fleets_of_release_3_resume(name):
+    saved = pickle.loads(gzip.decompress((SAVED / "fleets3.pickle.gz").read_bytes()))[name]
+    call, model = getattr(fleet, name), SABOALinear() if name == "run" else BOAForecaster(3, 7)
+    options = {"key": "shop", "time": "day", "target": "sold"}
+    rows, expected = pd.DataFrame(saved["rows"]), pd.DataFrame(saved["answer"])
+    table, models = call(rows, model, **options, models=pickle.loads(saved["models"]))
+    np.testing.assert_allclose(table[expected.columns], expected, atol=2)  # the noise's size is 1
+    assert call(rows, model, **options, models=models).predictions.equals(table)
+
+
+def test_a_row_that_waited_under_release_3_is_not_asked_again():
+    saved = pickle.loads(gzip.decompress((SAVED / "fleets3.pickle.gz").read_bytes()))["run"]
+    models = pickle.loads(saved["models"])
+    stamp, _, _, answer = models["a"]._fleet_ledger["rows"][0]
+    rng = np.random.Generator(np.random.PCG64(0))  # the saved rows' own, which no --seed shifts
+    rng.normal(size=240)
+    row = {
+        "shop": "a",
+        "day": pd.Timestamp(stamp, unit="us"),
+        "price": rng.random(240).round(2)[97],
+    }
+    options = {"key": "shop", "time": "day", "target": "sold", "models": models}
+    table, _ = fleet.run(pd.DataFrame([row | {"sold": 45.0}]), SABOALinear(), **options)
+    assert table.prediction[0] == answer
 
 
 class Uncopied(Diary):
@@ -133,6 +204,6 @@ def test_a_model_with_no_row_is_not_copied(kind):
 
 def test_a_model_that_cannot_be_pickled_resumes_and_is_not_changed():
     model = compose.FuncTransformer(lambda x: x) | Diary()
-    before = fleet.run(readings(), model, **COLUMNS).models
+    before = fleet.run(readings().query("day < 4"), model, **COLUMNS).models
     after = fleet.run(readings(), model, **COLUMNS, models=before).models
-    assert len(after["a"][-1].calls) == 2 * len(before["a"][-1].calls) == 4 * HOURS * DAYS
+    assert len(after["a"][-1].calls) == 2 * len(before["a"][-1].calls) == 2 * HOURS * DAYS

@@ -305,8 +305,8 @@ def test_a_pandas_frame_keeps_its_order_and_index():
 def test_a_key_is_known_again_under_another_dtype(kind):
     frame = pd.DataFrame({"shop": range(20), "day": 0, "y": np.arange(20.0)})
     model, models = dummy.StatisticRegressor(stats.Sum()), None
-    for dtype in "int8", "float64", "category":
-        rows = kind(frame.astype({"shop": dtype}))
+    for day, dtype in enumerate(["int8", "float64", "category"]):
+        rows = kind(frame.assign(day=day).astype({"shop": dtype}))
         models = fleet.run(rows, model, **COLUMNS, models=models, npartitions=3).models
     assert probe(models) == {shop: 3 * shop for shop in range(20)}
 

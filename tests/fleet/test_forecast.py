@@ -87,45 +87,82 @@ def test_a_cluster_gives_the_same():
 def test_future_rows_give_the_inputs_and_come_again_with_their_labels():
     frame = sales(60).query("shop == 'a'").assign(price=np.random.default_rng(1).random(60))
     frame["y"] = 50 - 30 * frame.price
-    table, models = fleet.forecast(frame.assign(y=frame.y[:58]), MODEL, **COLUMNS)
-    assert table.forecast.tolist() == pytest.approx(frame.y[58:].tolist(), abs=2)
-    again = fleet.forecast(frame[58:].assign(y=np.nan), MODEL, **COLUMNS, models=models)
+    table, models = fleet.forecast(frame.assign(y=frame.y[:57]), MODEL, **COLUMNS)
+    assert table.forecast.tolist() == pytest.approx(frame.y[57:].tolist(), abs=2)
+    again = fleet.forecast(frame[57:].assign(y=np.nan), MODEL, **COLUMNS, models=models)
     assert again.predictions.equals(table)
-    with pytest.warns(UserWarning, match="features are not known"):
-        table, models = fleet.forecast(frame[58:], MODEL, **COLUMNS, models=models)
-    assert table.empty
-    with pytest.raises(ValueError, match="shop='a'.*already learnt the rows up to 2025-03-01"):
-        fleet.forecast(frame[59:], MODEL, **COLUMNS, models=models)
+    for rows in (
+        frame[57:],
+        frame[57:].assign(y=frame.y[57:58]),
+        frame[57:].assign(y=None, price=None),
+    ):
+        with pytest.raises(ValueError, match=r"shop='a'.*\['price'\] are not known"):
+            fleet.forecast(rows, MODEL, **COLUMNS, models=models)
 
 
-def dates(start, freq, **options):
-    return pd.date_range(start, periods=9, freq=freq, **options)
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_column_that_never_changes_needs_no_future_rows(kind):
+    frame, models = sales(50).assign(region=lambda f: f.shop + "!", area=7.5), None
+    for rows in frame[frame.day < "2025-02-19"], frame[frame.day == "2025-02-19"]:
+        table, models = fleet.forecast(kind(rows), MODEL, **COLUMNS, models=models)
+    expected = fleet.forecast(sales(50), MODEL, **COLUMNS).predictions
+    assert plain(table).forecast.tolist() == pytest.approx(expected.forecast.tolist(), abs=0.1)
+    rows = rows.assign(day=pd.Timestamp("2025-02-20"), area=9)
+    with pytest.raises(ValueError, match=r"\['area'\] are not known"):
+        fleet.forecast(kind(rows), MODEL, **COLUMNS, models=models)
 
 
-@pytest.mark.parametrize(
-    ("times", "freq"),
-    [
-        (np.arange(9) * 5, None),
-        (1990 + np.arange(9) / 4, None),
-        (dates("2024-01-01", "MS"), None),
-        (dates("2023-08-31", "ME"), None),
-        (dates("2024-01-01", "QS"), None),
-        (dates("2020-01-01", "YS"), None),
-        (dates("2025-01-05", "W"), None),
-        (dates("2025-01-01", "15min"), None),
-        (dates("2025-03-26", "D", tz="Europe/Paris"), None),
-        (dates("2025-10-25 23:00", "h", tz="Europe/Paris"), None),
-        (dates("2025-01-01", "B"), "B"),
-        (dates("2025-01-01", "2h"), pd.Timedelta(hours=2)),
-    ],
-    ids=lambda value: str(np.asarray(value).ravel()[:2]),
-)
-def test_the_times_go_on_in_step(times, freq):
-    frame = pd.DataFrame({"shop": "a", "day": times[:6], "y": 1.0}).drop(2)
-    models = fleet.forecast(frame[:4], MODEL, **COLUMNS, freq=freq).models
-    table, models = fleet.forecast(frame[4:], MODEL, **COLUMNS, models=models)
-    assert table.day.tolist() == list(times[6:]) and table.day.dtype == frame.day.dtype
-    assert table.origin.tolist() == [times[5]] * 3 and models["a"]._model.history.rows == 6
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("every", [None, 3])
+@pytest.mark.parametrize("start", [10, 430])
+def test_a_job_that_overlaps_or_is_run_again_gives_the_same(kind, every, start):
+    frame, options = sales(start + 12), COLUMNS | {"every": every, "after": start - 6}
+    days, models = frame.day.unique(), None
+    for first, last in (0, start), (start - 6, start + 6), (start + 1, -1), (start + 1, -1):
+        rows = frame[frame.day.between(days[first], days[last])]
+        table, models = fleet.forecast(kind(rows), MODEL, **options, models=models)
+    whole = fleet.forecast(frame, MODEL, **options).predictions
+    expected = plain(whole[whole.origin >= days[first]])
+    pd.testing.assert_frame_equal(plain(table), expected, check_dtype=False, check_exact=True)
+    rows = rows.assign(y=rows.y.mask(rows.index == rows.index[-2], 7))
+    with pytest.raises(ValueError, match=f"shop='b', day={days[-2]}: .*another label"):
+        fleet.forecast(kind(rows), MODEL, **options, models=models)
+
+
+def test_a_late_label_is_learnt_in_its_place_or_refused():
+    frame = sales(40)
+    models = fleet.forecast(frame.drop(35), MODEL, **COLUMNS).models
+    late = fleet.forecast(frame[35:36], MODEL, **COLUMNS, models=models).predictions
+    assert late.equals(fleet.forecast(frame[:40], MODEL, **COLUMNS).predictions)
+    frame, models = sales(450)[:450], None
+    for rows in frame[:440], frame[441:]:
+        models = fleet.forecast(rows, MODEL, **COLUMNS, models=models).models
+    with pytest.raises(ValueError, match="passed with no label"):
+        fleet.forecast(frame[440:], MODEL, **COLUMNS, models=models)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("after", [10, "2025-01-10", pd.Timestamp("2025-01-09 12:00")])
+def test_all_keys_have_the_same_origins(kind, after):
+    frame = sales().drop(range(30, 42))
+    table = plain(fleet.forecast(kind(frame), MODEL, **COLUMNS, every=7, after=after).predictions)
+    found = table.groupby("shop").origin.agg(lambda days: sorted(set(days.dt.day))).to_dict()
+    assert found == {"a": [10, 17, 24], "b": [17, 24]}
+
+
+def test_a_shorter_horizon_is_followed_and_a_longer_one_refused():
+    models = fleet.forecast(sales()[:9], MODEL, **COLUMNS).models
+    table, _ = fleet.forecast(sales(), MODEL.clone({"horizon": 2}), **COLUMNS, models=models)
+    assert table.step.tolist() == [1, 2] * 2
+    for change in {"horizon": 4}, {"period": 7}:
+        with pytest.raises(ValueError, match=f"its model has the {min(change)}"):
+            fleet.forecast(sales(), MODEL.clone(change), **COLUMNS, models=models)
+
+
+def test_the_total_is_the_forecasters():
+    table, models = fleet.forecast(sales(), MODEL, **COLUMNS, total=True)
+    found = table[table.shop == "b"][["total_0.2", "total_0.8"]].to_numpy().tolist()
+    assert found == [list(models["b"].forecast_total(3).values())] * 3
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -141,23 +178,32 @@ def test_polars_dates_and_compound_keys_keep_their_types():
     assert table.schema["origin"] == table.schema["day"] == pl.Date and ("a", 7) in models
 
 
-def test_a_new_key_with_one_date_gets_forecasts_with_no_times():
+def test_a_key_with_no_label_is_not_dropped_in_silence():
+    with pytest.raises(ValueError, match="shop='b'.*no label yet"):
+        fleet.forecast(sales().assign(y=lambda f: f.y[:30]), MODEL, **COLUMNS)
+
+
+def test_a_fleet_with_one_date_gets_forecasts_with_no_times():
     table = fleet.forecast(sales(1), MODEL, **COLUMNS).predictions
     assert table.day.isna().all() and np.allclose(table.forecast, sales(1).y.repeat(3))
-
-
-def test_months_written_as_numbers_warn():
-    months = [100 * year + month for year in (2024, 2025) for month in range(1, 13)]
-    with pytest.warns(UserWarning, match="such as 202501"):
-        fleet.forecast(pd.DataFrame({"shop": "a", "day": months, "y": 1.0}), MODEL, **COLUMNS)
 
 
 @pytest.mark.parametrize(
     ("days", "options", "error", "message"),
     [
         ([1, 2, 2], {}, ValueError, "day=2.*one row for each time"),
-        ([0, 2, 5], {}, ValueError, "5 is not a whole number of steps.*freq="),
-        (["2025-01-01", "2025-01-03", "2025-01-06"], {}, ValueError, "not a whole number of steps"),
+        ([0, 2, 5], {}, ValueError, "day=5.*not a whole number of steps.*freq="),
+        (["2025-01-06", "2025-01-13", "2025-01-21"], {"freq": "W-MON"}, ValueError, "whole number"),
+        (
+            ["2025-01-01", "2025-01-02", "2025-01-03"],
+            {"freq": "s"},
+            ValueError,
+            "steps are missing",
+        ),
+        ([202311, 202312, 202401], {}, ValueError, "look like dates"),
+        ([20231130, 20231201, 20231202], {}, ValueError, "look like dates"),
+        ([1, 2, 3], {"after": "2025-01-01"}, ValueError, "holds no dates"),
+        ([1, 2, 3], {"after": "01/02/2025"}, ValueError, "after must be"),
         (["2025-01-01", "2025-01-02", "2925-01-03"], {}, ValueError, "steps are missing"),
         (["w1", "w2", "w3"], {}, TypeError, "numbers or dates"),
         ([1, 2, 3], {"freq": "D"}, ValueError, "does not suit"),

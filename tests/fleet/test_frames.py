@@ -157,7 +157,7 @@ def test_a_folder_of_parquet_files_for_each_day(read, tmp_path):
 
 def test_an_ambiguous_date_is_refused_as_the_time():
     frame = pd.DataFrame({"shop": "a", "day": ["01/02/2025", "02/01/2025"], "y": 1.0})
-    with pytest.raises(ValueError, match="'day' holds '01/02/2025'.*to_datetime"):
+    with pytest.raises(ValueError, match="'day' is '01/02/2025'.*to_datetime"):
         fleet.run(frame, LAST, **COLUMNS)
 
 

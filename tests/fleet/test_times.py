@@ -1,15 +1,19 @@
 """Times and keys as files hold them."""
 
 import datetime as dt
+import uuid
 import zoneinfo
 
+import dask
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from river import dummy, stats
 
-from river_sparse import SABOALinear, fleet
+from river_sparse import BOAForecaster, SABOALinear, fleet
 
 COLUMNS = {"key": "k", "time": "t", "target": "y"}
 MEAN = dummy.StatisticRegressor(stats.Mean())
@@ -30,6 +34,8 @@ def running_means(times):
         ["9:30", "11:00 AM", "6:40 PM"],
         ["11/2024", "12/2024", "01/2025"],
         ["2013/1/9", "2013/01/10", "2013-02-01"],
+        ["11.2024", "12.2024", "01.2025"],
+        ["30/01/2025", "01/02/2025", "02/02/2025"],
         ["−3", "-2", "10"],
         ["Q3 2024", "Q4 2024", "Q1 2025"],
         ["week 9 2024", "week 52 2024", "week 1 2025"],
@@ -49,9 +55,20 @@ def test_a_blank_time_is_refused(times, blank):
         running_means([*times, blank])
 
 
-def test_an_order_by_letters_warns():
-    with pytest.warns(UserWarning, match="sorted by its letters.*ordered categorical"):
-        running_means(["spring", "summer", "autumn"])
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["spring", "summer", "autumn"],
+        ["11/23", "12/23", "01/24"],
+        ["11.23", "12.23", "01.24"],
+        ["Q3 23", "Q4 23", "Q1 24"],
+        ["01/02/2025", "02/02/2025", "01/03/2025"],
+    ],
+    ids=lambda times: times[0],
+)
+def test_text_of_no_known_order_is_refused(times):
+    with pytest.raises(ValueError, match="time column 't'.*ordered categorical"):
+        running_means(times)
 
 
 def test_the_hour_that_comes_twice_is_in_order():
@@ -79,3 +96,30 @@ def test_polars_integers_of_128_bits_keep_their_digits():
     table, models = fleet.run(frame, SABOALinear(), **COLUMNS)
     assert sorted(models) == [2**100, 2**100 + 1]
     assert table["prediction"].to_list() == pytest.approx([0, 0, 5, 7])
+
+
+UUIDS = pa.array([uuid.UUID(int=i % 2).bytes for i in range(6)], pa.uuid())
+VIEWS = pa.array([*"ababab"], pa.string_view())
+
+
+@pytest.mark.parametrize(
+    ("cells", "library"),  # Dask itself can hold no string view
+    [(UUIDS, "arrow"), (UUIDS, "pandas"), (UUIDS, "dask"), (VIEWS, "arrow"), (VIEWS, "pandas")],
+)
+def test_uuids_and_string_views_are_keys_and_features(library, cells):
+    frame = pa.table({"k": cells, "one": [1] * 6, "t": [0, 0, 1, 1, 2, 2], "y": [1.0, 5] * 3})
+    if library != "arrow":
+        frame = frame.to_pandas(types_mapper=pd.ArrowDtype)
+    if library == "dask":
+        parts = [dask.delayed(frame, traverse=False)]
+        with dask.config.set({"dataframe.convert-string": False}):
+            frame = dd.from_delayed(parts, meta=frame[:0], verify_meta=False)
+    table, models = fleet.run(frame, MEAN, **COLUMNS)
+    assert [models[key].predict_one({}) for key in cells[:2].to_pylist()] == [1, 5]
+    table, models = fleet.forecast(frame, BOAForecaster(1), **COLUMNS)
+    found = table.to_pydict() if library == "arrow" else dask.compute(table)[0].to_dict("list")
+    assert dict(zip(found["k"], np.round(found["forecast"]), strict=True)) == dict(
+        zip(cells[:2].to_pylist(), [1, 5], strict=True)
+    )
+    model = fleet.run(frame, SABOALinear(), **COLUMNS | {"key": "one"}).models[1]
+    assert f"k={cells[1].as_py()}" in map(str, model.weights)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from river_sparse._rows.frames import Floats
-from river_sparse.fleet._cells import floats, missing
+from river_sparse.fleet._cells import floats, missing, spelling_of
 from river_sparse.fleet._frames import Frame
 from river_sparse.fleet._roles import Roles
-from river_sparse.fleet._times import read_times, stamps
+from river_sparse.fleet._times import read_times
 
 BOUND = re.compile(r"(.+)-(?:(lo|hi)-(\d+\.?\d*)|median)")
 QUANTILE = re.compile(r"quantile_(\d*\.?\d+(?:e-\d+)?)")
@@ -44,7 +44,7 @@ class Submissions:
         names = [*(roles.names[column] for column in roles.keys), origin, time]
         self.shown = given[names].iloc[firsts].reset_index(drop=True)
         self.y, self._places = np.full(len(firsts), np.nan), places
-        self._gather(self.y, places, target, floats(given[target], target))
+        self._gather(self.y, places, target, _floats(given[target], target))
 
         self.levels = np.array(sorted({level for _, level in columns.values()} - {POINT}))
         if expert is None:
@@ -56,7 +56,7 @@ class Submissions:
             self.experts = distinct.tolist()
         self._columns, self.forecast = [], np.zeros(len(firsts), bool)
         for column, (name, level) in columns.items():
-            values = floats(given[column], column)
+            values = _floats(given[column], column)
             self.forecast[places[np.isfinite(values)]] = True
             whose = self.experts.index(name) if expert is None else experts
             self._columns.append((column, whose, level, values))
@@ -78,16 +78,19 @@ class Submissions:
         return ", ".join([self.roles.describe(self.keys[self.key[row]]), *moments])
 
     def _read_times(self, origins: Any, times: Any, origin: Any, time: Any) -> list[Any]:
-        found, kinds = [], set()
+        found, kinds, spelling = [], set(), spelling_of(origins) | spelling_of(times)
         for column, name in (origins, origin), (times, time):
             if missing(column).any():
                 raise ValueError(f"the column {name!r} has a row with no time")
-            ranks, moments, _ = read_times(column, name)
-            self.dated = moments.dtype.kind == "M"
-            kinds.add("number" if moments.dtype.kind in "iuf" else moments.dtype.kind)
-            found.append(np.array(stamps(moments))[ranks])
-        if len(times) and kinds not in ({"number"}, {"M"}):
-            raise TypeError(f"{origin!r} and {time!r} must both hold dates, or both numbers")
+            read = read_times(column, name, spelling)
+            self.dated = read.kind == "date"
+            kinds.add((read.kind, read.zone is None))
+            found.append(read.stamps)
+        if len(times) and (len(kinds) > 1 or read.kind not in ("number", "date")):
+            raise TypeError(
+                f"{origin!r} and {time!r} must both hold dates, or both numbers. Dates must "
+                "both have a zone, or neither."
+            )
         return found
 
     def _gather(self, out: Floats, cells: Any, column: Hashable, values: Floats) -> None:
@@ -99,6 +102,10 @@ class Submissions:
                 f"{self.describe(self._places[i])}: duplicate rows differ in {column!r}, "
                 f"with {values[i]} and {out[cells[i]]}. Keep one of them."
             )
+
+
+def _floats(column: Any, name: Hashable) -> Floats:
+    return floats(column, name, spelling_of(column))
 
 
 def _wide_columns(names: list[Hashable]) -> dict[Hashable, tuple[Hashable, float]]:

@@ -6,34 +6,41 @@ import numpy as np
 from scipy import special
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.spread import Spread
 
 ERRORS, ORIGINS = 2_000, 100  # the least that are kept: more give steadier bands, and slower ones
-PATIENCE = 14.0  # origins, after which the errors served count for more than the theory
 FREEDOM = 8  # of Student's law, which gives the theory's tails: fewer give heavier ones
+# That law's scale, in deviations. A total's gives it exactly that deviation. A step's is wider,
+# since the history's own errors, which are peaked, narrow it again.
+STEP_WIDTH, TOTAL_WIDTH = 0.92, (1 - 2 / FREEDOM) ** 0.5
+SAMPLE = 40.0  # errors one step ahead, after which their shape counts for more than the law's
 POOL = 1.3  # a step shares errors with those within this factor: more is smoother, and more biased
 TRIM = 0.98  # errors past this quantile count as at it, so that a glitch does not set a band
 GROSS = 30.0  # an error of this many deviations says only that the rows before were flat
-SAMPLE = 40.0  # errors one step ahead, after which their shape counts for more than the theory's
-WIDTH = 0.92  # the scale of Student's law, in deviations
 
 
-def theory(levels: Any, means: Any, deviations: Any, positive: bool) -> Any:
+def law(levels: Any, means: Any, deviations: Any, positive: bool, width: float) -> Any:
     """By step and level, the quantile's distance from the mean, in deviations.
 
     A positive series has a gamma law, which is skewed when the mean is small beside the deviation.
     """
-    tails = np.tile(WIDTH * special.stdtrit(FREEDOM, levels), (len(means), 1))
+    tails = width * special.stdtrit(FREEDOM, levels)
     if not positive:
-        return tails
-    root = np.clip(means / np.maximum(deviations, 1e-100 * means + 1e-300), 0.1, 1e3)[:, None]
-    return special.gammaincinv(root**2, special.ndtr(tails.clip(-8, 8))) / root - root
+        return np.tile(tails, (len(means), 1))
+    root = np.maximum(means / np.maximum(deviations, 1e-3 * means + 1e-300), 0.1)[:, None]
+    return special.gammaincinv(root**2, special.ndtr(np.minimum(tails, 8))) / root - root
+
+
+def borrow(levels: Any, shapes: Any, errors: Any, shares: Any) -> Any:
+    """The law's `shapes`, moved towards that of the history's errors by each step's share."""
+    if not len(errors):
+        return shapes
+    trust = shares[:, None] * len(errors) / (len(errors) + SAMPLE)
+    return shapes + trust * (empirical(errors, levels) - shapes)
 
 
 def empirical(values: Any, levels: Any) -> Any:
-    return np.interp(
-        np.multiply(levels, len(values)) - 0.5, np.arange(len(values)), np.sort(values)
-    )
+    places = np.multiply(levels, len(values)) - 0.5
+    return np.interp(places, np.arange(len(values), dtype=float), np.sort(values))
 
 
 class StepBands(Kernel):
@@ -48,28 +55,21 @@ class StepBands(Kernel):
             kept = self.errors[-max(ORIGINS, ERRORS // len(row)) :]
             self.errors = np.vstack([kept, row], dtype=np.float32)
 
-    def quantiles(self, levels: Any, means: Any, spread: Spread) -> Any:
-        """By step and level. Near steps borrow the shape of the history's errors."""
-        shapes, n = theory(levels, means, spread.steps, spread.positive), len(spread.errors)
-        if n:
-            trust = spread.fresh[:, None] * n / (n + SAMPLE)
-            shapes += trust * (empirical(spread.errors, levels) - shapes)
-        values = means[:, None] + spread.steps[:, None] * self._corrected(levels, shapes)
-        values = np.round(values) if spread.whole else values
-        return np.maximum(values, 0.0) + 0.0 if spread.positive else values
+    def correct(self, levels: Any, shapes: Any, steps: Any, patience: float) -> Any:
+        """The `shapes` of these steps, which count from 0, moved towards the errors served.
 
-    def _corrected(self, levels: Any, shapes: Any) -> Any:
-        """The theory's `shapes`, by step and level, moved towards what the errors served say."""
-        known, sizes = ~np.isnan(self.errors), np.abs(np.nan_to_num(self.errors), dtype=float)
-        if not known.any() or not (cap := empirical(sizes[known], TRIM)):
+        Those count for more than the theory after `patience` origins.
+        """
+        known, sizes = ~np.isnan(self.errors), np.fmax(np.abs(self.errors), 0, dtype=float)
+        if not len(known) or not (cap := empirical(sizes[known], TRIM)):
             return shapes
-        steps = np.arange(1, known.shape[1] + 1)
-        first, last = np.ceil(steps / POOL) - 1, np.minimum(steps * POOL, len(steps))
-        sums = np.zeros((2, len(steps) + 1))
-        sums[:, 1:] = np.cumsum([np.minimum(sizes, cap).sum(axis=0), known.sum(axis=0)], axis=1)
+        ahead = np.arange(1, known.shape[1] + 1)
+        first, last = np.ceil(ahead / POOL) - 1, np.minimum(ahead * POOL, len(ahead))
+        sums = np.zeros((2, len(ahead) + 1))
+        sums[0, 1:], sums[1, 1:] = np.minimum(sizes, cap).sum(axis=0), known.sum(axis=0)
+        sums = sums.cumsum(axis=1)
         totals, counts = sums[:, last.astype(int)] - sums[:, first.astype(int)]
         # One error of the usual size stands in for a step that has none.
-        means = (totals + totals.sum() / counts.sum()) / (counts + 1)
-        served = np.outer(means, empirical((self.errors / means)[known], levels))
-        trust = len(known) ** 2 / (len(known) ** 2 + PATIENCE**2)
-        return shapes + trust * (served[: len(shapes)] - shapes)
+        means = (totals + sums[0, -1] / sums[1, -1]) / (counts + 1)
+        served = means[steps, None] * empirical((self.errors / means)[known], levels)
+        return shapes + (served - shapes) / (1 + (patience / len(known)) ** 2)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_sparse._base.kernel import Kernel
-from river_sparse._forecasting.bands import StepBands
+from river_sparse._forecasting.bands import STEP_WIDTH, TOTAL_WIDTH, StepBands, borrow, law
 from river_sparse._forecasting.calendar import Calendar, dates
 from river_sparse._forecasting.effects import InputEffects
 from river_sparse._forecasting.glitches import find_gross
@@ -24,10 +24,9 @@ from river_sparse._forecasting.members import Forecasters
 from river_sparse._forecasting.mixtures import StepMixtures
 from river_sparse._forecasting.past import Past, read_past
 from river_sparse._forecasting.seasons import Periods, fill, is_hourly
-from river_sparse._forecasting.smoothers import smooth
+from river_sparse._forecasting.smoothers import WINDOW, smooth, window
 from river_sparse._forecasting.spread import Spread, spread
 
-WINDOW, CYCLES = 400, 4  # the smoothers read at least these rows and seasons: more are slower
 LAGGED = 16  # seasons that the lags read
 # The linear experts learn from SEASONS seasons, within the bounds of LESSONS rows, and from at most
 # CELLS cells. More cost memory, and slow the refits.
@@ -39,6 +38,10 @@ GROWTH = 0.05  # of the history, between their fits: less is fresher, and slower
 EARNS, CLEAR, TRIAL = 0.05, 2.5, 100
 GROSS = 25.0  # a squared error counts as at most this many variances in that trial
 INFORMED = 30  # rows with inputs, after which the errors made without any are left out of the bands
+# Origins after which the errors served count for more in the bands than the theory, which is the
+# smoothers' own, and says less of other experts.
+PATIENCE, PATIENCE_WITH_EXPERTS = 50.0, 14.0
+COUNTED = 5  # whole labels, after which a series is taken to be a count
 PRIOR = {"smoothers": 1.0, "linear": 0.5, "linear by phase": 0.5}
 
 
@@ -95,17 +98,24 @@ class Forecasting(Kernel):
             return self._outlook(past, asked)
         zeros = np.zeros(len(xs))
         point = self.mixtures.mix(asked, zeros) if self.mixtures and self.members else zeros
-        return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros, False, False))
+        return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros))
 
     def quantiles(self, outlook: Outlook, levels: Any) -> Any:
         """By step and level."""
-        return self.steps.quantiles(levels, outlook.point, outlook.spread)
+        means, (deviations, _, errors, fresh) = outlook.point, outlook.spread
+        shapes = law(levels, means, deviations, self.positive, STEP_WIDTH)
+        shapes = borrow(levels, shapes, errors, fresh)
+        shapes = self.steps.correct(levels, shapes, slice(len(means)), self._patience())
+        return self._as_labels(means[:, None] + deviations[:, None] * shapes)
 
     def total(self, outlook: Outlook, levels: Any) -> Any:
         """By level, for the sum of the steps."""
-        if len(outlook.point) == 1:
+        if not (last := len(outlook.point) - 1):
             return self.quantiles(outlook, levels)[0]
-        return self.totals.quantiles(levels, outlook.point.cumsum(), outlook.spread.summed())[-1]
+        mean, deviation = outlook.point.sum(keepdims=True), outlook.spread.totals[-1:]
+        shapes = law(levels, mean, deviation, self.positive, TOTAL_WIDTH)
+        shapes = self.totals.correct(levels, shapes, [last], self._patience())
+        return self._as_labels(mean + deviation * shapes[0])
 
     def weights(self, outlook: Outlook | None = None) -> list[dict[Hashable, float]]:
         """By step: those of this forecast, in which some experts may sleep, or else in general."""
@@ -125,7 +135,7 @@ class Forecasting(Kernel):
 
     def _outlook(self, past: Past, experts: Any) -> Outlook:
         """`experts` has the forecasts of the user's models, if there are any."""
-        recent, horizon = past.last(self._window()), len(past.cells) - len(past.labels)
+        recent, horizon = past.last(window(self.periods)), len(past.cells) - len(past.labels)
         end = np.flatnonzero(~np.isnan(recent.clean))[-1] + 1
         labels, effects = recent.clean[:end], self._effects(recent)
         smoothed = smooth(labels - effects[:end], self.periods, len(effects) - end, self.positive)
@@ -135,11 +145,13 @@ class Forecasting(Kernel):
                 experts = np.column_stack([point, self.linear.forecast(past, self.history)])
             experts = self._floored(experts[:, : len(self.mixtures.names)])
             point = self._floored(self.mixtures.mix(experts, point))
-        smoothed = smoothed._replace(fitted=smoothed.fitted + effects[:end])
         if self.history.columns and len(lessons := recent.lessons(labels)) >= INFORMED:
             labels = np.where(np.arange(end) < lessons[0], np.nan, labels)
+        run, season = slice(end - len(smoothed.fitted), end), min(self.periods, default=1)
+        smoothed = smoothed._replace(fitted=smoothed.fitted + effects[run])
         holidays = recent.holidays[-horizon:]
-        return Outlook(experts, point, spread(labels, smoothed, point, holidays, self.positive))
+        errors = spread(labels[run], smoothed, point, holidays, self.positive, season)
+        return Outlook(experts, point, errors)
 
     def _effects(self, past: Past) -> Any:
         """What the inputs add to each row. Hourly effects need the whole history, and are kept."""
@@ -193,7 +205,7 @@ class Forecasting(Kernel):
     def _past(self, back: int, ahead: Any) -> Past | None:
         """What a forecast reads of the history as it was `back` rows ago."""
         end = max(len(self.history.labels) - back, 0)
-        span = max(self._window(), round(LAGGED * max(self.periods, default=0)))
+        span = max(window(self.periods), round(LAGGED * max(self.periods, default=0)))
         known = np.flatnonzero(~np.isnan(self.history.labels[:end]))
         if not len(known):
             return None
@@ -202,21 +214,27 @@ class Forecasting(Kernel):
 
     def _floored(self, values: Any) -> Any:
         """A series that has never been negative is taken not to be."""
-        return np.maximum(values, 0.0) if self.positive else values
+        return np.maximum(values, 0.0) if self.positive and self.history.rows else values
+
+    def _as_labels(self, quantiles: Any) -> Any:
+        """The quantiles of a count are whole numbers."""
+        labels = self.history.labels
+        is_count = len(labels) >= COUNTED and not (labels > np.floor(labels)).any()
+        return self._floored(quantiles.round() if is_count else quantiles) + 0.0  # never −0
+
+    def _patience(self) -> float:
+        return PATIENCE_WITH_EXPERTS if self.mixtures else PATIENCE
 
     def _prior(self) -> dict[Hashable, float]:
         return dict(list(PRIOR.items())[: 2 + is_hourly(self.periods)])
 
-    def _window(self) -> int:
-        return max(WINDOW, math.ceil(CYCLES * max(self.periods, default=0)))
-
     def _size(self) -> int:
         """The rows that the history keeps. Only linear experts that serve need a long one."""
         if not (self.linear and self.mixtures):
-            return self._window() + self.horizon
+            return window(self.periods) + self.horizon
         lessons = min(max(SEASONS * min(self.periods, default=1), LESSONS[0]), LESSONS[1])
         lessons = min(lessons, CELLS / (1 + len(self.history.columns)))
-        return max(self._window(), int(lessons)) + self.horizon
+        return max(window(self.periods), int(lessons)) + self.horizon
 
     def _stride(self) -> int:
         """The rows between origins. It shares no factor with a period, so they meet every phase."""

@@ -15,6 +15,7 @@ Periods = tuple[float, ...]
 
 LONGEST = 100_000  # period: each forecast reads a few seasons of history
 DAY = 24  # a shortest period that is a multiple of this is taken to be a day, or a week, of hours
+DEAD = 0.1  # the least seasonal factor that a label is divided by
 MEMORY = 6  # seasons that an index rests on: fewer follow a changing season, and are noisier
 # The prior on a season's spectrum. Harmonic j has the variance strength·j^(−decay), in units of the
 # noise's. A decay of 0 suits a spike, such as December's, and a high one a smooth wave.
@@ -90,7 +91,7 @@ def decompose(labels: Any, periods: Periods, ahead: int, relative: bool) -> tupl
         phases = phase(np.arange(n + ahead), period)
         table, leverages = shrunk_means(phases[rows], gaps, weights, math.ceil(period))
         index = table[phases]
-        y = y / np.maximum(1 + index[:n], 0.1) if relative else y - index[:n]
+        y = y / np.maximum(1 + index[:n], DEAD) if relative else y - index[:n]
         index[rows] = (index[rows] - leverages * gaps) / (1 - leverages)
         total = total + index + relative * total * index
     return total, y
@@ -114,13 +115,13 @@ def shrunk_means(phases: Any, gaps: Any, weights: Any, places: int) -> tuple[Any
     Each harmonic of the means is shrunk by its share of noise, as in a Wiener filter. That share
     is averaged over a grid of priors, each weighed by its marginal likelihood.
     """
-    weights = weights / weights.mean()
+    weights = weights * (len(weights) / weights.sum())
     counts = np.bincount(phases, weights, places)
     seen = np.flatnonzero(counts)
     means = np.bincount(phases, weights * gaps, places)[seen] / counts[seen]
     if len(seen) < places:
         means = np.interp(np.arange(places), seen, means, period=places)
-    count = 1 / np.mean(1 / np.maximum(counts, 0.5))
+    count = places / (1 / np.maximum(counts, 0.5)).sum()
     spectrum, (priors, freedom) = np.fft.rfft(means), spectra(places)
     powers = freedom * np.abs(spectrum[1:]) ** 2 * count / places
     if not powers.any():
@@ -130,7 +131,7 @@ def shrunk_means(phases: Any, gaps: Any, weights: Any, places: int) -> tuple[Any
     scores = (np.log(noise) @ freedom - (len(gaps) - 1) * np.log(squares + CONSTANT_VARIANCE)) / 2
     odds = np.exp(scores - scores.max())
     kept = 1 - odds @ noise / odds.sum()
-    spectrum *= np.concatenate([[0], kept])
+    spectrum[0], spectrum[1:] = 0, kept * spectrum[1:]
     leverages = np.minimum(kept @ freedom / places * weights / counts[phases], 0.5)
     return np.fft.irfft(spectrum, places), leverages
 

@@ -5,6 +5,7 @@ times 1 + s. An error e moves l by α·e, b by α·β·e, and s by γ times what
 that restarts half believes an odd error, and starts anew from a second one of the same sign.
 """
 
+import collections
 import functools
 import itertools
 import math
@@ -14,8 +15,9 @@ import numpy as np
 
 from river_sparse._base.tolerances import CONSTANT_SPREAD
 from river_sparse._forecasting import recursions as bank
-from river_sparse._forecasting.seasons import Periods, decompose, phase
+from river_sparse._forecasting.seasons import DEAD, Periods, decompose, phase
 
+WINDOW, CYCLES = 400, 4  # the least rows and seasons that are read: more are slower
 LEVEL_RATES = (0.0, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0)  # α. At 0 the level is the history's mean
 # β, φ, the share of the history's slope to start from, and whether it restarts, with their prior
 # weight. Half the slope, held fixed, is the Theta method.
@@ -51,72 +53,83 @@ class Smoothed(NamedTuple):
     alpha: float
 
 
+def window(periods: Periods) -> int:
+    return max(WINDOW, math.ceil(CYCLES * max(periods, default=0)))
+
+
 @functools.cache
-def grid(seasonal: bool, positive: bool) -> tuple[Any, Any, Any]:
+def grid(seasonal: bool, positive: bool, sloped: bool) -> tuple[Any, Any, Any]:
     """A blank bank, and each smoother's share of the first slope and its log prior weight."""
     seasons = [s for s in SEASONS if positive or not s[2]] if seasonal else SEASONS[:1]
-    points = itertools.product(LEVEL_RATES, TRENDS.items(), seasons)
-    *settings, shares, priors = np.transpose(
-        [
-            (alpha, beta, phi, *season, restarts, share, math.log(prior))
-            for alpha, ((beta, phi, share, restarts), prior), season in points
-        ]
-    )
+    priors: dict[tuple[float, ...], float] = collections.defaultdict(float)
+    for alpha, (trend, prior), season in itertools.product(LEVEL_RATES, TRENDS.items(), seasons):
+        beta, phi, share, restarts = trend
+        priors[alpha, beta, phi, *season, restarts, share * sloped] += prior  # twins run once
+    *settings, shares = np.transpose([*priors])
     blank = np.zeros((bank.LOSS + 1, bank.WIDTH))
     blank[: bank.LEVEL, : len(shares)] = settings
-    return blank, shares, priors
+    return blank, shares, np.log([*priors.values()])
 
 
 def smooth(labels: Any, periods: Periods, horizon: int, positive: bool) -> Smoothed:
-    """The first label is known. Only a `positive` series may have a season that multiplies it."""
-    n, known = len(labels), ~np.isnan(labels)
-    young = n < min(periods, default=0)  # a slope may then be only a part of the season
-    periods = tuple(period for period in periods if period <= n)
-    blank, shares, priors = grid(bool(periods), positive)
+    """The first label and the last are known. Only a `positive` series may have a relative season.
+
+    The seasons are taken from all of the labels, and the smoothers run over the latest.
+    """
+    young = len(labels) < min(periods, default=0)  # a slope may then be only a part of the season
+    periods = tuple(period for period in periods if period <= len(labels))
     gaps, plain = decompose(labels, periods, horizon, False)
     ratios, divided = decompose(labels, periods, horizon, True) if positive else (gaps, plain)
-    state = blank.copy()
-    b = state[:, : len(shares)]
-    b[bank.LEVEL] = (labels[0] - gaps[0]) * b[bank.ADDITIVE] + labels[0] * (1 - b[bank.ADDITIVE])
-    b[bank.LEVEL] /= np.maximum(1 + b[bank.RELATIVE] * ratios[0], 0.1)
-    b[bank.SLOPE] = 0 if young else shares * clear_slope(plain)
+    known = np.flatnonzero(~np.isnan(labels))
+    known = known[known >= len(labels) - window(periods[:1])]
+    labels, gaps, ratios, plain, divided = (
+        values[known[0] :] for values in (labels, gaps, ratios, plain, divided)
+    )
+    n, slope, season = len(labels), 0 if young else clear_slope(plain), min(periods, default=1)
+    blank, shares, priors = grid(bool(periods), positive, bool(slope))
+    state, count = blank.copy(), len(shares)
+    b = state[:, :count]
+    b[bank.LEVEL] = labels[0] - b[bank.ADDITIVE] * gaps[0]
+    b[bank.LEVEL] /= np.maximum(1 + b[bank.RELATIVE] * ratios[0], DEAD)
+    b[bank.SLOPE] = shares * slope
 
-    season = min(periods, default=1)
-    phases = phase(np.arange(n + horizon), season)
-    drifts, fitted = np.zeros((math.ceil(season), len(shares))), np.empty((n, len(shares)))
-    rounding = CONSTANT_SPREAD * np.abs(plain).max() + 1e-150
+    size, zeros = np.abs(plain).sum() / n, np.count_nonzero(labels == 0) / (n + 1)
+    rounding, least = CONSTANT_SPREAD * size + 1e-150, LEAST_LEVEL * size + 1e-150
     odd = ODD * (usual_change(labels, np.array([plain, divided])) + rounding)
-    indices = np.array([gaps, ratios])
-    zeros = np.count_nonzero(labels == 0) / (n + 1)
-    memory = MEMORY / (1 - zeros)  # a slow item's few sales say little, and its zeros less
-    least, keep = LEAST_LEVEL * np.abs(plain).mean() + rounding, 1 - 1 / memory
-    bank.smooth(state, len(shares), labels, indices, phases, drifts, odd, least, keep, fitted)
+    keep = 1 - (1 - zeros) / MEMORY  # the memory counts sales, since a slow item's zeros say little
+    indices, phases = np.array([gaps, ratios]), phase(np.arange(n + horizon), season)
+    drifts, fitted = np.zeros((math.ceil(season), count)), np.empty((n, count))
+    bank.smooth(state, count, labels, indices, phases, drifts, odd, least, keep, fitted)
 
-    rows = memory * -math.expm1((1 - known.sum()) / memory)
+    rows = (1 - keep ** (len(known) - 1)) / (1 - keep)
     scores = priors - BOLDNESS * rows**0.5 * np.log(b[bank.LOSS] + rounding * odd)
     scores -= SPARSE * zeros * np.sqrt(b[bank.ALPHA] + b[bank.GAMMA])
     weights = np.exp(scores - scores.max())
     weights /= weights.sum()
+    forecast, echoes = extrapolate(b, drifts[phases[n:]], indices[:, n:], round(season))
+    return Smoothed(forecast @ weights, fitted @ weights, echoes @ weights, b[bank.ALPHA] @ weights)
 
-    reach = np.broadcast_to(b[bank.PHI], (horizon, len(shares))).cumprod(axis=0).cumsum(axis=0)
-    levels = b[bank.LEVEL] + (reach / b[bank.PHI] - 1) * b[bank.SLOPE]  # both are of the next row
-    index = drifts[phases[n:]] + indices[:, n:].T @ b[[bank.ADDITIVE, bank.RELATIVE]]
+
+def extrapolate(b: Any, drifts: Any, indices: Any, season: int) -> tuple[Any, Any]:
+    """By step and smoother of the bank `b`: the forecast, and the first error's echo."""
+    powers = np.exp(np.arange(len(drifts))[:, None] * np.log(b[bank.PHI]))
+    reach = powers.cumsum(axis=0) - 1  # φ + … + φʰ, since the level is already of the next row
+    index = drifts + indices.T @ b[bank.ADDITIVE : bank.RELATIVE + 1]
     relative = index * b[bank.RELATIVE]
-    forecast = (levels * np.maximum(1 + relative, 0) + (index - relative)) @ weights
-
-    alpha = b[bank.ALPHA]
-    echoes = (alpha * (1 + b[bank.BETA] * reach)) @ weights
-    echoes[round(season) - 1 :: round(season)] += (b[bank.GAMMA] * (1 - alpha)) @ weights
-    return Smoothed(forecast, fitted @ weights, np.concatenate([[1], echoes[:-1]]), alpha @ weights)
+    levels = b[bank.LEVEL] + reach * b[bank.SLOPE]
+    echoes = b[bank.ALPHA] * (1 + b[bank.BETA] * reach)
+    echoes[season::season] += b[bank.GAMMA] * (1 - b[bank.ALPHA])
+    echoes[0] = 1
+    return levels * np.maximum(1 + relative, 0) + (index - relative), echoes
 
 
 def clear_slope(y: Any) -> float:
     """The slope of the least-squares line, shrunk to 0 unless it stands clear of the noise."""
-    t, y = np.arange(len(y)) - (len(y) - 1) / 2, y - y.mean()
+    t, y = np.arange(len(y)) - (len(y) - 1) / 2, y - y.sum() / len(y)
     if len(y) < 4 or not (explained := (t @ y) ** 2 / (t @ t)):
         return 0.0
     noise = (y @ y - explained) / (len(y) - 2)
-    return max(0.0, 1 - CLEAR * noise / explained) * (t @ y) / (t @ t)
+    return max(0.0, explained - CLEAR * noise) / explained * (t @ y) / (t @ t)
 
 
 def usual_change(labels: Any, adjusted: Any) -> float:

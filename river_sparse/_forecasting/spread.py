@@ -8,14 +8,15 @@ from river_sparse._forecasting.smoothers import Smoothed
 
 MEMORY = 40  # rows that the size rests on: fewer follow a calm or a storm sooner, and are noisier
 POWERS = np.array([0, 0.5, 1])  # errors may be constant, or grow as those of counts or of shares
-LEAN = 2.0  # the prior log-odds of power 1 over 0: more widens the bands of a growing series
+LEAN = 1.5  # the prior log-odds of power 1 over 0: more widens the bands of a growing series
 FLOOR = 0.05  # a forecast counts as at least this share of the mean label, so no band closes
 FIRST = 0.25  # the error to expect after one label, as a share of it
-FEW = 3.0  # labels, around which the errors say little of their own size
+FEW = 3.0  # labels, up to which the errors say little of their own size, or of a random walk
 CAP = 8.0  # an error counts as at most this many mean errors, so that a jump does not set the bands
 DRIFT = 3.0  # the slope's variance, over that of a random walk's: more widens far bands
 SHORT = 20  # rows, below which the slope is no less sure, since it is hardly used
-WANDER = 2.0  # over the number of labels: the variance of a random walk that they cannot rule out
+LASTING = 0.85  # the share of an error that echoes: the rest is that of a seasonal index
+UNSEEN = 12.0  # the variance that a season adds over its length, until it has been seen twice
 HOLIDAY = 0.6  # the error of a holiday's effect, as a share of it
 
 
@@ -24,63 +25,59 @@ class Spread(NamedTuple):
 
     `errors` are the past ones, one step ahead, in units of their own deviation. `fresh` is the
     share of each step's variance that is of their kind, and is not inherited from earlier steps.
-    `positive` says that no label has been negative, and `whole` that all are whole numbers.
     """
 
     steps: Any
     totals: Any
     errors: Any
     fresh: Any
-    positive: bool
-    whole: bool
-
-    def summed(self) -> "Spread":
-        """The same for the totals."""
-        return self._replace(steps=self.totals, errors=self.errors[:0], whole=False)
 
 
-def spread(labels: Any, smoothed: Smoothed, forecast: Any, holidays: Any, positive: bool) -> Spread:
+def spread(
+    labels: Any, smoothed: Smoothed, forecast: Any, holidays: Any, positive: bool, season: float
+) -> Spread:
     """`smoothed` has forecast the rows missed since the last label, and then the steps."""
-    known, steps = ~np.isnan(labels), np.arange(1, len(forecast) + 1)
-    n, missed = known.sum(), len(smoothed.forecast) - len(steps)
+    known, steps = ~np.isnan(labels), np.arange(1.0, len(forecast) + 1)
+    n, missed = np.count_nonzero(known), len(smoothed.forecast) - len(steps)
     errors, sizes = next_errors(labels[known], smoothed.fitted[known], forecast, positive)
-    echoes = np.concatenate([[1], np.hypot(smoothed.echoes[1:], (WANDER / n) ** 0.5)])
-    walk = smoothed.alpha**2 + WANDER / n
+    # The variance of a random walk that a short history cannot rule out.
+    walk = (FEW / n) ** 2 + UNSEEN / max(season, UNSEEN) * max(1 - n / (2 * season), 0)
+    echoes = np.hypot(smoothed.echoes[: len(steps)] * (LASTING if season > 1 else 1), walk**0.5)
+    echoes[0] = 1
     # All steps share the errors of the level and of the slope that they start from.
-    level, slope = 1 / n + walk * missed, DRIFT * smoothed.alpha**2 / max(n, SHORT)
-    growth = np.cumsum(echoes[: len(steps)] ** 2) + level + slope * steps**2
-    summed = np.cumsum(echoes[: len(steps)].cumsum() ** 2)
-    summed += level * steps**2 + slope * steps.cumsum() ** 2.0
+    level = 1 / n + (smoothed.alpha**2 + walk) * missed
+    slope = DRIFT * smoothed.alpha**2 / max(n, SHORT)
+    growth = (echoes**2).cumsum() + level + slope * steps**2
+    summed = (echoes.cumsum() ** 2).cumsum() + level * steps**2 + slope * steps.cumsum() ** 2
     special = (HOLIDAY * holidays) ** 2
     return Spread(
         np.sqrt(growth * sizes**2 + special),
         np.sqrt(summed * (sizes**2).cumsum() / steps + special.cumsum()),
         errors,
         1 / growth,
-        positive,
-        not (labels % 1 > 0).any(),
     )
 
 
 def next_errors(labels: Any, fitted: Any, forecast: Any, positive: bool) -> tuple[Any, Any]:
     """The standardised errors, and the deviation of each forecast were it one step ahead."""
-    errors, n, mean = (labels - fitted)[1:], len(labels) - 1, np.abs(labels).mean()
-    if not errors.any():
+    errors, n = (labels - fitted)[1:], len(labels) - 1
+    mean, missed = np.abs(labels).sum() / len(labels), np.count_nonzero(errors)
+    if not missed:
         return errors, np.full(len(forecast), FIRST * mean * (n < FEW) / (n + 1))
     past, sizes = np.ones(n), np.ones(len(forecast))
     if positive and mean:
         bases = np.maximum(fitted[1:] / mean, FLOOR)
-        powers = bases ** POWERS[:, None]
+        logs = POWERS[:, None] * np.log(bases)
         # Laplace's likelihood, at its best scale.
-        scores = -n * np.log((np.abs(errors) / powers).mean(axis=1)) - np.log(powers).sum(axis=1)
+        scores = -n * np.log(np.exp(-logs) @ np.abs(errors) + 1e-300) - logs.sum(axis=1)
         odds = np.exp(scores - scores.max() + LEAN * POWERS)
         power = odds @ POWERS / odds.sum()
         past, sizes = bases**power, np.maximum(forecast / mean, FLOOR) ** power
-    usual = np.abs(errors).sum() / past.sum()
-    errors, sizes = errors / usual, sizes * usual
-    bound = CAP * past * max(n / np.count_nonzero(errors), 1)
-    errors, weights = errors.clip(-bound, bound), (1 - 1 / MEMORY) ** np.arange(n)[::-1]
+    usual, bound = np.abs(errors).sum() / past.sum(), CAP * past * n / missed
+    errors = np.minimum(np.maximum(errors / usual, -bound), bound)
     deviation = np.sqrt(errors @ errors / (past @ past))
     # The recent size is taken from absolute errors, which are steadier than their squares.
+    weights = np.exp(np.arange(-n, 0) / MEMORY)
     recent = (weights @ np.abs(errors) / (weights @ past)) / (np.abs(errors).sum() / past.sum())
-    return errors / past / deviation, sizes * deviation * recent * (1 + (FEW / (n + 1)) ** 2)
+    sizes *= usual * deviation * recent * (1 + (FEW / (n + 1)) ** 2)
+    return errors / past / deviation, sizes

@@ -41,7 +41,7 @@ def test_each_smoother_is_holt_winters_with_restarts():
     rng = np.random.default_rng(0)
     ys, indices = rng.normal(50, 1, 30), rng.normal(0, [[0.5], [0.01]], (2, 30))
     ys[8], ys[12], ys[20:] = np.nan, 80, ys[20:] + 30
-    blank, shares, _ = grid(True, True)
+    blank, shares, _ = grid(True, True, True)
     bank, n = blank.copy(), len(shares)
     bank[recursions.LEVEL], bank[recursions.SLOPE], fitted = 50, 0.1, np.zeros((30, n))
     recursions.smooth(bank, n, ys, indices, np.arange(30) % 4, np.zeros((4, n)), 6, 55, 0.9, fitted)

@@ -13,6 +13,7 @@ from seeds import on_most_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass, Term
 from river_sparse._linear import support
+from river_sparse._linear.glm import limits
 
 CITIES = [Derived("city", "category", name) for name in "ABCD"]
 KINDS = {
@@ -251,3 +252,23 @@ def test_nothing_is_worked_out_twice_or_saved(kind, drift, monkeypatch):
     assert len(pickle.dumps(model)) < 1.01 * len(saved)
     model.learn_one(X.iloc[0].to_dict() | {"a": 1.0}, y[0].item())
     assert model.formula() != before and len(calls) == 2
+
+
+def test_signs_on_a_skewed_feature_take_few_rounds_of_cuts(monkeypatch):
+    """Heavy counts make dozens of hinges, whose cuts are met only to within rounding."""
+    rng, rounds, broken = np.random.default_rng(0), itertools.count(), limits.broken
+
+    def counted(*arguments):
+        assert next(rounds) < 3000
+        return broken(*arguments)
+
+    X = pd.DataFrame({"a": np.exp(rng.normal(0, 4, 300)), "b": rng.normal(size=300)})
+    X["g"] = rng.choice(list("uvw"), 300)
+    y, w = (X.a + rng.normal(size=300)).abs(), rng.choice([1, 1, 1, 1, 1000.0], 300)
+    model = SABOALinear(losses.Poisson(), drift=False, counts=True, expand=True)
+    model.learn_many(X, y, w)
+    monkeypatch.setattr(limits, "broken", counted)
+    formula = model.formula(signs={"a": 1, "b": -1})
+    rising = X.assign(a=np.sort(X.a), b=-np.sort(-X.b), g="u")[:280]  # the last may be far values
+    scores = np.log(formula.predict_many(rising))
+    assert np.diff(scores).min() > -1e-6 and np.ptp(scores) > 1

@@ -16,7 +16,9 @@ from scipy import sparse
 from river_sparse._base.extras import needs_extra
 from river_sparse._linear import estimators
 from river_sparse._linear.formula.formula import Formula
+from river_sparse._linear.terms.term import Term
 from river_sparse._rows.frames import as_frame, check_pairing
+from river_sparse._rows.names import Derived
 from river_sparse._rows.reader import read_categories
 
 with needs_extra("sklearn"):
@@ -53,6 +55,19 @@ class _Twin(BaseEstimator):
         """The model's frozen formula. It takes the same arguments as `SABOALinear.formula`."""
         validation.check_is_fitted(self)
         return self.model_.formula(*args, **kwargs)
+
+    def _coefficients(self, weights: dict[Hashable, float]) -> list[float]:
+        """Each column's weight. An indicator of its gaps or of a far value is left out."""
+        for name in weights:
+            is_text = isinstance(name, Derived) and name.column not in weights
+            if is_text or (
+                isinstance(name, Term) and {f.kind for f in name.factors} != {"missing"}
+            ):
+                raise AttributeError(
+                    f"coef_ needs one weight for each column, but the model has the term {name}: "
+                    "read model_.weights"
+                )
+        return [weights.get(name, 0.0) for name in self._names]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -139,6 +154,9 @@ class SABOARegressor(RegressorMixin, _Twin):
 
     Attributes
     ----------
+    coef_ : array
+        The weight of each column. There is none with categories, dates or grown terms.
+    intercept_ : float
     model_ : SABOALinear
         The River model, with its `weights`, `support` and `debug_one`.
 
@@ -185,6 +203,16 @@ class SABOARegressor(RegressorMixin, _Twin):
             return np.array([self.model_.predict_one(x) for x in self._rows(X)])
         return np.array(self.model_.predict_many(X), float)
 
+    @property
+    def coef_(self) -> np.ndarray:
+        validation.check_is_fitted(self)
+        return np.array(self._coefficients(self.model_.weights))
+
+    @property
+    def intercept_(self) -> float:
+        validation.check_is_fitted(self)
+        return self.model_.intercept
+
     def _build(self, **settings: Any) -> Any:
         return estimators.SABOALinear(**settings)
 
@@ -198,6 +226,8 @@ class SABOAClassifier(ClassifierMixin, _Twin):
     ----------
     classes_ : array
         The labels in order. Of two, `model_` and `formula()` call the second `True`.
+    coef_, intercept_ : array
+        As in `LogisticRegression`: one row for two classes, and else a row for each.
     model_ : SABOAClassifier or SABOAMulticlass
         The River model.
 
@@ -247,6 +277,22 @@ class SABOAClassifier(ClassifierMixin, _Twin):
     def predict(self, X: Any) -> np.ndarray:
         likeliest = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]
+
+    @property
+    def coef_(self) -> np.ndarray:
+        validation.check_is_fitted(self)
+        return np.array(list(map(self._coefficients, self._by_score(self.model_.weights, {}))))
+
+    @property
+    def intercept_(self) -> np.ndarray:
+        validation.check_is_fitted(self)
+        return np.array(self._by_score(self.model_.intercept, -np.inf))
+
+    def _by_score(self, found: Any, unseen: Any) -> list[Any]:
+        """An attribute of the model in the order of `classes_`, some of which may be `unseen`."""
+        if len(self.classes_) == 2:
+            return [found]
+        return [found.get(label, unseen) for label in self.classes_.tolist()]
 
     def _as_learnt(self, y: np.ndarray) -> np.ndarray:
         return y == self.classes_[1] if len(self.classes_) == 2 else y

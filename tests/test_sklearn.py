@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy import sparse
+from scipy import sparse, special
+from sklearn.feature_selection import RFECV, SelectFromModel
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -119,3 +120,44 @@ def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
 def test_it_is_imported_on_first_use(monkeypatch):
     monkeypatch.delattr(river_sparse, "sklearn")
     assert river_sparse.sklearn.SABOARegressor is SABOARegressor
+
+
+def three_of_eight():
+    rng = np.random.default_rng(0)
+    X = rng.normal(5, 1, size=(400, 8))
+    return X, (X - 5) @ [2, 0, 0, -2, 0, 0, 2, 0] + rng.normal(size=400)
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, sparse.csr_array])
+def test_coefficients_give_the_predictions(form):
+    X, y = three_of_eight()
+    model = SABOARegressor().fit(form(X), y)
+    assert X @ model.coef_ + model.intercept_ == pytest.approx(model.predict(form(X)))
+    model = SABOAClassifier().fit(form(X), np.where(y > 0, "up", "down"))
+    chances = special.expit(X @ model.coef_.T + model.intercept_)
+    assert chances == pytest.approx(model.predict_proba(form(X))[:, 1:])
+    model = SABOAClassifier().partial_fit(form(X), np.digitize(y, [-2, 2]), classes=[0, 1, 2, 3])
+    chances = special.softmax(X @ model.coef_.T + model.intercept_, axis=1)
+    assert chances == pytest.approx(model.predict_proba(form(X)))
+
+
+@pytest.mark.parametrize("cuts", [None, [0], [-2, 2]], ids=["number", "two", "three"])
+def test_scikit_learn_selects_features(cuts):
+    X, y = three_of_eight()
+    model, y = (SABOAClassifier(), np.digitize(y, cuts)) if cuts else (SABOARegressor(), y)
+    assert SelectFromModel(model).fit(X, y).get_support(True).tolist() == [0, 3, 6]
+    ranked = RFECV(model, min_features_to_select=2, step=2, cv=2).fit(X, y)
+    assert ranked.support_[[0, 3, 6]].all()
+
+
+def test_only_columns_of_numbers_have_coefficients():
+    X, y = three_of_eight()
+    gaps = pd.DataFrame(X).mask(X > 6.2)
+    assert SABOARegressor().fit(gaps, y).coef_[[0, 3]] == pytest.approx([2, -2], abs=0.5)
+    assert not hasattr(SABOARegressor(), "coef_") and not hasattr(SABOAClassifier(), "intercept_")
+    for model in (
+        SABOARegressor().fit(pd.DataFrame({"shop": ["a", "b"] * 200}), y),
+        SABOARegressor(expand=True).fit(X, np.abs(X[:, 0] - 5)),
+    ):
+        with pytest.raises(AttributeError, match="one weight for each column"):
+            _ = model.coef_

@@ -1,9 +1,8 @@
 """Formulas with chosen weights, which no model has to learn."""
 
-from types import SimpleNamespace
-
 from river_sparse import Derived
 from river_sparse._linear.formula.formula import freeze, freeze_classes
+from river_sparse._linear.selection.frozen import SupportFit
 
 
 def category(column, value):
@@ -12,9 +11,7 @@ def category(column, value):
 
 def support(weights, fills=None, intercept=0.0):
     errors = dict.fromkeys(weights, 0.125)
-    return SimpleNamespace(
-        intercept=intercept, intercept_error=0.25, weights=weights, errors=errors, fills=fills or {}
-    )
+    return SupportFit(intercept, 0.25, weights, errors, fills or {})
 
 
 def spelling_of(codes):

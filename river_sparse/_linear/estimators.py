@@ -13,6 +13,7 @@ from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, calls, growth, readout
 from river_sparse._linear.batch.head import new_history
+from river_sparse._linear.formula import explanation
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
 from river_sparse._linear.guarantee.model import GuaranteedModel, read_rule
@@ -111,7 +112,8 @@ class _Linear(Saved):
             features are. With -1 it never rises. `SABOAMulticlass` takes no signs.
 
         """
-        return self._freeze(support_fits(self._model, terms, keep, drop, signs))
+        fits = support_fits(self._model, terms, keep, drop, signs)
+        return self._freeze(readout.for_formula(self._model, fits))
 
     @property
     @exclusive
@@ -195,9 +197,18 @@ class _Scalar(_Linear):
         return freeze(fits[0], link, memory.reader.spelling, memory.bounds(), self._truths)
 
     @exclusive
+    def explain_one(self, x: Mapping[Any, Any]) -> explanation.Explanation:
+        """A dict for each term of the score, the largest contribution in size first.
+
+        Its keys are `name`, `value`, `weight`, `contribution`, `origin` and `given`. The value is
+        counted from the origin, which is 0 unless the feature is a date's trend or lies far from 0.
+        The contributions add up to the score, with "Intercept" and any amount "Held back".
+        """
+        return readout.explain(self._model, x)[0]
+
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
-        """A table of each feature's value, weight and contribution to the score."""
-        return readout.explain(self._model, x, decimals)[0]
+        """`explain_one` as a table."""
+        return explanation.table(self.explain_one(x), decimals)
 
 
 @public()
@@ -514,15 +525,18 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         return freeze_classes(self._by_class(fits), memory.reader.spelling, memory.bounds())
 
     @exclusive
+    def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, explanation.Explanation]:
+        """For each class, likeliest first, its score's terms as in `SABOALinear.explain_one`."""
+        return self._explained(x)[0]
+
+    @exclusive
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
-        """For each class, a table of each feature's value, weight and contribution to its score."""
+        """`explain_one` as a table for each class."""
+        return explanation.tables(*self._explained(x), decimals)
+
+    def _explained(self, x: Mapping[Any, Any]) -> tuple[dict[Any, Any], dict[Any, float]]:
         chances = self._by_class(self._model.predict(x))
-        tables = self._by_class(readout.explain(self._model, x, decimals))
-        parts = [
-            f"Class {label}: probability {chances[label]:.{decimals}f}\n{tables[label]}"
-            for label in sorted(chances, key=lambda label: -chances[label])
-        ]
-        return "\n\n".join(parts) or "No class has been seen yet."
+        return explanation.likeliest_first(readout.explain(self._model, x), chances), chances
 
     @exclusive
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:

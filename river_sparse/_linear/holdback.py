@@ -7,7 +7,11 @@ seen so far, unless proven weights take it out.
 Late labels leave a wrong forecast uncorrected for many rows, so they allow less of all this.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY, log, log1p, sqrt
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.holdback import LEVERAGE
@@ -29,6 +33,20 @@ def proof(evidence: float, rows: float, lag: float) -> float:
     """
     together = min(1 + lag, LATEST)
     return evidence / together * rows / together / PROOF
+
+
+def has_long_tail(weights: Any, field: Callable[[str], Any]) -> bool:
+    """Whether a skewed feature could throw a score under a log link, whatever has been proved.
+
+    A t statistic shows that a slope is not 0, and not that it is straight. In a long tail few rows
+    have tested that, and an ordinary new row may lie far beyond them. A tail is long if the part
+    beyond a normal sample's reach moves the mean by more than the margin. `field` gives a statistic
+    of each weight's feature, in the user's units.
+    """
+    count, mean, low, high = (field(name) for name in ("count", "mean", "low", "high"))
+    normal = np.sqrt(2 * np.log1p(count) * np.maximum(field("squares"), 0) / np.maximum(count, 1))
+    tails = (np.maximum(high - mean, mean - low) - normal) * ((low != 0) | (high != 1))
+    return bool(np.any(np.abs(weights) * tails > log1p(MARGIN)))
 
 
 class HoldBack(Kernel):
@@ -69,6 +87,11 @@ class HoldBack(Kernel):
             ceiling = self.ceiling + (proved / LOG_PROOF if leaves or extension > 0 else 0.0)
             self.high = max(min(self.high, ceiling), self.floor)
             self.low = min(max(self.low, self.floor), self.high)
+
+    def widest(self, least: float, proved: float) -> tuple[float, float]:
+        """Under a log link, bounds for a formula, given the `least` label and the best proof."""
+        floor = min(self.floor, log(least) - log1p(MARGIN)) if least > 0 else self.floor
+        return floor - proved / LOG_PROOF, self.ceiling + proved / LOG_PROOF
 
     def bound_mean(self, mean: float, highest: float, rows: float, power: float) -> None:
         """Under a log link, set `floor` and `ceiling` from the labels in their own unit.

@@ -14,7 +14,7 @@ from river_sparse._linear.glm.likelihood import Likelihood
 from river_sparse._linear.glm.mixed import STEPS, MixedModel
 from river_sparse._linear.glm.prior import SIZE, Prior
 from river_sparse._linear.glm.summary import Summary
-from river_sparse._linear.holdback import proof
+from river_sparse._linear.holdback import has_long_tail, proof
 from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.memory.tables import Columns
 
@@ -117,6 +117,8 @@ class Fit:
         if found.loss and found.loss.link() == "log":
             highest, power = family.labels[family.weights > 0].max(), found.loss.variance_power()
             found.holdback.bound_mean(np.exp(family.start[0]), highest, self.columns.rows, power)
+            if has_long_tail(found.in_units(ids)[0], self.columns.field):
+                found.proved = 0
 
     def set_variances(self, found: Posterior) -> None:
         """Give the posterior what its Kalman steps need."""

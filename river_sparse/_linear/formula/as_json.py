@@ -26,8 +26,11 @@ def dumps(fit: Fit) -> str:
         "format": FORMAT,
         "link": fit.link,
         **(_write_classes(fit) if fit.by_class else _write_score(fit.scores[0])),
+        "bounds": _write_bounds(*fit.bounds),
         "fills": [
-            {"name": _write_name(name), "fill": fill} | _write_bounds(*fit.usual.get(name, OPEN))
+            {"name": _write_name(name), "fill": fill}
+            | _write_bounds(*fit.usual.get(name, OPEN))
+            | ({"origin": fit.origins[name]} if name in fit.origins else {})
             for name, fill in fit.fills.items()
         ],
         "categories": [_write_name(name) for name in fit.codes],
@@ -119,18 +122,23 @@ def _read_fit(document: Any, number: int) -> Fit:
     items = _by_name(document, "fills")
     fills = {name: _number(item, "fill") for name, item in items.items()}
     usual = {name: ends for name, item in items.items() if (ends := _read_bounds(item)) != OPEN}
+    origins = {name: _number(item, "origin") for name, item in items.items() if "origin" in item}
     codes = tuple(map(_read_name, _field(document, "categories", list)))
-    document = {"spellings": [], "labels": []} | document  # both are optional
+    document = {"spellings": [], "labels": [], "bounds": {}} | document  # these are optional
+    bounds = _read_bounds(_field(document, "bounds", dict))
+    if bounds[0] > bounds[1] or (bounds != OPEN and link != "log"):
+        raise ValueError(f"'bounds' must be in order, and need the log link, not {bounds}")
     items = _by_name(document, "spellings")
     spellings = {k: _read_spelling(_field(item, "spelling", dict)) for k, item in items.items()}
     if link != "softmax":
         labels = tuple(_field(document, "labels", list))
         if labels and (link != "logistic" or list(map(spelt_truth, labels)) != [False, True]):
             raise ValueError(f"'labels' must be texts for False and True, not {labels!r:.60}")
-        return Fit(link, (_read_score(document, fills),), fills, codes, usual, labels, spellings)
+        score = _read_score(document, fills)
+        return Fit(link, (score,), fills, codes, usual, labels, spellings, origins, bounds)
     classes = _by_name(document, "classes")
     scores = tuple(_read_score(item, fills) for item in classes.values())
-    return Fit(link, scores, fills, codes, usual, tuple(classes), spellings)
+    return Fit(link, scores, fills, codes, usual, tuple(classes), spellings, origins)
 
 
 def _read_spelling(spelling: dict[str, Any]) -> Spelling:

@@ -34,9 +34,10 @@ def expression(fit: Fit, dialect: str | None, label: Hashable) -> str:
     if label is None and fit.by_class:
         labels = _labels(sql, fit.classes)
         return sql.likeliest(scores, labels) if len(labels) > 1 else [*labels, "NULL"][0]
+    if label is None and fit.link == "log":
+        return sql.exp(scores[0], *fit.bounds)
     if label is None:
-        links = {"log": sql.exp, "logistic": sql.logistic}
-        return links[fit.link](scores[0]) if fit.link in links else scores[0]
+        return sql.logistic(scores[0]) if fit.link == "logistic" else scores[0]
     classes = [*fit.labels, *(False, True) * (fit.link == "logistic")]
     if label not in classes:
         raise ValueError(

@@ -48,7 +48,8 @@ class Fit(NamedTuple):
     or a date, such as −999, also in a column that is not of codes: it is 1 on that very value.
     There is one score, or under the softmax link one for each of the `classes`. Under the logistic
     link, any `classes` are the texts that stand for False and True. `spellings` says how the
-    columns of text and dates are written.
+    columns of text and dates are written. An explanation counts the features that lie far from 0
+    from their `origins`. Under the log link, the score is kept within its `bounds`.
     """
 
     link: str
@@ -58,6 +59,8 @@ class Fit(NamedTuple):
     usual: Bounds
     classes: tuple[Hashable, ...] = ()
     spellings: dict[Hashable, Spelling] = {}
+    origins: dict[Hashable, float] = {}
+    bounds: tuple[float, float] = OPEN
 
     @property
     def by_class(self) -> bool:

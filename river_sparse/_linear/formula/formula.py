@@ -6,9 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from river_sparse._base.arguments import read_count
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear.formula import as_json, as_sql, report
+from river_sparse._linear.formula import as_json, as_sql, explanation, report
 from river_sparse._linear.formula.fit import Bounds, Fit, Score
 from river_sparse._linear.formula.scorer import Scorer
 from river_sparse._linear.terms.term import Term
@@ -43,6 +42,8 @@ class Formula(Saved):
     usual : dict
         The bounds `(low, high)` of each feature that has held far values, such as −999. A value
         outside them counts as missing. One that recurs may have a weight of its own, as `x=-999`.
+    bounds : tuple
+        The score is kept between these two. They are finite only under the log link.
     link : str
         `"identity"` if the score is the prediction, `"log"` if it is its logarithm, and
         `"logistic"` if it is the log-odds of `True`. With `"softmax"` each class has a score, and
@@ -112,6 +113,10 @@ class Formula(Saved):
         return dict(self._fit.usual)
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        return self._fit.bounds
+
+    @property
     def link(self) -> str:
         return self._fit.link
 
@@ -141,12 +146,18 @@ class Formula(Saved):
         batch, means = self._means_many(X)
         return by_class(batch, *_probabilities(self._fit, means))
 
-    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
-        """A table of each term's contribution to the score, the largest in size first.
+    def explain_one(self, x: Mapping[Any, Any]) -> Any:
+        """Each term's contribution to the score, as the model's `explain_one` gives it."""
+        explanations = self._scorer.explain(x)
+        if not self._scorer.fit.by_class:
+            return explanations[0]
+        return explanation.likeliest_first(explanations, self.predict_proba_one(x))
 
-        The contributions add up to the score. With classes, there is a table for each.
-        """
-        return report.explain(self._scorer, x, read_count("decimals", decimals, least=0))
+    def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
+        """`explain_one` as a table, or as one for each class."""
+        if not self._scorer.fit.by_class:
+            return explanation.table(self.explain_one(x), decimals)
+        return explanation.tables(self.explain_one(x), self.predict_proba_one(x), decimals)
 
     def to_json(self) -> str:
         """The formula as JSON text, under a format number. `from_json` reads it back exactly."""
@@ -185,7 +196,7 @@ class Formula(Saved):
         """Whether they predict alike. Standard errors may be NaN, and are not compared."""
         if not isinstance(other, Formula):
             return NotImplemented
-        fields = ("link", "intercept", "weights", "fills", "usual")
+        fields = ("link", "intercept", "weights", "fills", "usual", "bounds")
         same = all(getattr(self, field) == getattr(other, field) for field in fields)
         factors = [{term.factors for term in f._fit.terms} for f in (self, other)]
         same = same and factors[0] == factors[1]
@@ -200,7 +211,7 @@ def freeze(
     support: Any, link: str, spelling: SpellingOf, usual: Bounds, truths: Any = (False, True)
 ) -> Formula:
     """The formula of a `SupportFit`. `truths` are a binary classifier's labels."""
-    fit = _frozen([support], link, spelling, usual)
+    fit = _frozen([support], link, spelling, usual)._replace(bounds=support.bounds)
     return Formula(fit if truths[1] is True else fit._replace(classes=tuple(truths)))
 
 
@@ -227,7 +238,8 @@ def _frozen(supports: Collection[Any], link: str, spelling: SpellingOf, usual: B
     codes = tuple(column for column, known in spellings.items() if "codes" in known)
     spellings = {k: dict(known) for k, known in spellings.items() if known and "codes" not in known}
     usual = {name: usual[name] for name in fills if name in usual}
-    return Fit(link, tuple(scores), fills, codes, usual, spellings=spellings)
+    origins = {name: origin for s in supports for name, origin in s.origins.items()}
+    return Fit(link, tuple(scores), fills, codes, usual, spellings=spellings, origins=origins)
 
 
 def _readings(fit: Fit) -> Any:

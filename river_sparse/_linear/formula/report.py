@@ -1,17 +1,13 @@
-"""A formula as a table, in plain text and in HTML, and one prediction as a table."""
+"""A formula as a table, in plain text and in HTML."""
 
 import heapq
 import html
 import math
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any
 
-import numpy as np
-from river import utils
-
-from river_sparse._linear.formula.fit import LINKS, MAX_LOG, Fit, Score
-from river_sparse._linear.formula.scorer import Scorer
+from river_sparse._linear.formula.explanation import is_trend, printable
+from river_sparse._linear.formula.fit import LINKS, MAX_LOG, OPEN, Fit, Score
 from river_sparse._rows.classes import spelt
 from river_sparse._rows.names import Derived
 
@@ -53,15 +49,18 @@ def _title(fit: Fit) -> str:
 
 
 def _notes(fit: Fit) -> list[str]:
-    has_trend = any(isinstance(name, Derived) and name.kind == "trend" for name in fit.fills)
+    has_trend = any(map(is_trend, fit.fills))
     notes = ["A class's probability is exp(score), over the sum of those of all classes."]
     notes = notes * fit.by_class + ["A trend counts the days since 1970-01-01."] * has_trend
     if fit.link in MULTIPLIED:
         notes.append(f"Each unit of a feature multiplies the {MULTIPLIED[fit.link]} by its factor.")
+    if fit.bounds != OPEN:
+        low, high = (_number(math.exp(min(end, MAX_LOG))) for end in fit.bounds)
+        notes.append(f"The prediction is kept between {low} and {high}.")
     for name, ends in list(fit.usual.items())[:MOST_NOTES]:
         sides = zip(("below", "above"), ends, strict=True)
         outside = " or ".join(f"{side} {_number(end)}" for side, end in sides if math.isfinite(end))
-        notes.append(f"{_label(name)} counts as missing {outside}, where it held far values.")
+        notes.append(f"{printable(name)} counts as missing {outside}, where it held far values.")
     if (others := len(fit.usual) - MOST_NOTES) > 0:
         notes.append(f"... and {_count(others, 'more feature')} with such bounds: see `usual`.")
     return notes
@@ -77,7 +76,7 @@ def _table(fit: Fit) -> list[list[str]]:
         return _rows(fit, fit.scores[0], MOST_TERMS)
     table, most = [], max(2 * MOST_TERMS // max(len(fit.classes), 1), FEWEST_TERMS)
     for label, score in zip(spelt(fit.classes)[:MOST_CLASSES], fit.scores, strict=False):
-        table.append([f"Class {_label(label)}"])
+        table.append([f"Class {printable(label)}"])
         table += [[f"  {name}", *cells] for name, *cells in _rows(fit, score, most)]
     if (others := len(fit.classes) - MOST_CLASSES) > 0:
         table.append([f"... and {_count(others, 'more class', 'es')}"])
@@ -93,10 +92,10 @@ def _rows(fit: Fit, score: Score, most: int) -> list[list[str]]:
     shown = _largest(score.weights, most)
     for name in shown:
         fill = _number(fit.fills.get(name, math.nan))
-        rows.append(row(_label(name), score.weights[name], score.errors[name], fill))
+        rows.append(row(printable(name), score.weights[name], score.errors[name], fill))
     if others := [name for name in score.weights if name not in shown]:
         columns = Counter(name.column for name in others if isinstance(name, Derived))
-        parts = ", ".join(f"{n:,} of {_label(column)}" for column, n in columns.most_common(3))
+        parts = ", ".join(f"{n:,} of {printable(column)}" for column, n in columns.most_common(3))
         rows.append([f"... and {_count(len(others), 'more term')}" + (parts and f" ({parts})")])
     return rows
 
@@ -111,36 +110,6 @@ def _largest(weights: dict[Hashable, float], most: int) -> dict[Hashable, None]:
 
 def _count(n: int, noun: str, plural: str = "s") -> str:
     return f"{n:,} {noun}{plural * (n != 1)}"
-
-
-def explain(scorer: Scorer, x: Any, decimals: int) -> str:
-    """For each score, likeliest first, a table whose contributions add up to it."""
-    fit, given, means = scorer.fit, scorer.given(x), scorer.means_one(x)
-    values = fit.fills | given | scorer.term_values(given)
-    tables = []
-    for score in fit.scores:
-        lines = [("Intercept", 1.0, score.intercept)]
-        for name, weight in score.weights.items():
-            if values[name] or name in given:
-                filled = name in fit.fills and name not in given
-                lines.append((_label(name) + " (not given)" * filled, values[name], weight))
-        lines.sort(key=lambda line: -abs(line[1] * line[2]))
-        cells = [[name, *(f"{n: ,.{decimals}f}" for n in (v, w, v * w))] for name, v, w in lines]
-        headers = ["Name", "Value", "Weight", "Contribution"]
-        tables.append(utils.pretty.print_table(headers, list(map(list, zip(*cells, strict=True)))))
-    if not fit.by_class:
-        return tables[0]
-    labels = spelt(fit.classes)
-    titled = [
-        f"Class {_label(labels[k])}: probability {means[k]:.{decimals}f}\n{tables[k]}"
-        for k in np.argsort(-means, kind="stable")
-    ]
-    return "\n\n".join(titled) or "No class has been seen yet."
-
-
-def _label(name: Hashable) -> str:
-    """A line break or a terminal's escape code in a name is shown, and not obeyed."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
 
 
 def _number(value: float, digits: int = 4) -> str:

@@ -6,7 +6,14 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_sparse._linear.formula.fit import LINKS, Fit
+from river_sparse._linear.formula.explanation import (
+    Explanation,
+    Part,
+    explanation,
+    is_trend,
+    origin_of,
+)
+from river_sparse._linear.formula.fit import LINKS, OPEN, Fit
 from river_sparse._linear.formula.inputs import Inputs
 from river_sparse._rows.columns import FormulaColumns
 from river_sparse._rows.frames import Floats
@@ -29,10 +36,24 @@ class Scorer:
         self.fills = np.array([*fit.fills.values(), *self.term_values({}).values()], float)
         self.empty = np.array([s.intercept for s in fit.scores]) + self.fills @ self.slopes
 
-    def given(self, x: Any) -> dict[Hashable, float]:
-        """The features that count on this row."""
-        given = self.inputs.of_row(self.columns.row(x))
-        return given if np.isfinite(self._scores(given)).all() else {}
+    def explain(self, x: Any) -> list[Explanation]:
+        """One for each score. It leaves out the categories that the row does not have."""
+        fit, given = self.fit, self.inputs.of_row(self.columns.row(x))
+        given = given if np.isfinite(self._scores(given)).all() else {}
+        scores = np.clip(self._scores(given), *fit.bounds).tolist()
+        given |= self.term_values(given)
+
+        def part(name: Hashable, weight: float) -> Part:
+            fill = fit.fills.get(name, 0.0)
+            origin = origin_of(name, fill) if is_trend(name) else fit.origins.get(name, 0.0)
+            return Part(name, given.get(name, fill), weight, name in given, origin)
+
+        explanations = []
+        for score, total in zip(fit.scores, scores, strict=True):
+            parts = [part(k, w) for k, w in score.weights.items() if k in given or fit.fills[k]]
+            parts = [p for p in parts if p.value or p.name in fit.fills]
+            explanations.append(explanation(parts, score.intercept, total))
+        return explanations
 
     def term_values(self, given: dict[Hashable, Any]) -> dict[Hashable, Any]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -77,5 +98,7 @@ class Scorer:
     def _means(self, scores: Floats) -> Floats:
         if not self.fit.scores:  # no class has been seen
             return scores
+        if self.fit.bounds != OPEN:
+            scores = scores.clip(*self.fit.bounds)
         with np.errstate(over="ignore"):
             return LINKS[self.fit.link].mean(scores)

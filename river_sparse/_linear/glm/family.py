@@ -162,6 +162,10 @@ class Linked(Family):
         # A link cannot reach labels that are all 0, so they get Jeffreys' half event.
         smoothed = (self.mean * self.count + 0.5) / (self.count + 1)
         self.start = np.array([loss.score(self.mean if self.varies else smoothed)])
+        if self.varies and not self.classifies:
+            # The logarithms of labels that lie close together vary little, as in a log-normal law.
+            variation = np.average((self.labels / self.mean - 1) ** 2, weights=self.weights)
+            self.spread = min(LINK_SPREAD, float(np.log1p(variation)))
 
     def expand(self, scores: Floats) -> Expansion:
         slopes, curvatures = self.loss.derivatives_at(self.labels, scores[0]) * self.weights

@@ -18,13 +18,18 @@ MOST_SEARCHED = 500  # terms; a larger formula is cut from the whole model, whic
 
 
 class SupportFit(NamedTuple):
-    """One score in the user's units, largest effect first. `fills` stand in for missing values."""
+    """One score in the user's units, largest effect first. `fills` stand in for missing values.
+
+    `origins` and `bounds` are as in a formula's `Fit`, and are set only for one.
+    """
 
     intercept: float
     intercept_error: float
     weights: dict[Hashable, float]
     errors: dict[Hashable, float]
     fills: dict[Hashable, float]
+    origins: dict[Hashable, float] = {}
+    bounds: tuple[float, float] = -np.inf, np.inf
 
 
 def is_whole(request: Request, features: int) -> bool:
@@ -55,8 +60,8 @@ def frozen_fits(evidence: Evidence, request: Request) -> list[SupportFit]:
         first, own = own[0], own[1:][np.argsort(-effects[own[1:]], kind="stable")]
         keys = [names[j - 1] for j in columns[own].tolist()]
         parts = weights[own] / scales[own], errors[own] / scales[own], centres[columns[own] - 1]
-        fields = (dict(zip(keys, part.tolist(), strict=True)) for part in parts)
-        fits.append(SupportFit(float(intercept), float(errors[first]), *fields))
+        slopes, sizes, fills = (dict(zip(keys, part.tolist(), strict=True)) for part in parts)
+        fits.append(SupportFit(float(intercept), float(errors[first]), slopes, sizes, fills))
     return fits
 
 

@@ -5,7 +5,6 @@ import json
 import math
 import pickle
 import sqlite3
-from types import SimpleNamespace
 
 import duckdb
 import numpy as np
@@ -18,6 +17,7 @@ from scipy.special import softmax
 
 from river_sparse import Derived, Formula, SABOAClassifier, Term
 from river_sparse._linear.formula.formula import freeze_classes
+from river_sparse._linear.selection.frozen import SupportFit
 
 ODD = "l'autre\"; DROP TABLE t; -- <b>{}\n"
 LILLE, HINGE = Derived("city", "category", "Lille"), Term(("x", "above", 1.0))
@@ -29,7 +29,7 @@ ROWS = pd.DataFrame(
 
 def make(classes, scores=SCORES):
     fits = {
-        label: SimpleNamespace(
+        label: SupportFit(
             intercept=intercept,
             intercept_error=0.25,
             weights=weights,

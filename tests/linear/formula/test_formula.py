@@ -5,7 +5,6 @@ import json
 import math
 import pickle
 import sqlite3
-from types import SimpleNamespace
 
 import duckdb
 import numpy as np
@@ -19,6 +18,7 @@ from seeds import on_most_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import freeze
+from river_sparse._linear.selection.frozen import SupportFit
 
 ODD = 'a"b`; DROP TABLE t; --.c{}'
 TOWN = "l'Isle\"; --<b>\n\\"
@@ -60,7 +60,7 @@ TEXT = {
 
 def make(weights, link="identity", fills=FILLS):
     errors = dict.fromkeys(weights, 0.125)
-    support = SimpleNamespace(
+    support = SupportFit(
         intercept=-1.0, intercept_error=math.nan, weights=weights, errors=errors, fills=fills
     )
     return freeze(support, link, spelling_of(["zip", "unused"]), {})

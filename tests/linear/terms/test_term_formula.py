@@ -4,7 +4,6 @@ import json
 import math
 import pickle
 import sqlite3
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from formulas import spelling_of
 
 from river_sparse import Derived, Formula, Term
 from river_sparse._linear.formula.formula import freeze
+from river_sparse._linear.selection.frozen import SupportFit
 
 CITY = Derived("city", "category", "L'Isle")
 WEIGHTS = {
@@ -41,7 +41,7 @@ def by_hand(x):
 def formula():
     errors = dict.fromkeys(WEIGHTS, 0.1)
     fit = {"intercept": 7, "intercept_error": 1, "errors": errors, "fills": {"a": 0.1}}
-    return freeze(SimpleNamespace(weights=WEIGHTS, **fit), "identity", spelling_of(()), {})
+    return freeze(SupportFit(weights=WEIGHTS, **fit), "identity", spelling_of(()), {})
 
 
 def test_rows_frames_and_copies_agree(formula):

@@ -120,9 +120,10 @@ class Standard:
         ]
         return f"CASE {' '.join(cases)} ELSE {x} END" if cases else x
 
-    def exp(self, x: str) -> str:
+    def exp(self, x: str, low: float = -MAX_LOG, high: float = MAX_LOG) -> str:
         """PostgreSQL raises an error where the exponential leaves the range of floats."""
-        return f"EXP({self.between(x, -MAX_LOG, MAX_LOG)})"
+        ends = (min(max(end, -MAX_LOG), MAX_LOG) for end in (low, high))
+        return f"EXP({self.between(x, *ends)})"
 
     def logistic(self, x: str) -> str:
         return f"(1 / (1 + {self.exp(f'-{x}')}))"

@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [--rivals] [table ...]
 
-We get the raw rows and the defaults, and `delay="auto"` when the labels are late. The rivals'
+We get the raw rows and the defaults. The rivals'
 errors are read from rivals.csv. `--rivals` recomputes them first, in about half a minute a table.
 """
 
@@ -34,7 +34,7 @@ def ratios(kind, name):
     ours = {}
     for protocol, delay in tables.DELAYS.items():
         for expand in False, True:
-            model = getattr(river_sparse, kind)(delay="auto" if delay > 1 else 0, expand=expand)
+            model = getattr(river_sparse, kind)(expand=expand)
             ours[protocol, expand] = tables.progressive_error(model, rows, delay)
     return [
         ours[protocol, expand] / min(known[name, protocol][family] for family in families)

@@ -2,7 +2,7 @@
 
 python benchmarks/soak.py [rows]
 
-Labels come 10 rows late, under delay="auto", and one in a hundred never comes.
+Labels come 10 rows late, and one in a hundred never comes.
 """
 
 import sys
@@ -33,7 +33,7 @@ def block(rng, start):
 
 def main(rows):
     warnings.filterwarnings("ignore", "most values of .visit. are new")
-    rng, model = np.random.default_rng(0), SABOALinear(max_features=10_000, delay="auto")
+    rng, model = np.random.default_rng(0), SABOALinear(max_features=10_000)
     risks, sizes, waiting = [], [], deque()
     for part in np.array_split(np.arange(0, rows, BLOCK), PARTS):
         errors = []

@@ -119,9 +119,9 @@ def rows():
 
 
 def late():
-    print("µs for predict_one + learn_one: the default, delay='auto'")
+    print("µs for predict_one + learn_one: delay=1, the default")
     for name, stream in shapes():
-        line(name, race(both, [SABOALinear(), SABOALinear(delay="auto")], stream))
+        line(name, race(both, [SABOALinear(delay=1), SABOALinear()], stream))
 
 
 def predictions():

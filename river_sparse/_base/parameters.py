@@ -80,8 +80,9 @@ class Guarded:
         return twin
 
     def _is_blank(self, blank: Any) -> bool:
-        """Whether no row has left a trace. `blank` was just built with the same parameters."""
-        return same({name: vars(self).get(name) for name in vars(blank)}, vars(blank))
+        """Whether no row has been learnt. `blank` was just built with the same parameters."""
+        names = vars(blank).keys() - {"_timing"}  # which also counts predictions
+        return all(same(vars(self).get(name), vars(blank)[name]) for name in names)
 
     def _apply_params(self, names: list[str]) -> None:
         """Bring what was learnt into line with these mutable parameters, which have changed."""

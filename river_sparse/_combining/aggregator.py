@@ -59,8 +59,7 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
         forgotten, and are newcomers if they return. Those of the current row always stay.
     delay
         How late the labels come: `"auto"` to work it out from the calls, or a number of rows as in
-        `progressive_val_score`, where 0 and 1 both mean on time. If labels are late and this is not
-        given, `"adaptive"` trusts its short memories too much, and warns. `"squint"` ignores it.
+        `progressive_val_score`, where 0 and 1 both mean on time. `"squint"` ignores it.
 
     Attributes
     ----------
@@ -90,7 +89,7 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
         rule: str = "adaptive",
         bound: float | None = None,
         max_experts: int = 5_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
     ) -> None:
         priors = {} if prior is None else read_priors(prior)
         capacity = min(read_count("max_experts", max_experts), sys.maxsize)

@@ -25,7 +25,7 @@ from river_sparse._combining.forecasts import NoFence
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import Panel, Surprisal
 from river_sparse._combining.rules import Cautious, Rule
-from river_sparse._combining.served import Lesson
+from river_sparse._combining.served import Lesson, Served
 from river_sparse._combining.votes import Confusions, likeliest
 from river_sparse._rows.classes import spelt_truth
 from river_sparse._rows.frames import Batch
@@ -63,7 +63,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     row_id
         The field of `x` that identifies a row whose label comes late. See `BOAEnsemble`.
     max_pending
-        How many rows may wait for their label under `row_id` or `delay="auto"`.
+        How many rows' forecasts are kept for late labels. See `BOAEnsemble`.
     delay
         How late the labels come: a number of rows, or `"auto"`. See `BOAEnsemble`.
 
@@ -101,7 +101,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         on_error: str = "raise",
         row_id: Hashable | None = None,
         max_pending: int = 10_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
     ) -> None:
         mixing = {"loss": Surprisal(), "rule": rule, "bound": bound, "delay": delay}
         super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
@@ -214,10 +214,22 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         kind, classes = self._kind(forecasts), self._known(forecasts.values())
         return {c: panel.serve(_column(forecasts, c), kind) for c in classes}
 
-    def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
-        foreseeable = y in self._classes
+    def _errors(self, served: Served, y: Any) -> dict[int | None, float]:
+        if not (lanes := served["receipt"].get(y, {}).get("lanes")):
+            return {}
+        chances = _column(self._read(served["forecasts"]), y)
+        return {None: 1 - lanes[-1]} | {key: 1 - p for key, p in chances.items() if p is not None}
+
+    def _number(self, y: Any) -> float:
+        return list(self._classes).index(y)
+
+    def _count(self, y: Any, w: float) -> None:
         self._classes[y] = self._classes.get(y, 0.0) + w
         self._unit = self._unit or w
+
+    def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
+        foreseeable = y in self._classes
+        self._count(y, w)
         given = self._respelt(forecasts)
         forecasts = self._confusions.calibrate(given, self._classes)
         if foreseeable:

@@ -15,9 +15,8 @@ from river_sparse._base.saving import Saved, public
 from river_sparse._combining import panel, rules
 from river_sparse._combining.forecasts import Fence
 from river_sparse._mixing import losses
-from river_sparse._mixing.late import read_delay
 from river_sparse._mixing.river_losses import compile_loss
-from river_sparse._mixing.timing import FixedDelay, Timing
+from river_sparse._mixing.timing import FixedDelay, Timing, read_delay
 
 
 @public()

@@ -21,7 +21,14 @@ from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.model_list import ModelList
 from river_sparse._combining.panel import Panel
 from river_sparse._combining.served import Lesson, Pending, Replay, Served
-from river_sparse._mixing.timing import AutoDelay, FixedDelay, Timing, timing_for
+from river_sparse._mixing.timing import (
+    UNSERVED,
+    AutoDelay,
+    FixedDelay,
+    Timing,
+    rehearse,
+    timing_for,
+)
 from river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._rows.frames import Batch, each_row
 from river_sparse._rows.records import read_records
@@ -57,7 +64,7 @@ class Ensemble(Combiner, ModelList):
         self._sync()
 
     def _new_timing(self) -> Timing:
-        return timing_for(self.delay, lambda: Replay(self._panel), self.max_pending)
+        return timing_for(self.delay, lambda: Replay(self._panel, Members()), self.max_pending)
 
     def _apply_params(self, names: list[str]) -> None:
         super()._apply_params(names)
@@ -82,6 +89,17 @@ class Ensemble(Combiner, ModelList):
     @abc.abstractmethod
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
         """The row as the panel learns it. The models have just learnt it."""
+
+    @abc.abstractmethod
+    def _errors(self, served: Served, y: Any) -> dict[int | None, float]:
+        """The error of each model that was awake, and under None that of their mix."""
+
+    def _number(self, y: Any) -> float:
+        """A label that has been learnt, as a number."""
+        return y
+
+    def _count(self, y: Any, w: float) -> None:
+        """Take a label that scores no model."""
 
     # Reports and copies
 
@@ -111,7 +129,7 @@ class Ensemble(Combiner, ModelList):
     @exclusive
     def explain_one(self, x: Any) -> dict[Any, Vote]:
         self._sync()
-        votes = self._votes(self._ask(self._members, self._split(x)[1]))
+        votes = self._votes(rehearse(self._ask, (self._members, self._split(x)[1])))
         return dict(zip(self._names(), votes.values(), strict=True))
 
     def clone(
@@ -151,20 +169,17 @@ class Ensemble(Combiner, ModelList):
         return batch, asked
 
     def _remember(self, row: Hashable | None, x: Any, forecasts: Forecasts) -> None:
-        served = None
-        if row is not None or self._timing.keeps_receipts():
-            served = self._served(self._panel, forecasts)
-        if row is None:
-            self._timing.served(x, served)
-        elif served is not None:
-            self._pending.keep(row, served, self.max_pending)
+        if row is not None:
+            self._pending.keep(row, self._served(self._panel, forecasts), self.max_pending)
+        elif self._timing.needs_receipt(x):
+            self._timing.keep(self._served(self._panel, forecasts))
 
     def _served(self, panel: Panel, forecasts: Forecasts) -> Served:
         return {"forecasts": forecasts, "receipt": self._receipt(panel, forecasts)}
 
-    def _replay(self, twin: Replay, x: Any) -> Served:
-        twin.follow(self._members)
-        return self._served(twin.panel, self._ask(twin.members, x))
+    def _ask_again(self, members: Members, x: Any) -> Forecasts:
+        """Ask for the ensemble's own use. Under "auto", the models must not take it for serving."""
+        return rehearse(self._ask, (members, x)) if self.delay == "auto" else self._ask(members, x)
 
     # Learning
 
@@ -188,7 +203,7 @@ class Ensemble(Combiner, ModelList):
         rows = each_row(batch.frame, self._split, records)
         if not numeric and self.on_error == "raise":
             # A model cannot unlearn, so let it refuse a bad cell before it learns the first row.
-            each_row(batch.frame, lambda row: self._rehearse(*row), rows)
+            each_row(batch.frame, lambda row: rehearse(self._ask, (self._members, row[1])), rows)
 
         def learn(i: int) -> None:
             if weights[i] > 0:
@@ -198,45 +213,67 @@ class Ensemble(Combiner, ModelList):
         with all_or_nothing(self._panel):
             each_row(batch.frame, learn, range(len(rows)))
 
-    def _rehearse(self, row: Hashable | None, x: Any) -> None:
-        if row is not None or self._timing.is_late():
-            self._recall(row, x)
-            self._lock.commit()
-        else:
-            self._ask(self._members, x)
+    def _recall(self, row: Hashable | None, x: Any, serves: bool = False) -> Served | None:
+        """What the models that are still there served for a row, or None if nobody knows.
 
-    def _recall(self, row: Hashable | None, x: Any) -> Served:
-        """What the models that are still there served for a row, or failing that serve now."""
+        On time they are asked now, which counts as a prediction if the caller `serves` it.
+        """
         self._lock.hold()
-        served = None if row is None else self._pending.rows.get(row)
-        if row is not None and served is None and self._pending.overflowed:
-            warnings.warn(
-                "a label came for a row whose forecasts are not stored, so the models are "
-                f"asked again: over max_pending={self.max_pending} rows have waited at once",
-                stacklevel=caller_level(),
-            )
-        if row is None or (served is None and self._timing.trails()):
-            served = self._timing.recall(x, self._replay)
-        elif isinstance(self._timing, FixedDelay):
-            self._timing.twin.follow(self._members)
+        timing, served = self._timing, None if row is None else self._pending.rows.get(row)
+        if isinstance(timing, FixedDelay):
+            timing.twin.follow(self._members)
         if served is None:
-            return {"forecasts": self._ask(self._members, x), "receipt": None}
+            if row is not None and self._pending.overflowed:
+                warnings.warn(
+                    "a label came for a row whose forecasts are not stored: over "
+                    f"max_pending={self.max_pending} rows have waited at once",
+                    stacklevel=caller_level(),
+                )
+            served = timing.recall(x)
+            if (twin := timing.stand_in()) is not None and not timing.is_trial():
+                served = self._served(twin.panel, self._ask_again(twin.members, x))
+        if not served:  # asking also lets the models refuse a row before any has learnt it
+            forecasts = (self._ask if serves else self._ask_again)(self._members, x)
+            is_lost = served is UNSERVED and self.rule == "adaptive" and not serves
+            return None if is_lost else {"forecasts": forecasts, "receipt": None}
         keys = self._members.models
         forecasts = {key: f for key, f in served["forecasts"].items() if key in keys}
         return {"forecasts": forecasts, "receipt": served["receipt"]}
 
-    def _learn(self, row: Hashable | None, x: Any, y: Any, w: float, served: Served) -> None:
+    def _learn(self, row: Hashable | None, x: Any, y: Any, w: float, served: Served | None) -> None:
         if w == 0:
             return
         self._members.train(x, y, w, self._report)
+        timing, lesson = self._timing, None
+        if served is None:
+            self._count(y, w)
+        else:
+            lesson = self._judge(served, y, w)
+        by_id = row is not None and self._pending.rows.pop(row, None) is not None
+        if timing.trails():
+            timing.learnt([lesson, {"x": copy.copy(x), "y": y}])
+        elif not by_id:
+            timing.learnt(None)
+            if timing.is_watching() and self.rule == "adaptive":
+                self._test_itself(timing, x, y, w)
+        self._panel.follow(not by_id and timing.is_unasked())
+
+    def _judge(self, served: Served, y: Any, w: float) -> Lesson:
         lesson = self._lesson(served["forecasts"], y, w, served["receipt"])
         self._panel.learn(lesson["x"], lesson["y"], lesson["w"], lesson["receipt"], lesson["kind"])
-        if row is not None:
-            self._pending.release(row)
-        if self._timing.trails():
-            self._timing.learnt([lesson, {"x": copy.copy(x), "y": y}])
-        elif row is None:
-            self._timing.learnt(None)
+        return lesson
+
+    def _test_itself(self, timing: Any, x: Any, y: Any, w: float) -> None:
+        if (twin := timing.stand_in()) is not None and timing.is_trial():
+            served = self._served(twin.panel, self._ask_again(twin.members, x))
+            if errors := self._errors(served, y):
+                timing.compare(errors.pop(None), errors)
+        due = timing.watch(self._number(y), self._number(y))
+        if earlier := timing.draw(x, y, w):
+            forecasts = self._ask_again(self._members, earlier[0])
+            self._judge({"forecasts": forecasts, "receipt": None}, *earlier[1:])
+        elif due:
+            timing.freeze_models(lambda: Replay(self._panel, self._members))
 
     # Shared steps
 
@@ -247,6 +284,8 @@ class Ensemble(Combiner, ModelList):
             self._check(dict(zip(self._names(), models, strict=True)))
             for key in self._members.become(models):
                 self._panel.drop(key)
+            if isinstance(self._timing, AutoDelay):  # its frozen copy is of other models
+                self._timing.thaw()
 
     def _split(self, x: Any) -> tuple[Hashable | None, Any]:
         """The row's id, if it has one, and what the models see."""
@@ -256,7 +295,7 @@ class Ensemble(Combiner, ModelList):
         row = features.pop(self.row_id, None)
         if not isinstance(row, Hashable):
             raise TypeError(f"the row_id field {self.row_id!r} must be hashable, not {row!r:.40}")
-        if row is None and not self.delay:
+        if row is None and self.delay in (0, "auto"):
             warnings.warn(
                 f"x has no row_id field {self.row_id!r} to match it by", stacklevel=caller_level()
             )

@@ -31,6 +31,7 @@ cdef class Panel(Kernel):
     cdef public Doubles ledger
     cdef public Py_ssize_t capacity
     cdef public double mean, mass
+    cdef public bint unasked
 
     cdef Rule rule
     cdef Py_ssize_t n_awake, n_used
@@ -43,6 +44,7 @@ cdef class Panel(Kernel):
     cpdef double predict(self, x, Py_ssize_t kind=*) except? -1
     cpdef dict receipt(self)
     cpdef object learn(self, x, y, w, dict receipt=*, Py_ssize_t kind=*)
+    cpdef follow(self, bint unasked)
     cdef Entry* entry(self, Py_ssize_t slot) noexcept
     cdef void reserve(self, Py_ssize_t n)
     cdef void read(self, x)

@@ -1,5 +1,6 @@
 """A panel of named experts: who is awake on a row, who is in use, and what each has cost."""
 
+import copy
 from collections.abc import Hashable
 from typing import Any
 
@@ -22,6 +23,8 @@ from cython.cimports.river_sparse._mixing.losses import Loss, OfMean
 from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows import cells
 
+from river_sparse._mixing.timing import UNSERVED
+
 ENTRY = cython.declare(cython.const[cython.int], 7)  # the numbers in an `Entry` of the ledger
 # `standing` leaves out an expert that has slept for DORMANT rows. Fewer make the weights flicker.
 DORMANT = cython.declare(cython.const[cython.double], 32.0)
@@ -33,6 +36,7 @@ LONG_GAP = cython.declare(cython.const[cython.double], 512.0)
 KNEE = cython.declare(cython.const[cython.double], 1e-2)
 # A full panel drops 1/EVICTED of its names. Dropping fewer makes the sorting more frequent.
 EVICTED = cython.declare(cython.const[cython.int], 4)
+MOST_EXPERTS = cython.declare(cython.const[cython.int], 100_000)  # in one row
 
 
 class Deviance(Loss):
@@ -88,6 +92,7 @@ class Panel(Kernel):
         self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity
         self.fence, self.table, self.ledger = fence, QuantileTable(), Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
+        self.unasked = False
         self.prepare()
 
     def prepare(self) -> None:
@@ -123,6 +128,7 @@ class Panel(Kernel):
         return {"rows": self.fence.rows, "lanes": lanes[0] and lanes, "levels": self.table.levels}
 
     def learn(self, x: Any, y: Any, w: Any, receipt: dict | None = None, kind: int = 0) -> None:
+        """With no `receipt` the label is on time. An empty one says that nobody knows when."""
         label, weight = read_label(y, self.loss), cells.read_weight(w)
         self.read(x)
         if weight == 0:
@@ -136,9 +142,11 @@ class Panel(Kernel):
         if self.n_used and (self.given or self.table.last):
             self.tabulate()
             levels = self.table.levels
-        age, served = 0.0 if receipt is None else self.fence.rows - receipt["rows"], None
-        if receipt is not None and age > 0 and receipt.get("levels") == levels:
+        age, served = self.fence.rows - receipt["rows"] if receipt else 0.0, None
+        if age > 0 and receipt and receipt.get("levels") == levels:
             served = receipt["lanes"]
+        elif receipt == {}:
+            age, served = -1, []
         if levels:
             self.score_quantiles(label, weight, served, age)
         else:
@@ -152,6 +160,13 @@ class Panel(Kernel):
             self.lapse()
         if len(self.index) > max(self.capacity, self.n_awake):
             self.evict()
+
+    def follow(self, unasked: bool) -> None:
+        """Being judged as copies would be, or no longer, starts the choice of memory again."""
+        if self.unasked != unasked:
+            self.unasked = unasked
+            for rule in self.rules:
+                rule.restart_lanes()
 
     def score_points(self, p: float, y: float, w: float, served: list | None, age: float) -> None:
         for k in range(self.n_awake):
@@ -168,7 +183,7 @@ class Panel(Kernel):
                 self.losses.data[k] = fabs(self.extremes.data[k] - y) / 2
         table.last, tangents = table.combined(), self.used_forecasts.data
         loss = table.linearise(y, tangents)
-        lanes = None if served is None else table.linearise_served(y, served)
+        lanes = served and table.linearise_served(y, served)
         self.rule.update(tangents, loss, 0.0, w, Tangent(), lanes, age)
 
     def weigh(self, x: Any, kind: int = 0) -> dict:
@@ -220,6 +235,11 @@ class Panel(Kernel):
     def read(self, x: Any) -> None:
         """Fill `awake` and `forecasts`. Newcomers take the slots that `record` would give them."""
         row, known, newcomers = cells.read_mapping(x), len(self.index), []
+        if len(row) > max(self.capacity, MOST_EXPERTS):
+            raise ValueError(
+                f"x has {len(row):,} experts, and a row may have {MOST_EXPERTS:,} unless "
+                "max_experts is higher: each takes about a kilobyte"
+            )
         self.reserve(known + len(row))
         by_slot = self.by_slot.data
         for slot in range(known):
@@ -362,18 +382,36 @@ def snapshot(row: dict) -> dict:
 def serve_row(timing: Timing, panel: Panel, x: Any) -> float:
     row = cells.read_mapping(x)
     prediction = panel.predict(row)
-    timing.served(row, panel.receipt() if timing.keeps_receipts() else None)
+    if timing.needs_receipt(row):
+        timing.keep(panel.receipt())
     return prediction
 
 
 def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
-    row = cells.read_mapping(x)
-    receipt = timing.recall(row)
+    row, label = cells.read_mapping(x), read_label(y, panel.loss)
+    if cells.read_weight(w) == 0:
+        panel.read(row)
+        return 0
+    receipt, stand_in, trial = timing.recall(row), timing.stand_in(), None
+    if stand_in is not None and timing.is_trial():
+        trial = lanes_of(stand_in.serve(row))
+    elif stand_in is not None:
+        receipt = stand_in.serve(row)
     lock.hold()
-    panel.learn(row, y, w, receipt)
-    if cells.read_weight(w) > 0:
-        timing.learnt([snapshot(row), y, w, receipt] if timing.trails() else None)
+    panel.learn(row, label, w, {} if receipt is UNSERVED else receipt)
+    timing.learnt([snapshot(row), y, w, receipt] if timing.trails() else None)
+    if trial:
+        timing.compare(label - trial[-1], {"steady": label - trial[0]})
+    if timing.is_watching() and timing.watch(label, label):
+        timing.freeze(copy.copy(panel), 0)
+    panel.follow(timing.is_unasked())
     return lock.commit()
+
+
+def lanes_of(receipt: dict) -> list | None:
+    """The lanes' forecasts in a receipt and then their mix, at the middle level if it has any."""
+    lanes = receipt["lanes"]
+    return lanes[len(lanes) // 2] if lanes and "levels" in receipt else lanes
 
 
 def predict_one(lock: Lock, timing: Timing, panel: Panel, x: Any) -> float:

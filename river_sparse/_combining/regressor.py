@@ -11,8 +11,8 @@ from river_sparse._base.saving import public
 from river_sparse._combining.combiner import forecast_loss
 from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.members import Forecasts, Members, predict_one
-from river_sparse._combining.panel import Panel, read_label
-from river_sparse._combining.served import Lesson
+from river_sparse._combining.panel import Panel, lanes_of, read_label
+from river_sparse._combining.served import Lesson, Served
 from river_sparse._rows.cells import read_weight
 from river_sparse._rows.frames import Batch, each_row
 
@@ -49,12 +49,12 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         The field of `x` that identifies a row whose label comes late, if rows have one. It does
         the job of `delay="auto"` with no guessing. The models do not see this field.
     max_pending
-        How many rows may wait for their label under `row_id` or `delay="auto"`. Past that, the
-        oldest is dropped.
+        How many rows' forecasts are kept for late labels. Past that, `row_id` drops the oldest, and
+        `delay="auto"` keeps a sample.
     delay
         How late the labels come. With `"auto"`, a label scores the forecasts that were served for
         its row. With a number of rows, it scores copies of the models that lag by that many, which
-        doubles the work. By default the models are asked again just before they learn.
+        doubles the work. 0 and 1 say that labels come on time.
 
     Attributes
     ----------
@@ -87,7 +87,7 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         on_error: str = "raise",
         row_id: Hashable | None = None,
         max_pending: int = 10_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
     ) -> None:
         mixing = {"loss": forecast_loss(loss), "rule": rule, "bound": bound, "delay": delay}
         super().__init__(models, prior, on_error, row_id, max_pending, **mixing)
@@ -121,7 +121,9 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
         self._sync()
         label, weight = self._read_label(y), read_weight(w)
         row, features = self._split(x)
-        served = self._recall(row, features)
+        self._timing.needs_receipt(features)  # the label is at hand, so none is kept
+        served = self._recall(row, features, serves=True)
+        assert served is not None
         prediction = self._panel.predict(served["forecasts"])
         self._learn(row, features, label, weight, served)
         return prediction
@@ -137,6 +139,12 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
 
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         return panel.serve(forecasts)
+
+    def _errors(self, served: Served, y: Any) -> dict[int | None, float]:
+        if not (lanes := lanes_of(served["receipt"])):
+            return {}
+        points = {key: f for key, f in served["forecasts"].items() if type(f) is float}
+        return {None: y - lanes[-1]} | {key: y - f for key, f in points.items()}
 
     def _lesson(self, forecasts: Forecasts, y: Any, w: float, receipt: Any) -> Lesson:
         return {"kind": 0, "x": forecasts, "y": y, "w": w, "receipt": receipt}

@@ -100,9 +100,12 @@ class Rule(Kernel):
     ) -> None:
         """Score the loaded experts, whose mean is p. If the loss raises, nothing has changed.
 
-        `age` is the number of rows that were learnt since this one was predicted.
+        `age` is the number of rows that were learnt since this one was predicted, or −1 if unknown.
         """
         raise NotImplementedError
+
+    def restart_lanes(self) -> None:
+        """The rows will be asked for in another way, so other memories may serve best."""
 
     def forget(self, slot: int) -> None:
         """Make this expert a newcomer, unless the rule's guarantee needs its record."""
@@ -145,6 +148,11 @@ class Adaptive(Rule):
     def forget(self, slot: int) -> None:
         if slot < self.records.rows and self.record(slot).unit > 0:
             self.record(slot).unit, self.loaded = 0.0, False
+
+    def restart_lanes(self) -> None:
+        self.top_regrets.array[:] = 0
+        self.top_variances.array[:] /= max(self.rows / PSEUDO_ROWS, 1.0)
+        self.lag, self.loaded = 0.0, False
 
     def record(self, slot: int) -> Any:
         return cython.cast("Record*", at(self.records, slot))
@@ -241,7 +249,7 @@ class Adaptive(Rule):
         self.set_offsets()
         # A slope acts `lag` more times before its effect is seen. As usual under delayed feedback,
         # the rate falls by the square root of that.
-        lag = self.lag + (age - self.lag) / min(self.rows + 1, LAG_ROWS)
+        lag = self.lag + (age >= 0) * (age - self.lag) / min(self.rows + 1, LAG_ROWS)
         self.mixture.pace = self.pace / sqrt(1 + lag)
         # An expert on its own has nobody to be compared with.
         if self.n > 1 and self.mixture.update(forecasts, y, w, loss, served):

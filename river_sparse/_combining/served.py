@@ -37,9 +37,6 @@ class Pending(Kernel):
         self.rows: OrderedDict[Hashable, Served] = OrderedDict()
         self.overflowed = False
 
-    def release(self, row: Hashable) -> None:
-        self.rows.pop(row, None)
-
     def keep(self, row: Hashable, served: Served, capacity: int) -> None:
         self.rows.setdefault(row, served)
         while len(self.rows) > capacity:
@@ -48,13 +45,11 @@ class Pending(Kernel):
 
 
 class Replay(Kernel):
-    """Copies of the panel and of the models that learn each row `delay` rows after the originals.
+    """Copies of the panel and of the models, which stand in for them as they were some rows ago."""
 
-    When a label comes, the copies are as the originals were when its row was predicted.
-    """
-
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Panel, members: Members) -> None:
         self.panel, self.members = copy.copy(panel), Members()
+        self.follow(members)
 
     def follow(self, members: Members) -> None:
         """Copy the models that have joined, and drop those that have left."""

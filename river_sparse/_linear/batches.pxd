@@ -1,6 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.lock cimport Lock
 from river_sparse._linear.model cimport Model
+from river_sparse._mixing.timing cimport Timing
 from river_sparse._rows.row cimport Row
 
 cdef class FrameReader:
@@ -13,7 +14,7 @@ cdef class FrameReader:
     cdef long long evicted
     cdef Ints ids, starts, columns, indicators, stamps
     cdef Doubles values
-    cpdef object learn(self, Lock lock, list labels, list weights)
+    cpdef object learn(self, Lock lock, Timing timing, list labels, list weights)
     cdef void refresh(self)
     cdef list read(self, Py_ssize_t t, Row row, bint learning)
     cdef list put(self, Row row, Py_ssize_t column, double value, bint learning, list unknown)

@@ -8,16 +8,18 @@ from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.math import isfinite, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.lock import Lock
+from cython.cimports.river_sparse._linear.calls import serve, take
 from cython.cimports.river_sparse._linear.model import Model
+from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows.features import feature, is_binary
 from cython.cimports.river_sparse._rows.row import Row, push
 from scipy import sparse
 
-from river_sparse._linear import calls
-from river_sparse._mixing.timing import Timing
 from river_sparse._rows.frames import Batch
 from river_sparse._rows.records import read_records
 from river_sparse._rows.tables import Table
+
+CHUNK = 4096  # rows that become dicts at once. More take memory; fewer take more calls.
 
 
 def learn_many(
@@ -28,21 +30,22 @@ def learn_many(
     if not any(weights):
         return
     table.teach(model.memory.reader)
-    if not timing.is_late():
-        FrameReader(model, table).learn(lock, labels, weights)
-        return
-    for x, label, weight in zip(read_records(table.batch.frame)[1], labels, weights, strict=True):
-        calls.learn(lock, timing, model, x, label, weight)
+    FrameReader(model, table).learn(lock, timing, labels, weights)
 
 
 def predict_many(timing: Timing, model: Model, table: Table) -> Any:
-    if not timing.is_late():
-        return FrameReader(model, table).predict()
-    predictions = []
-    for x in read_records(table.batch.frame)[1]:
-        predictions.append(calls.serve(timing, model, x))
+    """Only the rows that leave a note need to be dicts."""
+    frame, n = table.batch.frame, len(table.batch)
+    predictions = FrameReader(model.serving(), table).predict()
+    drawn, counted = timing.drawn(n), 0
+    records = read_records(frame[drawn])[1] if drawn else []
+    for t, x in zip(drawn, records, strict=True):
+        timing.skip(t - counted)
+        serve(timing, model, x)
+        counted = t + 1
         PyErr_CheckSignals()
-    return np.array(predictions, float)
+    timing.skip(n - counted)
+    return predictions
 
 
 def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[float]) -> None:
@@ -50,6 +53,7 @@ def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[f
 
     A row's prediction is appended once it is learnt, so after an error the length tells the row.
     """
+    model.sorted_start = None  # these rows are predicted
     no_frame: Any = None
     batch = Batch(no_frame, names, X, sparse.csr_array((len(X), 0)))
     FrameReader(model, Table(batch, [], {}, [])).progress(y.tolist(), predictions)
@@ -88,15 +92,22 @@ class FrameReader:
         self.indicators = Ints(0)
         self.indicators.adopt(indicators)
 
-    def learn(self, lock: Lock, labels: list[Any], weights: list[float]) -> None:
+    def learn(self, lock: Lock, timing: Timing, labels: list[Any], weights: list[float]) -> None:
+        """Rows become dicts only while notes wait for them, from row `first` on."""
+        first = 0
+        records: list[Any] = []
         for t in range(len(labels)):
-            if weights[t] > 0:
-                unknown = self.read(t, self.model.row, True)
-                if self.model.memory.basis is not None:
-                    self.model.check_terms()
-                lock.begin()
-                self.model.take(unknown, labels[t], weights[t], None)
-                lock.commit()
+            if weights[t] <= 0:
+                continue
+            x = None
+            if timing.reads_rows():
+                if t >= first + len(records):
+                    first, records = t, read_records(self.batch.frame[t : t + CHUNK])[1]
+                x = records[t - first]
+            unknown = self.read(t, self.model.row, True)
+            if self.model.memory.basis is not None:
+                self.model.check_terms()
+            take(lock, timing, self.model, x, unknown, labels[t], weights[t])
 
     def predict(self) -> Any:
         predictions = []

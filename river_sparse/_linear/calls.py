@@ -3,13 +3,16 @@
 import copy
 from typing import Any
 
+import cython
 from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._linear.model import Model
 from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows.cells import read_mapping, read_weight
 
+from river_sparse._linear.sorted_start import SortedStart, error_of
 from river_sparse._mixing.timing import timing_for
-from river_sparse._rows.reader import Reader
+
+NAMES_A_ROW = 8  # a frozen copy is followed by a row of rest for this many names that it copied
 
 
 def timing_of(model: Model, delay: Any) -> Timing:
@@ -17,36 +20,66 @@ def timing_of(model: Model, delay: Any) -> Timing:
 
     def make_twin() -> Model:
         model.set_lag(delay - 1)
-        twin = copy.copy(model)
-        twin.memory.reader = Reader(None)  # its rows have been read already
-        return twin
+        return copy.copy(model)
 
-    return timing_for(delay if model.memory.features.ordered else 1, make_twin)
+    if not model.memory.features.ordered:
+        return Timing()
+    if delay == "auto":
+        model.sorted_start = SortedStart()
+    return timing_for(delay, make_twin)
 
 
 def serve(timing: Timing, model: Model, x: Any) -> Any:
-    row = read_mapping(x)
-    prediction = model.predict(row)
-    timing.served(row, model.head.receipt() if timing.keeps_receipts() else None)
+    row, server = read_mapping(x), model.serving()
+    prediction = server.predict(row)
+    if timing.needs_receipt(row):
+        if server is not model:
+            model.predict(row)
+        timing.keep(model.receipt())
     return prediction
 
 
 def learn(lock: Lock, timing: Timing, model: Model, x: Any, y: Any, w: Any) -> int:
     row, label, weight = read_mapping(x), model.head.check(y), read_weight(w)
     unknown = model.read(row)
-    if timing.trails():
-        if weight == 0:
-            return 0
-        row = model.memory.values(row)
-    receipt = timing.recall(row)
+    return take(lock, timing, model, row, unknown, label, weight) if weight > 0 else 0
+
+
+def take(
+    lock: Lock, timing: Timing, model: Model, x: Any, unknown: Any, label: Any, weight: float
+) -> int:
+    """Learn the row that the model has read from x. Only `timing.reads_rows()` calls for x."""
+    receipt, values = timing.recall(x), None
+    stand_in = cython.cast(Model, timing.stand_in())
+    if stand_in is not None or model.sorted_start is not None:
+        values = model.values(unknown)
+    if stand_in is not None:
+        served = stand_in.serve(values)
+        receipt = receipt if timing.is_trial() else served
+    on_trial = stand_in is not None and timing.is_trial()
+
     lock.begin()
-    if weight > 0:
-        lag = timing.mean_age(model.head.lag)
-        if lag != model.head.lag:
-            model.set_lag(lag)
-        model.take(unknown, label, weight, receipt if timing.age() else None)
-    timing.learnt([row, label, weight, receipt] if timing.trails() else None)
+    timing.learnt([values, label, weight, receipt] if timing.trails() else None)
+    if timing.lag != model.head.lag:
+        model.set_lag(timing.lag)
+    model.take(unknown, label, weight, receipt)
+
+    y = model.head.encode(model.memory, label)
+    if on_trial:
+        steady = error_of(stand_in.head.steady(), y)
+        timing.compare(error_of(stand_in.head.prediction(), y), {"steady": steady})
+    if timing.is_watching() and timing.watch(y, residual_of(model, y)):
+        timing.freeze(model.frozen(), model.memory.features.names.count() // NAMES_A_ROW)
+    if model.sorted_start is not None:
+        prediction = model.head.prediction() if receipt is None else receipt and receipt[-1]
+        if not model.sorted_start.learn(model, timing, [values, label, weight], y, prediction):
+            model.sorted_start = None
     return lock.commit()
+
+
+def residual_of(model: Model, y: float) -> float:
+    """Classes have none, so their place stands in."""
+    return y if model.head.loss is None else y - model.head.steady()
 
 
 def predict_one(lock: Lock, timing: Timing, model: Model, x: Any) -> Any:

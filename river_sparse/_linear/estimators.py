@@ -9,6 +9,7 @@ import numpy as np
 from river import base, optim
 
 from river_sparse._base.arguments import read_count, read_flag, read_positive
+from river_sparse._base.callers import caller_level
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse._linear import batches, calls, growth, readout
@@ -25,9 +26,8 @@ from river_sparse._linear.selection.frozen import SupportFit
 from river_sparse._linear.support import support_fits
 from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
-from river_sparse._mixing.late import read_delay
-from river_sparse._mixing.lateness import caller_level
 from river_sparse._mixing.river_losses import compile_loss
+from river_sparse._mixing.timing import read_delay
 from river_sparse._rows.classes import among, by_class, likeliest, read_class, truths_with
 from river_sparse._rows.columns import check_support
 from river_sparse._rows.frames import Batch, Floats, each_row
@@ -71,7 +71,12 @@ class _Linear(Saved):
         head = new_head(memory, loss, bound)
         guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
         self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
-        self._timing = calls.timing_of(self._model, read_delay(delay))
+        self._timing = calls.timing_of(self._model, 1 if guaranteed else read_delay(delay))
+
+    @property
+    def _serving(self) -> Model:
+        """The model to read: the one whose predictions are served."""
+        return self._model.serving()
 
     def _loss(self) -> Any:
         """The loss's kernel, or None for a softmax."""
@@ -112,8 +117,8 @@ class _Linear(Saved):
             features are. With -1 it never rises. `SABOAMulticlass` takes no signs.
 
         """
-        fits = support_fits(self._model, terms, keep, drop, signs)
-        return self._freeze(readout.for_formula(self._model, fits))
+        fits = support_fits(self._serving, terms, keep, drop, signs)
+        return self._freeze(readout.for_formula(self._serving, fits))
 
     @property
     @exclusive
@@ -150,7 +155,7 @@ class _Linear(Saved):
 
     def _relied(self) -> list[Hashable]:
         """The features in the support, and those that its terms are made of."""
-        names = [name for fit in support_fits(self._model) for name in fit.weights]
+        names = [name for fit in support_fits(self._serving) for name in fit.weights]
         return [k for name in names for k in (name.features if isinstance(name, Term) else [name])]
 
     def _predictions(self, X: Any) -> tuple[Batch, Floats]:
@@ -171,28 +176,28 @@ class _Scalar(_Linear):
     @exclusive
     def weights(self) -> dict[Hashable, float]:
         """The weight of every feature in the model, in the user's units. It is a copy."""
-        return readout.weights(self._model)[0]
+        return readout.weights(self._serving)[0]
 
     @property
     @exclusive
     def intercept(self) -> float:
         """The score of a row whose features are all 0."""
-        return self._model.intercepts()[0]
+        return self._serving.intercepts()[0]
 
     @property
     @exclusive
     def support(self) -> dict[Hashable, float]:
         """The features that stand clear of chance, with the weights of the fit on them alone."""
-        return dict(support_fits(self._model)[0].weights)
+        return dict(support_fits(self._serving)[0].weights)
 
     @property
     @exclusive
     def grid(self) -> list[readout.GridPoint]:
         """The sparse points as `(name, share, weights)`, largest share of the mixture first."""
-        return readout.grid(self._model)
+        return readout.grid(self._serving)
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
-        memory, head = self._model.memory, self._model.head
+        memory, head = self._serving.memory, self._serving.head
         link = link_of(head.loss)
         return freeze(fits[0], link, memory.reader.spelling, memory.bounds(), self._truths)
 
@@ -204,7 +209,7 @@ class _Scalar(_Linear):
         counted from the origin, which is 0 unless the feature is a date's trend or lies far from 0.
         The contributions add up to the score, with "Intercept" and any amount "Held back".
         """
-        return readout.explain(self._model, x)[0]
+        return readout.explain(self._serving, x)[0]
 
     def debug_one(self, x: Mapping[Any, Any], decimals: int = 5) -> str:
         """`explain_one` as a table."""
@@ -230,7 +235,8 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
     delay
-        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+        How late the labels come. `"auto"` works it out from the calls. 0 and 1 say that they are
+        on time, and a larger number how many rows late.
     drift
         `False` says that the rows are one table, whose order means nothing.
     counts
@@ -282,7 +288,7 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
         loss: optim.losses.RegressionLoss | None = None,
         radius: float | None = None,
         max_features: int = 1_000_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
         drift: bool = True,
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
@@ -322,7 +328,8 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
     max_features
         The most names that the model keeps. Past it the rarest leave, never those in `support`.
     delay
-        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+        How late the labels come. `"auto"` works it out from the calls. 0 and 1 say that they are
+        on time, and a larger number how many rows late.
     drift
         `False` says that the rows are one table, whose order means nothing.
     counts
@@ -358,7 +365,7 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
         self,
         radius: float | None = None,
         max_features: int = 1_000_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
         drift: bool = True,
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
@@ -419,7 +426,8 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     max_features
         The most names that the model keeps. Past it the rarest leave, but none with a clear effect.
     delay
-        How late the labels come: a number of rows, or `"auto"` to work it out from the calls.
+        How late the labels come. `"auto"` works it out from the calls. 0 and 1 say that they are
+        on time, and a larger number how many rows late.
     drift
         `False` says that the rows are one table, whose order means nothing.
     counts
@@ -460,7 +468,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         self,
         radius: float | None = None,
         max_features: int = 1_000_000,
-        delay: int | str = 0,
+        delay: int | str = "auto",
         drift: bool = True,
         counts: bool = False,
         categories: Collection[Hashable] | None = None,
@@ -506,22 +514,22 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     @exclusive
     def weights(self) -> dict[Any, dict[Hashable, float]]:
         """For each class, the weight of every feature, in the user's units. It is a copy."""
-        return self._by_class(readout.weights(self._model))
+        return self._by_class(readout.weights(self._serving))
 
     @property
     @exclusive
     def intercept(self) -> dict[Any, float]:
         """Each class's score on a row whose features are all 0."""
-        return self._by_class(self._model.intercepts())
+        return self._by_class(self._serving.intercepts())
 
     @property
     @exclusive
     def support(self) -> dict[Any, dict[Hashable, float]]:
         """For each class, the features that stand clear of chance."""
-        return self._by_class([dict(fit.weights) for fit in support_fits(self._model)])
+        return self._by_class([dict(fit.weights) for fit in support_fits(self._serving)])
 
     def _freeze(self, fits: list[SupportFit]) -> Formula:
-        memory = self._model.memory
+        memory = self._serving.memory
         return freeze_classes(self._by_class(fits), memory.reader.spelling, memory.bounds())
 
     @exclusive
@@ -535,8 +543,8 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         return explanation.tables(*self._explained(x), decimals)
 
     def _explained(self, x: Mapping[Any, Any]) -> tuple[dict[Any, Any], dict[Any, float]]:
-        chances = self._by_class(self._model.predict(x))
-        return explanation.likeliest_first(readout.explain(self._model, x), chances), chances
+        chances = self._by_class(self._serving.predict(x))
+        return explanation.likeliest_first(readout.explain(self._serving, x), chances), chances
 
     @exclusive
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:

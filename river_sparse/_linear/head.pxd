@@ -9,6 +9,7 @@ cdef class Head(Kernel):
     cdef public object growth
     cdef void forecast(self, Memory memory, Row row)
     cdef object prediction(self)
+    cdef object steady(self)
     cpdef list receipt(self)
     cpdef object check(self, y)
     cdef double encode(self, Memory memory, label)

@@ -33,8 +33,15 @@ class Head(Kernel):
         """The latest forecast in the label's unit: a number, or a list of probabilities."""
         raise NotImplementedError
 
+    def steady(self) -> Any:
+        """The latest `prediction` as a fit with a long memory would have made it."""
+        return self.prediction()
+
     def receipt(self) -> list[Any]:
-        """What each layer served for the latest row, to be judged by when its label is late."""
+        """What each layer served for the latest row, to be judged by when its label is late.
+
+        `adapt` gets it back, or None if the label is on time, or an empty list if nobody knows.
+        """
         raise NotImplementedError
 
     # Learning, in the order of the calls

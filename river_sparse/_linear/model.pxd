@@ -6,13 +6,19 @@ from river_sparse._rows.row cimport Row
 cdef class Model(Kernel):
     cdef public Memory memory
     cdef public Head head
+    cdef public object sorted_start
     cdef Row row, asked
     cdef bint served
     cdef object cache
     cpdef object predict(self, x)
     cdef Row ask(self)
     cdef object answer(self)
-    cpdef void learn(self, x, y, w, list receipt=*)
+    cpdef list receipt(self)
+    cdef dict values(self, list unknown)
+    cdef list place(self, dict values, Row row)
+    cpdef object answer_to(self, dict values)
+    cpdef list serve(self, dict values)
+    cpdef Model serving(self)
     cpdef void set_lag(self, double lag)
     cdef list read(self, x)
     cdef void take(self, list unknown, label, double weight, list receipt)

@@ -3,7 +3,9 @@
 cells → memory → head → forecast                label → head.adapt, memory.keep → head.refit
 """
 
+import copy
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,11 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.head import Head
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, FRESH, KNOWN
-from cython.cimports.river_sparse._rows.cells import read_weight
-from cython.cimports.river_sparse._rows.row import Row
+from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._base.kernel import is_current
 from river_sparse._linear import record
+from river_sparse._linear.memory.history import History
 from river_sparse._linear.memory.review import review
 
 
@@ -24,6 +26,7 @@ class Model(Kernel):
 
     def __init__(self, memory: Memory, head: Head) -> None:
         self.memory, self.head = memory, head
+        self.sorted_start: Any = None
         self.prepare()
 
     def prepare(self) -> None:
@@ -37,6 +40,7 @@ class Model(Kernel):
         parts = state["memory"], state["head"]
         if state["layout"] != record.LAYOUT or not all(map(is_current, parts)):
             record.rebuild(self, record.read(state))
+            self.head.grow(self.memory)  # a `frozen` copy has names, but no rows to learn from
             del fields["memory"], fields["head"]
         Kernel.restore(self, fields)
 
@@ -45,10 +49,11 @@ class Model(Kernel):
         self.memory.read(x, self.ask(), False)
         return self.answer()
 
-    def serve(self, x: Any) -> list[Any]:
-        """A receipt for `learn`, of what the model would serve for x."""
-        self.predict(x)
-        return self.head.receipt()
+    def receipt(self) -> list[Any]:
+        """For `take`: what the head served for the latest row, and last the prediction itself."""
+        receipt = self.head.receipt()
+        receipt.append(self.head.prediction())
+        return receipt
 
     def ask(self) -> Row:
         """The row to fill in, for `answer`."""
@@ -60,12 +65,6 @@ class Model(Kernel):
         self.head.forecast(self.memory, self.asked)
         self.served = True
         return self.head.prediction()
-
-    def learn(self, x: Any, y: Any, w: Any, receipt: list[Any] | None = None) -> None:
-        label, weight = self.head.check(y), read_weight(w)
-        unknown = self.read(x)
-        if weight > 0:
-            self.take(unknown, label, weight, receipt)
 
     def set_lag(self, lag: float) -> None:
         """A forecast depends on how late the labels come, so the one at hand is void."""
@@ -106,6 +105,56 @@ class Model(Kernel):
             if memory.history.end >= memory.review_due:
                 self.review()
             head.refit(memory, row)
+
+    # Copies that are given the rows which this model has read
+
+    def values(self, unknown: list[Any] | None) -> dict[Hashable, float]:
+        """The row that has been `read`, by name."""
+        names, row = self.memory.features.names.names, self.row
+        values = {names[row.ids[i]]: row.raw[i] for i in range(row.size)}
+        values.update(unknown or ())
+        return values
+
+    def place(self, values: dict[Hashable, float], row: Row) -> list[Any] | None:
+        """Put `values` in `row`, and return those whose names have no coordinate."""
+        unknown = []
+        row.clear(len(values))
+        for name, value in values.items():
+            j = self.memory.features.names.find(name)
+            if j >= 0:
+                push(row, j, value)
+            else:
+                unknown.append((name, value))
+        return unknown or None
+
+    def answer_to(self, values: dict[Hashable, float]) -> Any:
+        self.place(values, self.ask())
+        return self.answer()
+
+    def serve(self, values: dict[Hashable, float]) -> list[Any]:
+        self.answer_to(values)
+        return self.receipt()
+
+    def learn(self, values: dict[Hashable, float], label: Any, w: float, receipt: Any) -> None:
+        self.take(self.place(values, self.row), label, w, receipt)
+
+    def frozen(self) -> "Model":
+        """A copy that only serves, and so needs no window of rows."""
+        memory, history, sorted_start = self.memory, self.memory.history, self.sorted_start
+        self.sorted_start = None
+        if history.slides:
+            memory.history = History(history.counts, True, 0)
+        try:
+            return copy.copy(self)
+        finally:
+            memory.history, self.sorted_start = history, sorted_start
+
+    def serving(self) -> "Model":
+        """The model that predicts and is read. It is a table if the labels came sorted."""
+        if self.sorted_start is None or not self.sorted_start.serves:
+            return self
+        self.sorted_start.table.memory.reader = self.memory.reader
+        return self.sorted_start.table
 
     def findings(self) -> dict[Any, Any]:
         """A place for what has been worked out from the rows so far. A new row empties it."""

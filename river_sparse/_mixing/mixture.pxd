@@ -27,11 +27,14 @@ cdef class LaneMixture(Kernel):
 
 cdef class Tilted(LaneMixture):
     cdef public Doubles errors, priors
+    cdef public dict shelf
     cdef public double age, lag, review_age, reviewed
     cdef double mix(self, double* forecasts) noexcept
     cdef list receipt(self, double* forecasts)
     cdef void recall(self, list receipt, double* forecasts)
     cdef wide learn(self, double* forecasts, double y, double w, Loss loss, double least, double lag,
                     list served)
-    cdef void allow_for(self, double lag) noexcept
+    cdef void allow_for(self, double lag)
+    cdef void slow_down(self) noexcept
+    cdef void change_records(self)
     cdef double tilt(self) noexcept

@@ -6,12 +6,16 @@ the loss there, or else the plain r = loss(p) − loss(f_k). With R = Σ r and V
 each kind of regret. A top mixture, which never forgets, weighs the lanes by the same formula.
 """
 
+from typing import Any
+
 import cython
 from cython.cimports.libc.math import fabs, isfinite, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import exp_inplace, inverse_roots
 from cython.cimports.river_sparse._mixing.losses import Loss
+
+from river_sparse._base.kernel import dump, load
 
 LANES = cython.declare(cython.const[cython.int], 8)
 SLOPED = cython.declare(cython.const[cython.int], 4)  # the first lanes take the slope's regret
@@ -33,6 +37,12 @@ MEMORY = cython.declare(cython.const[cython.double], 1024.0)
 # At each doubling of the rows, a loss this many times lower than at the last one ends a cold start.
 SETTLED = cython.declare(cython.const[cython.double], 2.0)
 ROUNDING = cython.declare(cython.const[cython.double], 1e-12)  # as a part of the largest loss
+# The least pace on what was served. A long backlog is judged on a sample, which less would waste.
+SLOWEST = cython.declare(cython.const[cython.double], 1 / 16.0)
+RECORDS = (
+    *("regrets", "variances", "top_regrets", "top_variances", "unit"),
+    *("errors", "age", "review_age", "reviewed"),
+)
 
 
 def keep(lane: int) -> float:
@@ -102,7 +112,8 @@ class LaneMixture(Kernel):
     ) -> bool:
         """Learn from one row, and say if it did. If the loss raises or overflows, it did not.
 
-        If the label is late, `served` is what `lanes` gave for the row when it was predicted.
+        If the label is late, `served` is what `lanes` gave for the row when it was predicted. It
+        is empty if nobody knows, and the lanes are then not compared.
         """
         loss.values(y, forecasts, self.n, self.losses.data)
         return self.judge(forecasts, y, w, loss, served)
@@ -132,9 +143,10 @@ class LaneMixture(Kernel):
         top += first
         if served is not None:
             # By now a short memory has seen the rows just before this one, and would look too good.
-            top = served[LANES]
+            if served:
+                top = served[LANES]
             for m in range(LANES):
-                lead[m] = top - cython.cast(cython.double, served[m])
+                lead[m] = top - cython.cast(cython.double, served[m]) if served else 0.0
                 spread = max(spread, fabs(lead[m]))
         top_value, top_slope = loss.value(y, top), loss.slope(y, top)
         size = w * (size + fabs(top_slope) * spread)
@@ -148,7 +160,7 @@ class LaneMixture(Kernel):
         top_tie = TIE * w * (top_value - self.least)
         for m in range(LANES):
             regret = w * (top_slope * lead[m])
-            self.top_regrets.data[m] += self.pace * regret
+            self.top_regrets.data[m] += max(self.pace, SLOWEST) * regret
             self.top_variances.data[m] += regret * regret + top_tie * top_tie
         self.reweigh()
         return True
@@ -264,24 +276,45 @@ class Tilted(LaneMixture):
     Regrets alone take hundreds of rows to rule out an expert that is a thousand times worse than
     the best, as most are on clean data or after a jump. Among experts of about equal loss the tilt
     is flat. `errors` holds the recent mean losses, and `age` counts the rows since `forget`.
+
+    What serves best on time says little about late labels, so each way has records of its own.
+    Those of the way that is not in use are on the `shelf`.
     """
 
     def __init__(self, n_experts: int) -> None:
         self.errors, self.age, self.lag = Doubles(n_experts), 0.0, 0.0
         self.priors = Doubles(n_experts)
+        self.shelf: Any = None
         self.priors.array[:] = 1
         LaneMixture.__init__(self, n_experts)
 
     def prepare(self) -> None:
         LaneMixture.prepare(self)
         self.tilts = Doubles(self.n)
-        self.allow_for(self.lag)
+        self.slow_down()
         self.tilt()
         self.reweigh()
 
     def allow_for(self, lag: float) -> None:
+        if lag == self.lag:
+            return
+        if (lag >= 1) != (self.lag >= 1) and (self.age or self.shelf is not None):
+            self.change_records()
+        self.lag = lag
+        self.slow_down()
+
+    def slow_down(self) -> None:
         """Rows within `lag` of each other are served by the same knowledge, and err together."""
-        self.lag, self.stretch, self.pace = lag, 1 + lag, 1 / sqrt(1 + lag)
+        self.stretch, self.pace = 1 + self.lag, max(1 / sqrt(1 + self.lag), SLOWEST)
+
+    def change_records(self) -> None:
+        found, self.shelf = self.shelf, {name: getattr(self, name) for name in RECORDS}
+        for name in RECORDS:
+            setattr(self, name, load(dump(self.shelf[name])) if found is None else found[name])
+        if found is None:
+            self.forget()
+        self.tilt()
+        self.reweigh()
 
     def forget(self) -> None:
         self.age = self.review_age = self.reviewed = 0.0
@@ -319,8 +352,7 @@ class Tilted(LaneMixture):
     ) -> None:
         """`update`, given the least loss that the row allows."""
         self.least = least
-        if lag != self.lag:
-            self.allow_for(lag)
+        self.allow_for(lag)
         self.age += 1
         rate = max(HASTE / (self.age + HASTE - 1), 1 / MEMORY)
         loss.values(y, forecasts, self.n, self.losses.data)

@@ -153,11 +153,11 @@ def test_reports():
         "new": (None, None),
         "gone": (None, 0),
     }
-    assert model.predict_one(x) == pytest.approx(10 * votes["a"].weight + 20 * votes["b"].weight)
     line = model.debug_one(x).splitlines()[1]
     assert line.split() == ["a", "10.00000", f"{votes['a'].weight:.5f}", "3.00000"]
     assert all(type(weight) is float for weight in model.weights.values())
     assert pickle.dumps(model) == before
+    assert model.predict_one(x) == pytest.approx(10 * votes["a"].weight + 20 * votes["b"].weight)
 
 
 # Experts that sleep, join, leave and diverge

@@ -314,8 +314,8 @@ def test_list_operations_keep_each_models_record(change):
         if step == 100:
             change(model)
         x = x | {"new": y + 1}
-        model.learn_one(x, y)
-        aggregator.learn_one({m.name: x[m.name] for m in model}, y)
+        run(model, [(x, y)])
+        run(aggregator, [({m.name: x[m.name] for m in model}, y)])
     assert model.weights == pytest.approx([aggregator.weights[m.name] for m in model])
     assert model.prior == [priors.get(m.name, 1) for m in model]
 
@@ -422,7 +422,8 @@ def test_pipeline_batches():
         model = compose.Select(*POLLSTERS) | last
         twin = model.clone()
         model.learn_many(X, y)
-        run(twin, TRUMP)
+        for x, label in TRUMP:
+            twin.learn_one(x, label)
         assert model.predict_many(X).iloc[0] == twin.predict_one(TRUMP[0][0])
 
 
@@ -462,6 +463,7 @@ def test_scikit_learn(model):
     X = np.array([[x[name] for name in POLLSTERS] for x, _ in TRUMP])
     y = np.array([y for _, y in TRUMP])
     twin = model.clone()
-    run(twin, [(dict(enumerate(row)), label) for row, label in zip(X, y, strict=True)])
+    for row, label in zip(X, y, strict=True):
+        twin.learn_one(dict(enumerate(row)), label)
     predictions = compat.convert_river_to_sklearn(model).fit(X, y).predict(X[:5])
     assert predictions.tolist() == [twin.predict_one(dict(enumerate(row))) for row in X[:5]]

@@ -4,7 +4,6 @@ import copy
 import datetime
 import math
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -312,8 +311,7 @@ def test_late_labels_are_judged_on_what_was_served():
     served = run(BOAQuantiles(LastLabel(), delay="auto"), rows, y, late=10)
     assert inside(served, y)[500:].mean() == pytest.approx(0.9, abs=0.02)
     assert (run(BOAQuantiles(LastLabel(), delay=10), rows, y, late=10) == served).all()
-    with pytest.warns(UserWarning, match="delay"):
-        assert inside(run(BOAQuantiles(LastLabel()), rows, y, late=10), y).mean() < 0.7
+    assert inside(run(BOAQuantiles(LastLabel(), delay=1), rows, y, late=10), y).mean() < 0.7
 
 
 def test_auto_on_time_is_the_default():
@@ -334,25 +332,6 @@ def test_auto_takes_labels_out_of_order_and_rows_asked_in_any_way():
             for model in models:
                 model.learn_one(rows[t], x[t] + noise[t])
     assert models[0].predict_quantiles_one(rows[0]) == models[1].predict_quantiles_one(rows[0])
-
-
-@pytest.mark.parametrize(
-    ("inner", "outer", "late", "count"),
-    [
-        (0, 0, 10, 1),
-        ("auto", 0, 10, 1),
-        (0, "auto", 10, 1),
-        (0, 10, 10, 1),
-        ("auto", "auto", 10, 0),
-        ("auto", 10, 10, 0),
-        (0, 0, 1, 0),
-    ],
-)
-def test_late_labels_give_one_warning_in_all(inner, outer, late, count):
-    rows, x, _ = stream(300)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        run(BOAQuantiles(BOAAggregator(delay=inner), delay=outer), rows, x, late)
-    assert ["delay" in str(warning.message) for warning in caught] == [True] * count
 
 
 # Rows, batches and refusals
@@ -431,7 +410,7 @@ def test_a_parameter_set_later_takes_effect_or_is_refused():
     model.learn_one({"a": 1}, 2)
     quantiles, interval = model.predict_quantiles_one({}), model.predict_one({}, with_interval=True)
     assert list(quantiles.items()) == [(0.1, interval.lower), (0.9, interval.upper)]
-    for name, value in ("levels", [0.5]), ("delay", "auto"), ("model", Constant()):
+    for name, value in ("levels", [0.5]), ("delay", 5), ("model", Constant()):
         with pytest.raises(ValueError, match=name):
             setattr(model, name, value)
     assert list(model.clone({"levels": [0.5]}).predict_quantiles_one({})) == [0.5]

@@ -3,7 +3,7 @@
 import copy
 import datetime
 import pickle
-import warnings
+import threading
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ import pytest
 from river import base, dummy, evaluate, linear_model, metrics, preprocessing, stats
 from river.optim import losses
 from scipy.signal import lfilter
-from seeds import on_most_seeds
+from seeds import over_seeds
 
-from river_sparse import BOAAggregator, BOAEnsemble
+from river_sparse import BOAAggregator, BOAEnsemble, BOAQuantiles, SABOALinear
 
 
 class Sensor(base.Regressor):
@@ -64,8 +64,7 @@ def test_auto_equals_row_id_with_uneven_delays_and_labels_that_never_come():
     assert errors[0] == errors[1] != errors[2]
 
 
-@on_most_seeds
-def test_auto_works_behind_a_scaler():
+def errors_behind_a_scaler():
     rng = np.random.default_rng(0)
     X, level = rng.normal(50, 5, (3000, 3)), lfilter([0.3], [1, -0.95], rng.standard_normal(3000))
     rows = [(dict(enumerate(x.tolist())), x[0] / 10 + u) for x, u in zip(X, level, strict=True)]
@@ -74,7 +73,11 @@ def test_auto_works_behind_a_scaler():
         models = [dummy.StatisticRegressor(stats.EWMean(1.0)), linear_model.LinearRegression()]
         model = preprocessing.StandardScaler() | BOAEnsemble(models, delay=delay)
         errors[delay] = mae(model, rows, delay=50)
-    assert errors["auto"] < 1.02 * errors[50] and errors["auto"] < 0.95 * errors[1]
+    return errors["auto"] / errors[50], errors["auto"] / errors[1]
+
+
+def test_auto_works_behind_a_scaler():
+    assert (over_seeds(errors_behind_a_scaler, 4).mean(axis=0) < [1.02, 0.95]).all()
 
 
 def test_late_labels_slow_the_rate_where_errors_run_in_spells():
@@ -85,31 +88,77 @@ def test_late_labels_slow_the_rate_where_errors_run_in_spells():
     assert ours.get() < 1.12 * np.mean(errors.mean(axis=1) ** 2)  # the plain mean is the best here
 
 
-@both
-def test_one_warning_that_changes_nothing(make):
-    model, told = make(), make(delay=1)
-    with pytest.warns(UserWarning, match="delay") as caught:
-        error = mae(model, walk(400), delay=20)
-    assert [warning.filename for warning in caught] == [__file__]
-    with warnings.catch_warnings(action="error"):
-        assert mae(told, walk(400), delay=20) == error
-        for quiet in make(delay="auto"), make(delay=20):
-            mae(quiet, walk(400), delay=20)
-        model = make()
-        mae(model, walk(400))
-        before = pickle.dumps(model)
-        model.predict_many(pd.DataFrame([x for x, _ in walk(300)]))
-        assert pickle.dumps(model) == before
-        mae(model, walk(400))
-
-
 def test_batches_that_are_predicted_then_learnt_are_late():
-    X, y = pd.DataFrame([x for x, _ in walk(240)]), np.array([y for _, y in walk(240)])
-    model = BOAAggregator()
-    with pytest.warns(UserWarning, match="delay"):
-        for day in np.split(np.arange(240), 10):
-            model.predict_many(X.iloc[day])
-            model.learn_many(X.iloc[day], y[day])
+    rows, framed, looped = walk(240), BOAAggregator(), BOAAggregator()
+    X, y = pd.DataFrame([x for x, _ in rows]), np.array([y for _, y in rows])
+    for day in np.split(np.arange(240), 10):
+        assert framed.predict_many(X.iloc[day]).tolist() == [
+            looped.predict_one(rows[t][0]) for t in day
+        ]
+        framed.learn_many(X.iloc[day], y[day])
+        for t in day:
+            looped.learn_one(*rows[t])
+    told = BOAAggregator(delay=1)
+    told.learn_many(X, y)
+    assert framed.weights == looped.weights != told.weights
+
+
+def taught(model, rows):
+    for row in rows:
+        model.learn_one(*row)
+    return model
+
+
+def test_an_ensemble_that_is_never_asked_is_judged_as_its_copies_and_then_on_time():
+    rows = walk(3100)
+    model = taught(ensemble(), rows[:3000])
+    assert model.weights[1] > 0.6 > taught(ensemble(delay=1), rows[:3000]).weights[1]
+    mae(model, rows[3000:])
+    assert model.weights[0] > 0.6
+
+
+def test_bands_that_are_never_asked_hold_for_their_copies_and_then_narrow():
+    def measure():
+        rows, model, inside = walk(4000), BOAQuantiles(SABOALinear()), []
+        rows = [({}, y) for _, y in rows]
+        for start in range(0, 3900, 100):
+            band = copy.deepcopy(model).predict_one({}, with_interval=True)
+            inside += [y in band for _, y in rows[start : start + 100]]
+            taught(model, rows[start : start + 100])
+        mae(model, rows[3900:3905])
+        band = model.predict_one({}, with_interval=True)
+        return np.mean(inside[1000:]), band.upper - band.lower
+
+    coverage, width = over_seeds(measure, 4).mean(axis=0)
+    assert coverage > 0.75 and width < 4.5  # one step's band is 3.3 wide
+
+
+@pytest.mark.parametrize("delay", ["auto", 50])
+@pytest.mark.parametrize(
+    "wrap", [BOAQuantiles, lambda model, delay: BOAEnsemble([model], delay=delay)]
+)
+def test_a_wrapped_model_needs_no_delay_of_its_own(wrap, delay):
+    rows = walk(1200)
+    assert mae(wrap(SABOALinear(), delay=delay), rows, delay=50) == mae(
+        SABOALinear(), rows, delay=50
+    )
+
+
+@pytest.mark.parametrize("wrap", [BOAQuantiles, lambda model: BOAEnsemble([model, *ensemble()])])
+def test_a_sorted_table_in_a_wrapper(wrap):
+    rng = np.random.default_rng(0)
+    rows = [({"sensor": a}, 3 * a + e) for a, e in rng.normal(size=(2000, 2)).tolist()]
+    model = taught(wrap(SABOALinear()), sorted(rows[:1500], key=lambda row: row[1]))
+    assert np.mean([(model.predict_one(x) - y) ** 2 for x, y in rows[1500:]]) < 1.3
+    if isinstance(model, BOAQuantiles):
+        bands = [(model.predict_one(x, with_interval=True), y) for x, y in rows[1500:]]
+        assert 0.8 < np.mean([y in band for band, y in bands]) < 0.97
+
+
+def test_a_model_that_cannot_be_copied_still_learns():
+    model = ensemble()
+    model[1].lock = threading.Lock()
+    assert taught(model, walk(500)).weights == taught(ensemble(delay=1), walk(500)).weights
 
 
 @both

@@ -21,14 +21,16 @@ cdef class Bands(Kernel):
     cdef public Regression biases, sizes
     cdef public Mixer bias_mixture, size_mixture
     cdef public Fallback fallback
+    cdef public Bands shelf
     cdef public long long clock
     cdef public double unit, log_usual, last_label, mean_weight, lag, peak
     cdef Doubles found, plain
     cdef Loss absolute, squared
     cdef double tolerance
     cdef Band latest
+    cdef bint late
 
-    cpdef Band serve(self, x, forecast, list experts)
+    cpdef Band serve(self, x, forecast, list experts, bint late)
     cpdef dict by_level(self, list quantiles)
     cdef Band new_band(self, double forecast, double gap, double disagreement)
     cdef tuple describe(self, double forecast, double disagreement)
@@ -45,7 +47,9 @@ cdef double bounded_exp(double value) noexcept
 cdef class TrailingBands(Kernel):
     cdef public list pair
 
-cpdef Band ask(model, Bands bands, Timing timing, x, forecast)
+cpdef Band ask(model, Bands bands, Timing timing, x, forecast, bint wanted)
 cpdef void teach(model, Bands bands, Timing timing, Lock lock, x, y, w, dict options)
-cdef Band serve(model, Bands bands, x, forecast)
+cdef object forecast_of(model, x, bint rehearsed)
+cdef double miss(Band band, double y)
+cdef Band serve(model, Bands bands, x, forecast, bint late)
 cdef list experts(model, x)

@@ -31,11 +31,13 @@ from cython.cimports.river_sparse._combining.quantiles.errors import (
     Terms,
 )
 from cython.cimports.river_sparse._mixing.losses import Pinball, Squared
-from cython.cimports.river_sparse._mixing.timing import Timing
+from cython.cimports.river_sparse._mixing.timing import AutoDelay, Timing, rehearse
 from river.compose import Pipeline
 
 from river_sparse._base.arguments import as_float
+from river_sparse._base.kernel import dump
 from river_sparse._combining.combiner import Combiner
+from river_sparse._mixing.timing import UNSERVED
 
 # This part of the size joins each error, whose logarithm would be wild near 0.
 CUSHION = cython.declare(cython.const[cython.double], 0.2)
@@ -85,15 +87,16 @@ class Bands(Kernel):
     `peak` is the largest recent error, and `lag` the mean number of rows that a label waits.
     """
 
-    def __init__(self, levels: tuple[float, ...], late: bool) -> None:
+    def __init__(self, levels: tuple[float, ...]) -> None:
         self.terms, self.calibration = Terms(), Calibration(levels)
         self.stretch, self.certainty = GroupStretch(), Certainty()
         self.floor, self.ceiling = Floor(), Floor()
         self.biases, self.sizes = Regression(BIAS_PRIOR), Regression(SIZE_PRIOR)
-        self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST, late)
-        self.size_mixture = Mixer(FORECASTS, SIZE_TRUST, late)
-        self.fallback = Fallback(self.calibration.levels, late)
+        self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST)
+        self.size_mixture = Mixer(FORECASTS, SIZE_TRUST)
+        self.fallback = Fallback(self.calibration.levels)
         self.unit = self.last_label = self.peak = 0.0
+        self.shelf: Any = None
         self.prepare()
 
     def prepare(self) -> None:
@@ -102,8 +105,9 @@ class Bands(Kernel):
         self.absolute, self.squared = Pinball(1, 1), Squared()
         self.plain = Doubles(len(levels))
         self.latest: Band | None = None
+        self.late = False  # whether that band holds all that a late label needs
 
-    def serve(self, x: Any, forecast: float | None, experts: list[float]) -> Band:
+    def serve(self, x: Any, forecast: float | None, experts: list[float], late: bool) -> Band:
         """`experts` are the forecasts that the model combined. The last label stands in for it."""
         centre, gap, disagreement = self.last_label, 0.0, 0.0
         if forecast is not None and isfinite(forecast):
@@ -115,7 +119,8 @@ class Bands(Kernel):
         band, self.latest = self.latest, None
         self.terms.read_cells(x, False)
         same = not experts and self.terms.cells.equals(self.terms.previous)
-        if band is None or band.forecast != centre or not same:
+        if band is None or band.forecast != centre or not same or (late and not self.late):
+            self.late = late
             band = self.new_band(centre, gap, disagreement)
         self.latest = None if experts else band
         return band
@@ -154,10 +159,10 @@ class Bands(Kernel):
         for k in range(FORECASTS):
             forecasts[2 + k] *= self.unit
         band.bias = self.bias_mixture.mix(forecasts)
-        band.biases = self.bias_mixture.note(forecasts)
+        band.biases = self.bias_mixture.note(forecasts, self.late)
         self.sizes.forecasts(self.terms, forecasts)
         band.size = bounded_exp(self.size_mixture.mix(forecasts)) if self.unit else 0.0
-        band.sizes = self.size_mixture.note(forecasts)
+        band.sizes = self.size_mixture.note(forecasts, self.late)
         band.stretch = self.stretch.factor(self.terms, self.sizes)
 
     def spread(self, band: Band) -> None:
@@ -171,7 +176,7 @@ class Bands(Kernel):
             found[k] = within(quantile, band.low, band.high)
             plain[k] = within(clip(calibration.of_labels.data[k], DBL_MAX), band.low, band.high)
         if calibration.labels.count:
-            band.choices = self.fallback.blend(found, plain)
+            band.choices = self.fallback.blend(found, plain, self.late)
         sort(found, self.found.rows)
         band.quantiles = [found[k] for k in range(self.found.rows)]
 
@@ -233,7 +238,7 @@ class Bands(Kernel):
     def learn_bias(self, band: Band, error: float, w: float) -> None:
         if not 1 / SPAN < band.size / self.unit < SPAN:
             self.unit, self.biases = band.size, Regression(BIAS_PRIOR)
-            self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST, self.bias_mixture.late)
+            self.bias_mixture = Mixer(FORECASTS + 2, BIAS_TRUST)
             return
         target = clip(band.bias + error, DBL_MAX)
         noise = (max(band.size, fabs(error) / HUBER) / self.unit) ** 2
@@ -256,36 +261,74 @@ def bounded_exp(value: float) -> float:
     return exp(clip(value, LOG_LARGEST))
 
 
-def ask(model: Any, bands: Bands, timing: Timing, x: Any, forecast: Any) -> Band:
-    """Serve a row to the user."""
-    band = serve(model, bands, x, forecast)
-    timing.served(x, band)
+def ask(model: Any, bands: Bands, timing: Timing, x: Any, forecast: Any, wanted: bool) -> Any:
+    """Serve a row to the user. Its band is worked out if it is `wanted`, or for a note."""
+    noted = timing.needs_receipt(x)
+    band = serve(model, bands, x, forecast, noted) if wanted or noted else None
+    if noted:
+        timing.keep(band)
     return band
 
 
 def teach(
     model: Any, bands: Bands, timing: Timing, lock: Lock, x: Any, y: float, w: float, options: dict
 ) -> None:
-    """Train the model and then the bands, so that the model may still refuse the row."""
-    pair = None
-    if timing.trails():
-        pair = timing.twin.pair or copy.deepcopy([model, bands])
-    band = timing.recall(x) if pair is None else serve(pair[0], pair[1], x, pair[0].predict_one(x))
-    if band is None:
-        band = serve(model, bands, x, model.predict_one(x))
+    """Train the model and then the bands, so that the model may still refuse the row.
+
+    While they are judged as copies would be, the bands on their `shelf` still learn as if on time.
+    """
+    band, twin, pair, stale = timing.recall(x), timing.stand_in(), None, None
+    is_auto = isinstance(timing, AutoDelay)
+    if twin is not None:
+        pair = twin.pair or copy.deepcopy([model, bands])
+        stale = serve(pair[0], pair[1], x, forecast_of(pair[0], x, is_auto), True)
+        band = band if timing.is_trial() else stale
+    prompt, fresh = bands if bands.shelf is None else bands.shelf, None
+    if band is None or prompt is not bands:
+        fresh = serve(model, prompt, x, forecast_of(model, x, is_auto), False)
     lock.hold()
     model.learn_one(x, y, **options)
     lock.begin()
-    bands.learn(x, y, w, band)
-    if pair is not None:
-        timing.twin.pair = pair
-    timing.learnt(None if pair is None else [copy.copy(x), y, w, options, band])
+    if stale is not None and timing.is_trial():
+        timing.compare(miss(stale, y), {"fresh": miss(fresh, y)})
+    if fresh is not None:
+        prompt.learn(x, y, w, fresh)
+    if band is not None and band is not UNSERVED:
+        bands.learn(x, y, w, band)
+    if twin is not None:
+        twin.pair = pair
+    timing.learnt([copy.copy(x), y, w, options, band] if timing.trails() else None)
+    if timing.is_watching():
+        test_itself(model, bands, timing, x, y, w)
+    if bands.shelf is not None and not timing.is_unasked():
+        shelf, bands.shelf = bands.shelf, None
+        if not timing.lag:
+            bands.restore(dump(shelf))
 
 
-def serve(model: Any, bands: Bands, x: Any, forecast: Any) -> Band:
-    """The band around the model's `forecast` for x."""
+def test_itself(model: Any, bands: Bands, timing: Any, x: Any, y: float, w: float) -> None:
+    due = timing.watch(y, y)
+    if timing.is_unasked() and bands.shelf is None:
+        bands.shelf = copy.copy(bands)
+    if earlier := timing.draw(x, y, w):
+        x, y, w = earlier
+        bands.learn(x, y, w, serve(model, bands, x, forecast_of(model, x, True), False))
+    elif due:
+        timing.freeze_models(lambda: TrailingBands(copy.deepcopy([model, bands])))
+
+
+def forecast_of(model: Any, x: Any, rehearsed: bool) -> Any:
+    return rehearse(model.predict_one, (x,)) if rehearsed else model.predict_one(x)
+
+
+def miss(band: Any, y: float) -> float:
+    return y - band.forecast - band.bias
+
+
+def serve(model: Any, bands: Bands, x: Any, forecast: Any, late: bool) -> Band:
+    """The band around the model's `forecast` for x, whose label may be `late`."""
     number = forecast if type(forecast) is float else as_float(forecast)
-    return bands.serve(x, number, experts(model, x))
+    return bands.serve(x, number, experts(model, x), late)
 
 
 def experts(model: Any, x: Any) -> list[float]:
@@ -299,10 +342,10 @@ def experts(model: Any, x: Any) -> list[float]:
 
 
 class TrailingBands(Kernel):
-    """With a fixed delay, `pair` has copies of the model and the bands, from the first label on."""
+    """`pair` has copies of the model and the bands. If it is empty, the next label fills it."""
 
-    def __init__(self) -> None:
-        self.pair: list[Any] = []
+    def __init__(self, pair: list[Any]) -> None:
+        self.pair = pair
 
     def learn(self, x: Any, y: float, w: float, options: dict[str, Any], band: Band) -> None:
         model, bands = self.pair

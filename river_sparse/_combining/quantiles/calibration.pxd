@@ -34,9 +34,8 @@ cdef class Floor(Kernel):
     cdef void learn(self, double y) noexcept
 
 cdef class Mixer(Tilted):
-    cdef public bint late
 
-    cdef list note(self, double* forecasts)
+    cdef list note(self, double* forecasts, bint late)
     cdef void teach(self, list note, double y, double w, Loss loss, double lag)
 
 cdef class BlendLoss(Loss):
@@ -50,5 +49,5 @@ cdef class Fallback(Kernel):
     cdef public Mixer mixture
     cdef BlendLoss loss
 
-    cdef list blend(self, double* quantiles, double* plain)
+    cdef list blend(self, double* quantiles, double* plain, bint late)
     cdef void learn(self, list receipt, double y, double w, double lag)

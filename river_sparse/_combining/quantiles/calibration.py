@@ -188,19 +188,20 @@ class Floor(Kernel):
 class Mixer(Tilted):
     """A mixture of at most 8 forecasts. The first has the prior weight `trust`, and the rest 1."""
 
-    def __init__(self, n: int, trust: float, late: bool) -> None:
+    def __init__(self, n: int, trust: float) -> None:
         Tilted.__init__(self, n)
-        self.priors.data[0], self.late = trust, late
+        self.priors.data[0] = trust
         self.prepare()
 
-    def note(self, forecasts: cython.p_double) -> list[float]:
+    def note(self, forecasts: cython.p_double, late: bool) -> list[float]:
         """What `teach` needs. Only a label that may be `late` needs what each lane served."""
-        return self.receipt(forecasts) if self.late else [forecasts[k] for k in range(self.n)]
+        return self.receipt(forecasts) if late else [forecasts[k] for k in range(self.n)]
 
     def teach(self, note: list[float], y: float, w: float, loss: Loss, lag: float) -> None:
         forecasts = cython.declare(cython.double[8])
         self.recall(note, forecasts)
-        self.learn(forecasts, y, w, loss, 0.0, lag, note if lag > 0 else None)
+        served = note if lag > 0 and len(note) > self.n else None
+        self.learn(forecasts, y, w, loss, 0.0, lag, served)
 
 
 ENDS = cython.declare(cython.double[2], [0.0, 1.0])  # the two experts, as shares
@@ -236,8 +237,8 @@ class Fallback(Kernel):
     BOA chooses the share of these plain quantiles, by the pinball loss summed over the levels.
     """
 
-    def __init__(self, levels: Doubles, late: bool) -> None:
-        self.levels, self.mixture = levels, Mixer(2, TRUST, late)
+    def __init__(self, levels: Doubles) -> None:
+        self.levels, self.mixture = levels, Mixer(2, TRUST)
         self.prepare()
 
     def prepare(self) -> None:
@@ -245,7 +246,7 @@ class Fallback(Kernel):
         self.loss.levels = self.levels
         self.loss.ours, self.loss.plain = Doubles(self.levels.rows), Doubles(self.levels.rows)
 
-    def blend(self, quantiles: cython.p_double, plain: cython.p_double) -> list:
+    def blend(self, quantiles: cython.p_double, plain: cython.p_double, late: bool) -> list:
         """Move the `quantiles` in place. Give a receipt: each level's pair, then the mixture's."""
         share, receipt = within((self.mixture.mix(ENDS) - SLIGHT) / (1 - 2 * SLIGHT), 0, 1), []
         for k in range(self.levels.rows):
@@ -254,7 +255,7 @@ class Fallback(Kernel):
             receipt.append(plain[k])
             mixed = (1 - share) * ours + share * plain[k]
             quantiles[k] = within(mixed, min(ours, plain[k]), max(ours, plain[k]))
-        receipt.append(self.mixture.note(ENDS))
+        receipt.append(self.mixture.note(ENDS, late))
         return receipt
 
     def learn(self, receipt: list, y: float, w: float, lag: float) -> None:

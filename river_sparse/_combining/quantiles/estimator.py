@@ -13,8 +13,7 @@ from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
 from river_sparse._combining.members import takes_weight
 from river_sparse._combining.quantiles.bands import Bands, TrailingBands, ask, teach
-from river_sparse._mixing.late import read_delay
-from river_sparse._mixing.timing import timing_for
+from river_sparse._mixing.timing import read_delay, timing_for
 from river_sparse._rows.cells import read_label, read_weight
 from river_sparse._rows.frames import each_row
 from river_sparse._rows.records import read_records
@@ -40,8 +39,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     delay
         How many rows late the labels come, or `"auto"` to work it out from the calls. The bands
         are then learnt from the errors of the forecasts that were served. With a number above 1,
-        a copy of the model trails behind to recall them, which doubles the work. `model` keeps
-        its own `delay`, if it has one.
+        a copy of the model trails behind to recall them, which doubles the work.
 
     Examples
     --------
@@ -61,7 +59,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     """
 
     def __init__(
-        self, model: Any, levels: Iterable[float] = (0.05, 0.5, 0.95), delay: int | str = 0
+        self, model: Any, levels: Iterable[float] = (0.05, 0.5, 0.95), delay: int | str = "auto"
     ) -> None:
         last = getattr(model, "_last_step", model)
         methods = hasattr(last, "learn_one") and hasattr(last, "predict_one")
@@ -71,8 +69,8 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         self.levels = read_levels(levels)
         self.delay = read_delay(delay)
         self._weighted = takes_weight(model)
-        self._bands = Bands(self.levels, self.delay not in (0, 1))
-        self._timing = timing_for(self.delay, TrailingBands)
+        self._bands = Bands(self.levels)
+        self._timing = timing_for(self.delay, lambda: TrailingBands([]))
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -138,15 +136,12 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
 
     def _forecast(self, x: Any, kwargs: dict[str, Any]) -> Any:
         forecast = self.model.predict_one(x, **kwargs)
-        if self._timing.keeps_receipts():
-            ask(self.model, self._bands, self._timing, x, forecast)
-        else:
-            self._timing.served(x, None)
+        ask(self.model, self._bands, self._timing, x, forecast, False)
         return forecast
 
     def _quantiles(self, x: Any, kwargs: dict[str, Any]) -> list[float]:
         forecast = self.model.predict_one(x, **kwargs)
-        return ask(self.model, self._bands, self._timing, x, forecast).quantiles
+        return ask(self.model, self._bands, self._timing, x, forecast, True).quantiles
 
     def _table(self, X: Any, kwargs: dict[str, Any]) -> tuple[Any, np.ndarray]:
         """The frame that was read, and an array of its rows' quantiles for each level."""

@@ -12,11 +12,11 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, log
-from cython.cimports.river_sparse._base.arrays import Doubles
+from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
 from cython.cimports.river_sparse._linear.batch.posterior import Posterior, softmax
-from cython.cimports.river_sparse._linear.batch.tracking import Tracker
+from cython.cimports.river_sparse._linear.batch.tracking import FIT, Tracker
 from cython.cimports.river_sparse._linear.head import Head
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._linear.memory.memory import Memory
@@ -146,6 +146,13 @@ class BatchHead(Head):
     def prediction(self) -> Any:
         return self.loss.mean(self.latest.data[0]) if self.loss else self.chances.array.tolist()
 
+    def steady(self) -> Any:
+        if self.tracker is None:
+            return self.prediction()
+        chances = Doubles(self.count())
+        softmax(at(self.tracker.slopes.scores, FIT), chances.data, chances.rows)
+        return chances.array.tolist()
+
     def receipt(self) -> list[Any]:
         return [] if self.tracker is None else self.tracker.receipt()
 
@@ -254,7 +261,9 @@ class BatchHead(Head):
         if self.tracker is None:
             return
         fit = self.fit(memory, former)
-        if may_forget and (onset := change.onset(fit)):
+        # A change must outlast the labels' delay, or it may be the end of a sorted batch.
+        onset = change.onset(fit) if may_forget else 0
+        if 0 < onset < memory.history.end - memory.history.first - 2 * self.lag:
             memory.history.discount(onset, REMNANT)
             self.tracker.start_again()
             fit = self.fit(memory)

@@ -81,6 +81,7 @@ class Blend(Kernel):
     def learn(self, y: int, w: float, receipt: list[Any] | None, lag: float) -> None:
         """Judge the experts by the `receipt`, or else by their scores. Set `chances`."""
         self.weigh()
+        self.mixture.allow_for(lag)
         served = None
         if receipt is None:
             self.bet_on(y)
@@ -200,8 +201,8 @@ class Tracker(Kernel):
 
     def judge(self, y: int, w: float, receipt: list[Any] | None, lag: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
-        self.slopes.learn(y, w, None if receipt is None else receipt[0], lag)
-        self.levels.learn(y, w, None if receipt is None else receipt[1], lag)
+        self.slopes.learn(y, w, receipt and receipt[0], lag)
+        self.levels.learn(y, w, receipt and receipt[1], lag)
         self.levels.follow(y, w)
         self.label, self.weight = y, w
 

@@ -19,7 +19,10 @@ def read_rule(rule: str, radius: float, drift: bool, delay: int | str) -> str:
     for void, need in [
         (radius == math.inf, "a radius: its guarantee is against the weights within that radius"),
         (not drift, "drift=True: it learns from each row's forecast, in the order of the rows"),
-        (delay not in (0, 1), "labels on time, so no delay: late labels void its guarantee"),
+        (
+            delay not in (0, 1, "auto"),
+            "labels on time, so no delay: late ones void its guarantee",
+        ),
     ]:
         if void and rule == "squint":
             raise ValueError(f"rule='squint' needs {need}")
@@ -33,12 +36,12 @@ class GuaranteedModel(Model):
         Model.__init__(self, memory, head)
         self.mix = PrintedMix(head.loss, radius, memory.capacity)
 
-    def values(self, row: Row) -> dict[Hashable, float]:
+    def named(self, row: Row) -> dict[Hashable, float]:
         names = self.memory.features.names.names
         return {names[row.ids[i]]: row.raw[i] for i in range(row.size)}
 
     def answer(self) -> Any:
-        values = self.values(self.asked)
+        values = self.named(self.asked)
         Model.answer(self)
         self.score = self.mix.score(values, self.head.scores()[0])
         return self.mix.loss.mean(self.score)
@@ -51,7 +54,7 @@ class GuaranteedModel(Model):
         for i in range(row.size):
             push(asked, row.ids[i], row.raw[i])
         Model.answer(self)
-        values, y = self.values(row) | dict(unknown or ()), self.head.encode(self.memory, label)
+        values, y = self.values(unknown), self.head.encode(self.memory, label)
         self.mix.learn(values, self.head.scores()[0], y, weight)
         Model.take(self, unknown, label, weight, receipt)
 

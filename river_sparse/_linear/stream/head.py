@@ -32,7 +32,13 @@ from cython.cimports.river_sparse._linear.stream.layers import (
     Experts,
     Level,
 )
-from cython.cimports.river_sparse._linear.stream.leaders import IDLE, RESTARTED, Detector, Leaders
+from cython.cimports.river_sparse._linear.stream.leaders import (
+    ARCHIVE,
+    IDLE,
+    RESTARTED,
+    Detector,
+    Leaders,
+)
 from cython.cimports.river_sparse._linear.stream.learners import Learners
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._rows.cells import read_label
@@ -174,6 +180,10 @@ class StreamHead(Head):
     def prediction(self) -> Any:
         return self.loss.mean(self.score)
 
+    def steady(self) -> Any:
+        ridge = self.experts.parts.data[ARCHIVE]
+        return self.loss.mean(within(ridge, self.holdback.low, self.holdback.high))
+
     def receipt(self) -> list[Any]:
         experts, level = self.experts, self.level
         return [
@@ -215,7 +225,7 @@ class StreamHead(Head):
         if 0 < memory.fences.run <= 2:
             fresh = fresh and set(memory.fences.holders()).isdisjoint(self.proven(memory))
         # Nor is a late label's, if it was served before the value was known to be a code.
-        if receipt is not None and memory.fences.fenced.size:
+        if receipt and memory.fences.fenced.size:
             fresh = fresh and self.holdback.low <= receipt[0] <= self.holdback.high
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
         if self.adapted:
@@ -247,7 +257,9 @@ class StreamHead(Head):
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, irls, holdback = self.experts, self.level, self.irls, self.holdback
-        served = self.score if receipt is None else cython.cast(cython.double, receipt[0])
+        served = cython.cast(cython.double, receipt[0]) if receipt else self.score
+        experts.mixture.allow_for(self.lag)
+        level.mixture.allow_for(self.lag)
         size = 0 if irls.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
         if self.detector.alarm(irls.error(y, served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
@@ -264,7 +276,9 @@ class StreamHead(Head):
         level.follow(self.mixed, experts.forecasts.data, y, w, irls)
         first = second = None
         if receipt is not None:
-            _, first, second = receipt
+            if not receipt:  # nobody knows what was served
+                return
+            first, second = receipt[1], receipt[2]
             experts.mixture.recall(first, experts.forecasts.data)
             level.mixture.recall(second, level.forecasts.data)
         least = irls.least_loss(y)

@@ -64,13 +64,10 @@ def spells(n):
 
 def test_late_labels():
     rows, y = spells(3000)
-    with pytest.warns(UserWarning, match="delay='auto'"):
-        unaware = losses(SABOAMulticlass(), rows, y, 60)[500:].mean()
-    with warnings.catch_warnings(action="error"):
-        fixed, auto, table = (
-            losses(SABOAMulticlass(**options), rows, y, 60)[500:].mean()
-            for options in ({"delay": 60}, {"delay": "auto"}, {"drift": False})
-        )
+    unaware, fixed, auto, table = (
+        losses(SABOAMulticlass(**options), rows, y, 60)[500:].mean()
+        for options in ({"delay": 1}, {"delay": 60}, {}, {"drift": False})
+    )
     assert max(fixed, auto) < min(0.85 * unaware, 1.08 * table)
 
 

@@ -133,7 +133,7 @@ def test_a_pickle_resumes_exactly(options):
 @pytest.mark.parametrize("options", [o for o in OPTIONS if o != {"delay": "auto"}], ids=str)
 def test_asking_changes_nothing(options):
     X, y = table(5, 150)
-    model = trained(X, y, **options)
+    model = trained(X, y, **{"delay": 1} | options)  # "auto" keeps notes of what it served
     before = pickle.dumps(model)
     chances(model, 1e3 * X), model.predict_many(pd.DataFrame(X)), model.debug_one({"new": "x"})
     _ = model.support, model.weights, model.intercept

@@ -1,19 +1,17 @@
-"""Notes find their rows however the labels come, and the watcher warns only of late labels."""
+"""Labels find their notes however they come, and a backlog of any length is sampled."""
 
 import datetime
 import os
 import pickle
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
 from river import preprocessing
 
 from river_sparse._base.kernel import dump, load
-from river_sparse._mixing.late import Notes, read_delay
-from river_sparse._mixing.lateness import LateWatcher
+from river_sparse._mixing.timing import UNSERVED, AutoDelay, read_delay
 
 N = 3000
 
@@ -55,16 +53,32 @@ def play(rows, events, scaled=False):
         yield i, learn, scaler.transform_one(rows[i]) if scaled else dict(rows[i])
 
 
+def ask(timing, x, receipt):
+    if timing.needs_receipt(x):
+        timing.keep(receipt)
+
+
+def claim(timing, x):
+    receipt = timing.recall(x)
+    timing.learnt(None)
+    return receipt
+
+
 def claims(rows, events, scaled=False):
-    """For each label: its row, the row of the note it got, the note's age and its true age."""
-    notes, made, found = Notes(), {}, []
+    """For each label: its row, the row of the note it got, the note's age and its true age.
+
+    A label that is taken to be on time has its own row and the age 0. One that is lost has −1.
+    """
+    timing, made, found = AutoDelay(10_000), {}, []
     for i, learn, x in play(rows, events, scaled):
+        now = len(found)
         if learn:
-            note = notes.claim(x)
-            found.append((i, -1 if note is None else note, notes.age, len(found) - made.get(i, 0)))
+            receipt = claim(timing, x)
+            note, then = (i, now) if receipt is None else receipt or (-1, now + 1)
+            found.append((i, note, now - then, now - made.get(i, 0)))
         else:
-            notes.leave(x, i)
-            made.setdefault(i, len(found))
+            ask(timing, x, (i, now))
+            made.setdefault(i, now)
     return np.array(found).T
 
 
@@ -120,125 +134,143 @@ def test_rows_that_were_never_predicted_do_not_keep_taking_notes():
     assert (row == note)[300:].all()
 
 
-def test_memory_is_flat_without_labels():
-    notes, sizes = Notes(100), []
-    for i, x in enumerate(table("noise")):
-        notes.leave(x, 0.5)
-        if i in (999, 2999):
-            sizes.append(len(pickle.dumps(dump(notes))))
-    assert len(notes) == 100 and sizes[1] < 1.05 * sizes[0]
+def test_a_model_that_only_serves_keeps_few_notes():
+    timing, wanted = AutoDelay(10_000), []
+    for t in range(200_000):
+        if timing.needs_receipt({"t": t}):
+            timing.keep(t)
+            wanted.append(t)
+    assert len([t for t in wanted if t >= 100_000]) < 50
+    assert 20 < sum(note is not None for note in timing.notes.queue) < 100
+
+
+@pytest.mark.parametrize("soonest", [0, 100])
+def test_a_long_backlog_judges_prompt_and_late_labels_alike(soonest):
+    """One label in ten comes soon, and the others 20,000 rows later, with room for 1,000 notes."""
+    timing, judged = AutoDelay(1000), []
+    for t in range(120_000):
+        ask(timing, {"t": t}, t)
+        for row, soon in (t - soonest, True), (t - 20_000, False):
+            if row >= 0 and (row % 10 == 0) == soon:
+                receipt = claim(timing, {"t": row})
+                judged += [soon] * (t >= 80_000 and receipt is not UNSERVED)
+    assert len(judged) > 40 and 0.02 < np.mean(judged) < 0.25
+
+
+def test_the_notes_of_a_test_set_are_dropped_in_the_end():
+    timing = AutoDelay(10_000)
+    for x in table("noise", 300):
+        ask(timing, x, 0)
+    assert timing.reads_rows()
+    for x in table("noise", 5000, seed=1):
+        claim(timing, x)
+    assert not timing.reads_rows()
+
+
+def test_labels_on_time_leave_few_notes_and_a_delay_is_still_seen():
+    timing, rows, noted = AutoDelay(10_000), table("noise"), 0
+    for x in rows[:2000]:
+        if timing.needs_receipt(x):
+            timing.keep(0)
+            noted += 1
+        assert claim(timing, x) is None
+    found = []
+    for t in range(2000, N):  # as after a restart: no two predictions ever come in a row
+        ask(timing, rows[t], t)
+        found.append(claim(timing, rows[t - 20]) == t - 20)
+    assert noted < 100 and all(found[100:])
 
 
 def test_a_copy_at_any_call_changes_nothing():
-    kept, copied = Notes(30), Notes(30)
+    kept, copied = AutoDelay(30), AutoDelay(30)
     for i, learn, x in play(table("smooth"), calls("uneven", 300), scaled=True):
         copied = load(dump(copied))
         if learn:
-            assert (kept.claim(x), kept.age) == (copied.claim(x), copied.age)
+            assert claim(kept, x) == claim(copied, x)
         else:
-            kept.leave(x, i), copied.leave(x, i)
+            ask(kept, x, i), ask(copied, x, i)
 
 
 def test_any_cell_is_matched_in_another_process():
     cells = ["a", "b", datetime.date(2020, 1, 1), datetime.date(2020, 1, 2), -1, -2, 2**60]
     cells += [2**60 + 1, [1, 2], b"a"]
     rows = [{("c", 1): cell, 7: np.nan, "none": None, "n": 2} for cell in cells] + ["a text"]
-    notes = Notes()
+    rows += [{"a": {0.1: 1.0, 0.9: high}} for high in (2.0, 3.0)]
+    timing = AutoDelay(100)
     for i, x in enumerate(rows):
-        notes.leave(x, i)
+        ask(timing, x, i)
+    claim(timing, {})
     rows[0] = {"n": np.float32(2), ("c", np.int64(1)): np.str_("a"), "zero": 0}
+    rows[-1] = {"a": {0.9: 3, 0.1: 1}}
     script = (
-        "import pickle, sys; import river_sparse._mixing.late\n"
+        "import pickle, sys; import river_sparse\n"
         "from river_sparse._base.kernel import load\n"
-        "state, rows = pickle.load(sys.stdin.buffer); notes = load(state)\n"
-        "print([notes.claim(x) for x in rows[::-1]][::-1])"
+        "state, rows = pickle.load(sys.stdin.buffer); timing = load(state)\n"
+        "print([timing.recall(x) for x in rows])"
     )
     output = subprocess.check_output(
         [sys.executable, "-c", script],
-        input=pickle.dumps((dump(notes), rows)),
+        input=pickle.dumps((dump(timing), rows)),
         env=os.environ | {"PYTHONHASHSEED": "5"},
     )
     assert output.decode().strip() == str(list(range(len(rows))))
-
-
-def warnings_of(rows, events, scaled=False):
-    watcher = LateWatcher()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for _, learn, x in play(rows, events, scaled):
-            (watcher.learnt if learn else watcher.predicted)(x)
-    assert dump(watcher) == dump(LateWatcher())
-    return [str(warning.message) for warning in caught]
-
-
-@pytest.mark.parametrize(
-    "kind, schedule, scaled",
-    [("noise", schedule, False) for schedule in ("steady", "long", "uneven", "half never")]
-    + [(kind, "blocks", False) for kind in ("noise", "smooth", "discrete")]
-    + [(kind, schedule, True) for kind in ("noise", "smooth") for schedule in ("steady", "blocks")],
-)
-def test_late_labels_get_one_warning(kind, schedule, scaled):
-    [message] = warnings_of(table(kind), calls(schedule), scaled)
-    assert "delay" in message
 
 
 def scored(rows):
     return [(i, False) for i in rows]
 
 
-def trained(rows):
-    return [(i, True) for i in rows]
+def with_others(before, after):
+    """Labels on time, with predictions of the rows that are this far ahead around each."""
+    return [
+        event
+        for i in range(N - 10)
+        for event in [*scored(i + k for k in [*before, 0, *after]), (i, True)]
+    ]
 
 
-HARMLESS = {
-    "on time": calls("on time"),
+ON_TIME = {
     "asked twice": twice(calls("on time")),
     "a test set first": scored(range(2500, N)) + calls("on time", 2500),
-    "a test set, then learnt": scored(range(1000)) + trained(range(1000)) + calls("on time")[2000:],
-    "a test set now and then": [
-        event
-        for start in range(0, 2500, 100)
-        for event in trained(range(start, start + 100)) + scored(range(2500, 2700))
-    ],
-    "a test row for each row": [e for i in range(1500) for e in [(i, True), (1500 + i, False)]],
-    "epochs, scored on the same rows": (trained(range(300)) + scored(range(300))) * 8,
     "some labels never come": [(i, learn) for i, learn in calls("on time") if not learn or i % 3],
+    "later rows first": with_others([5, 9], []),
+    "later rows last": with_others([], [1, 2, 3]),
 }
 
 
-@pytest.mark.parametrize("name", HARMLESS)
+@pytest.mark.parametrize("name", ON_TIME)
 @pytest.mark.parametrize("scaled", [False, True])
-def test_labels_on_time_and_test_sets_get_no_warning(name, scaled):
-    for kind in ("noise", "narrow", "smooth", "discrete", "many values", "constant"):
-        assert warnings_of(table(kind), HARMLESS[name], scaled) == [], kind
-
-
-def test_epochs_on_a_set_that_ends_as_it_opens_get_no_warning():
-    for seed in range(10):
-        rows = table("discrete", 300, seed)
-        rows[-1] = rows[0]
-        assert warnings_of(rows, HARMLESS["epochs, scored on the same rows"], True) == []
+def test_predictions_of_other_rows_make_no_label_late(name, scaled):
+    for kind in "noise", "narrow", "smooth", "discrete", "many values":
+        assert not claims(table(kind), ON_TIME[name], scaled)[2].any(), kind
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_calls_keep_the_store_bounded_and_a_peek_changes_nothing(seed):
-    rng, notes = np.random.default_rng(seed), Notes(15)
+def test_any_calls_keep_the_store_bounded_and_recalling_changes_nothing(seed):
+    rng, timing = np.random.default_rng(seed), AutoDelay(15)
     for t in range(1500):
         x = {
             "a": float(rng.integers(6) + (t // 200 % 2) * rng.normal(0, 0.01)),
             "b": 1e300 * (t == 900),
         }
         if rng.random() < 0.4 + seed / 10:
-            notes.leave(x, t)
+            ask(timing, x, t)
         else:
-            before = dump(notes)
-            seen = notes.peek(x)
-            assert dump(notes) == before and notes.claim(x) == seen
-        assert len(notes) <= 15 and len(notes.queue) < 70
+            before = dump(timing)
+            seen = timing.recall(x)
+            assert dump(timing) == before and claim(timing, x) == seen
+        queue = timing.notes.queue
+        assert sum(note is not None for note in queue) <= 15 and len(queue) < 70
 
 
-def test_a_row_asked_twice_on_time_leaves_nothing_behind():
-    notes = Notes()
-    for x in table("noise", 300):
-        notes.leave(x, 1), notes.leave(x, 1), notes.claim(x)
-    assert len(notes) < 10
+@pytest.mark.parametrize("row", [lambda t: {"t": t + 1}, lambda t: {"month": t % 24 + 1}])
+@pytest.mark.parametrize("first, last, stride", [(0, 12, 1), (0, 2, 1), (3, 15, 1), (0, 12, 4)])
+def test_rolling_forecasts_are_judged_on_the_latest(row, first, last, stride):
+    timing, ages = AutoDelay(10_000), []
+    for t in range(0, 400, stride):
+        for step in range(first, last):
+            ask(timing, row(t + step), t)
+        for k in range(stride):
+            made = claim(timing, row(t + k))
+            ages.append(0 if made is None else t - made)
+    assert set(ages[40:]) == {first}

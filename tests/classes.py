@@ -54,3 +54,8 @@ def losses(model, rows, y, delay=1):
 
 def selected(model):
     return {label: set(weights) for label, weights in model.support.items()}
+
+
+def wrongly_selected(model, truth):
+    """The number of false and missed features, over all the classes."""
+    return sum(len(selected(model)[label] ^ names) for label, names in truth.items())

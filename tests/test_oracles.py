@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from river.optim import losses
 from scipy import optimize, special
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import oracles
 
@@ -165,16 +165,20 @@ def test_a_far_label_is_followed_if_an_expert_explains_it():
 @pytest.mark.parametrize("name", LOSSES)
 @pytest.mark.parametrize("oracle", FIXED[1:])
 @pytest.mark.parametrize("diverged", [False, True])
-@on_most_seeds
 def test_one_missed_forecast_changes_little(name, oracle, diverged):
-    (forecasts, y, _), loss = table(500), LOSSES[name][0]
-    if diverged:
-        forecasts = np.c_[forecasts, 1.2 ** np.arange(500)]
-    expected = oracle(forecasts, y, loss=loss)
-    forecasts[300, 0] = np.nan
-    found = oracle(forecasts, y, loss=loss)
-    assert found.loss == pytest.approx(expected.loss, rel=0.03)
-    assert found.weights == pytest.approx(expected.weights, abs=0.03)
+    def measure():
+        (forecasts, y, _), loss = table(500), LOSSES[name][0]
+        if diverged:
+            forecasts = np.c_[forecasts, 1.2 ** np.arange(500)]
+        expected = oracle(forecasts, y, loss=loss)
+        forecasts[300, 0] = np.nan
+        found = oracle(forecasts, y, loss=loss)
+        assert found.weights.keys() == expected.weights.keys()
+        moves = [abs(found.weights[k] - weight) for k, weight in expected.weights.items()]
+        return abs(found.loss / expected.loss - 1), max(moves)
+
+    loss_change, weight_change = over_seeds(measure, 5).mean(axis=0)
+    assert loss_change < 0.03 and weight_change < 0.02
 
 
 @pytest.mark.parametrize("name", LOSSES)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from river.optim import losses
 from scipy import special
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -37,12 +37,14 @@ def test_a_feature_that_only_jittered_has_no_say_when_it_moves(loss):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("far", [30, -30, 100])
-@on_most_seeds
 def test_a_line_that_has_held_extrapolates(far, loss):
-    rng, model = np.random.default_rng(0), SABOALinear(loss)
-    X = rng.random((400, 3))
-    run(model, as_rows(X), 5 * X[:, 0] + rng.normal(size=400) / 5)
-    assert model.predict_one({"x0": far, "x1": 0.5, "x2": 0.5}) == pytest.approx(5 * far, rel=0.05)
+    def measure():
+        rng, model = np.random.default_rng(0), SABOALinear(loss)
+        X = rng.random((400, 3))
+        run(model, as_rows(X), 5 * X[:, 0] + rng.normal(size=400) / 5)
+        return abs(model.predict_one({"x0": far, "x1": 0.5, "x2": 0.5}) / (5 * far) - 1)
+
+    assert over_seeds(measure, 5).mean() < 0.03
 
 
 def test_a_classifier_extrapolates_its_log_odds():
@@ -79,10 +81,11 @@ def test_debug_one_shows_what_is_held_back():
     assert held < -1000 and "Held back" not in model.debug_one({"x": 1.02})
 
 
-@pytest.mark.parametrize("seed", range(8))
-@on_most_seeds
-def test_short_wide_tables_do_no_harm(seed):
-    rng = np.random.default_rng(seed)
-    X, y = rng.lognormal(0, 2, (25, 12)), rng.normal(size=25)
-    running = np.cumsum(y)[:-1] / np.arange(1, 25)
-    assert mse(run(SABOALinear(), as_rows(X), y)[1:], y[1:]) < 2 * mse(running, y[1:])
+def test_short_wide_tables_do_no_harm():
+    def measure():
+        rng = np.random.default_rng(0)
+        X, y = rng.lognormal(0, 2, (25, 12)), rng.normal(size=25)
+        running = np.cumsum(y)[:-1] / np.arange(1, 25)
+        return mse(run(SABOALinear(), as_rows(X), y)[1:], y[1:]) / mse(running, y[1:])
+
+    assert over_seeds(measure, 40).mean() < 1.5

@@ -5,7 +5,7 @@ import pytest
 from river import ensemble, linear_model
 from river.optim.losses import Absolute, Huber, Poisson
 from scipy import special
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
@@ -23,15 +23,22 @@ def test_a_spike_that_comes_with_its_flag_is_learnt(every, lift, sparse):
 
 @pytest.mark.parametrize("drift", [True, False])
 @pytest.mark.parametrize("code, every", [(-999, 150), (9999, 40), (1e6, 12)])
-@on_most_seeds
 def test_a_recurring_code_for_no_reading_is_ignored(code, every, drift):
-    rng = np.random.default_rng(every)
-    true, broken = rng.normal(60, 8, 2000), np.arange(2000) % every == every - 1
-    y = 3 * true + rng.normal(size=2000)
-    predictions = run(SABOALinear(drift=drift), as_rows(np.where(broken, code, true)[:, None]), y)
-    good = ~broken[1000:]
-    assert mse(predictions[1000:][good], y[1000:][good]) < 2
-    assert np.abs(predictions[1000:][~good] - 180).max() < 60  # the labels' spread is 24
+    def measure():
+        rng = np.random.default_rng(every)
+        true, broken = rng.normal(60, 8, 2000), np.arange(2000) % every == every - 1
+        y = 3 * true + rng.normal(size=2000)
+        predictions = run(
+            SABOALinear(drift=drift), as_rows(np.where(broken, code, true)[:, None]), y
+        )
+        good = ~broken[1000:]
+        return mse(predictions[1000:][good], y[1000:][good]), np.abs(
+            predictions[1000:][~good] - 180
+        ).max()
+
+    error, worst = over_seeds(measure, 3).mean(axis=0)
+    assert error < 1.4
+    assert worst < 60  # the labels' spread is 24
 
 
 def test_one_label_that_suits_a_known_glitch_does_not_clear_it():
@@ -46,14 +53,16 @@ def test_one_label_that_suits_a_known_glitch_does_not_clear_it():
     assert abs(model.predict_one({"x0": 40})) < 2
 
 
-@on_most_seeds
 def test_a_classifier_ignores_it_too():
-    rng, model = np.random.default_rng(0), SABOAClassifier()
-    true, broken = rng.normal(size=3000), np.arange(3000) % 50 == 49
-    y = rng.random(3000) < special.expit(2 * true)
-    predictions = run(model, as_rows(np.where(broken, -999, true)[:, None]), y)
-    assert model.support["x0"] == pytest.approx(2, abs=0.25)
-    assert np.abs(predictions[1000:][broken[1000:]] - 0.5).max() < 0.3
+    def measure():
+        rng, model = np.random.default_rng(0), SABOAClassifier()
+        true, broken = rng.normal(size=3000), np.arange(3000) % 50 == 49
+        y = rng.random(3000) < special.expit(2 * true)
+        predictions = run(model, as_rows(np.where(broken, -999, true)[:, None]), y)
+        return abs(model.support["x0"] - 2), np.abs(predictions[1000:][broken[1000:]] - 0.5).max()
+
+    slope_error, worst = over_seeds(measure, 5).mean(axis=0)
+    assert slope_error < 0.18 and worst < 0.3
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -141,10 +150,13 @@ def test_a_classifier_learns_from_rows_that_bagging_repeats(kind):
         assert mse(chances > 0.5, 1.0 * y) < mse(run(logistic, as_rows(X), y) > 0.5, 1.0 * y) + 0.07
 
 
-@on_most_seeds
 def test_slopes_are_learnt_under_a_wandering_level():
     """A Kalman filter that knew the slopes would have an error of 2.62."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(3000, 4))
-    y = X @ [2, -1, 0, 0] + rng.normal(size=3000) + rng.normal(size=3000).cumsum()
-    assert mse(run(SABOALinear(), as_rows(X), y)[500:], y[500:]) < 1.35 * 2.62
+
+    def measure():
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(3000, 4))
+        y = X @ [2, -1, 0, 0] + rng.normal(size=3000) + rng.normal(size=3000).cumsum()
+        return mse(run(SABOALinear(), as_rows(X), y)[500:], y[500:])
+
+    assert over_seeds(measure, 5).mean() < 1.25 * 2.62

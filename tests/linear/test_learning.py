@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import optimize
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mixed, mse, run
 
 from river_sparse import SABOALinear
@@ -75,23 +75,23 @@ def test_support_is_empty_on_noise(d):
     assert model.support == {}
 
 
-@on_most_seeds
 def test_the_error_is_near_that_of_least_squares_on_the_true_features():
-    X, y, theta = gaussian(4000, 300, active=5)
-    predictions = run(SABOALinear(), as_rows(X), y)
+    def measure():
+        X, y, theta = gaussian(4000, 300, active=5)
+        predictions = run(SABOALinear(), as_rows(X), y)
+        return mse(predictions[1000:], X[1000:] @ theta)
+
     # Told the support, least squares has risk 6/t. On all the features it has 301/t.
-    assert mse(predictions[1000:], X[1000:] @ theta) < 4 * np.mean(6 / np.arange(1000, 4000))
+    assert over_seeds(measure, 3).mean() < 3 * np.mean(6 / np.arange(1000, 4000))
 
 
-@on_most_seeds
 def test_the_error_falls_at_the_fast_rate():
-    early, late = [], []
-    for seed in range(4):
-        X, y, theta = gaussian(24_000, 20, seed=seed)
+    def measure():
+        X, y, theta = gaussian(24_000, 20)
         errors = (run(SABOALinear(), as_rows(X), y) - X @ theta) ** 2
-        early.append(errors[1000:2400].mean())
-        late.append(errors[10_000:].mean())
-    assert np.mean(late) < np.mean(early) / 5
+        return np.log(errors[1000:2400].mean() / errors[10_000:].mean())
+
+    assert over_seeds(measure, 16).mean() > np.log(5)
 
 
 def test_it_follows_a_change_of_support():
@@ -102,28 +102,32 @@ def test_it_follows_a_change_of_support():
     assert set(model.support) == {f"x{j}" for j in np.flatnonzero(theta)}
 
 
-@on_most_seeds
 def test_many_small_weights_are_learnt():
-    rng = np.random.default_rng(0)
-    theta, words = rng.standard_normal(2000), rng.integers(2000, size=(8000, 5))
-    rows = [dict.fromkeys(row, 1.0) for row in words.tolist()]
-    signal = np.array([theta[list(x)].sum() for x in rows])
-    predictions = run(SABOALinear(), rows, signal + rng.standard_normal(8000))
-    assert mse(predictions[-1000:], signal[-1000:]) < signal.var() / 5
+    def measure():
+        rng = np.random.default_rng(0)
+        theta, words = rng.standard_normal(2000), rng.integers(2000, size=(8000, 5))
+        rows = [dict.fromkeys(row, 1.0) for row in words.tolist()]
+        signal = np.array([theta[list(x)].sum() for x in rows])
+        predictions = run(SABOALinear(), rows, signal + rng.standard_normal(8000))
+        return mse(predictions[-1000:], signal[-1000:]) / signal.var()
+
+    assert over_seeds(measure, 5).mean() < 1 / 5
 
 
-@on_most_seeds
 def test_grid_holds_sparse_points_with_their_shares():
-    X, y, theta = gaussian(2000, 100)
-    model = SABOALinear()
-    run(model, as_rows(X), y)
-    points = {point.name: point for point in model.grid}
-    assert 0.5 < sum(point.share for point in model.grid) <= 1 + 1e-12
-    truth = {f"x{j}": theta[j] for j in np.flatnonzero(theta)}
-    for name in ("strict leader", "truncated average", "dilated average"):
-        found = {k: w for k, w in points[name].weights.items() if abs(w) > 0.15}
-        assert found == pytest.approx(truth, abs=0.15)
-        assert len(points[name].weights) <= 5
+    def measure():
+        X, y, theta = gaussian(2000, 100)
+        model = SABOALinear()
+        run(model, as_rows(X), y)
+        points = {point.name: point for point in model.grid}
+        assert 0.5 < sum(point.share for point in model.grid) <= 1 + 1e-12
+        names = "strict leader", "truncated average", "dilated average"
+        weights = [points[name].weights for name in names]
+        errors = [max(abs(w.get(f"x{j}", 0) - theta[j]) for j in range(100)) for w in weights]
+        return errors, [len(w) for w in weights]
+
+    errors, sizes = over_seeds(measure, 5).mean(axis=0)
+    assert errors.max() < 0.15 and sizes.max() <= 4
 
 
 def test_debug_one_sums_to_the_prediction():

@@ -7,7 +7,7 @@ import pytest
 from river import datasets, linear_model, multiclass, optim, preprocessing
 from river.optim import losses
 from scipy import special, stats
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, learnt_rate, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -47,18 +47,23 @@ def log_loss(p, y):
 
 @pytest.mark.parametrize("unit", [1, 1e5])
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.9])
-@on_most_seeds
 def test_quantiles_cover_under_skewed_noise(alpha, unit):
-    X, signal, theta = gaussian(6000, 30, noise=0)
-    y = signal + np.random.default_rng(1).lognormal(size=6000)
-    model = SABOALinear(losses.Quantile(alpha))
-    predictions = run(model, as_rows(X), y * unit)[1000:] / unit
-    assert np.mean(y[1000:] <= predictions) == pytest.approx(alpha, abs=0.02)
-    # Told the support, quantile regression has this variance for each of its 4 weights.
+    def measure():
+        X, signal, theta = gaussian(6000, 30, noise=0)
+        y = signal + np.random.default_rng(1).lognormal(size=6000)
+        model = SABOALinear(losses.Quantile(alpha))
+        predictions = run(model, as_rows(X), y * unit)[1000:] / unit
+        miss = abs(np.mean(y[1000:] <= predictions) - alpha)
+        wrong = set(model.support) ^ true_names(theta)
+        return miss, mse(predictions, signal[1000:] + quantile), len(wrong)
+
     quantile = stats.lognorm(1).ppf(alpha)
+    miss, error, wrong = over_seeds(measure, 5).mean(axis=0)
+    assert miss < 0.015
+    # Told the support, quantile regression has this variance for each of its 4 weights.
     variance = alpha * (1 - alpha) / stats.lognorm(1).pdf(quantile) ** 2 / np.arange(1000, 6000)
-    assert mse(predictions, signal[1000:] + quantile) < 12 * 4 * variance.mean()
-    assert set(model.support) == true_names(theta)
+    assert error < 12 * 4 * variance.mean()
+    assert wrong < 0.5
 
 
 @pytest.mark.parametrize("loss", [losses.Absolute(), losses.Huber(), losses.Huber(1.0)])
@@ -71,32 +76,40 @@ def test_robust_losses_see_through_heavy_tails(loss):
 
 
 @pytest.mark.parametrize("level", [-2, 1, 10])
-@on_most_seeds
 def test_poisson(level):
-    X, signal, theta = gaussian(5000, 30, noise=0)
-    rate = np.exp(level + signal / 3)
-    model = SABOALinear(losses.Poisson())
-    predictions = run(model, as_rows(X), np.random.default_rng(1).poisson(rate))
+    def measure():
+        X, signal, theta = gaussian(5000, 30, noise=0)
+        rate = np.exp(level + signal / 3)
+        model = SABOALinear(losses.Poisson())
+        predictions = run(model, as_rows(X), np.random.default_rng(1).poisson(rate))
+        with pytest.raises(ValueError, match="Poisson loss needs a label"):
+            model.learn_one({}, -1)
+        deviance = 2 * special.kl_div(rate, predictions)[2500:].mean()
+        wrong = set(model.support) ^ true_names(theta)
+        gaps = [abs(one.intercept - level) for one in (model, model.formula())]
+        return deviance, len(wrong), *gaps
+
+    deviance, wrong, gap, formula_gap = over_seeds(measure, 8 if level < 0 else 3).mean(axis=0)
     # Told the support, maximum likelihood has an excess deviance of 4/t a row.
-    deviance = 2 * special.kl_div(rate, predictions)
-    assert deviance[2500:].mean() < 0.015
-    assert set(model.support) == true_names(theta)
-    assert model.intercept == pytest.approx(level, abs=0.5 if level < 0 else 0.05)
-    assert model.formula().intercept == pytest.approx(level, abs=0.25 if level < 0 else 0.05)
-    with pytest.raises(ValueError, match="Poisson loss needs a label"):
-        model.learn_one({}, -1)
+    assert deviance < 0.008
+    assert wrong <= 0.5
+    assert gap < (0.5 if level < 0 else 0.05)
+    assert formula_gap < (0.25 if level < 0 else 0.05)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-@on_most_seeds
-def test_poisson_on_rare_counts(seed):
-    rng = np.random.default_rng(seed)
-    y = rng.random(20_000) < 0.01
-    rows = as_rows(rng.standard_normal((20_000, 3)))
-    predictions = run(SABOALinear(losses.Poisson()), rows, y)[2000:]
-    assert np.quantile(predictions, 0.999) < 0.07 and predictions.max() < 0.5
-    running = learnt_rate(y, np.ones(len(y)))[2000:]
-    assert predictions.mean() == pytest.approx(running.mean(), rel=0.15)
+def test_poisson_on_rare_counts():
+    def measure():
+        rng = np.random.default_rng(1)
+        y = rng.random(20_000) < 0.01
+        rows = as_rows(rng.standard_normal((20_000, 3)))
+        predictions = run(SABOALinear(losses.Poisson()), rows, y)[2000:]
+        running = learnt_rate(y, np.ones(len(y)))[2000:]
+        bias = abs(predictions.mean() / running.mean() - 1)
+        return np.quantile(predictions, 0.999), predictions.max(), bias
+
+    high, highest, bias = over_seeds(measure, 8).mean(axis=0)
+    assert high < 0.05 and highest < 0.3
+    assert bias < 0.1
 
 
 def test_a_loss_that_overflows_far_from_the_label():
@@ -131,17 +144,20 @@ def test_the_classifier_beats_tuned_logistic_regression_on_phishing():
     assert log_loss(run(SABOAClassifier(), rows, y), y) < best
 
 
-@on_most_seeds
 def test_the_classifier_finds_sparse_log_odds():
-    X, score, theta = gaussian(4000, 200, noise=0)
-    y = np.random.default_rng(1).random(4000) < special.expit(score)
-    model = SABOAClassifier()
-    p = run(model, as_rows(X), y)
-    assert mse(special.logit(p[2000:]), score[2000:]) < 0.05
-    assert set(model.support) == true_names(theta)
-    x = as_rows(X)[0]
-    odds = model.intercept + sum(model.weights[k] * v for k, v in x.items())
-    assert model.predict_proba_one(x)[True] == pytest.approx(special.expit(odds))
+    def measure():
+        X, score, theta = gaussian(4000, 200, noise=0)
+        y = np.random.default_rng(1).random(4000) < special.expit(score)
+        model = SABOAClassifier()
+        p = run(model, as_rows(X), y)
+        x = as_rows(X)[0]
+        odds = model.intercept + sum(model.weights[k] * v for k, v in x.items())
+        assert model.predict_proba_one(x)[True] == pytest.approx(special.expit(odds))
+        wrong = set(model.support) ^ true_names(theta)
+        return np.log(mse(special.logit(p[2000:]), score[2000:])), len(wrong)
+
+    log_error, wrong = over_seeds(measure, 10).mean(axis=0)
+    assert log_error < np.log(0.05) and wrong < 0.5
 
 
 def test_separable_classes():
@@ -151,16 +167,20 @@ def test_separable_classes():
     assert log_loss(p[2000:], score[2000:] > 0) < 0.08
 
 
-@on_most_seeds
 def test_one_percent_positives():
-    X, score, _ = gaussian(15_000, 10, noise=0)
-    truth = special.expit(score / 2 - 5.3)
-    y = np.random.default_rng(1).random(15_000) < truth
-    p = run(SABOAClassifier(), as_rows(X), y)
-    assert 0.004 < y.mean() < 0.025
+    def measure():
+        X, score, _ = gaussian(15_000, 10, noise=0)
+        truth = special.expit(score / 2 - 5.3)
+        y = np.random.default_rng(1).random(15_000) < truth
+        p = run(SABOAClassifier(), as_rows(X), y)
+        level = p[3000:].sum() / learnt_rate(y, truth)[3000:].sum()
+        return y.mean(), level, log_loss(p[3000:], y[3000:]) / log_loss(truth[3000:], y[3000:])
+
+    positives, level, loss_ratio = over_seeds(measure, 5).mean(axis=0)
+    assert 0.004 < positives < 0.025
     # The errors of weights that rest on few events raise the mean chance, by about a tenth.
-    assert 0.9 < p[3000:].sum() / learnt_rate(y, truth)[3000:].sum() < 1.33
-    assert log_loss(p[3000:], y[3000:]) < 1.06 * log_loss(truth[3000:], y[3000:])
+    assert 0.9 < level < 1.33
+    assert loss_ratio < 1.06
 
 
 def test_one_vs_rest():

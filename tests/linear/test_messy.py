@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river.optim import losses
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mixed, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -29,14 +29,16 @@ def test_kinds_of_number_and_mapping(kind, mapping):
 
 
 @pytest.mark.parametrize("hole", [None, np.nan, pd.NA, np.inf, -np.inf])
-@on_most_seeds
 def test_a_sensor_that_drops_out_stands_at_its_mean(hole):
-    X, y, _ = gaussian(300, 2, active=2, noise=0.1)
-    rows = as_rows(X + 290)
-    absent = [{"x1": x["x1"]} if t % 10 == 9 else x for t, x in enumerate(rows)]
-    predictions = run(SABOALinear(), [{"x0": hole} | x for x in absent], y)
-    np.testing.assert_allclose(predictions, run(SABOALinear(), absent, y), atol=1e-6)
-    assert np.abs(predictions - y)[20:].max() < 8
+    def measure():
+        X, y, _ = gaussian(300, 2, active=2, noise=0.1)
+        rows = as_rows(X + 290)
+        absent = [{"x1": x["x1"]} if t % 10 == 9 else x for t, x in enumerate(rows)]
+        predictions = run(SABOALinear(), [{"x0": hole} | x for x in absent], y)
+        np.testing.assert_allclose(predictions, run(SABOALinear(), absent, y), atol=1e-6)
+        return np.abs(predictions - y)[20:].max()
+
+    assert over_seeds(measure, 5).mean() < 7
 
 
 @pytest.mark.parametrize(
@@ -145,16 +147,18 @@ def test_a_late_feature_is_learnt_as_by_a_new_model(before):
 
 @pytest.mark.parametrize("where", ["label", "feature"])
 @pytest.mark.parametrize("row", [0, 1, 7, 15, 16, 30, 300, 3000])
-@on_most_seeds
 def test_one_glitch_is_forgotten(row, where):
-    rng = np.random.default_rng(row)
-    X = rng.random((row + 400, 3))
-    signal = 2 + 4 * X[:, 0] + 3 * X[:, 1]
-    y = signal + rng.uniform(-1, 1, len(X))
-    clean = run(SABOALinear(), as_rows(X), y)
-    (y if where == "label" else X[:, 0])[row] = 1e6
-    hit = run(SABOALinear(), as_rows(X), y)
-    assert mse(hit[-200:], signal[-200:]) < 2 * mse(clean[-200:], signal[-200:])
+    def measure():
+        rng = np.random.default_rng(row)
+        X = rng.random((row + 400, 3))
+        signal = 2 + 4 * X[:, 0] + 3 * X[:, 1]
+        y = signal + rng.uniform(-1, 1, len(X))
+        clean = run(SABOALinear(), as_rows(X), y)
+        (y if where == "label" else X[:, 0])[row] = 1e6
+        hit = run(SABOALinear(), as_rows(X), y)
+        return np.log(mse(hit[-200:], signal[-200:]) / mse(clean[-200:], signal[-200:]))
+
+    assert over_seeds(measure, 5).mean() < np.log(2)
 
 
 @pytest.mark.parametrize("where", ["label", "feature"])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from river.optim.losses import Absolute, Poisson
 from scipy import special
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import Formula, SABOAClassifier, SABOALinear, SABOAMulticlass, Term
@@ -24,15 +24,20 @@ def learnt(model, X, y):
 @both
 @pytest.mark.parametrize("share", [0.05, 0.6, 0.95])
 @pytest.mark.parametrize("mean, spread", [(650, 50), (0, 1), (0.6, 0.1)])
-@on_most_seeds
 def test_a_missing_cell_is_learnt_for_what_it_says(mean, spread, share, drift):
-    rng = np.random.default_rng(0)
-    z, gone = rng.normal(size=3000), rng.random(3000) < share
-    y = np.where(gone, 4, 2 * z) + rng.normal(size=3000) / 2
-    model = learnt(SABOALinear(drift=drift), {"a": np.where(gone, np.nan, mean + spread * z)}, y)
-    for scorer in model, model.formula():
-        found = [scorer.predict_one({"a": a}) for a in (mean - spread, None, mean + spread)]
-        assert found == pytest.approx([-2, 4, 2], abs=0.5)
+    def measure():
+        rng = np.random.default_rng(0)
+        z, gone = rng.normal(size=3000), rng.random(3000) < share
+        y = np.where(gone, 4, 2 * z) + rng.normal(size=3000) / 2
+        model = learnt(
+            SABOALinear(drift=drift), {"a": np.where(gone, np.nan, mean + spread * z)}, y
+        )
+        cells = mean - spread, None, mean + spread
+        found = [[one.predict_one({"a": a}) for a in cells] for one in (model, model.formula())]
+        return np.abs(np.subtract(found, [-2, 4, 2])).max()
+
+    runs, bound = (14, 0.5) if drift and share == 0.95 else (3, 0.25)
+    assert over_seeds(measure, runs).mean() < bound
 
 
 @pytest.mark.parametrize("zeros", [0.3, 0.7])
@@ -86,30 +91,34 @@ def test_a_placeholder_date_keeps_the_trend(placeholder, share, drift):
 
 @both
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
-@on_most_seeds
 def test_a_sensor_that_is_stuck_at_a_code_erases_nothing(kind, drift):
-    rng = np.random.default_rng(0)
-    a, b = rng.normal(20, 5, 430), rng.normal(size=430)
-    score = (a - 20) / 2 + b + rng.logistic(size=430) / 2
-    y = {SABOALinear: score, SABOAClassifier: score > 0}.get(kind, np.digitize(score, [-1, 1]))
-    before = learnt(kind(drift=drift), {"a": a[:400], "b": b[:400]}, y[:400]).formula()
-    after = learnt(kind(drift=drift), {"a": np.r_[a[:400], [-999] * 30], "b": b}, y).formula()
-    X = pd.DataFrame({"a": a, "b": b})
-    gaps = after.predict_many(X).astype(float) - before.predict_many(X).astype(float)
-    assert np.mean(np.abs(gaps)) < 0.1
-    assert after.usual["a"][0] > -999
+    def measure():
+        rng = np.random.default_rng(0)
+        a, b = rng.normal(20, 5, 430), rng.normal(size=430)
+        score = (a - 20) / 2 + b + rng.logistic(size=430) / 2
+        y = {SABOALinear: score, SABOAClassifier: score > 0}.get(kind, np.digitize(score, [-1, 1]))
+        before = learnt(kind(drift=drift), {"a": a[:400], "b": b[:400]}, y[:400]).formula()
+        after = learnt(kind(drift=drift), {"a": np.r_[a[:400], [-999] * 30], "b": b}, y).formula()
+        X = pd.DataFrame({"a": a, "b": b})
+        gaps = after.predict_many(X).astype(float) - before.predict_many(X).astype(float)
+        assert after.usual["a"][0] > -999
+        return np.mean(np.abs(gaps))
+
+    assert over_seeds(measure, 4).mean() < 0.1
 
 
 @pytest.mark.parametrize("kind", [SABOAClassifier, SABOAMulticlass])
 @both
-@on_most_seeds
 def test_classes_learn_what_a_missing_cell_says(kind, drift):
-    rng = np.random.default_rng(0)
-    z, gone = rng.normal(size=3000), rng.random(3000) < 0.6
-    y = rng.random(3000) < special.expit(np.where(gone, 1.5, 2 * z))
-    model = learnt(kind(drift=drift), {"a": np.where(gone, np.nan, 650 + 50 * z)}, y)
-    found = [model.predict_proba_one({"a": a})[True] for a in (600, None, 650)]
-    assert found == pytest.approx(special.expit([-2, 1.5, 0]), abs=0.1)
+    def measure():
+        rng = np.random.default_rng(0)
+        z, gone = rng.normal(size=3000), rng.random(3000) < 0.6
+        y = rng.random(3000) < special.expit(np.where(gone, 1.5, 2 * z))
+        model = learnt(kind(drift=drift), {"a": np.where(gone, np.nan, 650 + 50 * z)}, y)
+        found = [model.predict_proba_one({"a": a})[True] for a in (600, None, 650)]
+        return np.abs(found - special.expit([-2, 1.5, 0])).max()
+
+    assert over_seeds(measure, 4).mean() < 0.075
 
 
 @both
@@ -142,20 +151,22 @@ def test_totals_near_the_line_leave_the_forecasts_alone(groups, loss, drift):
 @both
 @pytest.mark.parametrize("loss", [None, Poisson()], ids=["squared", "poisson"])
 @pytest.mark.parametrize("groups", [2, 6])
-@on_most_seeds
 def test_rows_of_subtotals_erase_nothing(groups, loss, drift):
-    rng = np.random.default_rng(0)
-    X = rng.uniform(0, 20, (600, 2))
-    y = rng.poisson(np.exp(1 + X[:, 0] / 10))
-    ends = np.arange(1, groups + 1) * 600 // groups
-    sums = [[part.sum(axis=0) for part in np.split(table, groups)] for table in (X, y)]
-    clean, model = SABOALinear(loss, drift=drift), SABOALinear(loss, drift=drift)
-    run(clean, as_rows(X), y)
-    run(model, as_rows(np.insert(X, ends, sums[0], 0)), np.insert(y, ends, sums[1]))
-    assert model.formula().weights["x0"] == pytest.approx(clean.formula().weights["x0"], rel=0.05)
-    assert model.predict_one({"x0": 10, "x1": 10}) == pytest.approx(
-        clean.predict_one({"x0": 10, "x1": 10}), rel=0.25
-    )
+    def measure():
+        rng = np.random.default_rng(0)
+        X = rng.uniform(0, 20, (600, 2))
+        y = rng.poisson(np.exp(1 + X[:, 0] / 10))
+        ends = np.arange(1, groups + 1) * 600 // groups
+        sums = [[part.sum(axis=0) for part in np.split(table, groups)] for table in (X, y)]
+        clean, model = SABOALinear(loss, drift=drift), SABOALinear(loss, drift=drift)
+        run(clean, as_rows(X), y)
+        run(model, as_rows(np.insert(X, ends, sums[0], 0)), np.insert(y, ends, sums[1]))
+        x = {"x0": 10, "x1": 10}
+        slopes = model.formula().weights["x0"] / clean.formula().weights["x0"]
+        return abs(slopes - 1), abs(model.predict_one(x) / clean.predict_one(x) - 1)
+
+    slope_change, prediction_change = over_seeds(measure, 20 if drift else 2).mean(axis=0)
+    assert slope_change < 0.05 and prediction_change < 0.03
 
 
 @both
@@ -190,13 +201,15 @@ def test_a_sensor_that_was_stuck_for_long_is_used_again(start, codes, kind):
 
 
 @both
-@on_most_seeds
 def test_spikes_of_many_sizes_that_the_label_follows_are_numbers(drift):
-    rng = np.random.default_rng(0)
-    a = rng.normal(size=3000) / 100
-    a[250::500] = rng.uniform(5, 20, 6)
-    model = learnt(SABOALinear(drift=drift), {"a": a}, 3 * a + rng.normal(size=3000))
-    assert model.predict_one({"a": 10}) == pytest.approx(30, rel=0.15)
+    def measure():
+        rng = np.random.default_rng(0)
+        a = rng.normal(size=3000) / 100
+        a[250::500] = rng.uniform(5, 20, 6)
+        model = learnt(SABOALinear(drift=drift), {"a": a}, 3 * a + rng.normal(size=3000))
+        return abs(model.predict_one({"a": 10}) / 30 - 1)
+
+    assert over_seeds(measure, 16 if drift else 2).mean() < 0.15
 
 
 @both
@@ -211,17 +224,19 @@ def test_explicit_zeros_and_few_doses_stay_numbers(drift):
 @both
 @pytest.mark.parametrize("broken", [slice(None, None, 3), slice(30), slice(300, 330)], ids=str)
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
-@on_most_seeds
 def test_a_zero_that_is_far_and_off_the_line_is_a_code(kind, broken, drift):
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=800)
-    pressure, y = 1013 + 8 * z, 3 * z + rng.normal(size=800)
-    pressure[broken] = 0
-    labels = {SABOALinear: y, SABOAClassifier: y > 0, SABOAMulticlass: np.digitize(y, [-1, 1])}
-    model = learnt(kind(drift=drift), {"a": pressure}, labels[kind])
-    found = [model.predict_one({"a": a}) for a in (1005, 1021)]
-    truth = {SABOALinear: [-3, 3], SABOAClassifier: [0, 1], SABOAMulticlass: [0, 2]}
-    assert np.array(found, float) == pytest.approx(truth[kind], abs=0.5)
+    def measure():
+        rng = np.random.default_rng(0)
+        z = rng.normal(size=800)
+        pressure, y = 1013 + 8 * z, 3 * z + rng.normal(size=800)
+        pressure[broken] = 0
+        labels = {SABOALinear: y, SABOAClassifier: y > 0, SABOAMulticlass: np.digitize(y, [-1, 1])}
+        model = learnt(kind(drift=drift), {"a": pressure}, labels[kind])
+        found = [model.predict_one({"a": a}) for a in (1005, 1021)]
+        truth = {SABOALinear: [-3, 3], SABOAClassifier: [0, 1], SABOAMulticlass: [0, 2]}
+        return np.abs(np.array(found, float) - truth[kind]).max()
+
+    assert over_seeds(measure, 5).mean() < 0.5
 
 
 @pytest.mark.parametrize("classes", [False, True])
@@ -258,14 +273,16 @@ def test_a_placeholder_that_is_found_late_leaves_the_trend():
     assert [model.predict_one({"end": f"{year}-01-15"}) for year in (2020, 2022, 2024)] == [0, 1, 2]
 
 
-@on_most_seeds
 def test_forecasts_that_were_served_before_a_code_was_known_judge_no_expert():
-    rng, model = np.random.default_rng(0), SABOALinear(delay=20)
-    a = rng.normal(20, 5, 800)
-    y = 0.6 * a + rng.normal(size=800)
-    a[-30:] = -999
-    run(model, as_rows(a[:, None]), y)
-    assert [model.predict_one({"x0": a}) for a in (10, 30)] == pytest.approx([6, 18], abs=1)
+    def measure():
+        rng, model = np.random.default_rng(0), SABOALinear(delay=20)
+        a = rng.normal(20, 5, 800)
+        y = 0.6 * a + rng.normal(size=800)
+        a[-30:] = -999
+        run(model, as_rows(a[:, None]), y)
+        return max(abs(model.predict_one({"x0": a}) - 0.6 * a) for a in (10, 30))
+
+    assert over_seeds(measure, 5).mean() < 0.5
 
 
 @pytest.mark.parametrize("tf_idf", [False, True])
@@ -278,12 +295,14 @@ def test_words_get_no_indicators(tf_idf):
     assert model._model.memory.indicators.ids() == []
 
 
-@on_most_seeds
 def test_a_first_gap_late_in_a_stream_costs_no_precision():
-    rng = np.random.default_rng(0)
-    a = rng.normal(size=20_400)
-    y = 2 * a + rng.normal(size=20_400)
-    a[20_000::10], y[20_000::10] = np.nan, y[20_000::10] - 2 * a[20_000::10] + 3
-    formula = learnt(SABOALinear(), {"a": a}, y).formula()
-    assert formula.standard_errors["a"] < 0.01
-    assert formula.weights[Term(("a", "missing"))] == pytest.approx(3, abs=0.8)
+    def measure():
+        rng = np.random.default_rng(0)
+        a = rng.normal(size=20_400)
+        y = 2 * a + rng.normal(size=20_400)
+        a[20_000::10], y[20_000::10] = np.nan, y[20_000::10] - 2 * a[20_000::10] + 3
+        formula = learnt(SABOALinear(), {"a": a}, y).formula()
+        return formula.standard_errors["a"], abs(formula.weights[Term(("a", "missing"))] - 3)
+
+    standard_error, effect_error = over_seeds(measure, 5).mean(axis=0)
+    assert standard_error < 0.01 and effect_error < 0.4

@@ -17,7 +17,7 @@ from river import (
     time_series,
 )
 from river.optim import losses
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -65,14 +65,16 @@ def test_snarimax():
     np.testing.assert_allclose(model.forecast(10), wave[300:], atol=1)
 
 
-@on_most_seeds
 def test_jackknife_intervals_cover():
-    X, y, _ = gaussian(2000, 5)
-    model, inside = conf.RegressionJackknife(SABOALinear(), confidence_level=0.9), []
-    for x, label in zip(as_rows(X), y, strict=True):
-        inside.append(label in model.predict_one(x, with_interval=True))
-        model.learn_one(x, label)
-    assert np.mean(inside[500:]) == pytest.approx(0.9, abs=0.065)
+    def measure():
+        X, y, _ = gaussian(2000, 5)
+        model, inside = conf.RegressionJackknife(SABOALinear(), confidence_level=0.9), []
+        for x, label in zip(as_rows(X), y, strict=True):
+            inside.append(label in model.predict_one(x, with_interval=True))
+            model.learn_one(x, label)
+        return np.mean(inside[500:])
+
+    assert over_seeds(measure, 5).mean() == pytest.approx(0.9, abs=0.03)
 
 
 def test_model_selection_prefers_the_roomy_ball():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from river.optim import losses
 from scipy import special, stats
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -67,13 +67,16 @@ def test_a_related_series_that_wanders_is_kept():
 
 @pytest.mark.parametrize("features", [0, 3])
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.95, 0.99])
-@on_most_seeds
 def test_far_quantiles_of_skewed_labels(alpha, features):
-    rng = np.random.default_rng(4)
-    X, y = rng.normal(size=(5000, features)), rng.gamma(1.5, 2, 5000)
-    served = run(SABOALinear(losses.Quantile(alpha)), as_rows(X), y)[2000:]
-    assert served.mean() == pytest.approx(stats.gamma(1.5, scale=2).ppf(alpha), rel=0.2, abs=0.15)
-    assert np.mean(y[2000:] <= served) == pytest.approx(alpha, abs=0.015)
+    def measure():
+        rng = np.random.default_rng(4)
+        X, y = rng.normal(size=(5000, features)), rng.gamma(1.5, 2, 5000)
+        served = run(SABOALinear(losses.Quantile(alpha)), as_rows(X), y)[2000:]
+        return served.mean(), np.mean(y[2000:] <= served)
+
+    quantile, coverage = over_seeds(measure, 4).mean(axis=0)
+    assert quantile == pytest.approx(stats.gamma(1.5, scale=2).ppf(alpha), rel=0.2, abs=0.15)
+    assert coverage == pytest.approx(alpha, abs=0.015)
 
 
 @pytest.mark.parametrize("model", [SABOAClassifier(), SABOALinear(losses.Poisson())])

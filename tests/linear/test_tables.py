@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from river import ensemble, imblearn
 from scipy import optimize, special
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear
@@ -29,13 +29,15 @@ def logistic_fit(X, y, w):
 
 
 @pytest.mark.parametrize("rows", [200, 3000])
-@on_most_seeds
 def test_the_order_hardly_matters(rows):
-    X, y, theta = gaussian(rows, 10)
-    orders = [np.arange(rows), y.argsort(), (-y).argsort(), X[:, 0].argsort()]
-    fits = [coefficients(train(SABOALinear(drift=False), X[o], y[o]), 10) for o in orders]
-    assert np.ptp(fits, axis=0).max() < 1.5 / rows**0.5
-    assert np.abs(fits - theta).max() < 3 / rows**0.5
+    def measure():
+        X, y, theta = gaussian(rows, 10)
+        orders = [np.arange(rows), y.argsort(), (-y).argsort(), X[:, 0].argsort()]
+        fits = [coefficients(train(SABOALinear(drift=False), X[o], y[o]), 10) for o in orders]
+        return np.ptp(fits, axis=0).max(), np.abs(fits - theta).max()
+
+    spread, error = over_seeds(measure, 5).mean(axis=0) * rows**0.5
+    assert spread < 0.75 and error < 3
 
 
 def test_a_table_sorted_by_class():
@@ -54,13 +56,15 @@ def test_a_sorted_table_ten_times_larger_than_the_history():
     assert coefficients(model, 5) == pytest.approx(theta, abs=0.05)
 
 
-@on_most_seeds
 def test_behind_an_oversampler():
-    X, score, theta = gaussian(4000, 6, noise=0)
-    y = np.random.default_rng(1).random(4000) < special.expit(score / 2 - 3)
-    model = SABOAClassifier(drift=False)
-    train(imblearn.RandomOverSampler(model, {False: 0.5, True: 0.5}, seed=0), X, y)
-    assert coefficients(model, 6) == pytest.approx(theta / 2, abs=0.25)
+    def measure():
+        X, score, theta = gaussian(4000, 6, noise=0)
+        y = np.random.default_rng(1).random(4000) < special.expit(score / 2 - 3)
+        model = SABOAClassifier(drift=False)
+        train(imblearn.RandomOverSampler(model, {False: 0.5, True: 0.5}, seed=0), X, y)
+        return np.abs(coefficients(model, 6) - theta / 2).max()
+
+    assert over_seeds(measure, 5).mean() < 0.25
 
 
 @pytest.mark.parametrize("drift", [True, False])

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from quadratic import Distance, dense, named, play
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import geometry, optim
 
@@ -217,27 +217,34 @@ def squared_errors(model, centres, target):
     return ((play(model, centres) - target) ** 2).sum(axis=1)
 
 
-@on_most_seeds
 def test_theorem_2_1_many_good_experts_cost_only_their_share():
-    centres = np.random.default_rng(0).uniform(0.1, 0.9, (300, 1))
-    few, many, diluted = (
-        squared_errors(optim.Squint([{0: 0.5}] * good + [{0: -0.5}] * bad), centres, [0.5]).sum()
-        for good, bad in [(1, 3), (100, 300), (1, 399)]
-    )
-    assert many == pytest.approx(few, rel=1e-9)
-    assert diluted > 2 * few
+    def measure():
+        centres = np.random.default_rng(0).uniform(0.1, 0.9, (300, 1))
+        few, many, diluted = (
+            squared_errors(
+                optim.Squint([{0: 0.5}] * good + [{0: -0.5}] * bad), centres, [0.5]
+            ).sum()
+            for good, bad in [(1, 3), (100, 300), (1, 399)]
+        )
+        assert many == pytest.approx(few, rel=1e-9)
+        return np.log(diluted / few)
+
+    assert over_seeds(measure, 5).mean() > np.log(2)
 
 
-@on_most_seeds
 def test_proposition_3_1_a_cover_reaches_any_point_sooner_than_the_corners():
-    target = np.array([0.43, 0.0])
-    centres = target + np.random.default_rng(0).uniform(-0.3, 0.3, (1000, 2))
-    fast, slow = (
-        squared_errors(optim.Squint(grid), centres, target)
-        for grid in (geometry.cover(range(2), 0.1), None)
-    )
-    assert fast[-100:].mean() < 0.05**2
-    assert fast[-500:].sum() < slow[-500:].sum() / 2
+    def measure():
+        target = np.array([0.43, 0.0])
+        centres = target + np.random.default_rng(0).uniform(-0.3, 0.3, (1000, 2))
+        fast, slow = (
+            squared_errors(optim.Squint(grid), centres, target)
+            for grid in (geometry.cover(range(2), 0.1), None)
+        )
+        return fast[-100:].mean(), np.log(fast[-500:].sum() / slow[-500:].sum())
+
+    last, log_ratio = over_seeds(measure, 5).mean(axis=0)
+    assert last < 0.05**2
+    assert log_ratio < np.log(1 / 2)
 
 
 def growth(regrets):
@@ -258,11 +265,12 @@ def test_theorem_3_3_boa_plus_outruns_the_corners_on_a_fixed_sequence():
 
 
 @pytest.mark.parametrize("norm", [0.5, 1.0])
-@on_most_seeds
 def test_theorem_3_4_saboa_risks_no_more_in_a_longer_session(norm):
-    target = norm * np.r_[0.6, -0.4, np.zeros(6)]
-    centres = target + np.random.default_rng(0).uniform(-0.5, 0.5, (2**12 - 1, 8))
-    fast, slow = (
-        growth(squared_errors(model, centres, target)) for model in (optim.SABOA(), optim.Squint())
-    )
-    assert fast < 1.6 and slow > 2
+    def measure():
+        target = norm * np.r_[0.6, -0.4, np.zeros(6)]
+        centres = target + np.random.default_rng(0).uniform(-0.5, 0.5, (2**12 - 1, 8))
+        models = optim.SABOA(), optim.Squint()
+        return [growth(squared_errors(model, centres, target)) for model in models]
+
+    fast, slow = np.exp(np.log(over_seeds(measure, 5)).mean(axis=0))
+    assert fast < 1.3 and slow > 2

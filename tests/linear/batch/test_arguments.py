@@ -6,10 +6,22 @@ import warnings
 
 import numpy as np
 import pytest
-from classes import NAMES, TRUTH, chances, dicts, draw, excess, losses, selected, table, trained
+from classes import (
+    NAMES,
+    TRUTH,
+    chances,
+    dicts,
+    draw,
+    excess,
+    losses,
+    selected,
+    table,
+    trained,
+    wrongly_selected,
+)
 from scipy import optimize
 from scipy.special import log_softmax
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import SABOAClassifier, SABOAMulticlass, Term
 
@@ -88,15 +100,17 @@ def test_a_sorted_table_gives_the_same_model(key):
         assert ordered.support[label] == pytest.approx(weights, rel=1e-3)
 
 
-@on_most_seeds
 def test_a_sorted_table_ten_times_the_history():
-    X, y = table(3, 20_000)
-    order, model = np.argsort(y, kind="stable"), SABOAMulticlass(drift=False)
-    model._model.memory.history.most = 2000
-    for t in order.tolist():
-        model.learn_one(dict(enumerate(X[t])), y[t])
-    assert excess(model) < 0.01
-    assert selected(model) == {"a": {0}, "b": {1}, "c": set()}
+    def measure():
+        X, y = table(3, 20_000)
+        order, model = np.argsort(y, kind="stable"), SABOAMulticlass(drift=False)
+        model._model.memory.history.most = 2000
+        for t in order.tolist():
+            model.learn_one(dict(enumerate(X[t])), y[t])
+        return excess(model), wrongly_selected(model, {"a": {0}, "b": {1}, "c": set()})
+
+    loss, wrong = over_seeds(measure, 3).mean(axis=0)
+    assert loss < 0.008 and wrong < 0.5
 
 
 @pytest.mark.parametrize("repeat", [np.tile, np.repeat], ids=["passes", "bagging"])

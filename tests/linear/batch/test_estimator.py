@@ -10,7 +10,7 @@ import pytest
 from classes import chances, dicts, losses, table, trained
 from river import checks, naive_bayes
 from scipy.special import softmax
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import BOAClassifier, Derived, Formula, SABOAMulticlass, fleet
 
@@ -84,20 +84,19 @@ def test_numbers_as_labels_get_one_warning():
 
 
 @pytest.mark.parametrize("drift", [True, False])
-@on_most_seeds
 def test_a_class_comes_in_mid_stream(drift):
-    X, y = table(1, 2600)
-    y = ["new" if t >= 2000 and X[t, 2] > 1 else label for t, label in enumerate(y)]
-    model = SABOAMulticlass(drift=drift)
-    found = losses(model, dicts(X), y)
-    assert found[2300:].mean() < found[1000:2000].mean() + (0.2 if drift else 0.45)
-    assert (
-        model.predict_proba_one({2: 2.5})["new"]
-        > 0.5
-        > 0.02
-        > model.predict_proba_one({2: -1})["new"]
-    )
-    assert 2 in model.support["new"]
+    def measure():
+        X, y = table(1, 2600)
+        y = ["new" if t >= 2000 and X[t, 2] > 1 else label for t, label in enumerate(y)]
+        model = SABOAMulticlass(drift=drift)
+        found = losses(model, dicts(X), y)
+        assert 2 in model.support["new"]
+        chances = [model.predict_proba_one({2: value})["new"] for value in (2.5, -1)]
+        return found[2300:].mean() - found[1000:2000].mean(), *chances
+
+    rise, inside, outside = over_seeds(measure, 4).mean(axis=0)
+    assert rise < (0.2 if drift else 0.45)
+    assert inside > 0.5 and outside < 0.01
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)

@@ -2,10 +2,22 @@
 
 import numpy as np
 import pytest
-from classes import NAMES, TRUTH, chances, dicts, draw, excess, losses, selected, table, trained
+from classes import (
+    NAMES,
+    TRUTH,
+    chances,
+    dicts,
+    draw,
+    excess,
+    losses,
+    selected,
+    table,
+    trained,
+    wrongly_selected,
+)
 from river import datasets
 from scipy.special import softmax
-from seeds import on_most_seeds
+from seeds import over_seeds
 from sklearn.linear_model import LogisticRegression
 from streams import learnt_rate
 
@@ -15,11 +27,13 @@ TRUE_SUPPORT = {"a": {0}, "b": {1}, "c": set()}
 
 
 @pytest.mark.parametrize("drift", [True, False])
-@on_most_seeds
 def test_two_features_among_300(drift):
-    model = trained(*table(0, 600, 300), drift=drift)
-    assert excess(model, 300) < 0.03
-    assert selected(model) == TRUE_SUPPORT
+    def measure():
+        model = trained(*table(0, 600, 300), drift=drift)
+        return excess(model, 300), wrongly_selected(model, TRUE_SUPPORT)
+
+    loss, wrong = over_seeds(measure, 5).mean(axis=0)
+    assert loss < 0.015 and wrong < 0.5
 
 
 def test_words():
@@ -45,15 +59,17 @@ def test_a_real_table_beside_a_retrained_softmax_regression():
     assert ours.mean() < 1.03 * -np.log(np.maximum(theirs, 1e-4)).mean()
 
 
-@pytest.mark.parametrize("seed, n, d", [(0, 30, 5), (1, 100, 200), (2, 1000, 30)])
+@pytest.mark.parametrize("n, d, weight_spread", [(30, 5, 0), (100, 200, 0.5), (1000, 30, 1)])
 @pytest.mark.parametrize("drift", [True, False])
-@on_most_seeds
-def test_noise_has_no_support(seed, n, d, drift):
-    rng = np.random.default_rng(seed)
-    X, y = rng.standard_t(3, size=(n, d)), draw(rng, np.zeros((n, 3)))
-    model = trained(X, y, rng.lognormal(0, seed / 2, n), drift=drift)
-    assert not any(model.support.values())
-    assert excess(model, d, lambda X: 0 * X[:, :3]) < 8 / n + 0.01
+def test_noise_has_no_support(n, d, weight_spread, drift):
+    def measure():
+        rng = np.random.default_rng(0)
+        X, y = rng.standard_t(3, size=(n, d)), draw(rng, np.zeros((n, 3)))
+        model = trained(X, y, rng.lognormal(0, weight_spread, n), drift=drift)
+        return sum(map(len, model.support.values())), excess(model, d, lambda X: 0 * X[:, :3])
+
+    false, loss = over_seeds(measure, 5).mean(axis=0)
+    assert false < 0.5 and loss < 8 / n + 0.01
 
 
 def test_series_that_wander_are_seldom_selected():
@@ -128,23 +144,29 @@ def test_rare_classes_add_up():
     assert len(model._model.memory.history.column("labels")) < 17_000
 
 
-@on_most_seeds
 def test_a_lasting_change_is_followed_and_the_support_too():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(4500, 6))
-    y = draw(rng, np.r_[X[:3000, :2], X[3000:, 2:4]] @ TRUTH.T)
-    model = SABOAMulticlass()
-    found = losses(model, dicts(X), y)
-    assert found[3500:].mean() < 1.1 * found[1500:3000].mean()
-    assert selected(model) == {"a": {2}, "b": {3}, "c": set()}
+    def measure():
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(4500, 6))
+        y = draw(rng, np.r_[X[:3000, :2], X[3000:, 2:4]] @ TRUTH.T)
+        model = SABOAMulticlass()
+        found = losses(model, dicts(X), y)
+        wrong = wrongly_selected(model, {"a": {2}, "b": {3}, "c": set()})
+        return found[3500:].mean() / found[1500:3000].mean(), wrong
+
+    loss_ratio, wrong = over_seeds(measure, 5).mean(axis=0)
+    assert loss_ratio < 1.1 and wrong < 0.5
 
 
-@on_most_seeds
 def test_spells_of_one_class_are_followed_and_forget_no_weight():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(3000, 3))
-    scores = X[:, :2] @ TRUTH.T + 3 * np.eye(3)[rng.integers(3, size=30)].repeat(100, axis=0)
-    y, model = draw(rng, scores), SABOAMulticlass()
-    frozen = LogisticRegression().fit(X, y).predict_proba(X)[np.array(y)[:, None] == NAMES]
-    assert losses(model, dicts(X), y)[300:].mean() < -0.75 * np.log(frozen).mean()
-    assert selected(model) == TRUE_SUPPORT
+    def measure():
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(3000, 3))
+        scores = X[:, :2] @ TRUTH.T + 3 * np.eye(3)[rng.integers(3, size=30)].repeat(100, axis=0)
+        y, model = draw(rng, scores), SABOAMulticlass()
+        frozen = LogisticRegression().fit(X, y).predict_proba(X)[np.array(y)[:, None] == NAMES]
+        loss = losses(model, dicts(X), y)[300:].mean()
+        return loss / -np.log(frozen).mean(), wrongly_selected(model, TRUE_SUPPORT)
+
+    loss_ratio, wrong = over_seeds(measure, 5).mean(axis=0)
+    assert loss_ratio < 0.7 and wrong < 0.5

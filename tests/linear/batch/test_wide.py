@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from river.optim import losses
 from scipy import special
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mixed
 
 from river_sparse import Derived, SABOAClassifier, SABOALinear, SABOAMulticlass
@@ -56,30 +56,38 @@ def error(model, X, scores):
 
 
 @pytest.mark.parametrize("expand", [False, True])
-@pytest.mark.parametrize("kind, bar", zip(KINDS, [0.12, 0.45, 0.42], strict=True))
-@on_most_seeds
+@pytest.mark.parametrize("kind, bar", list(zip(KINDS, [0.1, 0.4, 0.42], strict=True)))
 def test_every_id_gets_a_weight_and_the_last_users_too(kind, bar, expand):
     """The scores' variance is 1.5, of which a few hundred weights would leave over a third."""
-    X, y, scores = ratings(kind, 12_000, bend=1.5 * expand)
-    order = np.argsort(X.user.to_numpy(), kind="stable")
-    model = fitted(kind, X.iloc[order], y.iloc[order], expand=expand)
-    weights = model.weights[2] if kind is SABOAMulticlass else model.weights
-    assert sum(isinstance(name, Derived) and w != 0 for name, w in weights.items()) == USERS + FILMS
-    assert error(model, X, scores) < bar * (1 + 0.15 * expand)
-    assert error(model, X.iloc[order[-400:]], scores[order[-400:]]) < 2 * bar
+
+    def measure():
+        X, y, scores = ratings(kind, 12_000, bend=1.5 * expand)
+        order = np.argsort(X.user.to_numpy(), kind="stable")
+        model = fitted(kind, X.iloc[order], y.iloc[order], expand=expand)
+        weights = model.weights[2] if kind is SABOAMulticlass else model.weights
+        ids = [name for name, w in weights.items() if isinstance(name, Derived) and w != 0]
+        assert len(ids) == USERS + FILMS
+        return error(model, X, scores), error(model, X.iloc[order[-400:]], scores[order[-400:]])
+
+    overall, last = over_seeds(measure, 2).mean(axis=0)
+    assert overall < bar * (1 + 0.15 * expand)
+    assert last < 1.5 * bar
 
 
-@on_most_seeds
 def test_an_id_is_shrunk_as_the_mixed_model_says():
     """With noise and effects of variance 1, n rows keep n / (n + 1) of their mean."""
-    rng, counts = np.random.default_rng(0), np.repeat([1, 3, 20], 700)
-    ids = rng.permutation(np.repeat(np.arange(len(counts)), counts))
-    y = rng.normal(size=len(counts))[ids] + rng.normal(size=len(ids))
-    model = fitted(SABOALinear, pd.DataFrame({"id": ids}), pd.Series(y), categories=["id"])
-    found = model.predict_many(pd.DataFrame({"id": range(len(counts))})).to_numpy()
-    means = np.bincount(ids, y) / counts
-    slopes = [np.polyfit(means[counts == n], found[counts == n], 1)[0] for n in (1, 3, 20)]
-    assert slopes == pytest.approx([1 / 2, 3 / 4, 20 / 21], abs=0.07)
+
+    def measure():
+        rng, counts = np.random.default_rng(0), np.repeat([1, 3, 20], 700)
+        ids = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+        y = rng.normal(size=len(counts))[ids] + rng.normal(size=len(ids))
+        model = fitted(SABOALinear, pd.DataFrame({"id": ids}), pd.Series(y), categories=["id"])
+        found = model.predict_many(pd.DataFrame({"id": range(len(counts))})).to_numpy()
+        means = np.bincount(ids, y) / counts
+        return [np.polyfit(means[counts == n], found[counts == n], 1)[0] for n in (1, 3, 20)]
+
+    slopes = over_seeds(measure, 3).mean(axis=0)
+    assert slopes == pytest.approx([1 / 2, 3 / 4, 20 / 21], abs=0.05)
 
 
 def test_a_column_of_useless_ids_costs_next_to_nothing():
@@ -109,12 +117,14 @@ def test_rows_that_have_left_the_history_still_count(kind, expand):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@on_most_seeds
 def test_a_long_table_that_is_sorted_by_its_label(kind):
-    X, score, _ = gaussian(20_000, 4, noise=0)
-    X, y = pd.DataFrame(X), pd.Series(labelled(kind, score / 2, np.random.default_rng(1)))
-    order = np.argsort(y.to_numpy(), kind="stable")
-    assert error(fitted(kind, X.iloc[order], y.iloc[order], 4000), X, score / 2) < 0.04
+    def measure():
+        X, score, _ = gaussian(20_000, 4, noise=0)
+        X, y = pd.DataFrame(X), pd.Series(labelled(kind, score / 2, np.random.default_rng(1)))
+        order = np.argsort(y.to_numpy(), kind="stable")
+        return error(fitted(kind, X.iloc[order], y.iloc[order], 4000), X, score / 2)
+
+    assert over_seeds(measure, 3).mean() < 0.04
 
 
 def test_least_squares_on_few_features_loses_nothing_to_thinning():
@@ -131,16 +141,19 @@ def test_the_memory_is_bounded():
     assert sizes[1] < 1.1 * sizes[0]
 
 
-@pytest.mark.parametrize("kind, bar", [(SABOALinear, 0.04), (SABOAClassifier, 0.4)])
-@on_most_seeds
+@pytest.mark.parametrize("kind, bar", [(SABOALinear, 0.04), (SABOAClassifier, 0.25)])
 def test_a_few_effects_among_more_features_than_rows(kind, bar):
     """The history's limit on values would leave room for 30 rows."""
-    rng, model = np.random.default_rng(0), kind(drift=False)
-    model._model.memory.history.most_values = 400_000 if kind is SABOAClassifier else 60_000
-    X = rng.normal(size=(1200, 1000 if kind is SABOAClassifier else 2000))
-    model.learn_many(pd.DataFrame(X), pd.Series(labelled(kind, X[:, :5].sum(axis=1), rng)))
-    assert model._model.memory.history.first > 0
-    assert sum((w - (j < 5)) ** 2 for j, w in model.weights.items()) < bar
+
+    def measure():
+        rng, model = np.random.default_rng(0), kind(drift=False)
+        model._model.memory.history.most_values = 400_000 if kind is SABOAClassifier else 60_000
+        X = rng.normal(size=(1200, 1000 if kind is SABOAClassifier else 2000))
+        model.learn_many(pd.DataFrame(X), pd.Series(labelled(kind, X[:, :5].sum(axis=1), rng)))
+        assert model._model.memory.history.first > 0
+        return sum((w - (j < 5)) ** 2 for j, w in model.weights.items())
+
+    assert over_seeds(measure, 2).mean() < bar
 
 
 OPTIONS = [{}, {"expand": True}, {"max_features": 30}, {"radius": 1.5}]

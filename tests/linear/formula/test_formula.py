@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 from formulas import spelling_of
 from river.optim import losses
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse._linear.formula.formula import freeze
@@ -249,28 +249,36 @@ def test_it_is_frozen():
 
 
 @pytest.mark.parametrize("link", ["identity", "log", "logistic"])
-@on_most_seeds
 def test_a_model_gives_the_true_formula(link):
-    rng, n = np.random.default_rng(0), 4000
-    X = pd.DataFrame(rng.normal(5, 1, (n, 20))).add_prefix("x").assign(zip=rng.integers(9, size=n))
-    score = 0.5 * X.x0 - 0.8 * X.x1 + 1.5 * (X.zip == 7) + 2
-    model, y = {
-        "identity": (SABOALinear, score + rng.normal(size=n)),
-        "log": (SABOALinear, rng.poisson(np.exp(score))),
-        "logistic": (SABOAClassifier, rng.logistic(size=n) < score),
-    }[link]
-    model = model(categories=["zip"], **{"loss": losses.Poisson()} if link == "log" else {})
-    model.learn_many(X, y)
-    formula, truth = model.formula(), {"x0": 0.5, "x1": -0.8, Derived("zip", "category", "7"): 1.5}
-    assert formula.link == link
-    assert formula.weights.keys() == truth.keys()
-    for name, error in formula.standard_errors.items():
-        assert abs(formula.weights[name] - truth[name]) < 4 * error < 0.7
-    assert formula.intercept == pytest.approx(2, abs=1.2 if link == "logistic" else 0.5)
-    assert formula.fills["x0"] == pytest.approx(5, abs=0.1)
-    before = formula.to_json()
-    model.learn_many(X[:100], y[:100])
-    assert formula.to_json() == before
+    def measure():
+        rng, n = np.random.default_rng(0), 4000
+        X = pd.DataFrame(rng.normal(5, 1, (n, 20))).add_prefix("x")
+        X["zip"] = rng.integers(9, size=n)
+        score = 0.5 * X.x0 - 0.8 * X.x1 + 1.5 * (X.zip == 7) + 2
+        model, y = {
+            "identity": (SABOALinear, score + rng.normal(size=n)),
+            "log": (SABOALinear, rng.poisson(np.exp(score))),
+            "logistic": (SABOAClassifier, rng.logistic(size=n) < score),
+        }[link]
+        model = model(categories=["zip"], **{"loss": losses.Poisson()} if link == "log" else {})
+        model.learn_many(X, y)
+        formula = model.formula()
+        truth = {"x0": 0.5, "x1": -0.8, Derived("zip", "category", "7"): 1.5}
+        assert formula.link == link
+        assert formula.weights.keys() >= truth.keys()
+        assert formula.fills["x0"] == pytest.approx(5, abs=0.1)
+        before = formula.to_json()
+        model.learn_many(X[:100], y[:100])
+        assert formula.to_json() == before
+        errors = formula.standard_errors
+        worst = max(abs(formula.weights[name] - truth[name]) / errors[name] for name in truth)
+        false = formula.weights.keys() - truth.keys()
+        return len(false), worst, max(errors.values()), abs(formula.intercept - 2)
+
+    false, worst, standard_error, intercept_error = over_seeds(measure, 5).mean(axis=0)
+    assert false < 0.5
+    assert worst < 3 and standard_error < 0.175
+    assert intercept_error < (0.8 if link == "logistic" else 0.35)
 
 
 def test_ten_features_pickle_small_and_no_row_is_needed():

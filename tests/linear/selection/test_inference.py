@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from river.optim import losses
 from scipy import optimize, special, stats
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import SABOAClassifier, SABOALinear, SABOAMulticlass
 from river_sparse import losses as money
@@ -60,60 +60,69 @@ def reference(power, X, y, w):
 
 @pytest.mark.parametrize("drift", [False, True])
 @pytest.mark.parametrize("name", SETTINGS)
-@on_most_seeds
 def test_it_is_what_a_statistician_would_get(name, drift):
-    (power, rows, draw), rng = SETTINGS[name], np.random.default_rng(0)
-    X = rng.normal(size=(rows, 6))
-    y, w = np.broadcast_arrays(*draw(rng, X[:, :2] @ TRUTH))
-    X, y, w = pd.DataFrame(X[w > 0]), y[w > 0], w[w > 0]
-    y = np.minimum(y, np.sort(y)[-3])  # the model trims a lone far label, and the reference not
-    loss = money.Tweedie(power) if power else None
-    model = SABOAClassifier(drift=drift) if power is None else SABOALinear(loss, drift=drift)
-    model.learn_many(X, pd.Series(y), pd.Series(w))
-    formula = model.formula()
-    assert list(formula.weights)[:2] == [0, 1] and len(formula.weights) <= 3  # 3 once in 2,000
-    beta, errors = reference(power, X[list(formula.weights)].to_numpy(), y, w)
-    found = np.array([*formula.weights.values(), formula.intercept])
-    assert np.abs((found - beta) / errors).max() < (1.5 if drift else 0.5)
-    found = np.array([*formula.standard_errors.values(), formula.intercept_error])
-    assert found[:2] == pytest.approx(errors[:2], rel=0.2 if drift else 0.1)
-    assert found[-1] > 0.8 * errors[-1]  # a stream's is widened by any spells, also by chance
-    for one in formula, model.formula("all"):
-        means = one.predict_proba_many(X)[True] if power is None else one.predict_many(X)
-        assert w @ means == pytest.approx(w @ y, rel=0.06)
+    def measure():
+        (power, rows, draw), rng = SETTINGS[name], np.random.default_rng(0)
+        X = rng.normal(size=(rows, 6))
+        y, w = np.broadcast_arrays(*draw(rng, X[:, :2] @ TRUTH))
+        X, y, w = pd.DataFrame(X[w > 0]), y[w > 0], w[w > 0]
+        y = np.minimum(y, np.sort(y)[-3])  # the model trims a lone far label, and the reference not
+        loss = money.Tweedie(power) if power else None
+        model = SABOAClassifier(drift=drift) if power is None else SABOALinear(loss, drift=drift)
+        model.learn_many(X, pd.Series(y), pd.Series(w))
+        formula = model.formula()
+        assert list(formula.weights)[:2] == [0, 1] and len(formula.weights) <= 3  # 3 once in 2,000
+        beta, errors = reference(power, X[list(formula.weights)].to_numpy(), y, w)
+        gap = np.abs(([*formula.weights.values(), formula.intercept] - beta) / errors).max()
+        ratios = [*formula.standard_errors.values(), formula.intercept_error] / errors
+        means = [
+            one.predict_proba_many(X)[True] if power is None else one.predict_many(X)
+            for one in (formula, model.formula("all"))
+        ]
+        bias = np.abs(np.dot(means, w) / (w @ y) - 1).max()
+        return gap, np.abs(ratios[:2] - 1).max(), min(ratios[-1], 1), bias
+
+    gap, error_gap, intercept_ratio, bias = over_seeds(measure, 5 if drift else 3).mean(axis=0)
+    assert gap < (0.75 if drift else 0.05)
+    assert error_gap < (0.2 if drift else 0.07)
+    assert intercept_ratio > 0.9  # a stream's error is widened by any spells, also by chance
+    assert bias < 0.06
 
 
-@on_most_seeds
 def test_the_softmax_with_a_class_downsampled():
     """The errors are those that the weights show over many tables."""
-    ratios = []
-    for seed in range(30):
-        rng, model = np.random.default_rng(seed), SABOAMulticlass(drift=False)
+
+    def measure():
+        rng, model = np.random.default_rng(0), SABOAMulticlass(drift=False)
         X = rng.normal(size=(6000, 3))
         y = np.argmax(np.c_[X[:, 0] - 3, X[:, 1] - 3, 0 * X[:, 0]] + rng.gumbel(size=X.shape), 1)
         stay = (y < 2) | (rng.random(6000) < 0.1)
         model.learn_many(pd.DataFrame(X[stay]), pd.Series(y[stay]), np.where(y < 2, 1, 10)[stay])
         formula = model.formula()
-        assert not any(2 in weights for weights in formula.weights.values())
-        ratios += [(formula.weights[k][k] - 1) / formula.standard_errors[k][k] for k in (0, 1)]
-    assert 0.7 < np.sqrt(np.mean(np.square(ratios))) < 1.35
+        ratios = [(formula.weights[k][k] - 1) / formula.standard_errors[k][k] for k in (0, 1)]
+        return np.mean(np.square(ratios)), sum(2 in weights for weights in formula.weights.values())
+
+    variance, false = over_seeds(measure, 100).mean(axis=0)
+    assert 0.7 < np.sqrt(variance) < 1.35
+    assert false < 0.025
 
 
 @pytest.mark.parametrize("alpha", [0.5, 0.9])
-@on_most_seeds
 def test_a_quantile_is_the_linear_programs(alpha):
-    rng, model = np.random.default_rng(0), SABOALinear(losses.Quantile(alpha), drift=False)
-    X = rng.normal(size=(2000, 4))
-    y = X[:, 0] + rng.normal(size=2000)
-    model.learn_many(pd.DataFrame(X), pd.Series(y))
-    dual = optimize.linprog(-y, A_eq=[X[:, 0], y**0], b_eq=[0, 0], bounds=(alpha - 1, alpha))
+    def measure():
+        rng, model = np.random.default_rng(0), SABOALinear(losses.Quantile(alpha), drift=False)
+        X = rng.normal(size=(2000, 4))
+        y = X[:, 0] + rng.normal(size=2000)
+        model.learn_many(pd.DataFrame(X), pd.Series(y))
+        dual = optimize.linprog(-y, A_eq=[X[:, 0], y**0], b_eq=[0, 0], bounds=(alpha - 1, alpha))
+        formula = model.formula()
+        gap = np.abs([formula.weights[0], formula.intercept] + dual.eqlin.marginals).max()
+        return len(formula.weights) - 1, gap, abs(formula.standard_errors[0] / error - 1)
+
     error = np.sqrt(alpha * (1 - alpha) / 2000) / stats.norm.pdf(stats.norm.ppf(alpha))
-    formula = model.formula()
-    assert list(formula.weights) == [0]
-    assert [formula.weights[0], formula.intercept] == pytest.approx(
-        -dual.eqlin.marginals, abs=error
-    )
-    assert formula.standard_errors[0] == pytest.approx(error, rel=0.4)
+    false, gap, error_gap = over_seeds(measure, 5).mean(axis=0)
+    assert false < 0.5
+    assert gap < error and error_gap < 0.3
 
 
 def test_a_median_of_whole_numbers():
@@ -137,18 +146,23 @@ def test_a_few_events_select_nothing(kind):
     assert found <= 1
 
 
-@on_most_seeds
 def test_a_long_stream_counts_every_row():
-    rng, model = np.random.default_rng(0), SABOALinear()
-    X = pd.DataFrame(rng.normal(size=(30_000, 3))).assign(rare=rng.random(30_000) < 0.004)
-    y = 0.05 * X[0] + X.rare + rng.normal(size=30_000)
-    model.learn_many(X, y)
-    beta, errors = reference(0, X[[0, "rare"]].to_numpy(float), y.to_numpy(), np.ones(30_000))
-    formula = model.formula()
-    assert formula.weights == pytest.approx({0: beta[0], "rare": beta[1]}, rel=1e-6)
-    assert formula.standard_errors[0] == pytest.approx(errors[0], rel=0.1)
-    assert formula.standard_errors["rare"] == pytest.approx(errors[1], rel=0.5)
-    assert pickle.loads(pickle.dumps(model)).formula().to_json() == formula.to_json()
+    def measure():
+        rng, model = np.random.default_rng(0), SABOALinear()
+        X = pd.DataFrame(rng.normal(size=(30_000, 3))).assign(rare=rng.random(30_000) < 0.004)
+        y = 0.05 * X[0] + X.rare + rng.normal(size=30_000)
+        model.learn_many(X, y)
+        beta, errors = reference(0, X[[0, "rare"]].to_numpy(float), y.to_numpy(), np.ones(30_000))
+        formula = model.formula()
+        assert pickle.loads(pickle.dumps(model)).formula().to_json() == formula.to_json()
+        gap = np.abs(([formula.weights[name] for name in (0, "rare")] - beta[:2]) / errors[:2])
+        ratios = [formula.standard_errors[name] for name in (0, "rare")] / errors[:2]
+        return len(formula.weights) - 2, gap.max(), *np.abs(ratios - 1)
+
+    false, gap, dense_gap, rare_gap = over_seeds(measure, 5).mean(axis=0)
+    assert false < 0.5
+    assert gap < 0.005  # in standard errors
+    assert dense_gap < 0.1 and rare_gap < 0.5
 
 
 def test_a_table_with_exposures_that_is_too_long_to_keep():

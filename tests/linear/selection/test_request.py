@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from river.optim import losses
 from scipy import optimize, special
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, SABOALinear, SABOAMulticlass, Term
 from river_sparse._linear import support
@@ -183,11 +183,13 @@ def test_signs_hold_through_hinges_and_products(kind, terms):
     assert steps(rising).max() > 0.01 and (terms != 3 or len(rising.weights) <= 3)
 
 
-@on_most_seeds
 def test_a_sign_costs_little_more_than_it_must():
-    model, X, score = curved.__wrapped__("squared")  # each seed needs its own
-    plain = np.mean((np.polyval(np.polyfit(X.debt, score, 1), X.debt) - score) ** 2)
-    assert np.mean((model.formula(signs={"debt": 1}).predict_many(X) - score) ** 2) < 0.9 * plain
+    def measure():
+        model, X, score = curved.__wrapped__("squared")  # each seed needs its own
+        plain = np.mean((np.polyval(np.polyfit(X.debt, score, 1), X.debt) - score) ** 2)
+        return np.mean((model.formula(signs={"debt": 1}).predict_many(X) - score) ** 2) / plain
+
+    assert over_seeds(measure, 3).mean() < 0.8
 
 
 def test_a_dropped_feature_leaves_the_terms_too():

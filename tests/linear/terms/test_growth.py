@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from river.optim import losses
 from scipy.special import expit
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, gaussian, mse, run
 
 from river_sparse import SABOAClassifier, SABOALinear, Term
@@ -34,13 +34,17 @@ def predictions(model, X):
 
 @both_orders
 @pytest.mark.parametrize("d", [36, 100])
-@on_most_seeds
 def test_a_kink_and_a_product_among_many_features(d, drift):
-    X, y = hidden(3000, d, seed=d)
-    model = SABOALinear(expand=True, drift=drift)
-    assert mse(run(model, as_rows(X), y)[2000:], y[2000:]) < 1.2 * 0.25
-    assert len(terms(model)) <= 6 and len(model.support) <= 8
-    assert model.weights[PRODUCT] == pytest.approx(1.5, abs=0.05)
+    def measure():
+        X, y = hidden(3000, d, seed=d)
+        model = SABOALinear(expand=True, drift=drift)
+        error = mse(run(model, as_rows(X), y)[2000:], y[2000:])
+        return error, len(terms(model)), len(model.support), abs(model.weights[PRODUCT] - 1.5)
+
+    error, grown, selected, product_error = over_seeds(measure, 2).mean(axis=0)
+    assert error < 1.2 * 0.25
+    assert grown <= 4 and selected <= 4
+    assert product_error < 0.03
 
 
 @both_orders

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from river import checks
 from saved.migration import FILE
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows, mse, run
 
 from river_sparse import Formula, SABOAClassifier, SABOALinear, Term
@@ -131,13 +131,15 @@ def test_frames_give_what_rows_give():
 
 
 @pytest.mark.parametrize("unit", [1e-60, 1e60])
-@on_most_seeds
 def test_units_do_not_matter(unit):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(800, 4))
-    y = X[:, 0] * X[:, 1] + abs(X[:, 2]) + 0.3 * rng.normal(size=800)
-    found = run(SABOALinear(expand=True), as_rows(X * [unit, 1, unit, 1]), y / unit) * unit
-    assert mse(found[600:], y[600:]) < 1.3 * 0.09
+    def measure():
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(800, 4))
+        y = X[:, 0] * X[:, 1] + abs(X[:, 2]) + 0.3 * rng.normal(size=800)
+        found = run(SABOALinear(expand=True), as_rows(X * [unit, 1, unit, 1]), y / unit) * unit
+        return mse(found[600:], y[600:])
+
+    assert over_seeds(measure, 5).mean() < 1.3 * 0.09
 
 
 def test_memory_is_bounded():

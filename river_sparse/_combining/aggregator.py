@@ -18,13 +18,17 @@ from river_sparse._combining.combiner import (
     forecast_loss,
     read_priors,
 )
-from river_sparse._combining.panel import learn_one, predict_one, read_label, score_row, serve_row
+from river_sparse._combining.panel import (
+    ROLE,
+    learn_one,
+    predict_one,
+    read_label,
+    score_row,
+    serve_row,
+)
 from river_sparse._mixing.losses import Custom
 from river_sparse._mixing.timing import Timing, timing_for
-from river_sparse._rows.cells import read_mapping
 from river_sparse._rows.frames import Batch, each_row, read_frame
-
-ROLE = "the forecast of expert"
 
 
 @public()
@@ -139,26 +143,27 @@ class BOAAggregator(Combiner, base.MiniBatchRegressor):
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame with a column per expert, in order. It is all or nothing."""
-        batch = read_frame(X, ROLE)
-        labels = each_row(
-            batch.frame, lambda y: read_label(y, self._panel.loss), batch.labels(y).tolist()
-        )
+        draft: dict[Hashable, Any] = {}
+        batch = read_frame(X, ROLE, self._panel.spellings, draft)
+        numbers = batch.labels(y, self._panel.spellings, draft).tolist()
+        labels = each_row(batch.frame, lambda y: read_label(y, self._panel.loss), numbers)
         table = zip(forecast_rows(batch), labels, batch.weights(w).tolist(), strict=True)
         lock, timing, panel = self._lock, self._timing, self._panel
         # Only a user's loss can refuse a row that is well formed, and notes take long to copy.
         with all_or_nothing(panel, *[timing] if isinstance(panel.loss, Custom) else []):
             each_row(batch.frame, lambda row: score_row(lock, timing, panel, *row), table)
+        panel.spellings.learn(draft)
 
     @exclusive
     def predict_many(self, X: Any) -> Any:
         """A series with the prediction for each row of a frame."""
-        batch = read_frame(X, ROLE)
+        batch = read_frame(X, ROLE, self._panel.spellings)
         served = [serve_row(self._timing, self._panel, x) for x in forecast_rows(batch)]
         return batch.series(np.array(served, float))
 
     @exclusive
     def explain_one(self, x: Mapping[Any, Any]) -> dict[Any, Vote]:
-        row = read_mapping(x)
+        row = self._panel.spelt(x, {})
         return self._votes(row | {name: None for name in self._panel.index if name not in row})
 
 

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from river import base, linear_model, naive_bayes, preprocessing
 
-from river_sparse._base.arguments import as_float
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._combining.combiner import Vote, read_rule
@@ -27,7 +26,7 @@ from river_sparse._combining.panel import Panel, Surprisal
 from river_sparse._combining.rules import Cautious, Rule
 from river_sparse._combining.served import Lesson, Served
 from river_sparse._combining.votes import Confusions, likeliest
-from river_sparse._rows.classes import spelt_truth
+from river_sparse._rows.classes import among, read_class, spelt_truth
 from river_sparse._rows.frames import Batch
 
 Probabilities = dict[Any, float]
@@ -200,14 +199,12 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
     def _ask(self, members: Members, x: Any) -> Forecasts:
         return members.ask(x, predict_proba_one, self._report)
 
-    def _read_label(self, y: Any) -> Any:
-        number = as_float(y)
-        if not isinstance(y, Hashable) or (number is not None and math.isnan(number)) or y != y:
-            raise ValueError(f"the label y must be a class, such as a text, not {y!r:.40}")
-        return y
+    def _read_label(self, y: Any, draft: dict) -> Any:
+        label = read_class(y)
+        return label if label in self._classes else among(self._classes, [label])[0]
 
-    def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
-        return batch.classes(y, self._read_label)
+    def _read_labels(self, batch: Batch, y: Any, draft: dict) -> list[Any]:
+        return among(self._classes, batch.classes(y, read_class))
 
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         forecasts = self._read(forecasts)

@@ -30,7 +30,8 @@ from river_sparse._mixing.timing import (
     timing_for,
 )
 from river_sparse._rows.cells import read_mapping, read_weight
-from river_sparse._rows.frames import Batch, each_row
+from river_sparse._rows.columns import check_for
+from river_sparse._rows.frames import Batch, as_frame, each_row
 from river_sparse._rows.records import read_records
 
 
@@ -77,10 +78,10 @@ class Ensemble(Combiner, ModelList):
     def _ask(self, members: Members, x: Any) -> Forecasts: ...
 
     @abc.abstractmethod
-    def _read_label(self, y: Any) -> Any: ...
+    def _read_label(self, y: Any, draft: dict) -> Any: ...
 
     @abc.abstractmethod
-    def _read_labels(self, batch: Batch, y: Any) -> list[Any]: ...
+    def _read_labels(self, batch: Batch, y: Any, draft: dict) -> list[Any]: ...
 
     @abc.abstractmethod
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
@@ -161,6 +162,7 @@ class Ensemble(Combiner, ModelList):
 
     def _serve_many(self, X: Any) -> tuple[Batch, list[Forecasts]]:
         self._sync()
+        self._check_frame(X, learning=False)
         batch, records, _ = read_records(X)
         rows = each_row(batch.frame, self._split, records)
         asked = each_row(batch.frame, lambda row: self._ask(self._members, row[1]), rows)
@@ -190,16 +192,21 @@ class Ensemble(Combiner, ModelList):
         The sample weight `w` also goes to each model whose `learn_one` takes one.
         """
         self._sync()
-        label, weight = self._read_label(y), read_weight(w)
+        draft: dict[Hashable, Any] = {}
+        label, weight = self._read_label(y, draft), read_weight(w)
         row, features = self._split(x)
         self._learn(row, features, label, weight, self._recall(row, features))
+        if draft:
+            self._panel.spellings.learn(draft)
 
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn each row of a frame in order, as `learn_one` would. Missing cells are left out."""
         self._sync()
+        self._check_frame(X, learning=True)
         batch, records, numeric = read_records(X)
-        labels, weights = self._read_labels(batch, y), batch.weights(w).tolist()
+        draft: dict[Hashable, Any] = {}
+        labels, weights = self._read_labels(batch, y, draft), batch.weights(w).tolist()
         rows = each_row(batch.frame, self._split, records)
         if not numeric and self.on_error == "raise":
             # A model cannot unlearn, so let it refuse a bad cell before it learns the first row.
@@ -212,6 +219,13 @@ class Ensemble(Combiner, ModelList):
 
         with all_or_nothing(self._panel):
             each_row(batch.frame, learn, range(len(rows)))
+        self._panel.spellings.learn(draft)
+
+    def _check_frame(self, X: Any, learning: bool) -> None:
+        if self.on_error == "raise":
+            frame: Any = as_frame(X)
+            seen = frame.drop([self.row_id]) if self.row_id in frame.columns else frame
+            check_for(self._members.models.values(), seen.to_native(), learning)
 
     def _recall(self, row: Hashable | None, x: Any, serves: bool = False) -> Served | None:
         """What the models that are still there served for a row, or None if nobody knows.
@@ -295,10 +309,6 @@ class Ensemble(Combiner, ModelList):
         row = features.pop(self.row_id, None)
         if not isinstance(row, Hashable):
             raise TypeError(f"the row_id field {self.row_id!r} must be hashable, not {row!r:.40}")
-        if row is None and self.delay in (0, "auto"):
-            warnings.warn(
-                f"x has no row_id field {self.row_id!r} to match it by", stacklevel=caller_level()
-            )
         return row, features
 
     def _report(self, error: Exception, key: int, method: str) -> None:

@@ -32,6 +32,7 @@ cdef class Panel(Kernel):
     cdef public Py_ssize_t capacity
     cdef public double mean, mass
     cdef public bint unasked
+    cdef public object spellings
 
     cdef Rule rule
     cdef Py_ssize_t n_awake, n_used

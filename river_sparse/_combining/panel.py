@@ -24,6 +24,7 @@ from cython.cimports.river_sparse._mixing.timing import Timing
 from cython.cimports.river_sparse._rows import cells
 
 from river_sparse._mixing.timing import UNSERVED
+from river_sparse._rows.spellings import Spellings
 
 ENTRY = cython.declare(cython.const[cython.int], 7)  # the numbers in an `Entry` of the ledger
 # `standing` leaves out an expert that has slept for DORMANT rows. Fewer make the weights flicker.
@@ -36,6 +37,7 @@ LONG_GAP = cython.declare(cython.const[cython.double], 512.0)
 KNEE = cython.declare(cython.const[cython.double], 1e-2)
 # A full panel drops 1/EVICTED of its names. Dropping fewer makes the sorting more frequent.
 EVICTED = cython.declare(cython.const[cython.int], 4)
+ROLE = "the forecast of expert"
 MOST_EXPERTS = cython.declare(cython.const[cython.int], 100_000)  # in one row
 
 
@@ -75,7 +77,7 @@ def read_point(forecast: Any, name: Hashable) -> float:
     """An expert's forecast as one number, which is not finite if the expert sleeps."""
     if isinstance(forecast, dict):
         return point_of(dict(forecast), name)
-    return cells.read_value(forecast, name, "the forecast of expert")
+    return cells.read_value(forecast, name, ROLE)
 
 
 class Panel(Kernel):
@@ -92,7 +94,7 @@ class Panel(Kernel):
         self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity
         self.fence, self.table, self.ledger = fence, QuantileTable(), Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
-        self.unasked = False
+        self.unasked, self.spellings = False, Spellings()
         self.prepare()
 
     def prepare(self) -> None:
@@ -107,6 +109,11 @@ class Panel(Kernel):
     def predict(self, x: Any, kind: int = 0) -> float:
         self.read(x)
         return self.combine(kind)
+
+    def spelt(self, x: Any, draft: dict) -> dict:
+        """The row with its texts as numbers. What they show of their columns goes in `draft`."""
+        read = self.spellings.read_number
+        return {name: read(cell, name, ROLE, draft) for name, cell in cells.read_mapping(x).items()}
 
     def quantiles(self) -> dict:
         """The combined quantiles of the row that `predict` has just been given."""
@@ -381,6 +388,7 @@ def snapshot(row: dict) -> dict:
 
 def serve_row(timing: Timing, panel: Panel, x: Any) -> float:
     row = cells.read_mapping(x)
+    row = panel.spelt(row, {}) if cells.has_text(row) else row
     prediction = panel.predict(row)
     if timing.needs_receipt(row):
         timing.keep(panel.receipt())
@@ -388,7 +396,12 @@ def serve_row(timing: Timing, panel: Panel, x: Any) -> float:
 
 
 def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) -> int:
-    row, label = cells.read_mapping(x), read_label(y, panel.loss)
+    row = cells.read_mapping(x)
+    draft: Any = None
+    if isinstance(y, str) or cells.has_text(row):
+        draft = {}
+        row, y = panel.spelt(row, draft), panel.spellings.read_label(y, draft)
+    label = read_label(y, panel.loss)
     if cells.read_weight(w) == 0:
         panel.read(row)
         return 0
@@ -399,6 +412,8 @@ def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) 
         receipt = stand_in.serve(row)
     lock.hold()
     panel.learn(row, label, w, {} if receipt is UNSERVED else receipt)
+    if draft:
+        panel.spellings.learn(draft)
     timing.learnt([snapshot(row), y, w, receipt] if timing.trails() else None)
     if trial:
         timing.compare(label - trial[-1], {"steady": label - trial[0]})

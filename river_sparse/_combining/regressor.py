@@ -119,23 +119,27 @@ class BOAEnsemble(Ensemble, base.MiniBatchRegressor):
     def learn_predict_one(self, x: Any, y: float, w: float = 1.0) -> float:
         """Learn a row, and return the prediction from before it. Each model is asked once."""
         self._sync()
-        label, weight = self._read_label(y), read_weight(w)
+        draft: dict[Hashable, Any] = {}
+        label, weight = self._read_label(y, draft), read_weight(w)
         row, features = self._split(x)
         self._timing.needs_receipt(features)  # the label is at hand, so none is kept
         served = self._recall(row, features, serves=True)
         assert served is not None
         prediction = self._panel.predict(served["forecasts"])
         self._learn(row, features, label, weight, served)
+        self._panel.spellings.learn(draft)
         return prediction
 
     def _ask(self, members: Members, x: Any) -> Forecasts:
         return members.add_quantiles(members.ask(x, predict_one, self._report), x, self._report)
 
-    def _read_label(self, y: Any) -> float:
-        return read_label(y, self._panel.loss)
+    def _read_label(self, y: Any, draft: dict) -> float:
+        number = y if type(y) is float else self._panel.spellings.read_label(y, draft)
+        return read_label(number, self._panel.loss)
 
-    def _read_labels(self, batch: Batch, y: Any) -> list[Any]:
-        return each_row(batch.frame, self._read_label, batch.labels(y).tolist())
+    def _read_labels(self, batch: Batch, y: Any, draft: dict) -> list[Any]:
+        numbers = batch.labels(y, self._panel.spellings, draft).tolist()
+        return each_row(batch.frame, lambda y: read_label(y, self._panel.loss), numbers)
 
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         return panel.serve(forecasts)

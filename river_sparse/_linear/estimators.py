@@ -145,13 +145,13 @@ class _Linear(Saved):
 
     def _read(self, X: Any, learning: bool = False) -> Table:
         reader, features = self._model.memory.reader, self._model.memory.features
-        return read_table(self._checked_frame(X, learning), reader, features)
-
-    def _checked_frame(self, X: Any, learning: bool) -> Any:
-        reader, features = self._model.memory.reader, self._model.memory.features
         frame = matched_frame(X, reader, features)
         check_support(frame, reader, features, self._relied, learning)
-        return frame
+        return read_table(frame, reader, features)
+
+    @exclusive
+    def _check_frame(self, X: Any, learning: bool) -> None:
+        self._read(X, learning)
 
     def _relied(self) -> list[Hashable]:
         """The features in the support, and those that its terms are made of."""

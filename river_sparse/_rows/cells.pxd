@@ -8,6 +8,7 @@ cpdef object read_code(value, name)
 cpdef double read_label(y)
 cpdef double read_weight(w)
 cpdef dict read_mapping(x)
+cdef bint has_text(dict row)
 cpdef int check_width(Py_ssize_t names) except -1
 
 cdef inline double read_value(value, name, str role) except? -1:

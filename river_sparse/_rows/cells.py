@@ -142,6 +142,13 @@ def read_mapping(x: Any) -> dict:
     return x
 
 
+def has_text(row: dict) -> bool:
+    for value in row.values():  # noqa: SIM110, as a generator would take longer than the row
+        if type(value) is not float and isinstance(value, str):
+            return True
+    return False
+
+
 def check_width(names: int) -> int:
     if names > MOST_NAMES:
         raise ValueError(f"a row has {names:,} names, and the most is {MOST_NAMES:,}")

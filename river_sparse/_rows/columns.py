@@ -39,7 +39,9 @@ def check_support(
     River lets columns come and go between the batches that are learnt. So such a batch is refused
     only if a new column has come in the absent one's place.
     """
-    given = column_names(frame)
+    given = dict.fromkeys(column_names(frame))
+    if learning and len(frame):
+        reader.check_codes(given, 0.0)
     if learning and (len(frame) < 2 or all(reader.is_known(features, name) for name in given)):
         return
     names, low, high = features.names.names, features.column("low"), features.column("high")
@@ -51,6 +53,13 @@ def check_support(
     if absent := absent_columns(frame, relied):
         used = set(map(column_of, support()))
         _refuse("model", [column for column in absent if column in used], frame, relied)
+
+
+def check_for(models: Iterable[Any], X: Any, learning: bool) -> None:
+    """Let those of our models that will get the rows of a frame one by one refuse it first."""
+    for model in models:
+        if hasattr(type(model), "_check_frame"):
+            model._check_frame(X, learning)
 
 
 class FormulaColumns:

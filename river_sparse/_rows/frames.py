@@ -15,7 +15,7 @@ from scipy import sparse
 
 from river_sparse._base.arguments import as_float
 from river_sparse._rows.cells import check_width, read_label, read_number, read_weight
-from river_sparse._rows.spellings import Spellings, read_written, survey
+from river_sparse._rows.spellings import Spellings
 
 Floats = NDArray[np.float64]
 Entries = list[tuple[Hashable, float]]
@@ -70,7 +70,7 @@ class Batch:
         if (numbers := self._numbers(w, "w", 0.0)) is not None:
             return numbers
         cells = _cells(w)
-        read = _reader_of(cells, "w", "the weight")
+        read = Spellings().read_column(cells, "w", "the weight", {})
         return np.array(each_row(self.frame, lambda cell: read_weight(read(cell)), cells), float)
 
     def classes(self, y: Any, read: Callable[[Any], T]) -> list[T]:
@@ -116,17 +116,6 @@ def check_pairing(frame: nw.DataFrame[Any], column: Any, name: str, shape: tuple
 def _cells(column: Any) -> list[Any]:
     values = np.asarray(column)
     return list(values) if values.dtype.kind in "mM" else values.tolist()
-
-
-def _reader_of(cells: list[Any], name: Hashable, role: str) -> Callable[[Any], Any]:
-    """A function that gives the number of a text in this column, and keeps any other cell."""
-    spelling = survey(cells)
-
-    def read(cell: Any) -> Any:
-        number = read_written(cell, name, spelling, role)[0] if type(cell) is str else None
-        return number if type(number) is float else cell
-
-    return read
 
 
 class Column(NamedTuple):
@@ -210,11 +199,14 @@ def each_row(frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable
     return done
 
 
-def read_frame(X: Any, role: str = "feature") -> Batch:
+def read_frame(
+    X: Any, role: str = "feature", spellings: Spellings | None = None, draft: Any = None
+) -> Batch:
     """Check a whole frame of numbers, so that a bad cell is refused before any row is learnt."""
+    known, shown = spellings or Spellings(), {} if draft is None else draft
 
     def reader(column: Column) -> Callable[[Any], float]:
-        read = _reader_of(column.cells, column.name, role)
+        read = known.read_column(column.cells, column.name, role, shown)
         return lambda cell: read_number(read(cell), column.name, role)
 
     return read_cells(as_frame(X), reader, ())

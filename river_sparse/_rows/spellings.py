@@ -189,21 +189,31 @@ class Spellings(Kernel):
             cells[name] = value
         return cells
 
+    def read_number(self, value: Any, name: Hashable, role: str, draft: dict[Any, Any]) -> Any:
+        """The number that a text stands for. Any other cell comes back as it is."""
+        if not isinstance(value, str):
+            return value
+        key = LABEL if role == LABEL[1] else name
+        spelling = draft.get(key) or self.columns.get(key, {})
+        if is_plain(value, spelling):
+            return float(value)
+        if isinstance(value, Marked):
+            spelling = value.spelling | spelling
+        cell, draft[key] = read_written(str.__str__(value), name, spelling, role)
+        return cell if type(cell) is float and cell == cell else value
+
     def read_label(self, y: Any, draft: dict[Hashable, Spelling]) -> Any:
-        """The number that a text stands for. Any other label comes back as it is."""
-        if not isinstance(y, str):
-            return y
-        spelling = draft.get(LABEL) or self.columns.get(LABEL, {})
-        if is_plain(y, spelling):
-            return float(y)
-        cell, draft[LABEL] = read_written(str.__str__(y), LABEL[0], spelling, LABEL[1])
-        return cell if type(cell) is float and cell == cell else y
+        return self.read_number(y, *LABEL, draft)
+
+    def read_column(self, cells: list[Any], name: Hashable, role: str, draft: Any) -> Any:
+        """A function that reads each of these cells as `read_number` does, having seen them all."""
+        key = LABEL if role == LABEL[1] else name
+        if shown := survey(cells):
+            draft[key] = shown | self.columns.get(key, {})
+        return functools.partial(self.read_number, name=name, role=role, draft=draft)
 
     def read_labels(self, labels: list[Any], draft: dict[Hashable, Spelling]) -> Any:
-        """A function that reads each of these labels as `read_label` does, having seen them all."""
-        if shown := survey(labels):
-            draft[LABEL] = shown | self.columns.get(LABEL, {})
-        return functools.partial(self.read_label, draft=draft)
+        return self.read_column(labels, *LABEL, draft)
 
     def learn(self, draft: dict[Hashable, Spelling]) -> None:
         for name, spelling in draft.items():

@@ -13,7 +13,6 @@ from river_sparse._rows.frames import (
     Column,
     as_frame,
     categorical_columns,
-    column_names,
     read_cells,
 )
 from river_sparse._rows.matching import unmarked
@@ -33,7 +32,6 @@ class Table(NamedTuple):
     text_types: list[str]
 
     def teach(self, reader: Any) -> None:
-        reader.check_codes(dict.fromkeys(column_names(self.batch.frame)), 0.0)
         reader.learn(self.draft)
         reader.text_types = self.text_types
 

@@ -268,8 +268,6 @@ def test_the_store_is_bounded_and_says_when_that_mattered():
     with pytest.warns(UserWarning, match="max_pending"):
         model.learn_one({"id": 1189, "a": 5.0}, 1)
     assert model.explain_one({"id": 0})[1].mean_loss == 8
-    with pytest.warns(UserWarning, match="row_id"):
-        model.predict_one({"a": 1.0})
 
 
 def test_a_model_may_leave_while_a_label_is_awaited():

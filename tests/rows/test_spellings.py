@@ -277,3 +277,39 @@ def test_a_model_of_the_last_release_reads_its_columns_as_it_did():
     for x, y in zip(rows, entry["answers"], strict=True):
         model.learn_one(x, y)
     assert set(model.weights) == names
+
+
+@pytest.mark.parametrize("kind", ["bands", "ensemble", "aggregator"])
+def test_every_regressor_remembers_how_its_numbers_are_spelt(kind):
+    make = rs.BOAAggregator if kind == "aggregator" else WRAPPERS[kind]
+    clean, by_rows, by_frame = make(), make(), make()
+    numbers = [1500.5, *range(1000, 3000, 100)]
+    cells = [f"{v:,}".translate(str.maketrans(",.", ".,")) for v in numbers]
+    for number, cell in zip(numbers, cells, strict=True):
+        clean.learn_one({"a": number, "b": 0}, number)
+        by_rows.learn_one({"a": cell, "b": 0}, cell)
+    by_frame.learn_many(pd.DataFrame({"a": cells, "b": 0}), cells)
+    for model in clean, by_rows, by_frame:
+        model.learn_one({"a": 1234, "b": 0}, 1234 if model is clean else "1.234")
+    expected = clean.predict_one({"a": 2345, "b": 0})
+    for model in by_rows, by_frame:
+        assert model.predict_one({"a": "2.345", "b": 0}) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["bands", "ensemble"])
+def test_a_frame_that_lacks_a_column_is_refused_for_the_models_inside(kind):
+    X, model = pd.DataFrame({"a": np.arange(99) % 7, "b": np.arange(99) % 5}), WRAPPERS[kind]()
+    model.learn_many(X, 3.0 * X.a)
+    with pytest.raises(ValueError, match="relies on 'a'"):
+        model.predict_many(X[["b"]])
+
+
+def test_an_ensemble_of_classifiers_reads_its_labels_as_the_others_do():
+    model, X = (
+        rs.BOAClassifier([linear_model.SoftmaxRegression()]),
+        pd.DataFrame({"a": range(1501)}),
+    )
+    with pytest.raises(ValueError, match="label"):
+        model.learn_one({"a": 1}, " ")
+    with pytest.raises(ValueError, match="over 1,500 classes"):
+        model.learn_many(X, X.a)

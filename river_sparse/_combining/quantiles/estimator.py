@@ -1,7 +1,7 @@
 """Quantiles that do not cross, around any regressor."""
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +15,10 @@ from river_sparse._combining.members import takes_weight
 from river_sparse._combining.quantiles.bands import Bands, TrailingBands, ask, teach
 from river_sparse._mixing.timing import read_delay, timing_for
 from river_sparse._rows.cells import read_label, read_weight
+from river_sparse._rows.columns import check_for
 from river_sparse._rows.frames import each_row
 from river_sparse._rows.records import read_records
+from river_sparse._rows.spellings import Spellings
 
 
 @public()
@@ -68,7 +70,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         self.model = model
         self.levels = read_levels(levels)
         self.delay = read_delay(delay)
-        self._weighted = takes_weight(model)
+        self._weighted, self._spellings = takes_weight(model), Spellings()
         self._bands = Bands(self.levels)
         self._timing = timing_for(self.delay, lambda: TrailingBands([]))
 
@@ -86,7 +88,11 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
 
         The sample weight `w` also goes to the model if it takes one. So do other keywords.
         """
-        self._learn(x, read_label(y), read_weight(w), kwargs)
+        if not isinstance(y, str):
+            return self._learn(x, read_label(y), read_weight(w), kwargs)
+        draft: dict[Hashable, Any] = {}
+        self._learn(x, read_label(self._spellings.read_label(y, draft)), read_weight(w), kwargs)
+        self._spellings.learn(draft)
 
     @exclusive
     def predict_one(self, x: Any, with_interval: bool = False, **kwargs: Any) -> Any:
@@ -104,8 +110,11 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
     @exclusive
     def learn_many(self, X: Any, y: Any, w: Any = 1.0, **kwargs: Any) -> None:
         """Learn each row of a frame in order, as `learn_one` would. A bad row refuses them all."""
+        self._check_frame(X, learning=True)
         batch, rows, _ = read_records(X)
-        labels, weights = batch.labels(y).tolist(), batch.weights(w).tolist()
+        draft: dict[Hashable, Any] = {}
+        labels = batch.labels(y, self._spellings, draft).tolist()
+        weights = batch.weights(w).tolist()
         table = list(zip(rows, labels, weights, strict=True))
         if len(table) > 1:
             # A model cannot unlearn, so a copy of it has the first chance to refuse a row.
@@ -117,6 +126,10 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
             self._lock.commit()
 
         each_row(batch.frame, learn, table)
+        self._spellings.learn(draft)
+
+    def _check_frame(self, X: Any, learning: bool) -> None:
+        check_for([self.model], X, learning)
 
     @exclusive
     def predict_many(self, X: Any, with_interval: bool = False, **kwargs: Any) -> Any:
@@ -124,6 +137,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
         if with_interval:
             batch, table = self._table(X, kwargs)
             return batch.table({"lower": table[0], "upper": table[-1]})
+        self._check_frame(X, learning=False)
         batch, rows, _ = read_records(X)
         forecasts = each_row(batch.frame, lambda x: self._forecast(x, kwargs), rows)
         return batch.series(np.array(forecasts, float))
@@ -145,6 +159,7 @@ class BOAQuantiles(Saved, base.Wrapper, base.MiniBatchRegressor):
 
     def _table(self, X: Any, kwargs: dict[str, Any]) -> tuple[Any, np.ndarray]:
         """The frame that was read, and an array of its rows' quantiles for each level."""
+        self._check_frame(X, learning=False)
         batch, rows, _ = read_records(X)
         found = each_row(batch.frame, lambda x: self._quantiles(x, kwargs), rows)
         return batch, np.array(found, float).reshape(-1, len(self.levels)).T.copy()

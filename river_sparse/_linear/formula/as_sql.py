@@ -150,8 +150,8 @@ def _check_columns(fit: Fit, sql: Standard) -> None:
     for name in dict.fromkeys(map(column_of, fit.fills)):
         if "rare" in fit.spellings.get(name, ()):
             raise ValueError(
-                f"SQL cannot read {name!r}, which has held an hour with no minutes, 24:00, or "
-                "digits other than 0 to 9: convert that column before the model learns it"
+                f"SQL cannot read {name!r}, which has held a form such as 6 pm, 24:00, "
+                "or 2025-W09: convert that column before the model learns it"
             )
         letters = str(unmarked(name)).encode()  # databases fold only A to Z
         other = seen.setdefault(letters.lower() if sql.folds_case else letters, name)

@@ -6,7 +6,7 @@ leading zero as padding. Their columns go on being read so.
 
 from typing import Any
 
-from river_sparse._migration.plain import Plain, kernel, kernels
+from river_sparse._migration.plain import Plain, is_a, kernel, kernels
 from river_sparse._rows.cells import read_text
 from river_sparse._rows.names import Derived
 from river_sparse._rows.spellings import MOST_COLUMNS, readings_of
@@ -18,6 +18,10 @@ def upgrade(owner: Any, attributes: Plain) -> None:
         names = features["names"]["names"]
         centred = [names[j] for j in features["centred"]["array"][: features["n_centred"]]]
         reader["spellings"] = _spellings(names, centred, reader["codes"])
+    for panel in kernels(attributes, "Panel"):
+        panel["spellings"] = _spellings([], [], {})
+    if is_a(owner, "BOAQuantiles"):
+        attributes["_spellings"] = _spellings([], [], {})
     for terms in kernels(attributes, "Terms"):
         spellings = _spellings(terms["names"]["names"], [], {})
         terms["reader"] = kernel(

@@ -138,6 +138,7 @@ def test_debug_one_sums_to_the_prediction():
     total = sum(float(line.split()[-1].replace(",", "")) for line in lines)
     assert total == pytest.approx(model.predict_one(x), abs=1e-6)
     assert any("b (not given)" in line for line in lines)
+    assert not any("Held back" in line for line in lines)
 
 
 def test_reading_changes_nothing():

@@ -88,3 +88,15 @@ def test_labels_that_lie_close_together_are_not_overfitted(loss):
         return np.mean((model.predict_many(X[60:]) - y[60:]) ** 2) / 100
 
     assert over_seeds(excess).mean() < 1.5
+
+
+def test_a_new_name_gets_the_mean_amount_and_a_known_one_its_own():
+    def ratios():
+        rng, model = np.random.default_rng(0), SABOALinear(Gamma(), drift=False)
+        y = np.r_[rng.lognormal(8, 1.5, 300), rng.gamma(10, 100, 100)]
+        X = pd.DataFrame({"firm": [f"f{t}" for t in range(300)] + ["known"] * 100})
+        model.learn_many(X, pd.Series(y))
+        new, known = (model.predict_one({"firm": firm}) for firm in ("new", "known"))
+        return new / y[:300].mean(), known / y[300:].mean()
+
+    assert over_seeds(ratios).mean(axis=0) == pytest.approx([1, 1], abs=0.15)

@@ -11,8 +11,9 @@ from river_sparse._linear.glm.covariance import head_size, ranked
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import family_of
 from river_sparse._linear.glm.likelihood import Likelihood
-from river_sparse._linear.glm.mixed import STEPS, MixedModel
+from river_sparse._linear.glm.mixed import STEPS, TOLERANCE, MixedModel
 from river_sparse._linear.glm.prior import SIZE, Prior
+from river_sparse._linear.glm.solver import Newton
 from river_sparse._linear.glm.summary import Summary
 from river_sparse._linear.holdback import has_long_tail, proof
 from river_sparse._linear.memory.memory import Memory
@@ -88,6 +89,8 @@ class Fit:
         if solver is None:
             return found
         solver.run(steps)
+        if loss is not None and loss.link() == "log" and loss.variance_power() >= 2:
+            self.fit_for_new_names()
         solver.confine(np.r_[0, columns.field("inverse_scale")], radius)
         found.laws = {kind: solver.prior.law(group) for group, kind in enumerate(self.kinds)}
         B = solver.B
@@ -97,6 +100,25 @@ class Fit:
             self.set_variances(found)
         found.prepare()
         return found
+
+    def fit_for_new_names(self) -> None:
+        """Fit without the names that only one row has, and then fit those alone.
+
+        Such a name takes in its row's large label, which would leave the other weights to forecast
+        a new name's median. That may lie far below the mean, which the gamma loss punishes hard.
+        """
+        solver, field = self.solver, self.columns.field
+        # The other rows leave the name out, or give it as 0, so its sum is its highest value.
+        is_once = np.isclose(field("count") * field("mean"), field("high"), 1e-9, 0)
+        lone = np.r_[False, is_once & (field("low") >= 0)]
+        if not lone.any() or solver.likelihood.summary:
+            return
+        weights = solver.weights * ~lone
+        for free in ~lone, lone:
+            fit = Newton(solver.likelihood, solver.penalty, [weights], free=free)
+            fit.minimise(lambda: TOLERANCE * solver.dispersion, STEPS)
+            weights = fit.weights
+        solver.point = fit.point
 
     def set_bounds(self, found: Posterior, evidence: Floats) -> None:
         """Tell the posterior how far each weight extrapolates, given its χ²."""

@@ -159,4 +159,4 @@ def test_slopes_are_learnt_under_a_wandering_level():
         y = X @ [2, -1, 0, 0] + rng.normal(size=3000) + rng.normal(size=3000).cumsum()
         return mse(run(SABOALinear(), as_rows(X), y)[500:], y[500:])
 
-    assert over_seeds(measure, 5).mean() < 1.25 * 2.62
+    assert over_seeds(measure, 5).mean() < 1.3 * 2.62

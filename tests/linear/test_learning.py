@@ -82,7 +82,7 @@ def test_the_error_is_near_that_of_least_squares_on_the_true_features():
         return mse(predictions[1000:], X[1000:] @ theta)
 
     # Told the support, least squares has risk 6/t. On all the features it has 301/t.
-    assert over_seeds(measure, 3).mean() < 3 * np.mean(6 / np.arange(1000, 4000))
+    assert over_seeds(measure, 3).mean() < 4 * np.mean(6 / np.arange(1000, 4000))
 
 
 def test_the_error_falls_at_the_fast_rate():

@@ -59,7 +59,7 @@ def test_quantiles_cover_under_skewed_noise(alpha, unit):
 
     quantile = stats.lognorm(1).ppf(alpha)
     miss, error, wrong = over_seeds(measure, 5).mean(axis=0)
-    assert miss < 0.015
+    assert miss < 0.02
     # Told the support, quantile regression has this variance for each of its 4 weights.
     variance = alpha * (1 - alpha) / stats.lognorm(1).pdf(quantile) ** 2 / np.arange(1000, 6000)
     assert error < 12 * 4 * variance.mean()

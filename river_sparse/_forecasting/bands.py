@@ -26,7 +26,7 @@ def law(levels: Any, means: Any, deviations: Any, positive: bool, width: float) 
     tails = width * special.stdtrit(FREEDOM, levels)
     if not positive:
         return np.tile(tails, (len(means), 1))
-    root = np.maximum(means / np.maximum(deviations, 1e-3 * means + 1e-300), 0.1)[:, None]
+    root = (means / np.maximum(deviations, 1e-3 * means + 1e-300))[:, None] + 1e-3
     return special.gammaincinv(root**2, special.ndtr(np.minimum(tails, 8))) / root - root
 
 

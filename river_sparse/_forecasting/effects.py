@@ -33,16 +33,16 @@ class InputEffects(Kernel):
         rows, features = past.lessons(past.labels), self.features(past, history)
         if len(rows) < FEWEST or not features:
             return
-        table = np.array([*features.values(), np.resize(past.labels, len(past.cells))], float).T
+        table = np.array([*features.values(), -past.holidays], float).T[:n]
+        table[:, -1] += past.labels
+        rounding = CANCELLED * np.abs(table[rows]).max(axis=0)
         seasons = [period for period in periods if SEASONS * period <= rows[-1] - rows[0] + 1]
         if seasons and is_hourly(periods):
             rows, errors = profile_errors(table, rows, round(seasons[-1]))
         else:
             rows, errors = level_errors(table, rows, seasons)
         # A feature that only repeats the season has errors of the size of rounding.
-        errors *= np.abs(errors).max(axis=0, initial=0) > CANCELLED * np.abs(table[rows]).max(
-            axis=0, initial=0
-        )
+        errors *= np.abs(errors).max(axis=0, initial=0) > rounding
         # A feature pays for the search among its kind, so that many idle ones hide no plain one.
         plain = np.array([not kind for _, kind in features])
         price = 1 + 2 * np.log(np.where(plain, plain.sum(), len(plain)))
@@ -57,7 +57,8 @@ class InputEffects(Kernel):
     def values(self, past: Past, features: Features) -> Any:
         """What the inputs add to each row, beside a usual one."""
         rows = past.first + np.arange(len(past.cells))
-        values = self.ridge.effects(features, len(rows), hours(rows, self.periods))
+        # A holiday counts in full, until the regression finds that it should not.
+        values = past.holidays + self.ridge.effects(features, len(rows), hours(rows, self.periods))
         return values - np.median(values[: len(past.labels)])
 
 

@@ -28,32 +28,33 @@ FARTHEST = 10_000  # horizon: the bands keep errors for each step
 class BOAForecaster(Saved, Forecaster):
     """Forecasts several steps of a series, with quantiles, and with nothing to tune.
 
-    Its experts are a grid of exponential smoothers, the seasonal naive forecast, and sparse linear
-    models on lags and inputs. Each step mixes them by Bernstein Online Aggregation, with weights
-    of its own, learnt from the forecasts that were served that many steps ahead.
+    Its experts are a grid of exponential smoothers, with a regression for the inputs, and sparse
+    linear models on lags and inputs, where those earn their place. They are mixed by Bernstein
+    Online Aggregation, with weights learnt from the forecasts made that many steps ahead.
 
     Parameters
     ----------
     horizon
-        The most steps that will be asked for.
+        The most steps that will be asked for, up to 10,000.
     period
-        The length of the season in rows, or of several, such as `(24, 168)` for hours. It need not
-        be whole. `None` and 1 mean no season.
+        The length of the season in rows, up to 100,000, or of several, such as `(24, 168)` for
+        hours. It need not be whole. 1 means no season. So does `None`, except in `fleet.forecast`,
+        which then takes the period from the calendar.
     models
         A list or a dict of forecasters to combine, in place of the default experts. They are
         trained in place. One that raises or gives NaN when it is asked sleeps.
     levels
-        The levels of `forecast_quantiles`: different numbers between 0 and 1.
+        The levels of `forecast_quantiles` and `forecast_total`: different numbers between 0 and 1.
     loss
         The loss from `river.optim.losses` by which the experts are weighed. The default is
-        `Absolute`. With `Quantile(alpha)`, the forecast is the quantile at that level.
+        `Squared`, whose forecasts add up. With `Quantile(alpha)`, the forecast is that quantile.
 
     Attributes
     ----------
     weights : list of dict
         Each expert's weight, for each step.
     support : dict
-        The lags and inputs that the linear model has selected, with their weights.
+        The inputs and lags that stand clear of chance, with their weights.
 
     Examples
     --------
@@ -181,7 +182,7 @@ class BOAForecaster(Saved, Forecaster):
     @property
     @exclusive
     def support(self) -> dict[str, float]:
-        """The lags and inputs that stand clear of chance in the linear model, largest first."""
+        """The inputs and lags that stand clear of chance, with their weights, largest first."""
         return self._model.support()
 
     @exclusive

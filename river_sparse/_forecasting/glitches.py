@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from river_sparse._forecasting.seasons import Periods, is_hourly
+from river_sparse._forecasting.seasons import DAY, Periods, is_hourly
 
 FENCE = 3.5  # a label is suspect past this many times the range of the middle 80% from its centre
-GROSS = 50.0  # and gross past this many times their size: no input or season is taken to explain it
+GROSS = 500.0  # and gross past this many times their size: no input or season can explain it
 FAR = 5.0  # a glitch is this many usual gaps from the labels a season before and after
 RUN = 3  # suspects in a row that make a change: fewer follow it sooner, and believe more glitches
 OUTAGE = 1.5  # days, for which an hourly feed may give zeros before they are believed
@@ -30,13 +30,15 @@ def start(labels: Any) -> int:
 
 
 def find_gross(labels: Any) -> Any:
-    """Which labels are in a short run of values that dwarf all others, such as 999999."""
+    """Which labels dwarf all others, as 999999 does, unless they have become the rule."""
     sizes = np.sort(np.abs(labels[np.abs(labels) > 0]))
     if len(sizes) <= RUN:
         return np.zeros(len(labels), bool)
     trimmed = min(max(len(sizes) // 10, 2 * RUN), len(sizes) // 3)
     gross = np.abs(labels) > GROSS * sizes[-1 - trimmed]
-    return short_runs(labels, gross, gross, 2 * RUN)
+    last = np.flatnonzero(~gross & ~np.isnan(labels))[-1]
+    gross[last:] &= gross[last:].sum() < 2 * RUN
+    return gross
 
 
 def find_glitches(labels: Any, periods: Periods) -> Any:
@@ -51,11 +53,14 @@ def find_glitches(labels: Any, periods: Periods) -> Any:
     outside = (np.abs(labels - (low + high) / 2) > FENCE * spread) & ~zero
     if middle == 0 or not (zero.any() or outside.any()):
         return np.zeros(len(labels), bool)
-    gaps = nearest_gaps(labels, [round(period) for period in periods] or [RUN])
+    gaps = nearest_gaps(labels, [round(p) for p in periods if p < len(labels)] or [RUN])
     usual = np.fmin(gaps, spread)[~np.isnan(gaps)].sum() / max(np.isfinite(gaps).sum(), 1)
     far = gaps > np.maximum(FAR * usual, np.abs(labels - middle) / 2)
-    day = OUTAGE * periods[0] if is_hourly(periods) else 0
-    return short_runs(labels, zero, far, max(RUN, day)) | short_runs(labels, outside, far, RUN)
+    # An hourly period that does not divide a day's seconds is a week or a year.
+    day = is_hourly(periods) * (periods[0] if periods and 86_400 % periods[0] == 0 else DAY)
+    return short_runs(labels, zero, far, max(RUN, OUTAGE * day)) | short_runs(
+        labels, outside, far, RUN
+    )
 
 
 def short_runs(labels: Any, suspect: Any, far: Any, patience: float) -> Any:

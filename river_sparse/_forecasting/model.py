@@ -33,6 +33,7 @@ LAGGED = 16  # seasons that the lags read
 SEASONS, LESSONS, CELLS = 400, (1_500, 10_000), 200_000
 AWAKE = 100  # rows before their first fit: with fewer, the smoothers serve better
 GROWTH = 0.05  # of the history, between their fits: less is fresher, and slower
+SLOWER = 4  # times as many rows pass between their fits on a bare series, where they gain less
 # On a bare series they serve once they have saved the share EARNS of the smoothers' squared errors,
 # by CLEAR standard errors, over about TRIAL origins. Less lets in some that only cost time.
 EARNS, CLEAR, TRIAL = 0.05, 2.5, 100
@@ -41,6 +42,7 @@ INFORMED = 30  # rows with inputs, after which the errors made without any are l
 # Origins after which the errors served count for more in the bands than the theory, which is the
 # smoothers' own, and says less of other experts.
 PATIENCE, PATIENCE_WITH_EXPERTS = 50.0, 14.0
+THINNING = 50  # origins within the history, at most: more learn the weights sooner, and cost more
 COUNTED = 5  # whole labels, after which a series is taken to be a count
 PRIOR = {"smoothers": 1.0, "linear": 0.5, "linear by phase": 0.5}
 
@@ -51,6 +53,7 @@ class Outlook(NamedTuple):
     experts: Any
     point: Any
     spread: Spread
+    positive: bool
 
 
 class Forecasting(Kernel):
@@ -77,20 +80,21 @@ class Forecasting(Kernel):
         """`y` is NaN if it is missing."""
         history, missing = self.history, math.isnan(y)
         if self.members:
-            filled = fill(np.append(history.labels, y), self.periods)[-1] if history.rows else y
-            self.members.learn(y, float(filled), x)
+            labels = np.append(history.labels, y)
+            self.members.learn(y, float(fill(labels, self.periods)[-1]) if history.rows else y, x)
         if missing and not history.rows:
             return
         cycle = round(max(self.periods, default=1))
         history.append(y, {} if self.members else x, self._size(), cycle)
         if history.columns:
             self.calendar.learn(y, dates(history, history.cells[-1:])[0])
-        self.positive &= not y < 0
         if history.rows >= self.due:
             self.due = history.rows + self._stride()
             self._score()
             if history.rows >= self.stale and not self.members:
                 self._refit()
+        if self.members:
+            self._score_members()
 
     def outlook(self, xs: list[Row]) -> Outlook:
         asked = self.members.forecast(xs) if self.members else None
@@ -98,24 +102,24 @@ class Forecasting(Kernel):
             return self._outlook(past, asked)
         zeros = np.zeros(len(xs))
         point = self.mixtures.mix(asked, zeros) if self.mixtures and self.members else zeros
-        return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros))
+        return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros), False)
 
     def quantiles(self, outlook: Outlook, levels: Any) -> Any:
         """By step and level."""
         means, (deviations, _, errors, fresh) = outlook.point, outlook.spread
-        shapes = law(levels, means, deviations, self.positive, STEP_WIDTH)
+        shapes = law(levels, means, deviations, outlook.positive, STEP_WIDTH)
         shapes = borrow(levels, shapes, errors, fresh)
         shapes = self.steps.correct(levels, shapes, slice(len(means)), self._patience())
-        return self._as_labels(means[:, None] + deviations[:, None] * shapes)
+        return self._as_labels(means[:, None] + deviations[:, None] * shapes, outlook)
 
     def total(self, outlook: Outlook, levels: Any) -> Any:
         """By level, for the sum of the steps."""
         if not (last := len(outlook.point) - 1):
             return self.quantiles(outlook, levels)[0]
         mean, deviation = outlook.point.sum(keepdims=True), outlook.spread.totals[-1:]
-        shapes = law(levels, mean, deviation, self.positive, TOTAL_WIDTH)
+        shapes = law(levels, mean, deviation, outlook.positive, TOTAL_WIDTH)
         shapes = self.totals.correct(levels, shapes, [last], self._patience())
-        return self._as_labels(mean + deviation * shapes[0])
+        return self._as_labels(mean + deviation * shapes[0], outlook)
 
     def weights(self, outlook: Outlook | None = None) -> list[dict[Hashable, float]]:
         """By step: those of this forecast, in which some experts may sleep, or else in general."""
@@ -138,20 +142,21 @@ class Forecasting(Kernel):
         recent, horizon = past.last(window(self.periods)), len(past.cells) - len(past.labels)
         end = np.flatnonzero(~np.isnan(recent.clean))[-1] + 1
         labels, effects = recent.clean[:end], self._effects(recent)
-        smoothed = smooth(labels - effects[:end], self.periods, len(effects) - end, self.positive)
-        point = self._floored((smoothed.forecast + effects[end:])[-horizon:])
+        positive = self.positive and not (labels < 0).any()
+        smoothed = smooth(labels - effects[:end], self.periods, len(effects) - end, positive)
+        point = floored((smoothed.forecast + effects[end:])[-horizon:], positive)
         if self.mixtures:
             if self.linear:
                 experts = np.column_stack([point, self.linear.forecast(past, self.history)])
-            experts = self._floored(experts[:, : len(self.mixtures.names)])
-            point = self._floored(self.mixtures.mix(experts, point))
+            experts = floored(experts[:, : len(self.mixtures.names)], positive)
+            point = self.mixtures.mix(experts, point)
         if self.history.columns and len(lessons := recent.lessons(labels)) >= INFORMED:
             labels = np.where(np.arange(end) < lessons[0], np.nan, labels)
         run, season = slice(end - len(smoothed.fitted), end), min(self.periods, default=1)
         smoothed = smoothed._replace(fitted=smoothed.fitted + effects[run])
         holidays = recent.holidays[-horizon:]
-        errors = spread(labels[run], smoothed, point, holidays, self.positive, season)
-        return Outlook(experts, point, errors)
+        errors = spread(labels[run], smoothed, point, holidays, positive, season)
+        return Outlook(experts, point, errors, positive)
 
     def _effects(self, past: Past) -> Any:
         """What the inputs add to each row. Hourly effects need the whole history, and are kept."""
@@ -169,23 +174,31 @@ class Forecasting(Kernel):
         if not (past := self._past(horizon, history.cells[-horizon:])):
             return
         outlook = self._outlook(past, self.members.recall() if self.members else None)
-        labels = history.labels[-horizon:]
+        labels, self.positive = self._latest(), outlook.positive
         errors = labels - outlook.point
         self.steps.learn(errors, outlook.spread.steps)
         self.totals.learn(errors.cumsum(), outlook.spread.totals)
-        if self.mixtures or self.linear:
-            gross = find_gross(history.labels[-WINDOW - horizon :])[-horizon:]
-            labels = np.where(gross, np.nan, labels)
-        if self.mixtures:
+        if self.linear and self.mixtures:
             self.mixtures.learn(outlook.experts, labels)
         elif self.linear:
-            rival = self._floored(self.linear.forecast(past, history)[:, 0])
-            sizes = outlook.spread.steps
+            rival = floored(self.linear.forecast(past, history)[:, 0], self.positive)
             with np.errstate(all="ignore"):
-                squares = np.minimum(((labels - [outlook.point, rival]) / sizes) ** 2, GROSS)
-            ours, theirs = squares.sum(axis=1, where=~np.isnan(squares).any(axis=0))
+                squares = (np.array([errors, labels - rival]) / outlook.spread.steps) ** 2
+            ours, theirs = np.minimum(squares, GROSS).sum(axis=1, where=~np.isnan(squares).any(0))
             gain = ours - theirs
             self.trial = (1 - 1 / TRIAL) * self.trial + [ours, gain, gain**2]
+
+    def _score_members(self) -> None:
+        """The user's models are cheap to ask again, so their origins need not thin out."""
+        assert self.members and self.mixtures
+        rows = self.history.rows
+        if rows > self.horizon and rows % coprime(self.horizon / 2, self.periods) == 0:
+            self.mixtures.learn(floored(self.members.recall(), self.positive), self._latest())
+
+    def _latest(self) -> Any:
+        """The last `horizon` labels, with NaN for a gross one."""
+        labels = self.history.labels[-WINDOW - self.horizon :]
+        return np.where(find_gross(labels), np.nan, labels)[-self.horizon :]
 
     def _refit(self) -> None:
         """The rows after the next origin to score are left out, or its errors would flatter."""
@@ -197,7 +210,7 @@ class Forecasting(Kernel):
         past = read_past(history, self.calendar, periods, rows, history.cells[:0])
         if past and len(past.lessons(past.clean)) >= AWAKE:
             self.linear = LinearExperts(past, history, periods, self.horizon)
-            self.stale = history.rows + int(GROWTH * len(history.labels) * (1 if rich else 4))
+            self.stale = history.rows + int(GROWTH * len(history.labels) * (1 if rich else SLOWER))
             loss, gain, squares = self.trial
             if not self.mixtures and (rich or gain > max(EARNS * loss, CLEAR * squares**0.5)):
                 self.mixtures = StepMixtures(self._prior(), self.horizon, self.loss)
@@ -212,15 +225,11 @@ class Forecasting(Kernel):
         rows = slice(max(known[-1] + 1 - span, 0), end)
         return read_past(self.history, self.calendar, self.periods, rows, ahead)
 
-    def _floored(self, values: Any) -> Any:
-        """A series that has never been negative is taken not to be."""
-        return np.maximum(values, 0.0) if self.positive and self.history.rows else values
-
-    def _as_labels(self, quantiles: Any) -> Any:
+    def _as_labels(self, quantiles: Any, outlook: Outlook) -> Any:
         """The quantiles of a count are whole numbers."""
         labels = self.history.labels
         is_count = len(labels) >= COUNTED and not (labels > np.floor(labels)).any()
-        return self._floored(quantiles.round() if is_count else quantiles) + 0.0  # never −0
+        return floored(quantiles.round() + 0.0 if is_count else quantiles, outlook.positive)
 
     def _patience(self) -> float:
         return PATIENCE_WITH_EXPERTS if self.mixtures else PATIENCE
@@ -237,7 +246,17 @@ class Forecasting(Kernel):
         return max(window(self.periods), int(lessons)) + self.horizon
 
     def _stride(self) -> int:
-        """The rows between origins. It shares no factor with a period, so they meet every phase."""
-        least = max(self.horizon / 2, min(len(self.history.labels) / 100, 2 * self.horizon))
-        cycle = math.lcm(*map(round, self.periods))
-        return next(n for n in itertools.count(math.ceil(least)) if math.gcd(n, cycle) == 1)
+        """The rows between origins. Each costs a fit, so they thin out as the history grows."""
+        thinned = min(len(self.history.labels) / THINNING, max(2 * self.horizon, 5))
+        return coprime(max(self.horizon / 2, thinned), self.periods)
+
+
+def floored(values: Any, positive: bool) -> Any:
+    """A series that has never been negative, but for a glitch, is taken not to be."""
+    return np.maximum(values, 0.0) if positive else values
+
+
+def coprime(least: float, periods: Periods) -> int:
+    """A stride that shares no factor with a period, so that origins meet every phase."""
+    cycle = math.lcm(*map(round, periods))
+    return next(n for n in itertools.count(math.ceil(least)) if math.gcd(n, cycle) == 1)

@@ -26,9 +26,18 @@ class Past(NamedTuple):
     first: int
 
     def lessons(self, labels: Any) -> Any:
-        """The rows with one of these labels, from the first with an input, if any has one."""
-        given = np.append(~np.isnan(self.cells).all(axis=1), False).argmax()
-        return given + np.flatnonzero(~np.isnan(labels[given:]))
+        """The rows with one of these labels, from the first that had the regular inputs.
+
+        Earlier rows would blur those inputs' effects. A flag that is only given when it is on, or
+        any input that most rows lack, is not regular: its absence says that it is off.
+        """
+        cells, first = self.cells[: len(labels)], 0
+        given = ~np.isnan(cells)
+        if cells.size and not given[0].any():
+            starts, varies = given.argmax(axis=0), np.fmax.reduce(cells) > np.fmin.reduce(cells)
+            regular = varies & (2 * given.sum(axis=0) > len(cells) - starts)
+            first = min(starts[regular], default=0)
+        return first + np.flatnonzero(~np.isnan(labels[first:]))
 
     def recency(self, rows: Any) -> Any:
         """The weight of these rows in a regression."""

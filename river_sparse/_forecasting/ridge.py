@@ -10,7 +10,8 @@ from river_sparse._base.tolerances import CANCELLED, CONSTANT_SPREAD
 from river_sparse._forecasting.seasons import DAY
 
 HUBER = 3.0  # a residual counts in full up to this many times their mean size
-ROUNDS = 3  # of reweighing the rows: more resist a larger outlier, and are slower
+WILD = 5.0  # past this many times that again, its pull fades, so that a glitch has none
+ROUNDS = 4  # of reweighing the rows: more resist a larger outlier, and are slower
 STEPS = 8  # of updating the penalties: more leave fewer features, and are slower
 DROPPED = 0.02  # a feature leaves once its penalty lets it keep less than this share of its weight
 CLEAR = 3.0  # standard errors, for a weight to be in the support
@@ -90,7 +91,8 @@ def robust_gram(Z: Any, recency: Any) -> tuple[Any, Any]:
         gram = rooted @ rooted.T
         w = np.linalg.solve(gram[:-1, :-1] + np.diag(first_penalties(gram)), gram[:-1, -1])
         sizes = np.abs(Z[-1] - w @ Z[:-1]) + CANCELLED
-        trust = recency * np.minimum(1, HUBER * (trust @ sizes) / trust.sum() / sizes)
+        shares = HUBER * (trust @ sizes) / trust.sum() / sizes
+        trust = recency * np.minimum(shares, 1) * np.minimum(WILD * shares, 1)
     return gram, trust
 
 

@@ -16,7 +16,9 @@ Periods = tuple[float, ...]
 LONGEST = 100_000  # period: each forecast reads a few seasons of history
 DAY = 24  # a shortest period that is a multiple of this is taken to be a day, or a week, of hours
 DEAD = 0.1  # the least seasonal factor that a label is divided by
-MEMORY = 6  # seasons that an index rests on: fewer follow a changing season, and are noisier
+# Seasons that an index rests on: fewer follow a changing season, and are noisier. A week's pattern
+# lasts for more of its seasons than a year's.
+MEMORY, WEEKS = 6, 26
 # The prior on a season's spectrum. Harmonic j has the variance strength·j^(−decay), in units of the
 # noise's. A decay of 0 suits a spike, such as December's, and a high one a smooth wave.
 STRENGTHS = np.r_[10 ** np.arange(-2, 4, 0.4), 1e6, 1e12]
@@ -81,7 +83,7 @@ def decompose(labels: Any, periods: Periods, ahead: int, relative: bool) -> tupl
     for period in periods:
         trend, rows = moving_average(y, round(period))
         gaps = y[rows] - trend
-        weights = known[rows] * np.exp((rows - n) / (MEMORY * period))
+        weights = known[rows] * np.exp((rows - n) / (period * (WEEKS if period == 7 else MEMORY)))
         if relative:  # as for counts, the noise of a ratio falls as its denominator grows
             weights *= np.maximum(trend, 0)
             gaps = np.divide(gaps, trend, out=np.zeros_like(gaps), where=trend > 0)

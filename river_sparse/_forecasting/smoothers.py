@@ -37,7 +37,7 @@ MEMORY = 80  # rows that the weights rest on: fewer follow a change sooner, and 
 BOLDNESS = 2.0  # a weight is loss^(−BOLDNESS·√rows): more picks one smoother, less averages all
 ODD = 4.0  # an error is odd past this many median changes from one label to the next
 LEAST_LEVEL = 0.2  # of the mean label, so that a level near 0 does not blow a relative index up
-SPARSE = 2.0  # the prior log-odds against the quickest smoothers, in a series of nothing but zeros
+SPARSE = 1.5  # the prior odds against the quickest smoothers are this power of the rows per sale
 CLEAR = 3.0  # the squared t-statistic below which the history's slope is taken for noise
 
 
@@ -103,7 +103,7 @@ def smooth(labels: Any, periods: Periods, horizon: int, positive: bool) -> Smoot
 
     rows = (1 - keep ** (len(known) - 1)) / (1 - keep)
     scores = priors - BOLDNESS * rows**0.5 * np.log(b[bank.LOSS] + rounding * odd)
-    scores -= SPARSE * zeros * np.sqrt(b[bank.ALPHA] + b[bank.GAMMA])
+    scores -= SPARSE * -math.log1p(-zeros) * np.sqrt(b[bank.ALPHA] + b[bank.GAMMA])
     weights = np.exp(scores - scores.max())
     weights /= weights.sum()
     forecast, echoes = extrapolate(b, drifts[phases[n:]], indices[:, n:], round(season))

@@ -10,6 +10,7 @@ MEMORY = 40  # rows that the size rests on: fewer follow a calm or a storm soone
 POWERS = np.array([0, 0.5, 1])  # errors may be constant, or grow as those of counts or of shares
 LEAN = 1.5  # the prior log-odds of power 1 over 0: more widens the bands of a growing series
 FLOOR = 0.05  # a forecast counts as at least this share of the mean label, so no band closes
+BEYOND = 4.0  # and as at most this many times the highest so far, past which the power is untested
 FIRST = 0.25  # the error to expect after one label, as a share of it
 FEW = 3.0  # labels, up to which the errors say little of their own size, or of a random walk
 CAP = 8.0  # an error counts as at most this many mean errors, so that a jump does not set the bands
@@ -38,10 +39,11 @@ def spread(
 ) -> Spread:
     """`smoothed` has forecast the rows missed since the last label, and then the steps."""
     known, steps = ~np.isnan(labels), np.arange(1.0, len(forecast) + 1)
-    n, missed = np.count_nonzero(known), len(smoothed.forecast) - len(steps)
+    n, missed = int(known.sum()), len(smoothed.forecast) - len(steps)
     errors, sizes = next_errors(labels[known], smoothed.fitted[known], forecast, positive)
     # The variance of a random walk that a short history cannot rule out.
-    walk = (FEW / n) ** 2 + UNSEEN / max(season, UNSEEN) * max(1 - n / (2 * season), 0)
+    unseen = UNSEEN / max(season, UNSEEN) * max(1 - n / (2 * season), 0)
+    walk = min((FEW / n) ** 2 + unseen, 1)
     echoes = np.hypot(smoothed.echoes[: len(steps)] * (LASTING if season > 1 else 1), walk**0.5)
     echoes[0] = 1
     # All steps share the errors of the level and of the slope that they start from.
@@ -72,12 +74,12 @@ def next_errors(labels: Any, fitted: Any, forecast: Any, positive: bool) -> tupl
         scores = -n * np.log(np.exp(-logs) @ np.abs(errors) + 1e-300) - logs.sum(axis=1)
         odds = np.exp(scores - scores.max() + LEAN * POWERS)
         power = odds @ POWERS / odds.sum()
-        past, sizes = bases**power, np.maximum(forecast / mean, FLOOR) ** power
+        past, sizes = bases**power, (forecast / mean).clip(FLOOR, BEYOND * bases.max()) ** power
     usual, bound = np.abs(errors).sum() / past.sum(), CAP * past * n / missed
     errors = np.minimum(np.maximum(errors / usual, -bound), bound)
     deviation = np.sqrt(errors @ errors / (past @ past))
     # The recent size is taken from absolute errors, which are steadier than their squares.
     weights = np.exp(np.arange(-n, 0) / MEMORY)
     recent = (weights @ np.abs(errors) / (weights @ past)) / (np.abs(errors).sum() / past.sum())
-    sizes *= usual * deviation * recent * (1 + (FEW / (n + 1)) ** 2)
+    sizes *= usual * deviation * recent * (1 + (FEW / (n + 2)) ** 2)
     return errors / past / deviation, sizes

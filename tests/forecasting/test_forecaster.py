@@ -183,7 +183,7 @@ def test_threads_learn_whole_rows():
 @pytest.mark.parametrize("own", [False, True])
 def test_what_is_scored_is_what_was_served(own):
     """The errors that calibrate the bands are those of a forecast that had not seen its steps."""
-    ys, xs = shop(60)
+    ys, xs = shop(50)
     xs = [{"price": x["price"]} for x in xs]
     model, served = BOAForecaster(2, 7, rivers()[:1] if own else None), {}
     for t, y in enumerate(ys[:-1]):

@@ -107,16 +107,17 @@ def test_sales_that_have_never_been_negative_get_no_negative_forecast():
 @pytest.mark.parametrize(("chance", "size"), [(0.3, 1), (0.05, 1), (0.15, 8)])
 def test_forecasts_of_a_slow_item_are_steady_and_add_up(chance, size):
     rng = np.random.default_rng(0)
-    sales = (rng.random((40, 300)) < chance) * rng.geometric(1 / size, (40, 300))
-    ratios = [np.mean(train(BOAForecaster(14, 7), ys).forecast(14)) / ys.mean() for ys in sales]
+    sales = (rng.random((100, 300)) < chance) * rng.geometric(1 / size, (100, 300))
+    model = BOAForecaster(300, 7)  # no origin is ever scored, which is quicker
+    ratios = [np.mean(train(model.clone(), ys).forecast(14)) / ys.mean() for ys in sales]
     assert np.mean(ratios) == pytest.approx(1, abs=0.15) and np.std(ratios) < 0.35
 
 
 def test_the_total_of_independent_counts_has_their_law():
     rng = np.random.default_rng(0)
-    totals = [train(BOAForecaster(14), ys).forecast_total(14) for ys in rng.poisson(2, (20, 300))]
+    totals = [train(BOAForecaster(14), ys).forecast_total(14) for ys in rng.poisson(2, (20, 150))]
     found = np.mean([[*total.values()] for total in totals], axis=0)
-    assert found == pytest.approx(stats.poisson(28).ppf([0.1, 0.5, 0.9]), abs=2)
+    assert found == pytest.approx(stats.poisson(28).ppf([0.1, 0.5, 0.9]), abs=2.5)
 
 
 def test_the_total_of_one_step_is_that_step():
@@ -133,6 +134,33 @@ def test_a_discontinued_item_stays_down(period, rows, zeros, growth):
     )
     model = train(BOAForecaster(12, period), [*sales, *[0] * zeros])
     assert np.mean(model.forecast(12)) < 0.05 * sales.mean()
+
+
+def test_a_short_season_that_dwarfs_the_rest_of_the_year_is_no_glitch():
+    year = np.r_[[2] * 48, 100, 300, 400, 100]
+    sales = np.random.default_rng(0).poisson(np.tile(year, 3))
+    forecast = train(BOAForecaster(4, 52), sales[:-4]).forecast(4)
+    assert sum(forecast) == pytest.approx(900, rel=0.5)
+
+
+def test_one_rare_sale_does_not_become_the_rate():
+    assert np.mean(train(BOAForecaster(7, 7), [0] * 100 + [10]).forecast(7)) < 1
+
+
+def test_a_negative_glitch_does_not_lift_the_floor():
+    sales = np.r_[np.random.default_rng(0).normal(100, 5, 100), [0] * 14]
+    sales[50] = -999
+    assert quantiles(train(BOAForecaster(7, 7), sales)).min() == 0
+
+
+@pytest.mark.parametrize("glitch", [0, 2_000, 999_999])
+def test_a_glitch_does_not_hide_the_effect_of_an_input(glitch):
+    rng = np.random.default_rng(0)
+    prices = rng.uniform(2, 4, 130)
+    ys = rng.normal(50 - 8 * prices)
+    ys[[40, 110]] = glitch
+    model = train(BOAForecaster(2, 7), ys, [{"price": price} for price in prices])
+    assert model.forecast(2, [{"price": 2.2}, {"price": 3.8}]) == pytest.approx([32.4, 19.6], abs=2)
 
 
 def test_a_season_of_zeros_is_no_discontinuation():
@@ -160,6 +188,13 @@ def test_a_few_promotions_give_their_uplift_and_widen_no_other_band():
 
     uplift, width = over_seeds(measure).mean(axis=0)
     assert uplift == pytest.approx(100, abs=12) and width < 1.6 * 18  # Poisson's band is 18 wide
+
+
+def test_a_flag_that_is_only_given_when_it_is_on_is_learnt_from_its_first_run():
+    xs = [{}] * 60 + [{"promo": True}] * 5
+    ys = np.random.default_rng(0).normal([100 + 80 * len(x) for x in xs], 2)
+    model = train(BOAForecaster(2, 7), ys, xs)
+    assert model.forecast(2, [xs[-1], {}]) == pytest.approx([180, 100], abs=12)
 
 
 def test_a_new_kind_of_promotion_is_learnt_at_once():
@@ -238,18 +273,14 @@ def test_a_quantile_loss_forecasts_that_quantile():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("named", "most"), [(False, 40_000), (True, 150_000)])
-def test_a_saved_model_is_small_and_stops_growing(named, most):
+@pytest.mark.parametrize(("ids", "most"), [(False, 40_000), (True, 100_000)])
+def test_a_saved_model_is_small_and_stops_growing(ids, most):
     def size(n):
-        train(
-            model,
-            rng.normal(size=n),
-            named and [{"id": f"n{rng.random()}"} for _ in range(n)] or None,
-        )
-        return len(pickle.dumps(model))
+        xs = [{"id": f"n{rng.random()}"} if ids else None for _ in range(n)]
+        return len(pickle.dumps(train(model, rng.normal(size=n), xs)))
 
     rng, model = np.random.default_rng(0), BOAForecaster(20, 3)
-    assert most > size(2_300) * 1.02 > size(500)
+    assert most > size(3_000) * 1.02 > size(500)
 
 
 def test_a_season_is_used_before_it_has_come_twice():

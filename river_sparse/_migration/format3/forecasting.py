@@ -16,9 +16,12 @@ NAMES = ["smoothers", "linear", "linear by phase"]
 MEAN_SIZE = 0.8  # of a normal error, in deviations: the bands' errors were in units of the first
 WAIT = 400  # rows for which the linear models go on serving, at most
 AWAKE, AWAKE_WITH_INPUTS, AWAKE_IN_PHASE = 100, 20, 30  # rows before a linear model answered
+LONG_AGO = datetime.date(1901, 1, 1).toordinal()  # the calendar knew dates, and not their years
 LASTING = ", a season before"
-HOLIDAY = ("this holiday in other years", "")
-CALENDAR = [("y", f"this {day} in earlier years") for day in ("date", "holiday")]
+# The holidays' effects are now added apart, so the former features of the calendar are 0.
+CALENDAR = [
+    ("y", f"this {day} in earlier years") for day in ("date", "holiday", "weekday of the month")
+]
 
 
 def upgrade(owner: Any, attributes: Plain) -> None:
@@ -31,12 +34,14 @@ def upgrade(owner: Any, attributes: Plain) -> None:
     history, linear, wait = read_history(old), None, 0
     if not members and history["rows"]:
         read_inputs(experts, history)
+        if periods[:1] == (7,) and experts["calendar"]["today"] and len(history["labels"]) > 365:
+            remove_holidays(experts["calendar"], history["labels"])
         learnt = experts["current"]["counts"][0]
         if learnt >= (AWAKE_WITH_INPUTS if history["columns"] else AWAKE):
             linear = read_linear(experts, history, periods, hourly)
             wait = min(learnt, WAIT)
     errors = (MEAN_SIZE * old["bands"]["errors"]).astype("f")
-    if not hourly and any(kind != "date" for _, kind in history["columns"]):
+    if not hourly and history["columns"]:
         errors = errors[:0]  # they were measured against smoothers that knew nothing of the inputs
     steps = old["mixtures"]["steps"]
     mixtures = kernel(
@@ -152,7 +157,7 @@ class FormerRegression(Kernel):
 
     def _row(self, features: dict[Any, float]) -> dict[Any, Any]:
         """The row under its former names. The models ignore a feature that they never had."""
-        x: dict[Any, Any] = dict.fromkeys(CALENDAR, features.pop(HOLIDAY, 0.0))
+        x: dict[Any, Any] = dict.fromkeys(CALENDAR, 0.0)
         for source in self.means:  # with a short season, the faster mean was the number itself
             features.setdefault((source, "smoothed"), features.get((source, ""), 0.0))
         for (source, kind), value in features.items():
@@ -172,15 +177,34 @@ class FormerRegression(Kernel):
 
 def read_calendar(old: Plain) -> Plain:
     """Years of the past, as many as were seen, in which each day has its mean surprise."""
-    known = old.get("days", {})
-    years = int(np.median([count for _, count in known.values()] or [1])) - 1
-    days = datetime.date(1901, 1, 1).toordinal() + np.arange(365 * years, dtype=np.int32)
-    means = np.zeros(len(days))
-    for i, day in enumerate(map(datetime.date.fromordinal, days.tolist())):
-        keys = (
-            100 * day.month + day.day,
-            -(100 * day.month + 10 * day.weekday() + (day.day - 1) // 7),
-        )
-        mean = max((known.get(key, [0.0])[0] for key in keys), key=abs)
-        means[i] = mean * (1 + 1 / years)
+    years = int(np.median([count for _, count in old.get("days", {}).values()] or [1])) - 1
+    days = LONG_AGO + np.arange(365 * years, dtype=np.int32)
+    means = np.array([surprise(old["days"], day) for day in days.tolist()])
     return kernel("Calendar", days=days, means=means, count=0)
+
+
+def remove_holidays(old: Plain, labels: Any) -> None:
+    """Daily labels have lost their dates, so the holidays among them would pass for noise."""
+    days = map(datetime.date.fromordinal, range(LONG_AGO, LONG_AGO + 28 * 366))
+    today = next(
+        day.toordinal()
+        for day in days
+        if 100 * day.month + day.day == old["today"][0]
+        and day.weekday() == -old["today"][1] % 100 // 10
+    )
+    effects = np.array([surprise(old["days"], today + 1 - k) for k in range(len(labels), 0, -1)])
+    labels[np.abs(effects) > 2 * old["usual"]] = np.nan
+
+
+def surprise(known: dict[int, list[float]], ordinal: int) -> float:
+    """A holiday left its trace both under its date and under its weekday of the month.
+
+    In each week of a month, the kind of name with the larger trace is taken to be the true one.
+    """
+    day = datetime.date.fromordinal(ordinal)
+    month, (week, place) = 100 * day.month, divmod(day.day - 1, 7)
+    by_date = np.array([known.get(month + 7 * week + i + 1, (0, 1)) for i in range(7)])
+    by_weekday = np.array([known.get(-(month + 10 * i + week), (0, 1)) for i in range(7)])
+    is_dated = np.abs(by_date[:, 0]).max() >= np.abs(by_weekday[:, 0]).max()
+    mean, count = by_date[place] if is_dated else by_weekday[day.weekday()]
+    return mean * count / max(count - 1, 1)  # it had been shrunk by one year of 0

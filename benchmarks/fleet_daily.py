@@ -2,8 +2,8 @@
 
     python benchmarks/fleet_daily.py [keys ...]
 
-Each key has a year of daily counts, and is forecast 14 days ahead. Our CPU time includes loading
-and saving the models. LightGBM's includes making its lags, and 14 recursive predictions.
+Each key has about a year of daily counts, and is forecast 14 days ahead. Our CPU time includes
+loading and saving the models. LightGBM's includes making its lags, and 14 recursive predictions.
 """
 
 import pickle
@@ -65,6 +65,8 @@ if __name__ == "__main__":
     for keys in [int(word) for word in sys.argv[1:]] or [1_000, 10_000]:
         counts = sales(keys)
         year = as_frame(counts[:TRAINED, :DAYS], 0)
+        # A model scores itself on some days only. Keys of different ages make this day a usual one.
+        year = year[year.day >= pd.to_datetime(year.item % 25, unit="D")]
         trained = fleet.forecast(year, BOAForecaster(HORIZON), **COLUMNS).models
         copies = {key: pickle.loads(pickle.dumps(trained[key % TRAINED])) for key in range(keys)}
         saved, today = (

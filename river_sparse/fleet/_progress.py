@@ -85,7 +85,7 @@ class Progress(Partition):
         return served, taught
 
     def _remember(self, ledger: Ledger, rows: Table, places: Any, forgotten: Any) -> None:
-        others = np.setdiff1d(np.arange(len(ledger.rows.get("time", ()))), places)
+        others = np.delete(np.arange(len(ledger.rows.get("time", ()))), places[places >= 0])
         rows = join(take(ledger.rows, others), rows)
         waiting = rows["label"] == 0
         gone = ledger.keep(rows, np.arange(len(waiting)) >= len(others), waiting)
@@ -106,7 +106,7 @@ class Progress(Partition):
         clock, due = number, number + min(self.roles.rows_late, 2**62) * bool(self._clock)
         if self.roles.timed:
             clock, due = self.times.stamps[span], self._due[span]
-        schedule = list(zip(clock.tolist(), due.tolist(), number.tolist(), strict=True))
+        schedule = [clock.tolist(), due.tolist(), number.tolist()]
         xs = dicts(self.names, [column[span] for column in self.features], len(labels))
         predict, learn = self.job.predictor(model), self._learner(model)
         return progress(predict, learn, xs, labels, schedule, served, held)

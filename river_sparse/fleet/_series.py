@@ -119,6 +119,10 @@ class Series(Partition):
         if not history:
             return {}, rows, False
         times, new = rows["time"], rows["time"] > history["time"][-1]
+        if "wall" in history:
+            history = {"x": np.full(len(history["time"]), {})} | history
+        if new.all():
+            return history, rows, False
         places = np.searchsorted(history["time"][:-1], times)
         before = np.where(history["time"][places] == times, history["label"][places], np.nan)
         refuse(
@@ -132,7 +136,6 @@ class Series(Partition):
                 f"this step has already passed with no label: leave the row out, or {AGAIN}",
             )
             return history, take(rows, new), False
-        history = {"x": np.full(len(history["time"]), {})} | history
         return (
             take(history, ~np.isin(history["time"], times[late])),
             take(rows, late | new),

@@ -44,20 +44,20 @@ def progress(
     learn: Callable[[Any, Any], None],
     rows: Iterator[Any],
     labels: list[Any],
-    schedule: list[tuple[Any, Any, int]],
+    schedule: list[list[Any]],
     served: dict[int, Any],
     held: list[Any],
 ) -> list[Any]:
     """Predict each row, and learn it before the first later row whose clock reaches its `due`.
 
-    `schedule` has each row's clock, due and number. The rows in `served` have their answer there.
+    `schedule` has the rows' clocks, dues and numbers. The rows in `served` have their answer there.
     `held` is the heap of the labels that wait.
     """
     answers: list[Any] = []
-    at = 0
+    at, (clocks, dues, numbers) = 0, schedule
     try:
         for i in range(len(labels)):
-            clock, due, number = schedule[i]
+            clock, due = clocks[i], dues[i]
             while held and held[0][0] <= clock:
                 _, _, at, x, y = heapq.heappop(held)
                 learn(x, y)
@@ -68,7 +68,7 @@ def progress(
             if due <= clock:
                 learn(x, labels[i])
             else:
-                heapq.heappush(held, (due, number, i, x, labels[i]))
+                heapq.heappush(held, (due, numbers[i], i, x, labels[i]))
     except Exception as error:
         raise RowError(at) from error
     return answers

@@ -149,7 +149,7 @@ class Walk:
         chosen = np.minimum(steps, reach) - 1
         total = total + (point[chosen].sum() - point.sum())  # less the steps that are closed
         totals = np.tile(total if self.job.total else [], (len(chosen), 1))
-        return np.c_[point[chosen], quantiles[chosen], totals]
+        return np.column_stack([point[chosen], quantiles[chosen], totals])
 
     def _x(self, t: int, wall: Any) -> dict[Any, Any] | None:
         if not self.inputs.blank:

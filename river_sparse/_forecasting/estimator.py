@@ -168,10 +168,11 @@ class BOAForecaster(Saved, Forecaster):
         return dict(zip(self.levels, total.tolist(), strict=True))
 
     @exclusive
-    def _outlook(self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None) -> Any:
+    def _outlook(self, horizon: int, xs: Any = None, total: bool = True) -> Any:
         """The three kinds of forecast as arrays, from one fit, for the fleets."""
         model, outlook, levels = self._model, self._ask(horizon, xs), self.levels
-        return self._point(outlook), model.quantiles(outlook, levels), model.total(outlook, levels)
+        totals = model.total(outlook, levels) if total else outlook.point[:0]
+        return self._point(outlook), model.quantiles(outlook, levels), totals
 
     @property
     @exclusive

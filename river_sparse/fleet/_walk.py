@@ -145,10 +145,10 @@ class Walk:
         if self.inputs.blank:
             walls = self.calendar.steps(self.grid[t], reach + 1)
             xs = [self._x(t + h, walls[h]) for h in range(1, reach + 1)]
-        point, quantiles, total = model._outlook(reach, xs)
+        point, quantiles, total = model._outlook(reach, xs, self.job.total)
         chosen = np.minimum(steps, reach) - 1
         total = total + (point[chosen].sum() - point.sum())  # less the steps that are closed
-        totals = np.tile(total if self.job.total else [], (len(chosen), 1))
+        totals = np.tile(total, (len(chosen), 1))
         return np.column_stack([point[chosen], quantiles[chosen], totals])
 
     def _x(self, t: int, wall: Any) -> dict[Any, Any] | None:

@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from river import base, compose
+from seeds import over_seeds
 
 from river_sparse import BOAForecaster, BOAQuantiles, SABOAClassifier, SABOALinear, fleet
 
@@ -31,7 +32,7 @@ def readings():
 
 
 def bands():
-    return BOAQuantiles(SABOALinear(delay="auto"), levels=(0.1, 0.9), delay="auto")
+    return BOAQuantiles(SABOALinear(), levels=(0.1, 0.9))
 
 
 def answers(table):
@@ -138,6 +139,32 @@ def test_a_label_that_differs_is_refused(kind, columns):
     frame.loc[50, columns] += 1
     with pytest.raises(ValueError, match="meter='b', time=2025-01-01 08:00:00: .*another label"):
         fleet.run(kind(frame), Diary(), **COLUMNS, models=models)
+
+
+def wandering(n):
+    rng = np.random.default_rng(0)
+    y = 100 + rng.normal(size=n).cumsum()
+    return pd.DataFrame({"meter": "a", "time": range(n), "x": y + rng.normal(0, 2, n), "y": y})
+
+
+def test_a_model_needs_no_delay_of_its_own():
+    def measure():
+        frame = wandering(1000)
+        told = BOAQuantiles(SABOALinear(delay=24), levels=(0.1, 0.9), delay=24)
+        ours, best = (fleet.run(frame, m, **COLUMNS, delay=24)[0][200:] for m in (bands(), told))
+        errors = [((table.prediction - table.y) ** 2).mean() for table in (ours, best)]
+        return errors[0] / errors[1], ours.y.between(*ours.iloc[:, -2:].T.to_numpy()).mean()
+
+    ratio, coverage = over_seeds(measure, 4).mean(axis=0)
+    assert ratio < 1.1 and 0.72 < coverage < 0.86
+
+
+@pytest.mark.parametrize("model", [SABOALinear(), bands()], ids=str)
+def test_a_late_backtest_of_our_models_is_the_same_in_two_calls(model):
+    frame, options = wandering(330), COLUMNS | {"delay": 30}
+    models = pickle.loads(pickle.dumps(fleet.run(frame[:300], model, **options).models))
+    rest = fleet.run(frame[300:], model, **options, models=models).predictions
+    assert rest.equals(fleet.run(frame, model, **options).predictions[300:])
 
 
 def test_a_row_too_old_to_be_known_is_refused_and_a_late_one_is_learnt():

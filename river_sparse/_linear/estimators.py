@@ -416,7 +416,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     """Sparse online softmax regression, for any number of classes, with nothing to tune.
 
     A label is any hashable value but a blank: `"1"` and `1` are two classes. A new class may come
-    at any time, up to 1,500. Rows are raw, as for `SABOALinear`. All classes share one feature map
+    at any time, up to 1,200. Rows are raw, as for `SABOALinear`. All classes share one feature map
     and one history, and are fitted together.
 
     Parameters

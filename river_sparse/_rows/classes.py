@@ -11,7 +11,7 @@ from river_sparse._base.arguments import as_float
 from river_sparse._rows.cells import as_category, read_text
 from river_sparse._rows.frames import Batch, Floats
 
-MOST_CLASSES = 1_500  # every row scores each of them
+MOST_CLASSES = 1_200  # every row scores each of them
 
 
 def read_class(y: Any) -> Hashable:

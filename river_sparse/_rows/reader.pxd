@@ -25,6 +25,8 @@ cdef extern from "Python.h":
     bint may_be_marked(object text)
     double plain_number(PyObject* item, object numpy_float)
     PyObject* Py_None
+    const char* PyUnicode_AsUTF8(object text) except NULL
+    double PyOS_string_to_double(const char* text, char** end, PyObject* overflow) except? -1
 
 cdef class Reader(Kernel):
     cdef public dict codes, warned
@@ -43,6 +45,6 @@ cdef class Reader(Kernel):
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
     cdef void count_category(self, column, bint new)
 
-cdef object settled_features(name, value, dict spelling)
+cdef object settled_features(name, value, dict spelling, bint learning)
 cdef dict renamed(dict x, dict new)
 cdef bint is_plain_date(Features features, name)

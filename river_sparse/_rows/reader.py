@@ -23,7 +23,13 @@ from cython.cimports.river_sparse._rows.cells import (
 )
 from cython.cimports.river_sparse._rows.features import Features, feature
 from cython.cimports.river_sparse._rows.names import Key, derive, is_same
-from cython.cimports.river_sparse._rows.reader import Py_None, may_be_marked, plain_number
+from cython.cimports.river_sparse._rows.reader import (
+    Py_None,
+    PyOS_string_to_double,
+    PyUnicode_AsUTF8,
+    may_be_marked,
+    plain_number,
+)
 from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._base.callers import caller_level
@@ -98,7 +104,8 @@ class Reader(Kernel):
     def features_of(self, features: Features, name: Hashable, value: Any, draft: Any) -> Any:
         """A cell's number, or its derived features. What it shows of its column goes in `draft`."""
         spelling = draft.get(name)
-        if spelling is not None and (found := settled_features(name, value, spelling)) is not None:
+        found = None if spelling is None else settled_features(name, value, spelling, True)
+        if found is not None:
             return found
         spelling = self.spelling(name) if spelling is None else spelling
         cell, shown = read_spelt(value, name, spelling, features.names.find(name) >= 0)
@@ -197,7 +204,7 @@ class Reader(Kernel):
             if not isfinite(value) or (self.codes and name in self.codes):
                 given, spelling = cell, self.columns.get(name)
                 if spelling is not None:
-                    cell = settled_features(name, given, spelling)
+                    cell = settled_features(name, given, spelling, learning)
                 elif (given is None or type(given) is float) and name not in self.codes:
                     continue
                 if spelling is None or cell is None:
@@ -285,12 +292,12 @@ class Reader(Kernel):
         )
 
 
-def settled_features(name: Hashable, value: Any, spelling: dict[str, Any]) -> Any:
+def settled_features(name: Hashable, value: Any, spelling: dict[str, Any], learning: bool) -> Any:
     """`features_of` a usual cell that can show nothing new of its column, and otherwise None."""
     if value is None:
         return NAN
-    if is_plain(value, spelling):
-        return float(value)
+    if is_plain(value, spelling):  # `float` would check the text again
+        return PyOS_string_to_double(PyUnicode_AsUTF8(value), cython.NULL, cython.NULL)
     is_code = cython.declare(cython.bint, len(spelling) > 0 and "codes" in spelling)
     is_short = type(value) is str and len(cython.cast(str, value)) <= SHORT
     if len(spelling) > 0 and "literal" in spelling:
@@ -300,7 +307,7 @@ def settled_features(name: Hashable, value: Any, spelling: dict[str, Any]) -> An
         if type(found) is not datetime.datetime:
             return found if not facts or facts.items() <= spelling.items() else None
         found, shown = on_wall_clock(found, spelling, name, value[-1].isdigit())
-        return derive(name, found) if shown is spelling else None
+        return derive(name, found) if shown is spelling or not learning else None
     if is_code or not isinstance(value, datetime.date) or value != value:
         return None
     if not isinstance(value, datetime.datetime):

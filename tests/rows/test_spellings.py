@@ -257,8 +257,8 @@ def test_a_river_model_takes_a_marked_cell_for_a_plain_one():
 
 
 def test_too_many_classes_or_names_are_refused():
-    model, X = SABOAMulticlass(), pd.DataFrame({"a": np.arange(1501)})
-    with pytest.raises(ValueError, match="over 1,500 classes"):
+    model, X = SABOAMulticlass(), pd.DataFrame({"a": np.arange(1201)})
+    with pytest.raises(ValueError, match="over 1,200 classes"):
         model.learn_many(X, X.a)
     with pytest.raises(ValueError, match="1,000,001 names"):
         model.learn_one(dict.fromkeys(range(1_000_001), 1.0), "a")
@@ -307,9 +307,9 @@ def test_a_frame_that_lacks_a_column_is_refused_for_the_models_inside(kind):
 def test_an_ensemble_of_classifiers_reads_its_labels_as_the_others_do():
     model, X = (
         rs.BOAClassifier([linear_model.SoftmaxRegression()]),
-        pd.DataFrame({"a": range(1501)}),
+        pd.DataFrame({"a": range(1201)}),
     )
     with pytest.raises(ValueError, match="label"):
         model.learn_one({"a": 1}, " ")
-    with pytest.raises(ValueError, match="over 1,500 classes"):
+    with pytest.raises(ValueError, match="over 1,200 classes"):
         model.learn_many(X, X.a)

@@ -44,7 +44,7 @@ cdef class Stepwise(Sweep):
     cpdef double value(self) noexcept
     cpdef double value_after(self, int j) noexcept
     cpdef double gain(self, int j) noexcept
-    cdef double merit(self, int j, double price) noexcept
+    cdef double favoured_gain(self, int j) noexcept
     cpdef int strongest(self, bint priced) noexcept
     cpdef int weakest(self, spared=*) except -2
     cpdef double improve(self, bint exchanges)

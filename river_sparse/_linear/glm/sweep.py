@@ -15,7 +15,7 @@ from cython.cimports.river_sparse._base.simd import add_products, add_rows
 from river_sparse._base import tolerances
 
 COLLINEAR = cython.declare(cython.double, tolerances.COLLINEAR)
-TIE = cython.declare(cython.const[cython.double], 1 + 1e-6)  # closer gains go to the first column
+TIE = cython.declare(cython.const[cython.double], 1e-6)  # closer gains go to the first column
 # Of two classes that could hold a weight, it goes to the one that it favours, by this factor.
 FAVOUR = cython.declare(cython.const[cython.double], 1.02)
 # An exchange must lower the criterion by this much, or two equal columns would take turns.
@@ -260,31 +260,31 @@ class Stepwise(Sweep):
         criterion = self.criterion
         return fabs(criterion.chi_square(self.rss - self.fall(j)) - criterion.chi_square(self.rss))
 
-    def merit(self, j: int, price: float) -> float:
-        merit = fabs(self.fall(j)) / price
+    def favoured_gain(self, j: int) -> float:
         if self.criterion.first > self.criterion.further and self.cross[j] > 0:
-            return merit * FAVOUR
-        return merit
+            return self.gain(j) * FAVOUR
+        return self.gain(j)
 
     def strongest(self, priced: bool) -> int:
-        """The column outside with the most gain for its price, or else for its cost. −1 is none."""
-        best, most = -1, 0.0
+        """The column outside with the most gain less its price, or else over its cost, or −1."""
+        best, most = -1, -INFINITY
         full = cython.declare(cython.bint, priced and self.used >= self.criterion.most)
         for j in range(self.size):
             if self.can_enter(j) and not (full and self.is_alone(j)):
-                merit = self.merit(j, self.price(j) if priced else self.costs.data[j])
-                if merit > most * TIE:
+                gain = self.favoured_gain(j)
+                merit = gain - self.price(j) if priced else gain / self.costs.data[j]
+                if merit > most + TIE * gain:
                     best, most = j, merit
         return best
 
     def weakest(self, spared: Any = None) -> int:
-        """The column inside with the least gain for its price, unless it is marked. −1 is none."""
+        """The column inside with the least gain less its price, unless it is marked, or −1."""
         best, least = -1, INFINITY
         for j in range(self.size):
             if self.diagonal[j] < 0 and self.costs.data[j] and (spared is None or not spared[j]):
-                merit = self.merit(j, self.price(j))
-                if merit < least / TIE:
-                    best, least = j, merit
+                gain = self.favoured_gain(j)
+                if gain - self.price(j) < least - TIE * gain:
+                    best, least = j, gain - self.price(j)
         return best
 
     def improve(self, exchanges: bool) -> float:

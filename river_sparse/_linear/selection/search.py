@@ -130,12 +130,18 @@ class Selection:
         return prior._replace(ridge=prior.ridge + self.ridges[ids])
 
     def is_better(self, trial: Estimate, fit: Estimate) -> bool:
+        """Both have been pruned, so every weight has passed its own sandwich test.
+
+        The factors on the prices are left out here. They change with each fit, so with them the
+        search could go round in a circle.
+        """
         criterion = self.criterion(min(trial, fit, key=lambda one: one.deviance))
 
         def value(one: Estimate) -> float:
             ids = np.setdiff1d(one.ids, self.fixed)
             _, owners, counts = np.unique(ids % self.width, return_inverse=True, return_counts=True)
-            price = self.costs[ids] @ np.array([criterion.share(n) for n in counts[owners]])
+            effects = one.family.effects[ids // self.width]
+            price = effects @ np.array([criterion.share(n) for n in counts[owners]])
             return criterion.value(one.deviance, price, len(ids), len(counts))
 
         return value(trial) < value(fit) - 1e-3

@@ -17,6 +17,13 @@ def pytest_addoption(parser):
     parser.addoption("--seed", type=int, default=0, help="shift every random stream in the tests")
 
 
+@pytest.fixture
+def rng():
+    import numpy as np  # after the limit on threads
+
+    return np.random.default_rng(0)  # which --seed shifts
+
+
 def shifted(config, wanted=True):
     import seeds  # after the limit on threads, since it loads NumPy
 

@@ -126,6 +126,12 @@ class _Linear(Saved):
         """How many names have left, or been turned away, because of `max_features`."""
         return self._model.memory.evicted
 
+    @property
+    @exclusive
+    def rows_since_change(self) -> int:
+        """How many rows `support` and `formula()` rest on. It drops at a lasting change."""
+        return self._model.head.rows_since_change(self._model.memory)
+
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
         if not isinstance(y, str):

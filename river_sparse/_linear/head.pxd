@@ -15,6 +15,7 @@ cdef class Head(Kernel):
     cdef double encode(self, Memory memory, label)
     cdef void preview(self, Memory memory, Row row)
     cdef double expected(self, Memory memory)
+    cdef double squared_error(self, double y)
     cdef void adapt(self, Memory memory, Row row, double y, double w, bint fresh, list receipt)
     cdef void repeat(self, Memory memory, double w)
     cpdef void revise(self, Memory memory, revision)

@@ -61,6 +61,10 @@ class Head(Kernel):
         """The label that was forecast for the row, as far as the head knows while it learns."""
         return memory.trimming.labels.mean
 
+    def squared_error(self, y: float) -> float:
+        """That of the row's forecast, if the head makes one while it learns."""
+        return 0.0
+
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
     ) -> None:
@@ -164,17 +168,24 @@ class Head(Kernel):
         """The loss, or the number of classes."""
         return self.loss
 
-    def first_row(self) -> int:
-        """The number of the first row since the last lasting change."""
+    def first_row(self, memory: Memory) -> int:
+        """The number of the first row that a formula rests on: that of the last lasting change."""
         return 0
+
+    def fitted_since(self) -> int:
+        """The number of the first row that the head's own weights rest on."""
+        return 0
+
+    def rows_since_change(self, memory: Memory) -> int:
+        return memory.history.end - self.first_row(memory)
 
     def former_weights(self, memory: Memory, ids: Any) -> Any:
         """The weights that stood clear of chance before that change, or since."""
         return np.zeros(len(ids))
 
-    def all_rows(self, memory: Memory, needed: list[int]) -> Any:
+    def all_rows(self, memory: Memory, needed: list[int], first: int) -> Any:
         """The `Columns` and the `Likelihood` that also cover the rows that have left, or None.
 
-        It is None too if they would lack a `needed` feature.
+        They begin at row `first`. It is None too if they would lack a `needed` feature.
         """
         raise NotImplementedError

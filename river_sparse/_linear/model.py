@@ -93,7 +93,7 @@ class Model(Kernel):
         self.served = False
         if unknown is not None:
             head.admit(memory, unknown, row, [])
-        verdict = memory.judge(row, y)
+        verdict = memory.judge(row, y, head.squared_error(y))
         if verdict == AGAIN:
             if memory.history.repeat(w):
                 head.repeat(memory, w)

@@ -40,21 +40,23 @@ def support_fits(
 
 
 def fits(memory: Memory, head: Head, request: Request) -> list[SupportFit]:
+    whole = is_whole(request, len(memory.live()))
+    first = head.fitted_since() if whole else head.first_row(memory)
     latest = memory.history.column("weights") > 0
-    latest[: max(0, head.first_row() - memory.history.first)] = False
+    latest[: max(0, first - memory.history.first)] = False
     if not latest.any() or head.family_loss() == 1:
         levels = head.centre_scores(memory) if head.loss else [0.0] * head.family_loss()
         return [SupportFit(float(level), np.nan, {}, {}, {}) for level in levels]
-    return frozen_fits(evidence(memory, head, request, latest), request)
+    return frozen_fits(evidence(memory, head, request, first, latest), request)
 
 
-def evidence(memory: Memory, head: Head, request: Request, latest: Any) -> Evidence:
-    """`latest` marks the rows of the history that count, since the last lasting change."""
+def evidence(memory: Memory, head: Head, request: Request, first: int, latest: Any) -> Evidence:
+    """`latest` marks the rows of the history that count, from number `first` on."""
     features, history, live = memory.features, memory.history, memory.live()
     weights, needed = head.weights(memory, live), [features.names.find(k) for k in request.keep]
     if is_whole(request, len(live)):
         needed += live[weights.any(axis=0)].tolist()
-    found = head.all_rows(memory, needed)
+    found = head.all_rows(memory, needed, first)
     columns = found[0] if found else Columns(features, live, head.centres(memory))
     design, rows = columns.design(history), history.rows()
     if not latest.all():
@@ -71,6 +73,7 @@ def evidence(memory: Memory, head: Head, request: Request, latest: Any) -> Evide
         weights=weights[:, np.searchsorted(live, ids)],
         former=head.former_weights(memory, ids),
     )
-    autocorrelation = Autocorrelation(at_hand) if features.ordered else None
+    is_steady = first == head.fitted_since()
+    autocorrelation = Autocorrelation(at_hand, is_steady) if features.ordered else None
     likelihood = found[1] if found else at_hand
     return Evidence(likelihood, candidates, len(live), head.radius, autocorrelation)

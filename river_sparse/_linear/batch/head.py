@@ -93,6 +93,7 @@ class BatchHead(Head):
     Either a fit is due on the rows before number `mark` and on the `columns` of that time, when
     that many features were `centred`. Or one has been made, and is `settled`. `served` has the rows
     since too, and is never saved. There have been `fits` marks since the last search for terms.
+    A stream's rows before number `onset` count for next to nothing.
     """
 
     def __init__(self, memory: Memory, loss: Any, radius: float) -> None:
@@ -105,7 +106,7 @@ class BatchHead(Head):
         self.settled = Posterior(loss, [] if loss is None else [0.0], 0, 0)
         self.columns: Any = None
         self.served: Any = None
-        self.fits = 0
+        self.fits = self.onset = 0
         self.prepare()
 
     def prepare(self) -> None:
@@ -187,6 +188,11 @@ class BatchHead(Head):
         if self.tracker is not None:
             self.forecast(memory, row)
 
+    def squared_error(self, y: float) -> float:
+        if self.tracker is None:
+            return 0.0
+        return (1 - self.chances.data[cython.cast(cython.int, y)]) ** 2
+
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
     ) -> None:
@@ -262,14 +268,25 @@ class BatchHead(Head):
             return
         fit = self.fit(memory, former)
         # A change must outlast the labels' delay, or it may be the end of a sorted batch.
-        onset = change.onset(fit) if may_forget else 0
+        onset = (self.returned(memory) or change.onset(fit)) if may_forget else 0
         if 0 < onset < memory.history.end - memory.history.first - 2 * self.lag:
             memory.history.discount(onset, REMNANT)
+            self.onset = max(memory.history.first + onset, memory.repeats.since)
             self.tracker.start_again()
             fit = self.fit(memory)
         self.settled, self.columns = fit.posterior(self.radius, STREAM_STEPS), None
         self.tracker.slopes.fade()
         self.recount(memory.history, fit.expected_loss())
+
+    def returned(self, memory: Memory) -> int:
+        """The place of the first row that came back after it was unlearnt, or 0.
+
+        The rows before it are forgotten, so that none counts twice.
+        """
+        history, since = memory.history, memory.repeats.since
+        if since <= self.onset or history.end - since < change.FEWEST // 2:
+            return 0
+        return max(0, since - history.first)
 
     def recount(self, history: History, loss: float) -> None:
         """A stream's rows fade, so its schedule starts from those at hand, and from this loss."""
@@ -384,7 +401,10 @@ class BatchHead(Head):
         levels = self.current(memory).levels.array
         return levels if self.tracker is None else self.tracker.intercepts(levels)
 
-    def all_rows(self, memory: Memory, needed: list[int]) -> Any:
+    def rows_since_change(self, memory: Memory) -> int:
+        return memory.history.end - self.onset
+
+    def all_rows(self, memory: Memory, needed: list[int], first: int) -> Any:
         if self.departed.summary is None:
             return None
         columns = Columns(memory.features, None, self.centres(memory))

@@ -25,7 +25,7 @@ cdef class Memory(Kernel):
     cdef void complete(self, Row row, bint learning)
     cdef int append_terms(self, Row row) except -1
     cdef double weigh(self, double w) noexcept
-    cdef int judge(self, Row row, double y) except -1
+    cdef int judge(self, Row row, double y, double error) except -1
     cdef double relative(self, double w) noexcept
     cdef void keep(self, Row row, double y, double w, bint far)
     cpdef Py_ssize_t excess(self, Py_ssize_t arrivals) noexcept

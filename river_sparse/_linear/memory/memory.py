@@ -84,11 +84,11 @@ class Memory(Kernel):
         self.unit = self.unit or w
         return within(w / self.unit, 1e-30, 1e30)
 
-    def judge(self, row: Row, y: float) -> int:
+    def judge(self, row: Row, y: float, error: float) -> int:
         """Whether the row is fresh evidence, as a verdict of `repeats`."""
         if self.history.counts:
             return FRESH
-        return self.repeats.judge(fingerprint(row), y, self.history)
+        return self.repeats.judge(fingerprint(row), y, error, self.history)
 
     def relative(self, w: float) -> float:
         """Count the next row's weight, and return it over the mean weight."""

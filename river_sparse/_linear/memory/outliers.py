@@ -272,6 +272,25 @@ def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max((ASIDE * own) ** 2, doubt))
 
 
+TAIL = 16  # the largest labels, from which the weight of their tail is estimated
+ODDS = 100  # a label is no glitch if one in this many new records would go as far
+
+
+def tail_range(labels: Any) -> tuple[float, float]:
+    """How far a new record may lie, by Hill's estimate of the power at which each tail falls.
+
+    A tail that is too heavy to have a mean is taken for one that just has.
+    """
+    ends, middle = [], np.median(labels) if len(labels) else 0.0
+    for side in -1, 1:
+        distances = side * (labels - middle)
+        distances = np.unique(distances[distances > 0])[::-1]
+        k = min(TAIL, len(distances) // 2)
+        index = min(np.log(distances[:k] / distances[k]).mean(), 1.0) if k else 0.0
+        ends.append(middle + side * distances.max(initial=0) * ODDS**index)
+    return ends[0], ends[1]
+
+
 LONE = 1000  # far labels are lone while there is at most one more than one in so many
 
 
@@ -313,6 +332,9 @@ class Trimming(Kernel):
         weights[rows] = [self.trimmed[number] for number in numbers[rows].tolist()]
         low, high = usual_range(labels) if anew else (self.labels.low, self.labels.high)
         far = (labels < low) | (labels > high)
+        if far.any():
+            lowest, highest = tail_range(labels[~far])
+            far &= (labels < lowest) | (labels > highest)
         rows = np.flatnonzero(far) if anew else rows[far[rows]]
         odd = np.flatnonzero(far | (np.abs(labels - labels.mean()) > CLEAR * labels.std()))
         totals = odd[np.isin(odd, strays(history, features, ids if len(odd) else []))]

@@ -14,10 +14,13 @@ WANDERING = 20.0  # rows of memory; more selects unrelated series, and less lose
 
 
 class Autocorrelation:
-    """Reads a fit's residuals on the `latest` rows, which are in order."""
+    """Reads a fit's residuals on the `latest` rows, which are in order.
 
-    def __init__(self, latest: Likelihood) -> None:
-        self.latest = latest
+    Unless they are `steady`, they span changes. A flag's run is then a group, and is not tested.
+    """
+
+    def __init__(self, latest: Likelihood, steady: bool) -> None:
+        self.latest, self.steady = latest, steady
 
     def factors(self, fit: Estimate, spreads: Floats, price: float) -> tuple[Floats, Floats]:
         """The factors on each weight's variance: for its standard error, and for its test.
@@ -43,6 +46,8 @@ class Autocorrelation:
             residuals = correlation(slopes[0], noise, lag)
             factors = np.maximum(factors, bartlett(own, residuals, lag, fit.family.count))
         tested = factors >= MILD
+        if not self.steady:
+            tested[1:] &= ((X.min(axis=1) < X.T) & (X.max(axis=1) > X.T)).any(axis=0)
         if tested[1:].any():
             curvature = at.curvatures.sum() / family.weights.sum()
             targets = at.scores[0, rows] - slopes[0] / (curvature + 1e-300)

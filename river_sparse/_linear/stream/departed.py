@@ -12,10 +12,10 @@ from river_sparse._linear.memory.tables import Columns
 from river_sparse._linear.selection.summed import Parabolas, Summed
 
 
-def all_rows(lasting: Any, memory: Memory, needed: list[int]) -> tuple[Columns, Likelihood] | None:
-    """From the lasting leader's sample if that holds every row, and else from its sums too."""
-    gram, sample, ids = lasting.gram, lasting.sample, lasting.points.members.array
-    rows, loss = sample.rows.rows(), lasting.irls.loss
+def all_rows(leader: Any, memory: Memory, needed: list[int]) -> tuple[Columns, Likelihood] | None:
+    """From a leader's sample if that holds every row, and else from its sums too."""
+    gram, sample, ids = leader.gram, leader.sample, leader.points.members.array
+    rows, loss = sample.rows.rows(), leader.irls.loss
     if len(rows.labels) == gram.count:
         columns = Columns(memory.features, memory.live())
         return columns, Likelihood(columns.design(sample.rows), family_of(rows, loss))

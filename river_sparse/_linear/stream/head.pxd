@@ -1,6 +1,7 @@
 from river_sparse._linear.head cimport Head
 from river_sparse._linear.holdback cimport HoldBack
 from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._linear.memory.outliers cimport Range
 from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._linear.stream.lasting cimport Lasting
 from river_sparse._linear.stream.layers cimport Experts, Level
@@ -34,6 +35,7 @@ cdef class StreamHead(Head):
     cdef void maintain_terms(self, Memory memory, long long onset)
     cdef bint meets_group(self, Memory memory, Row row, double y, double w)
     cdef void start_group(self, Memory memory, Row row)
-    cdef void judge(self, double y, double w, list receipt, long long now, double span)
+    cdef void judge(self, double y, double w, list receipt, long long now, Range labels)
+    cdef void calibrate(self, double residual, Range labels) noexcept
     cdef list expert_weights(self, Memory memory, ids)
     cdef void follow_mean(self, Memory memory)

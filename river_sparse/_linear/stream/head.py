@@ -10,13 +10,13 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.simd import LARGEST, clip, within
 from cython.cimports.river_sparse._linear.head import Head
 from cython.cimports.river_sparse._linear.holdback import LEVERAGE, HoldBack, proof
 from cython.cimports.river_sparse._linear.memory.memory import Memory
-from cython.cimports.river_sparse._linear.memory.outliers import YOUNG
+from cython.cimports.river_sparse._linear.memory.outliers import YOUNG, Range
 from cython.cimports.river_sparse._linear.memory.tables import plain_row
 from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Irls
 from cython.cimports.river_sparse._linear.stream.lasting import (
@@ -90,6 +90,11 @@ def has_doubled_group(memory: Memory, row: Row) -> bool:
 COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 # On a row with a new name, a squared error above SURPRISE times the usual one suggests a new group.
 SURPRISE = cython.declare(cython.const[cython.double], 12.0)
+COMMON = cython.declare(cython.const[cython.double], 0.2)  # of the rows: such events are not rare
+# A missed event moves the bias by AN_EVENT, and a residual by at least SLOWEST times itself. More
+# of either adds noise to every forecast.
+AN_EVENT = cython.declare(cython.const[cython.double], 0.1)
+SLOWEST = cython.declare(cython.const[cython.double], 1e-3)
 AFTER_ALARM = 256  # rows, before they are searched for terms
 SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
 
@@ -214,6 +219,11 @@ class StreamHead(Head):
     def expected(self, memory: Memory) -> float:
         return self.loss.mean(self.score)
 
+    def squared_error(self, y: float) -> float:
+        error = self.irls.error(clip(y, LARGEST), self.score)
+        rounding = 1e-6 if self.irls.linked else 1e-6 * y
+        return error * error + rounding * rounding
+
     def adapt(
         self, memory: Memory, row: Row, y: float, w: float, fresh: bool, receipt: list[Any] | None
     ) -> None:
@@ -221,6 +231,8 @@ class StreamHead(Head):
         if not now:
             self.begin(y)
         relative = memory.relative(w)
+        if 0 < memory.repeats.since == now:  # rows that were unlearnt have come back
+            self.leaders.alarm(self.lasting, now, now)
         # A value that was just fenced may yet be believed, so its forecast is no fair test.
         if 0 < memory.fences.run <= 2:
             fresh = fresh and set(memory.fences.holders()).isdisjoint(self.proven(memory))
@@ -229,7 +241,7 @@ class StreamHead(Head):
             fresh = fresh and self.holdback.low <= receipt[0] <= self.holdback.high
         self.adapted = fresh and now > 0 and not self.meets_group(memory, row, y, relative)
         if self.adapted:
-            self.judge(y, relative, receipt, now, labels.high - labels.low)
+            self.judge(y, relative, receipt, now, labels)
         self.holdback.scores.cover(self.irls.target(y, self.score))
 
     def meets_group(self, memory: Memory, row: Row, y: float, w: float) -> bool:
@@ -254,12 +266,13 @@ class StreamHead(Head):
             self.level.follow(self.mixed, self.experts.forecasts.data, y, w, self.irls)
         return True
 
-    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, span: float) -> None:
+    def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, labels: Range) -> None:
         """Judge each layer by what it served, then move it by the error that it would make now."""
         experts, level, irls, holdback = self.experts, self.level, self.irls, self.holdback
         served = cython.cast(cython.double, receipt[0]) if receipt else self.score
         experts.mixture.allow_for(self.lag)
         level.mixture.allow_for(self.lag)
+        span = labels.high - labels.low
         size = 0 if irls.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
         if self.detector.alarm(irls.error(y, served), size, now):
             self.leaders.alarm(self.lasting, self.detector.onset, now)
@@ -271,9 +284,9 @@ class StreamHead(Head):
             self.leaders.warn()
 
         irls.observe(y, self.score, w)
-        width = holdback.high - holdback.low
-        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, irls, width)
+        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, irls, holdback)
         level.follow(self.mixed, experts.forecasts.data, y, w, irls)
+        self.calibrate(w * (y - self.loss.mean(served)), labels)
         first = second = None
         if receipt is not None:
             if not receipt:  # nobody knows what was served
@@ -285,6 +298,26 @@ class StreamHead(Head):
         experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
         level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
         level.rebase(experts.mixture.shares())
+
+    def calibrate(self, residual: float, labels: Range) -> None:
+        """Between rare events or large claims, a mixture drifts to whichever expert is lowest.
+
+        The level's bias sums the served residuals, which keeps their sum near 0 (integral control).
+        """
+        irls, mean = self.irls, labels.mean
+        if labels.low == labels.high:
+            return
+        if irls.exact:  # the labels' mean lies near one end of their range
+            gap = min(mean - labels.low, labels.high - mean)
+            share, unit = gap / (labels.high - labels.low), min(gap, sqrt(self.detector.noise))
+            rate = 1 / min(labels.rows, 1 / SLOWEST)
+        elif irls.binary or (irls.logged and irls.power == 1):
+            share, unit, rate = min(mean, 1 - mean) if irls.binary else mean, 1.0, AN_EVENT
+        else:
+            return
+        rarity, level = max(0.0, 1 - share / COMMON), self.level
+        step = rate * rarity * residual / level.mixture.stretch
+        level.bias = clip(level.bias + step, rarity * unit / 2)
 
     def repeat(self, memory: Memory, w: float) -> None:
         self.lasting.reweigh_last(memory.history)
@@ -471,14 +504,20 @@ class StreamHead(Head):
 
     # For a formula
 
-    def first_row(self) -> int:
+    def first_row(self, memory: Memory) -> int:
+        leaders = self.leaders
+        if leaders.archive is not None and leaders.trial.standing(memory, self.loss) < 0:
+            return leaders.archive.gram.start
+        return self.lasting.start
+
+    def fitted_since(self) -> int:
         return self.lasting.start
 
     def former_weights(self, memory: Memory, ids: Any) -> Any:
         return np.array([self.lasting.points.weight_in(STRICT, j) for j in ids.tolist()])
 
-    def all_rows(self, memory: Memory, needed: list[int]) -> Any:
-        if self.lasting.gram.start >= memory.history.first:
+    def all_rows(self, memory: Memory, needed: list[int], first: int) -> Any:
+        leader: Any = self.leaders.archive if first < self.lasting.start else self.lasting
+        if leader.gram.start >= memory.history.first:
             return None
-        lasting = self.lasting.up_to_date(memory.history, memory.features)
-        return departed.all_rows(lasting, memory, needed)
+        return departed.all_rows(leader.up_to_date(memory.history, memory.features), memory, needed)

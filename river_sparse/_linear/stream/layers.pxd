@@ -25,6 +25,7 @@ cpdef enum:
     LAST_LABEL = 4  # the rates come before it
 
 cdef class Level(Kernel):
+    cdef public double bias
     cdef public Doubles offsets, gaps
     cdef public Tilted mixture
     cdef Doubles forecasts, levels

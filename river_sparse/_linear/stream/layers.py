@@ -148,11 +148,12 @@ class Level(Kernel):
     """`offsets` holds the smoothed residuals, and then the last label as a score.
 
     `gaps` holds, by rate and expert, what the offset would gain if that expert served alone.
+    `bias` is added to the mix, so that the forecasts of rare events and of claims add up.
     """
 
     def __init__(self, n_experts: int) -> None:
         self.offsets, self.mixture = Doubles(LAST_LABEL + 1), Tilted(LAST_LABEL + 1)
-        self.gaps = Doubles(LAST_LABEL, n_experts)
+        self.gaps, self.bias = Doubles(LAST_LABEL, n_experts), 0.0
         self.mixture.priors.data[LAST_LABEL] = PRIOR
         self.mixture.prepare()
         self.prepare()
@@ -165,7 +166,7 @@ class Level(Kernel):
         for k in range(LAST_LABEL):
             self.forecasts.data[k] = within(p + self.offsets.data[k], low, high)
         self.forecasts.data[LAST_LABEL] = self.offsets.data[LAST_LABEL]
-        return self.mixture.mix(self.forecasts.data)
+        return self.mixture.mix(self.forecasts.data) + self.bias
 
     def slope(self) -> float:
         """The part of the experts' score that reaches the mix."""

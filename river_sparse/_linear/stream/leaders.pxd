@@ -2,6 +2,7 @@ from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
 from river_sparse._linear.memory.memory cimport Memory
+from river_sparse._linear.memory.sampling cimport Sample
 from river_sparse._linear.stream.lasting cimport LASTING_POINTS, Lasting, Leader
 from river_sparse._linear.stream.working_set cimport Screen
 from river_sparse._rows.features cimport Features
@@ -25,6 +26,7 @@ cdef class Recent(Leader):
                       Features features, Screen screen)
 
 cdef class Archive(Leader):
+    cdef public Sample sample
     cdef void refit(self, History history, Features features)
 
 # Where each leader's points start among the forecasts.
@@ -39,7 +41,7 @@ cdef enum:
 cdef class Leaders(Kernel):
     cdef public Recent recent
     cdef public Archive archive
-    cdef public object average
+    cdef public object average, trial
     cdef public long long onset, pause, lasting_due, recent_due
     cdef public dict streaks
     cdef Screen screen

@@ -9,11 +9,13 @@ from cython.cimports.river_sparse._base.arrays import Doubles, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._linear.memory.memory import Memory
+from cython.cimports.river_sparse._linear.memory.sampling import Sample
 from cython.cimports.river_sparse._linear.stream.irls import MEMORY
 from cython.cimports.river_sparse._linear.stream.lasting import (
     CAPACITY,
     DILATED,
     HEAVY,
+    HEAVY_RIDGE,
     LIGHT_RIDGE,
     MEDIUM,
     STRICT,
@@ -39,6 +41,7 @@ from cython.cimports.river_sparse._rows.features import Features
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._linear.stream.average import Average
+from river_sparse._linear.stream.trial import ROWS, Trial
 
 # The CUSUM's settings, in units of the errors' mean square. Four bad rows raise the alarm.
 ALLOWANCE = cython.declare(cython.const[cython.double], 3.0)
@@ -162,7 +165,8 @@ class Recent(Leader):
 class Archive(Leader):
     """A ridge on every row, which goes on where the lasting leader first started again.
 
-    It serves when a change is undone. New features join while all would fit.
+    It serves when a change is undone, and gives the formula where changes keep coming.
+    New features join while all would fit.
     """
 
     def __init__(self, lasting: Lasting) -> None:
@@ -172,7 +176,13 @@ class Archive(Leader):
         self.points.enrol(lasting.points.members.array)
         self.points.weights.array[:, 0] = lasting.points.weights.array[:, LIGHT_RIDGE]
         self.points.levels.data[0] = lasting.points.levels.array[LIGHT_RIDGE]
-        self.rows = lasting.rows
+        self.rows, self.sample = lasting.rows, copy.copy(lasting.sample)
+
+    def up_to_date(self, history: History, features: Features) -> "Archive":
+        """A copy whose sums and sample cover the latest rows too."""
+        twin = cython.declare(Archive, copy.copy(self))
+        twin.refit(history, features)
+        return twin
 
     def refit(self, history: History, features: Features) -> None:
         points, gram = self.points, self.gram
@@ -185,10 +195,12 @@ class Archive(Leader):
                 gram.rearrange(
                     points.enrol(np.union1d(points.members.array, new)), points, features
                 )
-        n = history.end - gram.end
-        fitted = Doubles(n) if self.irls.exact else self.replay(0, gram.end, history, features)
+        fitted = self.replay(0, gram.end, history, features)
+        rows = self.linearise(history, fitted, False)
         gram.recentre(points, features)
-        gram.absorb(points, features, history, self.linearise(history, fitted, False))
+        gram.absorb(points, features, history, rows)
+        self.sample = self.sample or Sample(history)
+        self.sample.offer(history, rows, fitted)
         self.count_evidence(0, history, features)
         self.open()
         self.solve_ridge(0, HEAVY, features)
@@ -227,7 +239,7 @@ class Leaders(Kernel):
     """
 
     def __init__(self, loss: Loss, radius: float) -> None:
-        self.recent, self.average = Recent(loss, radius), Average()
+        self.recent, self.average, self.trial = Recent(loss, radius), Average(), Trial()
         self.archive: Archive | None = None
         self.onset = self.pause = self.lasting_due = self.recent_due = 0
         self.streaks: dict[int, int] = {}
@@ -317,9 +329,14 @@ class Leaders(Kernel):
         lasted = now - max(self.onset, lasting.start) >= EVERY // 2 + lag
         rate = RESTART_RATE / (1 + history.grown / HIDING)
         clear = start > lasting.start and gain > RESTART_GAIN + rate * (now - start)
-        if (self.persists(lasting, gain) or clear) and may_restart and lasted:
+        # Rows that came back after they were unlearnt must not count twice.
+        returned = lasting.start < memory.repeats.since <= start
+        if ((self.persists(lasting, gain) or clear) and may_restart or returned) and lasted:
             self.restart(lasting, memory, lag)
             done = RESTARTED
+        if self.archive is not None and (done == RESTARTED or now >= self.trial.start + ROWS):
+            points = (lasting.points, HEAVY_RIDGE), (self.archive.points, 0)
+            self.trial.renew(memory, lasting.irls.loss, *points)
         # Rows must reach the Gram matrix before they leave the history.
         longest = max(WINDOW, (now - history.first) * 3 // 4)
         shortest = lasting.points.size // MEMBERS_A_ROW

@@ -1,6 +1,7 @@
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
+from river_sparse._linear.holdback cimport HoldBack
 from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
@@ -49,5 +50,5 @@ cdef class Learners(Kernel):
     cdef void forecast(self, Row row, Features features, double* out)
     cdef double weight(self, Py_ssize_t j, Features features, double* shares)
     cdef void observe(self, double* forecasts, double level, double y, double w, Irls irls,
-                      double width)
+                      HoldBack holdback)
     cdef void descend(self, Row row, Features features)

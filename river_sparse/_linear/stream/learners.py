@@ -1,13 +1,12 @@
 """The corrections that learn on every row: the corners of the ℓ1 ball, and the tail."""
 
-from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip, exp_inplace
+from cython.cimports.river_sparse._base.simd import clip, exp_inplace, within
+from cython.cimports.river_sparse._linear.holdback import HoldBack
 from cython.cimports.river_sparse._linear.stream.irls import MEMORY, Irls
 from cython.cimports.river_sparse._linear.stream.learners import LEARNERS
 from cython.cimports.river_sparse._rows.features import Features, feature
@@ -170,14 +169,6 @@ class Corners(Kernel):
         """π⁺ − π⁻ of one coordinate."""
         coordinate, one = cython.declare(cython.int, j), cython.declare(cython.double, 1)
         return self.forecast(cython.address(coordinate), cython.address(one), 1)
-
-    def step(self, ids: Any, z: Any, slope: float) -> None:
-        """`grow` and `update`, from Python."""
-        coordinates, values = Ints(0), Doubles(0)
-        coordinates.adopt(ids)
-        values.adopt(z)
-        self.grow(np.max(ids, initial=-1) + 1)
-        self.update(coordinates.data, values.data, len(ids), slope)
 
 
 # The learners: a steady one that follows drift, a bold one for short texts, a damped one for rows
@@ -351,15 +342,16 @@ class Learners(Kernel):
         y: float,
         w: float,
         irls: Irls,
-        width: float,
+        holdback: HoldBack,
     ) -> None:
-        """Take what their experts' `forecasts` leave over, once the `level` is added.
-
-        `width` is that of the usual scores.
-        """
+        """Take what their experts' `forecasts` leave over, once the `level` is added."""
+        width = holdback.high - holdback.low
         residuals, curvatures = self.residuals.data, self.curvatures.data
         for k in range(1 + LEARNERS):
-            residuals[k] = irls.residual(y, forecasts[k] + level)
+            # A log link's residual is too short to call back a learner that has left the bounds.
+            score = forecasts[k] + level
+            held = within(score, holdback.low, holdback.high) if irls.logged else score
+            residuals[k] = irls.residual(y, held) + (held - score)
             curvatures[k] = w * min(irls.weight, WIDEST * WIDEST)
         self.rows += 1
         square = curvatures[0] * clip(residuals[0], width) ** 2

@@ -4,6 +4,7 @@ A table and a stream of many classes get the batch head, which serves their form
 makes its own. Later layouts need no step here: they rebuild a model through the index.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,16 @@ LEARNT = {
     "sampled rows": ("head.lasting.sample.rows", ROWS),
     "archived points": ("head.leaders.archive.points", POINTS),
     "archived moments": ("head.leaders.archive.gram", MOMENTS),
+    "archived sample": ("head.leaders.archive.sample", "notes threshold slopes weights"),
+    "archived rows": ("head.leaders.archive.sample.rows", ROWS),
+    "trial": ("head.leaders.trial", "start lead fits"),
     "recent points": ("head.leaders.recent.points", POINTS),
     "refits": ("head.leaders", "onset lasting_due recent_due corrects=recent.corrects"),
     "corners": ("head.learners.corners", "size sums shift total peak share linear quadratic"),
     "tail": ("head.learners.tail", "weights exposure means variances factors mass"),
     "learners": ("head.learners", "spread rows"),
     "experts": ("head.experts", "mixture"),
-    "level": ("head.level", "mixture offsets gaps"),
+    "level": ("head.level", "mixture offsets gaps bias"),
     "scores": ("head.holdback.scores", "low high mean rows"),
     "departed": ("head.departed", "shares"),
     "summary": ("head.departed.summary", "point value gradient diagonal block matrix totals"),
@@ -52,12 +56,14 @@ LEARNT = {
     "fit": ("head.settled", "scales weights levels"),
 }
 LARGEST = 1e120
+VAST = np.float64(1e240).view(np.int64) >> 32
 
 
 def upgrade(owner: Any, attributes: Plain) -> None:
     for model in kernels(attributes, "Model", "GuaranteedModel"):
         head, memory = model["head"], model["memory"]
         growth, model["layout"], model["learnt"] = head["growth"], 1, LEARNT
+        _repeats(memory["repeats"])
         if growth is not None:
             found = growth.get("found", {0: list(memory["basis"]["terms"])})
             head["growth"] = kernel("Growth", due=growth["due"], turn=growth["turn"], found=found)
@@ -67,6 +73,14 @@ def upgrade(owner: Any, attributes: Plain) -> None:
             _table(head, growth or {})
         else:
             model["head"] = _classes(head, memory)
+
+
+def _repeats(repeats: Plain) -> None:
+    """The rows' first errors were not kept. They count as vast, so these rows stay known."""
+    for name in "newer", "older":
+        codes = repeats[name]["array"]
+        repeats[name] = ints(np.c_[codes, np.where(codes, VAST, 0)])
+    repeats |= {"since": 0, "usual": 0.0, "evidence": 0.0}
 
 
 def _stream(model: Plain, growth: Plain) -> None:
@@ -81,6 +95,10 @@ def _stream(model: Plain, growth: Plain) -> None:
     # if some have left, when it is rebuilt.
     lasting, rows = head["lasting"], history["end"] - history["first"]
     held = history["weights"]["array"][:rows]
+    leaders, head["level"]["bias"] = head["leaders"], 0.0
+    leaders["trial"] = kernel("Trial", start=0, lead=0.0, fits=[])
+    if leaders["archive"] is not None:  # the latest rows stand in for those that it has summed
+        leaders["archive"]["sample"] = copy.deepcopy(lasting["sample"])
     sampled = lasting["sample"]["weights"] if lasting["sample"] else 0
     if sampled < 0.99 * min(held.sum(), lasting["gram"]["weight_sum"]):
         lasting["sample"] = None
@@ -91,7 +109,7 @@ def _stream(model: Plain, growth: Plain) -> None:
 
 
 def _table(head: Plain, growth: Plain) -> None:
-    head |= {KIND: "BatchHead", "tracker": None, "fits": growth.get("fits", 0)}
+    head |= {KIND: "BatchHead", "tracker": None, "onset": 0, "fits": growth.get("fits", 0)}
     schedule, settled = head["schedule"], head["settled"]
     schedule |= {KIND: "Schedule", "loss": schedule.pop("surprise")}
     schedule["loss_due"] = schedule.pop("surprise_due")
@@ -163,6 +181,7 @@ def _classes(old: Plain, memory: Plain) -> Plain:
         mark=memory["history"]["end"] - int(last["new_rows"]),
         centred=0,
         fits=0,
+        onset=0,
         loss=None,
         schedule=schedule,
         settled=posterior,

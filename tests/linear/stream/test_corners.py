@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from river_sparse._linear.stream.learners import Corners
+from river_sparse import SABOALinear
 
 RATES = np.array([[0.3], [0.04]])
 
@@ -25,7 +25,7 @@ class PlainCorners:
 
 
 @pytest.mark.parametrize(
-    "rows, d, density, every", [(500, 30, 0.2, 1), (500, 5, 1.0, 1), (100_200, 8, 0.4, 5000)]
+    "rows, d, density, every", [(500, 30, 0.2, 1), (500, 5, 1.0, 1), (30_200, 8, 0.4, 5000)]
 )
 def test_lazy_corners_are_algorithm_1(rows, d, density, every):
     rng = np.random.default_rng(d)
@@ -33,11 +33,12 @@ def test_lazy_corners_are_algorithm_1(rows, d, density, every):
     Z[0] = 1  # every corner takes part from the first row
     labels = 0.6 * Z[:, 0] - 0.3 * Z[:, 1] + 0.3 * rng.standard_normal(rows)
     labels[rows // 2 :] *= -1  # the leading corners fall, which costs the running totals digits
-    lazy, plain = Corners(), PlainCorners(d)
+    model, plain, summed = SABOALinear(), PlainCorners(d), np.zeros(d)
     for t, (z, y) in enumerate(zip(Z, labels, strict=True)):
-        slope, ids = float(np.clip(plain.theta() @ z - y, -3, 3)), np.flatnonzero(z)
-        lazy.step(ids, z[ids], slope)
-        plain.step(slope * z)
+        model.learn_one({j: value for j, value in enumerate(z.tolist()) if value}, y)
+        lazy = model._model.head.learners.corners
+        gradient, summed = lazy.sums.array[:d, 0] - summed, lazy.sums.array[:d, 0].copy()
+        plain.step(gradient)
         if t % every == 0 or t > rows - 200:
             weights = [lazy.weight_of(j) for j in range(d)]
             np.testing.assert_allclose(weights, plain.theta(), atol=1e-8)

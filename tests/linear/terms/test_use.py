@@ -160,3 +160,15 @@ def test_format_1_models_open_without_terms():
 @pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier])
 def test_rivers_checks(kind):
     checks.check_estimator(kind(expand=True))
+
+
+def test_no_term_is_grown_on_a_date_s_trend(rng):
+    """The load bends with the temperature, which follows the season, as the date does."""
+    model = SABOALinear(expand=True)
+    for t in range(1500):
+        warmth = 12 - 12 * np.cos(t / 4 / 58) + rng.normal(0, 2)
+        x = {"day": datetime.date(2024, 1, 1) + datetime.timedelta(t // 4), "warmth": warmth}
+        model.learn_one(x, 3 * abs(warmth - 15) + rng.normal())
+    read = {str(name) for term in model.support for name in getattr(term, "features", ())}
+    assert "warmth" in read
+    assert not any("trend" in name or name == "day" for name in read)

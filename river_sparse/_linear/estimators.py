@@ -130,7 +130,8 @@ class _Linear(Saved):
     @exclusive
     def rows_since_change(self) -> int:
         """How many rows `support` and `formula()` rest on. It drops at a lasting change."""
-        return self._model.head.rows_since_change(self._model.memory)
+        model = self._serving
+        return model.head.rows_since_change(model.memory)
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""

@@ -1,6 +1,7 @@
 """A forecast of a mean must add up to the labels, also where they are rare or have a long tail."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from river.optim import losses
 
@@ -61,5 +62,5 @@ def test_no_learner_diverges_behind_the_bounds_of_a_log_link(seed):
     X, weights = rng.normal(size=(6000, 6)), np.array([0.8, -0.6, 0, 0, 0, 0])
     root = np.exp(X @ weights / 2)
     model = SABOALinear(Tweedie(1.5))
-    model.learn_many(X, rng.gamma(2 * rng.poisson(root / np.e), 500 * root))
+    model.learn_many(pd.DataFrame(X), rng.gamma(2 * rng.poisson(root / np.e), 500 * root))
     assert [model.weights.get(j, 0) for j in range(6)] == pytest.approx(weights, abs=0.3)

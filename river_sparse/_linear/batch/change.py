@@ -21,19 +21,23 @@ WORST = 6.0  # no row's loss counts for more
 STEPS = 4  # of each iteration; a trial needs no exact fit
 
 
-def onset(fit: Fit) -> int:
-    """The first row after a change, or 0. The fit must still be at the former fit's weights."""
+def rise(fit: Fit) -> int:
+    """The row from which the loss has risen, or 0. The fit must still be at the former weights."""
     family: Any = fit.family
     n, w = len(family.labels), family.weights
     if n < 2 * FEWEST or fit.solver is None:
         return 0
-    losses, design = np.minimum(family.losses(fit.solver.at), WORST), fit.solver.likelihood.design
+    losses = np.minimum(family.losses(fit.solver.at), WORST)
     gaps = w * (losses - w @ losses / w.sum())
     shares = np.cumsum(w * w) / (w @ w)
     rises = -np.cumsum(gaps) / np.sqrt(shares * np.abs(1 - shares) * (gaps @ gaps) + 1e-9)
     start = int(rises.argmax()) + 1
-    if rises.max() < np.sqrt(RISE) or not FEWEST <= start <= n - FEWEST:
-        return 0
+    return start if rises.max() > np.sqrt(RISE) and start >= FEWEST else 0
+
+
+def is_lasting(fit: Any, start: int) -> bool:
+    """Whether a fit on the rows from `start` on wins the trial."""
+    family, design, n = fit.family, fit.solver.likelihood.design, len(fit.family.labels)
     cut = n - (n - start) // 3
 
     def part(rows: Any) -> Softmax:
@@ -46,7 +50,7 @@ def onset(fit: Fit) -> int:
         return np.array([levelled_loss(part(block), scores[:, block]) for block in blocks])
 
     gains = trial(slice(cut), fit.solver.B) - trial(slice(start, cut), None)
-    return start if gains.mean() * np.sqrt(BLOCKS - 1) > WIN * gains.std() else 0
+    return bool(gains.mean() * np.sqrt(BLOCKS - 1) > WIN * gains.std())
 
 
 def levelled_loss(family: Any, scores: Floats) -> float:

@@ -267,26 +267,29 @@ class BatchHead(Head):
         if self.tracker is None:
             return
         fit = self.fit(memory, former)
+        history, returned = memory.history, self.returned(memory)
+        onset = (returned or change.rise(fit)) if may_forget else 0
         # A change must outlast the labels' delay, or it may be the end of a sorted batch.
-        onset = (self.returned(memory) or change.onset(fit)) if may_forget else 0
-        if 0 < onset < memory.history.end - memory.history.first - 2 * self.lag:
-            memory.history.discount(onset, REMNANT)
-            self.onset = max(memory.history.first + onset, memory.repeats.since)
+        wait = max(change.FEWEST, 2 * self.lag + 1) - (history.end - history.first - onset)
+        if onset and wait <= 0 and (returned or change.is_lasting(fit, onset)):
+            history.discount(onset, REMNANT)
+            self.onset = max(history.first + onset, memory.repeats.since)
             self.tracker.start_again()
             fit = self.fit(memory)
         self.settled, self.columns = fit.posterior(self.radius, STREAM_STEPS), None
         self.tracker.slopes.fade()
-        self.recount(memory.history, fit.expected_loss())
+        self.recount(history, fit.expected_loss())
+        if onset and wait > 0:  # later fits would blend the two sides, and hide the rise
+            due = self.schedule.weight + wait * memory.mean_weight
+            self.schedule.weight_due = min(self.schedule.weight_due, due)
 
     def returned(self, memory: Memory) -> int:
         """The place of the first row that came back after it was unlearnt, or 0.
 
         The rows before it are forgotten, so that none counts twice.
         """
-        history, since = memory.history, memory.repeats.since
-        if since <= self.onset or history.end - since < change.FEWEST // 2:
-            return 0
-        return max(0, since - history.first)
+        since = memory.repeats.since
+        return max(0, since - memory.history.first) if since > self.onset else 0
 
     def recount(self, history: History, loss: float) -> None:
         """A stream's rows fade, so its schedule starts from those at hand, and from this loss."""

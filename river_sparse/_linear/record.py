@@ -63,6 +63,7 @@ HEAD = {
     "departed": ("head.departed", "shares"),
     "summary": ("head.departed.summary", "point value gradient diagonal block matrix totals"),
     "summed columns": ("head.departed.columns", "table rows ids cut"),
+    "class changes": ("head", "onset suspect"),
     "class experts": ("head.tracker.slopes", "mixture offsets table"),
     "class levels": ("head.tracker.levels", "mixture offsets"),
 }

@@ -19,7 +19,7 @@ cdef class BatchHead(Head):
     cdef public Posterior settled
     cdef public Tracker tracker
     cdef public object departed, columns
-    cdef public long long mark, centred, fits, onset
+    cdef public long long mark, centred, fits, onset, suspect
     cdef Posterior served
     cdef Doubles latest, chances
     cdef Posterior current(self, Memory memory)

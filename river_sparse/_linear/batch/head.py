@@ -46,6 +46,7 @@ FEWEST_ROWS = cython.declare(cython.const[cython.int], 512)
 STRETCH = cython.declare(cython.const[cython.int], 4)
 TABLE_KEPT, STREAM_KEPT = 0.5, 0.75  # the part of a full history that stays; more thins more often
 REMNANT = 0.02  # the weight of the rows before a change, as a part of those since
+PROBATION = 4  # a change is tried until it has this many times the fewest rows
 FITS_A_SEARCH = 10  # this many fits bring a search for terms forward, as when a table is sorted
 
 
@@ -93,7 +94,8 @@ class BatchHead(Head):
     Either a fit is due on the rows before number `mark` and on the `columns` of that time, when
     that many features were `centred`. Or one has been made, and is `settled`. `served` has the rows
     since too, and is never saved. There have been `fits` marks since the last search for terms.
-    A stream's rows before number `onset` count for next to nothing.
+    A stream's rows before number `onset` count for next to nothing. The next change may have begun
+    at row `suspect`, if that is not 0.
     """
 
     def __init__(self, memory: Memory, loss: Any, radius: float) -> None:
@@ -106,7 +108,7 @@ class BatchHead(Head):
         self.settled = Posterior(loss, [] if loss is None else [0.0], 0, 0)
         self.columns: Any = None
         self.served: Any = None
-        self.fits = self.onset = 0
+        self.fits = self.onset = self.suspect = 0
         self.prepare()
 
     def prepare(self) -> None:
@@ -267,29 +269,38 @@ class BatchHead(Head):
         if self.tracker is None:
             return
         fit = self.fit(memory, former)
-        history, returned = memory.history, self.returned(memory)
-        onset = (returned or change.rise(fit)) if may_forget else 0
-        # A change must outlast the labels' delay, or it may be the end of a sorted batch.
-        wait = max(change.FEWEST, 2 * self.lag + 1) - (history.end - history.first - onset)
-        if onset and wait <= 0 and (returned or change.is_lasting(fit, onset)):
-            history.discount(onset, REMNANT)
-            self.onset = max(history.first + onset, memory.repeats.since)
+        if may_forget and self.has_changed(memory, fit):
+            memory.history.discount(self.suspect - memory.history.first, REMNANT)
+            self.onset, self.suspect = self.suspect, 0
             self.tracker.start_again()
             fit = self.fit(memory)
         self.settled, self.columns = fit.posterior(self.radius, STREAM_STEPS), None
         self.tracker.slopes.fade()
-        self.recount(history, fit.expected_loss())
-        if onset and wait > 0:  # later fits would blend the two sides, and hide the rise
-            due = self.schedule.weight + wait * memory.mean_weight
+        self.recount(memory.history, fit.expected_loss())
+        if self.suspect:  # its next trial is due when it has twice the rows
+            rows = memory.history.end - self.suspect
+            due = self.schedule.weight + max(self.fewest() - rows, rows) * memory.mean_weight
             self.schedule.weight_due = min(self.schedule.weight_due, due)
 
-    def returned(self, memory: Memory) -> int:
-        """The place of the first row that came back after it was unlearnt, or 0.
+    def fewest(self) -> float:
+        """A change must outlast the labels' delay, or it may be the end of a sorted batch."""
+        return max(change.FEWEST, 2 * self.lag + 1)
 
-        The rows before it are forgotten, so that none counts twice.
-        """
-        since = memory.repeats.since
-        return max(0, since - memory.history.first) if since > self.onset else 0
+    def has_changed(self, memory: Memory, fit: Fit) -> bool:
+        """Try the `suspect`. It is remembered for a while, since later fits hide its rise."""
+        history, returned = memory.history, memory.repeats.since > self.onset
+        if returned:  # rows that came back after they were unlearnt must not count twice
+            self.suspect = memory.repeats.since
+        elif not self.suspect and (place := change.rise(fit)):
+            self.suspect = history.first + place
+        rows, place = history.end - self.suspect, self.suspect - history.first
+        if place <= 0 or fit.solver is None:
+            self.suspect = 0
+        elif rows >= self.fewest():
+            if returned or change.is_lasting(fit, place):
+                return True
+            self.suspect *= rows < PROBATION * self.fewest()
+        return False
 
     def recount(self, history: History, loss: float) -> None:
         """A stream's rows fade, so its schedule starts from those at hand, and from this loss."""

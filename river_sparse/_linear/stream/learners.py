@@ -1,6 +1,5 @@
 """The corrections that learn on every row: the corners of the ℓ1 ball, and the tail."""
 
-
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at

@@ -49,6 +49,7 @@ LEARNT = {
     "departed": ("head.departed", "shares"),
     "summary": ("head.departed.summary", "point value gradient diagonal block matrix totals"),
     "summed columns": ("head.departed.columns", "table rows ids cut"),
+    "class changes": ("head", "onset suspect"),
     "class experts": ("head.tracker.slopes", "mixture offsets table"),
     "class levels": ("head.tracker.levels", "mixture offsets"),
     "settings": ("head", "loss radius lag classes"),
@@ -109,7 +110,8 @@ def _stream(model: Plain, growth: Plain) -> None:
 
 
 def _table(head: Plain, growth: Plain) -> None:
-    head |= {KIND: "BatchHead", "tracker": None, "onset": 0, "fits": growth.get("fits", 0)}
+    head |= {KIND: "BatchHead", "tracker": None, "fits": growth.get("fits", 0)}
+    head |= {"onset": 0, "suspect": 0}
     schedule, settled = head["schedule"], head["settled"]
     schedule |= {KIND: "Schedule", "loss": schedule.pop("surprise")}
     schedule["loss_due"] = schedule.pop("surprise_due")
@@ -182,6 +184,7 @@ def _classes(old: Plain, memory: Plain) -> Plain:
         centred=0,
         fits=0,
         onset=0,
+        suspect=0,
         loss=None,
         schedule=schedule,
         settled=posterior,

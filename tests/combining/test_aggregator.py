@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from river import checks
 from river.optim import losses
 from scipy.signal import lfilter
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import BOAAggregator, oracles
 
@@ -213,12 +213,14 @@ def test_an_expert_that_is_regularly_away_keeps_its_record():
     assert model.explain_one(dict.fromkeys(range(4), 100))[3].weight < 0.05
 
 
-@on_most_seeds
 def test_a_bad_newcomer_costs_little():
-    forecasts, y = panel(5200, spreads=(1, 1, 1, 1, 5))
-    forecasts[:5000, -1] = np.nan
-    with_it = mse(run(BOAAggregator(), forecasts, y)[5000:], y[5000:])
-    assert with_it < 1.2 * mse(run(BOAAggregator(), forecasts[:, :-1], y)[5000:], y[5000:])
+    def measure():
+        forecasts, y = panel(5200, spreads=(1, 1, 1, 1, 5))
+        forecasts[:5000, -1] = np.nan
+        with_it = mse(run(BOAAggregator(), forecasts, y)[5000:], y[5000:])
+        return with_it / mse(run(BOAAggregator(), forecasts[:, :-1], y)[5000:], y[5000:])
+
+    assert over_seeds(measure).mean() < 1.2
 
 
 @both_rules

@@ -18,7 +18,7 @@ from river import (
     preprocessing,
     tree,
 )
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import BOAClassifier
 
@@ -106,20 +106,24 @@ def test_it_beats_its_best_member_and_their_plain_mean(dataset):
 
 
 @pytest.mark.parametrize("rule", ["adaptive", "squint"])
-@on_most_seeds
 def test_it_is_a_weighted_mean_that_starts_from_the_prior(rule):
-    model = BOAClassifier({k: Lookup(k) for k in ("good", "flat")}, prior={"good": 3}, rule=rule)
-    assert model.weights == {"good": 0.75, "flat": 0.25}
-    rows = [(x | {"flat": {"a": 2, "b": 1, "c": 1}}, y) for x, y in truthful(1000)]
-    chances(model, rows)
-    for x, _ in rows[:10]:
-        votes = model.explain_one(x).values()
-        mean = {c: sum(vote.weight * vote.forecast[c] for vote in votes) for c in "abc"}
-        assert model.predict_proba_one(x) == pytest.approx(mean, abs=1e-3)
-    assert model.weights["good"] > 0.8
-    expected = log_loss([0.5 if y == "a" else 0.25 for _, y in rows])
-    assert model.explain_one(x)["flat"].mean_loss == pytest.approx(expected, rel=0.01)
-    assert model.debug_one(x, decimals=2).splitlines()[2].split()[:3] == ["flat", "a:", "0.50"]
+    def measure():
+        model = BOAClassifier(
+            {k: Lookup(k) for k in ("good", "flat")}, prior={"good": 3}, rule=rule
+        )
+        assert model.weights == {"good": 0.75, "flat": 0.25}
+        rows = [(x | {"flat": {"a": 2, "b": 1, "c": 1}}, y) for x, y in truthful(1000)]
+        chances(model, rows)
+        for x, _ in rows[:10]:
+            votes = model.explain_one(x).values()
+            mean = {c: sum(vote.weight * vote.forecast[c] for vote in votes) for c in "abc"}
+            assert model.predict_proba_one(x) == pytest.approx(mean, abs=1e-3)
+        expected = log_loss([0.5 if y == "a" else 0.25 for _, y in rows])
+        assert model.debug_one(x, decimals=2).splitlines()[2].split()[:3] == ["flat", "a:", "0.50"]
+        return model.weights["good"], model.explain_one(x)["flat"].mean_loss / expected
+
+    weight, loss = over_seeds(measure, 4).mean(axis=0)
+    assert weight > 0.8 and loss == pytest.approx(1, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -175,20 +179,23 @@ def test_no_class_that_was_seen_is_ruled_out():
 
 
 @pytest.mark.parametrize("params", [{"delay": 40}, {"delay": "auto"}, {"row_id": "id"}])
-@on_most_seeds
 def test_late_labels_unmask_a_member_that_is_good_only_on_time(params):
-    rng = np.random.default_rng(0)
-    labels = (np.cumsum(rng.random(1500) < 0.05) % 2 == 0).tolist()
-    hints = [y == (rng.random() < 0.8) for y in labels]
-    rows = [({"id": t, "p": {h: 0.8, not h: 0.2}}, labels[t]) for t, h in enumerate(hints)]
-    losses = []
-    for told in {"delay": 1}, params:
-        model = BOAClassifier([Persistent(), Lookup("p")], **told)
-        losses.append(
-            evaluate.progressive_val_score(rows, model, metrics.LogLoss(), delay=40).get()
-        )
-    hinted = -np.mean([np.log(x["p"][y]) for x, y in rows])  # about 0.5
-    assert losses[1] < hinted + 0.05 and losses[0] > 0.8 and model.weights[1] > 0.8
+    def measure():
+        rng = np.random.default_rng(0)
+        labels = (np.cumsum(rng.random(1500) < 0.05) % 2 == 0).tolist()
+        hints = [y == (rng.random() < 0.8) for y in labels]
+        rows = [({"id": t, "p": {h: 0.8, not h: 0.2}}, labels[t]) for t, h in enumerate(hints)]
+        losses = []
+        for told in {"delay": 1}, params:
+            model = BOAClassifier([Persistent(), Lookup("p")], **told)
+            losses.append(
+                evaluate.progressive_val_score(rows, model, metrics.LogLoss(), delay=40).get()
+            )
+        hinted = -np.mean([np.log(x["p"][y]) for x, y in rows])  # about 0.5
+        return losses[0], losses[1] - hinted, model.weights[1]
+
+    unaware, excess, weight = over_seeds(measure, 4).mean(axis=0)
+    assert excess < 0.05 and unaware > 0.8 and weight > 0.8
 
 
 @pytest.mark.parametrize("library", [pd, pl])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from combining.test_quantiles import LEVELS, Constant, LastLabel, inside, pinball, run, stream
 from river import base, compose
-from seeds import on_most_seeds
+from seeds import over_seeds
 from streams import as_rows
 
 from river_sparse import BOAAggregator, BOAQuantiles, SABOALinear
@@ -53,25 +53,31 @@ def test_solar_bands_cover_the_day_and_have_no_width_at_night(exact, late):
 
 
 @pytest.mark.parametrize("value", [0, 97.5, 500], ids=["floor", "inside", "ceiling"])
-@on_most_seeds
 def test_a_fixed_label_on_sundays_is_served_as_it_is(value):
-    _, _, noise = stream(1500)
-    rows = [{"day": START + datetime.timedelta(t)} for t in range(1500)]
-    closed = np.array([x["day"].weekday() == 6 for x in rows])
-    y = np.where(closed, value, 100 + 10 * noise)
-    served = run(BOAQuantiles(SABOALinear()), rows, y)[200:]
-    assert (served[closed[200:]] == value).all()
-    assert inside(served, y[200:])[~closed[200:]].mean() == pytest.approx(0.9, abs=0.03)
+    def measure():
+        _, _, noise = stream(1500)
+        rows = [{"day": START + datetime.timedelta(t)} for t in range(1500)]
+        closed = np.array([x["day"].weekday() == 6 for x in rows])
+        y = np.where(closed, value, 100 + 10 * noise)
+        served = run(BOAQuantiles(SABOALinear()), rows, y)[200:]
+        return (served[closed[200:]] == value).all(), inside(served, y[200:])[~closed[200:]].mean()
+
+    exact, coverage = over_seeds(measure, 4).T
+    assert exact.all() and coverage.mean() == pytest.approx(0.9, abs=0.03)
 
 
-@on_most_seeds
 def test_a_price_that_stands_still_at_weekends_is_certain_to_equal_its_forecast():
-    _, _, noise = stream(1500)
-    still = np.arange(1500) % 7 > 4
-    y = np.cumsum(np.where(still, 0, noise))
-    served = run(BOAQuantiles(LastLabel()), [{"weekday": t % 7} for t in range(1500)], y)[200:]
-    assert (served[still[200:]] == y[200:][still[200:], None]).all()
-    assert inside(served, y[200:])[~still[200:]].mean() == pytest.approx(0.9, abs=0.03)
+    def measure():
+        _, _, noise = stream(1500)
+        still = np.arange(1500) % 7 > 4
+        y = np.cumsum(np.where(still, 0, noise))
+        served = run(BOAQuantiles(LastLabel()), [{"weekday": t % 7} for t in range(1500)], y)[200:]
+        return (served[still[200:]] == y[200:][still[200:], None]).all(), inside(served, y[200:])[
+            ~still[200:]
+        ].mean()
+
+    exact, coverage = over_seeds(measure, 4).T
+    assert exact.all() and coverage.mean() == pytest.approx(0.9, abs=0.03)
 
 
 def test_a_label_that_stops_being_certain_gets_its_band_back():
@@ -83,14 +89,16 @@ def test_a_label_that_stops_being_certain_gets_its_band_back():
     assert inside(served, y)[1200:][t[1200:] % 7 == 6].mean() > 0.8
 
 
-@on_most_seeds
 def test_runs_of_zeros_that_come_by_chance_are_not_certain():
-    rng = np.random.default_rng(0)
-    rows = [{"shop": f"shop {k}"} for k in rng.integers(40, size=4000)]
-    y = np.where(rng.random(4000) < 0.8, 0, rng.gamma(2, 5, 4000))
-    served = run(BOAQuantiles(SABOALinear()), rows, y)[500:]
-    assert np.mean(width(served) == 0) < 0.03
-    assert (y[500:] <= served[:, -1]).mean() == pytest.approx(0.95, abs=0.015)
+    def measure():
+        rng = np.random.default_rng(0)
+        rows = [{"shop": f"shop {k}"} for k in rng.integers(40, size=4000)]
+        y = np.where(rng.random(4000) < 0.8, 0, rng.gamma(2, 5, 4000))
+        served = run(BOAQuantiles(SABOALinear()), rows, y)[500:]
+        return np.mean(width(served) == 0), (y[500:] <= served[:, -1]).mean()
+
+    certain, below = over_seeds(measure, 4).mean(axis=0)
+    assert certain < 0.03 and below == pytest.approx(0.95, abs=0.015)
 
 
 # Floors and ceilings
@@ -116,19 +124,23 @@ def test_a_share_stays_between_its_floor_and_its_ceiling():
 
 
 @pytest.mark.parametrize("steps", ["smooth", "whole", "stairs"])
-@on_most_seeds
 def test_a_band_leaves_the_range_seen_where_there_is_no_ceiling(steps):
-    rng = np.random.default_rng(0)
-    y = np.cumsum(
-        {
-            "smooth": rng.normal(1, 1, 1500),
-            "whole": rng.integers(-1, 3, 1500),
-            "stairs": rng.random(1500) < 0.3,
-        }[steps]
-    ).astype(float)
-    served = run(BOAQuantiles(LastLabel()), [{}] * 1500, y)
-    assert np.mean(served[501:, -1] > np.maximum.accumulate(y)[500:-1]) > 0.7
-    assert (y <= served[:, -1].round())[500:].mean() > 0.92
+    def measure():
+        rng = np.random.default_rng(0)
+        y = np.cumsum(
+            {
+                "smooth": rng.normal(1, 1, 1500),
+                "whole": rng.integers(-1, 3, 1500),
+                "stairs": rng.random(1500) < 0.3,
+            }[steps]
+        ).astype(float)
+        served = run(BOAQuantiles(LastLabel()), [{}] * 1500, y)
+        return np.mean(served[501:, -1] > np.maximum.accumulate(y)[500:-1]), (
+            y <= served[:, -1].round()
+        )[500:].mean()
+
+    beyond, below = over_seeds(measure, 4).mean(axis=0)
+    assert beyond > 0.7 and below > 0.92
 
 
 def test_a_floor_that_labels_keep_crossing_gives_way():
@@ -206,16 +218,19 @@ def test_a_cell_means_to_the_bands_what_it_means_to_a_linear_model():
 
 
 @pytest.mark.parametrize(("name", "late"), [("quantiles, on time", 1), ("quantiles, late", 5)])
-@on_most_seeds
 def test_released_bands_go_on_covering(name, late):
-    saved = Path(__file__).parents[1] / "saved" / "format2-more.pickle.gz"
-    entry = pickle.loads(gzip.decompress(saved.read_bytes()))[name]
-    # New rows of the law that the model has learnt.
-    X = np.array([list(x.values()) for x in entry["rows"]])
-    weights, [squares], *_ = np.linalg.lstsq(X, entry["labels"], rcond=None)
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(600, 3))
-    y = X @ weights + np.sqrt(squares / 97) * rng.normal(size=600)
-    served = run(pickle.loads(entry["model"]), as_rows(X), y, late)
-    assert inside(served, y).mean() == pytest.approx(0.9, abs=0.035)
-    assert width(served)[:20].mean() == pytest.approx(width(served).mean(), rel=0.3)
+    def measure():
+        saved = Path(__file__).parents[1] / "saved" / "format2-more.pickle.gz"
+        entry = pickle.loads(gzip.decompress(saved.read_bytes()))[name]
+        # New rows of the law that the model has learnt.
+        X = np.array([list(x.values()) for x in entry["rows"]])
+        weights, [squares], *_ = np.linalg.lstsq(X, entry["labels"], rcond=None)
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(600, 3))
+        y = X @ weights + np.sqrt(squares / 97) * rng.normal(size=600)
+        served = run(pickle.loads(entry["model"]), as_rows(X), y, late)
+        return inside(served, y).mean(), width(served)[:20].mean() / width(served).mean()
+
+    coverage, first_width = over_seeds(measure, 4).mean(axis=0)
+    assert coverage == pytest.approx(0.9, abs=0.035)
+    assert first_width == pytest.approx(1, rel=0.3)

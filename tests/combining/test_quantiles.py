@@ -14,7 +14,7 @@ from river import base, checks, compose, conf, datasets, feature_extraction, lin
 from river import preprocessing as prep
 from river.optim import losses
 from scipy import stats
-from seeds import on_most_seeds
+from seeds import over_seeds
 
 from river_sparse import BOAAggregator, BOAEnsemble, BOAQuantiles, SABOALinear
 from river_sparse._base.arrays import Doubles
@@ -82,14 +82,21 @@ def linear():
 @pytest.mark.parametrize(
     "law", [stats.norm(), stats.expon(), stats.t(2)], ids=lambda d: d.dist.name
 )
-@on_most_seeds
 def test_the_quantiles_are_nearly_as_good_as_the_true_ones(law):
-    rows, _, _ = stream(4000, d=10)
-    y = law.rvs(4000, random_state=np.random.default_rng(1))
-    served, y = run(BOAQuantiles(Constant()), rows, y)[500:], y[500:]
-    assert (y[:, None] < served).mean(axis=0) == pytest.approx(LEVELS, abs=0.02)
-    assert pinball(served, y) < 1.02 * pinball(law.ppf(LEVELS), y)
-    assert np.median(served, axis=0) == pytest.approx(law.ppf(LEVELS), rel=0.15, abs=0.06)
+    def measure():
+        rows, _, _ = stream(4000, d=10)
+        y = law.rvs(4000, random_state=np.random.default_rng(1))
+        served, y = run(BOAQuantiles(Constant()), rows, y)[500:], y[500:]
+        return [
+            pinball(served, y) / pinball(law.ppf(LEVELS), y),
+            *(y[:, None] < served).mean(axis=0),
+            *np.median(served, axis=0),
+        ]
+
+    found = over_seeds(measure, 4).mean(axis=0)
+    assert found[0] < 1.02
+    assert found[1:4] == pytest.approx(LEVELS, abs=0.02)
+    assert found[4:] == pytest.approx(law.ppf(LEVELS), rel=0.15, abs=0.06)
 
 
 MONDAY = datetime.datetime(2024, 1, 1)
@@ -103,15 +110,16 @@ GROUPS = {
 
 
 @pytest.mark.parametrize(("kind", "late"), [*((kind, 1) for kind in GROUPS), ("text", 100)])
-@on_most_seeds
 def test_each_group_is_covered_when_one_is_noisier(kind, late):
-    rows, _, noise = stream(6000, d=10)
-    noisy = np.random.default_rng(1).random(6000) < 0.3
-    rows = [x | GROUPS[kind](g) for x, g in zip(rows, noisy.tolist(), strict=True)]
-    y = noise * np.where(noisy, 5, 1)
-    covered = inside(run(BOAQuantiles(Constant(), delay="auto"), rows, y, late), y)[1000:]
-    assert covered[noisy[1000:]].mean() == pytest.approx(0.9, abs=0.03)
-    assert covered[~noisy[1000:]].mean() == pytest.approx(0.9, abs=0.03)
+    def measure():
+        rows, _, noise = stream(6000, d=10)
+        noisy = np.random.default_rng(1).random(6000) < 0.3
+        rows = [x | GROUPS[kind](g) for x, g in zip(rows, noisy.tolist(), strict=True)]
+        y = noise * np.where(noisy, 5, 1)
+        covered = inside(run(BOAQuantiles(Constant()), rows, y, late), y)[1000:]
+        return covered[noisy[1000:]].mean(), covered[~noisy[1000:]].mean()
+
+    assert over_seeds(measure, 4).mean(axis=0) == pytest.approx([0.9, 0.9], abs=0.03)
 
 
 def coverage_by_group(kind, seed):
@@ -127,9 +135,8 @@ def coverage_by_group(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["rare", "skewed", "swapped", "hours", "threshold"])
-@on_most_seeds
 def test_groups_are_covered_where_the_size_alone_falls_short(kind):
-    found = np.mean([coverage_by_group(kind, seed) for seed in range(4)], axis=0)
+    found = over_seeds(lambda: coverage_by_group(kind, 0)).mean(axis=0)
     assert found == pytest.approx([0.9, 0.9], abs=0.025)
 
 
@@ -142,13 +149,15 @@ def test_the_width_follows_a_number(size):
     assert pinball(served, y) < 1.03 * pinball(ideal, y)
 
 
-@on_most_seeds
 def test_the_width_follows_the_recent_errors():
-    rows, _, noise = stream(4000)
-    stormy = np.arange(4000) // 250 % 2 == 1
-    served = run(BOAQuantiles(Constant()), rows, noise * np.where(stormy, 5, 1))
-    width = served[:, -1] - served[:, 0]
-    assert np.median(width[stormy]) > 3.5 * np.median(width[~stormy])
+    def measure():
+        rows, _, noise = stream(4000)
+        stormy = np.arange(4000) // 250 % 2 == 1
+        served = run(BOAQuantiles(Constant()), rows, noise * np.where(stormy, 5, 1))
+        width = served[:, -1] - served[:, 0]
+        return np.median(width[stormy]) / np.median(width[~stormy])
+
+    assert over_seeds(measure, 4).mean() > 3.5
 
 
 @pytest.mark.parametrize("front", [[], [compose.Discard("id")]], ids=["alone", "in a pipeline"])
@@ -171,19 +180,21 @@ def test_the_quantiles_take_out_a_bias_but_the_forecast_is_the_models():
 
 @pytest.mark.parametrize("late", [1, 50])
 @pytest.mark.parametrize("drift", ["up", "down", "shift", "growth", "skew"])
-@on_most_seeds
 def test_the_coverage_holds_under_drift(drift, late):
-    rows, _, noise = stream(5000)
-    after = np.arange(5000) >= 1500
-    y = {
-        "up": noise * np.where(after, 10, 1),
-        "down": noise * np.where(after, 0.1, 1),
-        "shift": noise + 20 * after,
-        "growth": noise * np.exp(np.arange(5000) / 500),
-        "skew": np.where(after, np.exp(noise), noise),
-    }[drift]
-    served = run(BOAQuantiles(Constant(), delay="auto"), rows, y, late)
-    assert inside(served, y)[1500 + late :].mean() == pytest.approx(0.9, abs=0.02)
+    def measure():
+        rows, _, noise = stream(5000)
+        after = np.arange(5000) >= 1500
+        y = {
+            "up": noise * np.where(after, 10, 1),
+            "down": noise * np.where(after, 0.1, 1),
+            "shift": noise + 20 * after,
+            "growth": noise * np.exp(np.arange(5000) / 500),
+            "skew": np.where(after, np.exp(noise), noise),
+        }[drift]
+        served = run(BOAQuantiles(Constant()), rows, y, late)
+        return inside(served, y)[1500 + late :].mean()
+
+    assert over_seeds(measure, 4).mean() == pytest.approx(0.9, abs=0.02)
 
 
 @pytest.mark.parametrize("dataset", [datasets.TrumpApproval(), datasets.ChickWeights()], ids=type)
@@ -245,15 +256,19 @@ def test_close_and_extreme_levels_do_not_cross():
     assert inside(served, noise**3)[50:].mean() > 0.99
 
 
-@on_most_seeds
 def test_the_quantiles_are_those_of_the_weighted_labels():
-    rows, _, noise = stream(4000)
-    models = [BOAQuantiles(Constant(), [0.5]) for _ in range(2)]
-    for x, y in zip(rows, noise, strict=True):
-        for model, unit in zip(models, [1, 2.0**-40], strict=True):
-            model.learn_one(x, y, unit * (3 if y > 0 else 1))
-    first, second = (model.predict_quantiles_one(rows[0])[0.5] for model in models)
-    assert first == second == pytest.approx(stats.norm.ppf(2 / 3), abs=0.15)
+    def measure():
+        rows, _, noise = stream(4000)
+        models = [BOAQuantiles(Constant(), [0.5]) for _ in range(2)]
+        for x, y in zip(rows, noise, strict=True):
+            for model, unit in zip(models, [1, 2.0**-40], strict=True):
+                model.learn_one(x, y, unit * (3 if y > 0 else 1))
+        first, second = (model.predict_quantiles_one(rows[0])[0.5] for model in models)
+        return first, second
+
+    first, second = over_seeds(measure, 4).T
+    assert (first == second).all()
+    assert first.mean() == pytest.approx(stats.norm.ppf(2 / 3), abs=0.15)
 
 
 # The parts

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river import linear_model, optim
-from seeds import on_most_seeds
+from seeds import over_seeds
 from sklearn.linear_model import TweedieRegressor
 from sklearn.metrics import mean_tweedie_deviance
 
@@ -42,20 +42,22 @@ def test_the_value_is_half_the_deviance_and_the_gradient_is_its_slope(loss):
 
 @pytest.mark.parametrize("drift", [False, True])
 @pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
-@on_most_seeds
 def test_a_model_comes_near_the_maximum_likelihood_fit(loss, drift):
-    X, mean, y = amounts(loss.power)
-    model = SABOALinear(loss, drift=drift)
-    model.learn_many(X, pd.Series(y))
-    peer = TweedieRegressor(power=loss.power, alpha=0, link="log").fit(X, y).predict(X)
-    ours, theirs, flat = (
-        mean_tweedie_deviance(mean, guess, power=loss.power)
-        for guess in (model.predict_many(X), peer, np.full(len(y), y.mean()))
-    )
-    assert ours < theirs + 0.05 * flat
-    copy = pickle.loads(pickle.dumps(model))
-    assert copy.predict_one({"a": 1.0}) == model.predict_one({"a": 1.0})
-    assert model.clone().loss.power == loss.power
+    def measure():
+        X, mean, y = amounts(loss.power)
+        model = SABOALinear(loss, drift=drift)
+        model.learn_many(X, pd.Series(y))
+        peer = TweedieRegressor(power=loss.power, alpha=0, link="log").fit(X, y).predict(X)
+        ours, theirs, flat = (
+            mean_tweedie_deviance(mean, guess, power=loss.power)
+            for guess in (model.predict_many(X), peer, np.full(len(y), y.mean()))
+        )
+        copy = pickle.loads(pickle.dumps(model))
+        assert copy.predict_one({"a": 1.0}) == model.predict_one({"a": 1.0})
+        assert model.clone().loss.power == loss.power
+        return (ours - theirs) / flat
+
+    assert over_seeds(measure, 4).mean() < 0.05
 
 
 @pytest.mark.parametrize("loss", LOSSES[1:], ids=repr)
@@ -83,15 +85,17 @@ def test_a_forecast_of_zero_or_less_loses_its_weight(loss):
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=repr)
-@on_most_seeds
 def test_rivers_linear_regression_takes_them(loss):
-    X, _, y = amounts(loss.power, unit=1.0)
-    model = linear_model.LinearRegression(optim.SGD(0.002), loss, intercept_lr=0.002)
-    for x, label in zip(X.to_dict("records"), y, strict=True):
-        model.learn_one(x, label)
-    model.learn_many(X, pd.Series(y))
-    assert model.weights["a"] == pytest.approx(0.5, abs=0.3)
-    assert (model.predict_many(X) > 0).all()
+    def measure():
+        X, _, y = amounts(loss.power, unit=1.0)
+        model = linear_model.LinearRegression(optim.SGD(0.002), loss, intercept_lr=0.002)
+        for x, label in zip(X.to_dict("records"), y, strict=True):
+            model.learn_one(x, label)
+        model.learn_many(X, pd.Series(y))
+        assert (model.predict_many(X) > 0).all()
+        return model.weights["a"]
+
+    assert over_seeds(measure, 4).mean() == pytest.approx(0.5, abs=0.3)
 
 
 @pytest.mark.parametrize("kind", [SABOALinear, BOAAggregator, linear_model.LinearRegression])

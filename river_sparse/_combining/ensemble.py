@@ -270,7 +270,7 @@ class Ensemble(Combiner, ModelList):
             timing.learnt(None)
             if timing.is_watching() and self.rule == "adaptive":
                 self._test_itself(timing, x, y, w)
-        self._panel.follow(not by_id and timing.is_unasked())
+        self._panel.follow(not by_id and timing.is_unasked(), False)
 
     def _judge(self, served: Served, y: Any, w: float) -> Lesson:
         lesson = self._lesson(served["forecasts"], y, w, served["receipt"])

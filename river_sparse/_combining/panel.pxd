@@ -31,7 +31,7 @@ cdef class Panel(Kernel):
     cdef public Doubles ledger
     cdef public Py_ssize_t capacity
     cdef public double mean, mass
-    cdef public bint unasked
+    cdef public bint unasked, is_table
     cdef public object spellings
 
     cdef Rule rule
@@ -45,7 +45,7 @@ cdef class Panel(Kernel):
     cpdef double predict(self, x, Py_ssize_t kind=*) except? -1
     cpdef dict receipt(self)
     cpdef object learn(self, x, y, w, dict receipt=*, Py_ssize_t kind=*)
-    cpdef follow(self, bint unasked)
+    cpdef follow(self, bint unasked, bint is_table)
     cdef Entry* entry(self, Py_ssize_t slot) noexcept
     cdef void reserve(self, Py_ssize_t n)
     cdef void read(self, x)

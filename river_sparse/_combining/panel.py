@@ -39,6 +39,7 @@ KNEE = cython.declare(cython.const[cython.double], 1e-2)
 EVICTED = cython.declare(cython.const[cython.int], 4)
 ROLE = "the forecast of expert"
 MOST_EXPERTS = cython.declare(cython.const[cython.int], 100_000)  # in one row
+COPY_ROWS = 128  # freezing a copy takes about as long as learning this many rows
 
 
 class Deviance(Loss):
@@ -94,7 +95,7 @@ class Panel(Kernel):
         self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity
         self.fence, self.table, self.ledger = fence, QuantileTable(), Doubles(0, ENTRY)
         self.index: dict[Hashable, int] = {}
-        self.unasked, self.spellings = False, Spellings()
+        self.unasked, self.is_table, self.spellings = False, False, Spellings()
         self.prepare()
 
     def prepare(self) -> None:
@@ -152,7 +153,7 @@ class Panel(Kernel):
         age, served = self.fence.rows - receipt["rows"] if receipt else 0.0, None
         if age > 0 and receipt and receipt.get("levels") == levels:
             served = receipt["lanes"]
-        elif receipt == {}:
+        elif receipt is not None and not receipt:
             age, served = -1, []
         if levels:
             self.score_quantiles(label, weight, served, age)
@@ -168,12 +169,12 @@ class Panel(Kernel):
         if len(self.index) > max(self.capacity, self.n_awake):
             self.evict()
 
-    def follow(self, unasked: bool) -> None:
+    def follow(self, unasked: bool, is_table: bool) -> None:
         """Being judged as copies would be, or no longer, starts the choice of memory again."""
-        if self.unasked != unasked:
-            self.unasked = unasked
+        if self.unasked != unasked or self.is_table != is_table:
+            self.unasked, self.is_table = unasked, is_table
             for rule in self.rules:
-                rule.restart_lanes()
+                rule.restart_lanes(is_table)
 
     def score_points(self, p: float, y: float, w: float, served: list | None, age: float) -> None:
         for k in range(self.n_awake):
@@ -418,8 +419,8 @@ def score_row(lock: Lock, timing: Timing, panel: Panel, x: Any, y: Any, w: Any) 
     if trial:
         timing.compare(label - trial[-1], {"steady": label - trial[0]})
     if timing.is_watching() and timing.watch(label, label):
-        timing.freeze(copy.copy(panel), 0)
-    panel.follow(timing.is_unasked())
+        timing.freeze(copy.copy(panel), COPY_ROWS)
+    panel.follow(timing.is_unasked(), timing.is_table())
     return lock.commit()
 
 

@@ -30,6 +30,7 @@ cdef class Rule(Kernel):
 
 cdef class Adaptive(Rule):
     cdef public double unit, rows, lag, level, peak, recent_peak, next_review
+    cdef public bint is_table
     cdef public Doubles top_regrets, top_variances
     cdef LaneMixture mixture
     cdef double pace, first_variance

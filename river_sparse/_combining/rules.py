@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs, isfinite, log, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, isfinite, log, sqrt
 from cython.cimports.libc.string import memcmp, memcpy
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
@@ -104,8 +104,11 @@ class Rule(Kernel):
         """
         raise NotImplementedError
 
-    def restart_lanes(self) -> None:
-        """The rows will be asked for in another way, so other memories may serve best."""
+    def restart_lanes(self, is_table: bool) -> None:
+        """The rows will be asked for in another way, so other memories may serve best.
+
+        In a table, the order of the rows means nothing, and so no lane forgets.
+        """
 
     def forget(self, slot: int) -> None:
         """Make this expert a newcomer, unless the rule's guarantee needs its record."""
@@ -123,7 +126,7 @@ class Adaptive(Rule):
         start = LaneMixture(1)
         self.records = Doubles(0, RECORD)
         self.peak, self.recent_peak, self.next_review = 0.0, 0.0, 8.0
-        self.rows, self.lag = 0.0, 0.0
+        self.rows, self.lag, self.is_table = 0.0, 0.0, False
         self.top_regrets, self.top_variances = start.top_regrets, start.top_variances
         self.prepare()
 
@@ -149,10 +152,10 @@ class Adaptive(Rule):
         if slot < self.records.rows and self.record(slot).unit > 0:
             self.record(slot).unit, self.loaded = 0.0, False
 
-    def restart_lanes(self) -> None:
+    def restart_lanes(self, is_table: bool) -> None:
         self.top_regrets.array[:] = 0
         self.top_variances.array[:] /= max(self.rows / PSEUDO_ROWS, 1.0)
-        self.lag, self.loaded = 0.0, False
+        self.lag, self.is_table, self.loaded = 0.0, is_table, False
 
     def record(self, slot: int) -> Any:
         return cython.cast("Record*", at(self.records, slot))
@@ -251,6 +254,7 @@ class Adaptive(Rule):
         # the rate falls by the square root of that.
         lag = self.lag + (age >= 0) * (age - self.lag) / min(self.rows + 1, LAG_ROWS)
         self.mixture.pace = self.pace / sqrt(1 + lag)
+        self.mixture.stretch = INFINITY if self.is_table else 1.0
         # An expert on its own has nobody to be compared with.
         if self.n > 1 and self.mixture.update(forecasts, y, w, loss, served):
             self.store()

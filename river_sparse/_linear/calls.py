@@ -12,7 +12,8 @@ from cython.cimports.river_sparse._rows.cells import read_mapping, read_weight
 from river_sparse._linear.sorted_start import SortedStart, error_of
 from river_sparse._mixing.timing import timing_for
 
-NAMES_A_ROW = 8  # a frozen copy is followed by a row of rest for this many names that it copied
+# Freezing a copy takes as long as learning COPY_ROWS rows, and one more for NAMES_A_ROW names.
+COPY_ROWS, NAMES_A_ROW = 384, 8
 
 
 def timing_of(model: Model, delay: Any) -> Timing:
@@ -69,7 +70,8 @@ def take(
         steady = error_of(stand_in.head.steady(), y)
         timing.compare(error_of(stand_in.head.prediction(), y), {"steady": steady})
     if timing.is_watching() and timing.watch(y, residual_of(model, y)):
-        timing.freeze(model.frozen(), model.memory.features.names.count() // NAMES_A_ROW)
+        cost = COPY_ROWS + model.memory.features.names.count() // NAMES_A_ROW
+        timing.freeze(model.frozen(), cost)
     if model.sorted_start is not None:
         prediction = model.head.prediction() if receipt is None else receipt and receipt[-1]
         if not model.sorted_start.learn(model, timing, [values, label, weight], y, prediction):

@@ -60,7 +60,7 @@ class SortedStart(Kernel):
         """
         if timing.is_one_run():
             self.sorted += 1
-            self.serves = timing.test.is_sorted()
+            self.serves = timing.is_table()
         elif not self.serves or self.is_caught_up(timing, lesson[0], y, served, stream.head.lag):
             return False
         self.waiting.append(lesson)

@@ -18,6 +18,7 @@ cdef class Timing(Kernel):
     cpdef bint trails(self)
     cpdef learnt(self, list lesson)
     cpdef bint is_unasked(self)
+    cpdef bint is_table(self)
     cpdef bint is_watching(self)
     cpdef bint watch(self, double y, double residual) except -1
 
@@ -36,7 +37,7 @@ cdef class SelfTest(Kernel):
     cdef public double lag, loss, odds, label, mean, variance
     cdef public double residual, residual_mean, residual_variance, changes
     cdef void observe(self, double y, double residual) noexcept
-    cpdef bint is_sorted(self) noexcept
+    cdef bint is_sorted(self) noexcept
     cdef bint is_autocorrelated(self) noexcept
     cdef bint advance(self, bint unasked) except -1
     cdef void finish(self)

@@ -144,6 +144,10 @@ class Timing(Kernel):
         """Whether the model is judged as its copies would be, since it has failed its own test."""
         return False
 
+    def is_table(self) -> bool:
+        """Whether all labels have come sorted, beyond chance, with no prediction between them."""
+        return False
+
     def is_watching(self) -> bool:
         """Whether that row is one to `watch`."""
         return False
@@ -310,6 +314,9 @@ class AutoDelay(Timing):
     def is_unasked(self) -> bool:
         return self.test.failed
 
+    def is_table(self) -> bool:
+        return self.is_one_run() and self.test.is_sorted()
+
     def is_watching(self) -> bool:
         return not (self.on_time and self.interrupted)
 
@@ -348,7 +355,7 @@ class AutoDelay(Timing):
         if (place := int(rows * uniform(rows))) < SAMPLE:  # reservoir sampling
             place = place if len(sample) == SAMPLE else len(sample)
             sample[place : place + 1] = [[copy.copy(x), y, w]]
-        return sample[int(len(sample) * uniform(~rows))] if self.test.is_sorted() else None
+        return sample[int(len(sample) * uniform(~rows))] if self.is_table() else None
 
     def compare(self, error: float, rivals: dict[Any, float]) -> None:
         """Take the error of the stand-in that is on trial, and those of steadier forecasts."""

@@ -155,6 +155,21 @@ def test_a_sorted_table_in_a_wrapper(wrap):
         assert 0.8 < np.mean([y in band for band, y in bands]) < 0.97
 
 
+def test_the_aggregator_weighs_a_sorted_table_by_all_its_rows():
+    rng = np.random.default_rng(0)
+    y = np.sort(rng.normal(size=2000))
+    # Only on the highest labels, which come last, is the second expert the better one.
+    X = np.c_[y + rng.normal(0, 0.5, 2000), np.maximum(y, 1.2)]
+    model = BOAAggregator()
+    model.learn_many(pd.DataFrame(X, columns=["good", "high"]), y)
+    assert model.weights["good"] > 0.75
+
+
+def test_a_row_of_too_many_experts_is_refused():
+    with pytest.raises(ValueError, match="max_experts"):
+        BOAAggregator().learn_one(dict.fromkeys(range(100_001), 1.5), 1.0)
+
+
 def test_a_model_that_cannot_be_copied_still_learns():
     model = ensemble()
     model[1].lock = threading.Lock()

@@ -107,7 +107,7 @@ class _Linear(Saved):
         ----------
         terms
             By default the formula holds the support. A number gives the best formula of at most
-            so many terms. `"all"` gives the whole model, less the weights that move nothing.
+            that many terms. `"all"` gives the whole model, less the weights that move nothing.
         keep
             Names that must be in the formula. A column's name stands for all its categories.
         drop

@@ -19,7 +19,7 @@ Values = Mapping[Hashable, float]
 Point = dict[Hashable, float]
 
 OPENING = 32  # rows that fix SABOA's origin. More place it better, and leave it out for longer.
-TRIMMED = 8  # one in so many is left out at each end of their means, against wild values
+TRIMMED = 8  # their means leave out one value in TRIMMED at each end, against wild values
 LEVER = 2.0  # the constant, in a row's largest values. More frees the intercept, and slows SABOA.
 # The first reach under a link, and for labels that were all equal. Less takes more doublings.
 LINKED_REACH, LEAST_REACH = 4.0, 1e-9

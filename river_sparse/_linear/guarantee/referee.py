@@ -9,7 +9,7 @@ from river_sparse._mixing import squint
 
 PRIOR = 1e-4  # SABOA's first share. More dilutes a better model; less adds ln(1/PRIOR) to the bound
 LOG_PRIORS = np.log([1 - PRIOR, PRIOR])
-RATES = squint.ladder(1.0, 1e9)  # in units of 1/E, for up to so many rows
+RATES = squint.ladder(1.0, 1e9)  # in units of 1/E, for up to 10⁹ rows
 
 
 class Referee(Kernel):

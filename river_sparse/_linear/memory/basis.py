@@ -92,7 +92,7 @@ class Leverage(Kernel):
                     terms[k] = self.means.data[d + k] + held
 
     def absorb(self, times: float) -> None:
-        """Count the row that `limit` had last as seen so many times."""
+        """Count the row that `limit` saw last, as this number of observations."""
         n, rest = self.gram.rows, self.rest.data
         for k in range(n):
             factor = times * rest[k]

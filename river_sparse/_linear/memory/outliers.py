@@ -29,7 +29,7 @@ FADE = cython.declare(cython.const[cython.double], 2048.0)
 EXTREME_SHARE = cython.declare(cython.const[cython.double], 0.1)
 # Values are lopsided when their variance is this near to the most that their range allows.
 POLAR = cython.declare(cython.const[cython.double], 0.75)
-CLEAR = 4.0  # standard errors that make an effect beyond doubt
+CLEAR = 4.0  # standard errors that make an effect significant
 
 
 def tolerance(n: float) -> float:
@@ -118,7 +118,7 @@ class Range(Kernel):
 
 
 PATIENCE = 8  # a fence that no new value questions is reviewed when the count has grown so much
-ASIDE = 0.2  # far labels may be off the line by this part; more believes rows of subtotals
+ASIDE = 0.2  # the far rows' slope may differ by this part; more believes rows of subtotals
 GROWN = 4 * YOUNG  # values that show any extreme among a column's first ones
 
 
@@ -190,7 +190,7 @@ class Fences(Kernel):
         features.fence(j, value > middle, (middle + value) / 2)
         self.codes.setdefault(j, [])
 
-    def in_doubt(self, features: Features) -> list[int]:
+    def suspects(self, features: Features) -> list[int]:
         """The features that may hold an extreme, and whose review is due."""
         ids = set(self.codes)
         for j in range(len(features.names.names)):
@@ -253,9 +253,9 @@ def nearest_class(x: Any, classes: Any, usual: Any) -> Any:
 
 @np.errstate(all="ignore")  # a sum that overflows shows no effect
 def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
-    """Whether the labels at the `far` values stand out, and lie near the line of the usual ones.
+    """Whether the labels at the `far` values stand out, and follow the usual rows' regression.
 
-    A line that is not known yet has the benefit of the doubt, but not against a code that keeps
+    A slope that is still uncertain is given its standard error, but not against a code that keeps
     coming, which an indicator serves as well. A `zero` is so often a true number that it is
     believed unless it would flatten a clear slope.
     """
@@ -265,11 +265,13 @@ def follows(x: Any, y: Any, usual: Any, far: Any, zero: bool) -> bool:
     x, far = x - x.mean(), far - x.mean()
     slope, own = x @ y / (x @ x), far @ (theirs - y.mean()) / (far @ far)
     noise = y.var() * (1 + far.sum() ** 2 / (far @ far) / len(x)) / (far @ far)
-    doubt = CLEAR**2 * (y - slope * x).var() / (x @ x)
+    variance = CLEAR**2 * (y - slope * x).var() / (x @ x)
     if zero:
-        return not (slope**2 > doubt + CLEAR**2 * noise and own / slope < ASIDE)
-    doubt *= len(far) < 2 * len(set(far))
-    return bool(own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max((ASIDE * own) ** 2, doubt))
+        return not (slope**2 > variance + CLEAR**2 * noise and own / slope < ASIDE)
+    variance *= len(far) < 2 * len(set(far))
+    return bool(
+        own**2 > CLEAR**2 * noise and (own - slope) ** 2 < max((ASIDE * own) ** 2, variance)
+    )
 
 
 TAIL = 16  # the largest labels, from which the weight of their tail is estimated
@@ -291,7 +293,7 @@ def tail_range(labels: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-LONE = 1000  # far labels are lone while there is at most one more than one in so many
+LONE = 1000  # far labels are lone while there is one of them, and one more in every LONE rows
 
 
 class Trimming(Kernel):

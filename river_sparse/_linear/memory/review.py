@@ -30,17 +30,17 @@ def review(memory: Memory) -> Revision | None:
     """None if there was nothing to look at."""
     history, features, trimming = memory.history, memory.features, memory.trimming
     memory.review_due = memory.row_after(max(YOUNG, history.end // SPACING))
-    doubted, gapped = memory.fences.in_doubt(features), memory.indicators.candidates(features)
+    suspects, gapped = memory.fences.suspects(features), memory.indicators.candidates(features)
     anew = not features.ordered or history.end <= 2 * YOUNG
-    labels = not trimming.classes and (anew or doubted or trimming.trimmed)
-    if not (doubted or gapped or labels):
+    labels = not trimming.classes and (anew or suspects or trimming.trimmed)
+    if not (suspects or gapped or labels):
         return None
 
     weights = history.column("weights").copy()
     features.clear_moves()
     if memory.basis is not None:  # the terms follow their features
-        doubted = np.setdiff1d(doubted, memory.basis.ids.array).astype(int).tolist()
-    reviewed = memory.fences.review(history, features, doubted, trimming.classes)
+        suspects = np.setdiff1d(suspects, memory.basis.ids.array).astype(int).tolist()
+    reviewed = memory.fences.review(history, features, suspects, trimming.classes)
     if labels:
         trimming.review(history, features, list(memory.fences.codes), anew)
     scales = features.column("inverse_scale").copy()
@@ -48,7 +48,7 @@ def review(memory: Memory) -> Revision | None:
     rescaled = [j for j in changed if features.column("inverse_scale")[j] != scales[j]]
     if memory.basis is not None:
         memory.basis.outdate(changed)
-    sources = sorted({*gapped, *filter(memory.indicators.of, doubted)})
+    sources = sorted({*gapped, *filter(memory.indicators.of, suspects)})
     starts = [*changed.values(), *indicate(memory, sources, changed), history.end]
 
     rows = np.flatnonzero(history.column("weights") != weights)

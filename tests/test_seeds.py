@@ -1,10 +1,8 @@
 """`pytest --seed N` moves the tests' streams, and leaves those of saved files."""
 
-import contextlib
 import random
 
 import numpy as np
-import pytest
 import seeds
 from saved.migration import cases
 from streams import gaussian
@@ -21,15 +19,21 @@ def test_a_shift_moves_the_tests_streams_but_not_the_saved_rows(monkeypatch, pyt
     assert draws() == draws()
 
 
-@pytest.mark.parametrize("failing, passes", [(0, True), (3, True), (4, False), (8, False)])
-def test_a_rate_needs_five_of_eight_different_seeds(failing, passes):
-    draws = []
+def test_each_run_has_its_own_seed_and_the_shift_is_then_undone():
+    def draws():
+        return random.Random(0).random(), np.random.default_rng(0).random()
 
-    @seeds.on_most_seeds
-    def claim():
-        draws.append(np.random.default_rng(0).random())
-        assert len(draws) > failing
+    before = draws()
+    found = seeds.over_seeds(draws, 5)
+    assert found.shape == (5, 2) and len(np.unique(found)) == 10
+    assert tuple(found[0]) == before == draws()
+    assert np.array_equal(seeds.over_seeds(draws, 5), found)
 
-    with contextlib.nullcontext() if passes else pytest.raises(AssertionError, match="4 of 4"):
-        claim()
-    assert len(set(draws)) == (5 + failing if passes else 4)
+
+def test_another_seed_shares_no_run(monkeypatch, pytestconfig):
+    def draw():
+        return np.random.default_rng(0).random()
+
+    before = seeds.over_seeds(draw)
+    seeds.shift(monkeypatch, pytestconfig.getoption("seed") + 1)
+    assert set(seeds.over_seeds(draw)).isdisjoint(before)

@@ -142,7 +142,7 @@ def backtest(series, rows, period, horizon):
     for y in series:
         model = BOAForecaster(horizon, period, levels=LEVELS)
         for t in range(len(y) - horizon):
-            if t > 0.65 * len(y) and t % horizon == 0:
+            if t > 0.65 * len(y) and t % (horizon + 1) == 0:  # so origins meet every phase
                 truth, outlook = y[t : t + horizon], model._ask(horizon, rows[t : t + horizon])
                 experts = outlook.experts if outlook.experts is not None else np.empty((horizon, 0))
                 squares += [*((np.c_[outlook.point, experts] - truth[:, None]) / y.mean()) ** 2]

@@ -14,8 +14,9 @@ WEEKS = 6  # on each side of a day, whose median says what was usual for its wee
 YEAR = 350  # days before which no date has come twice
 DOUBT = 2.0  # usual squared surprises that join a day's own: more take fewer days for holidays
 CLEAR = 3.0  # the squared t-statistic below which the years are not taken to agree
+ERROR = 0.5  # the share of a day's past squared surprises that it is expected to bring again
 MEDIAN_SQUARE = 0.455  # of a standard normal
-KEYS = 1_200
+KEYS = 1_200  # more than the names of any one kind
 EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -35,29 +36,34 @@ class Calendar(Kernel):
         self.means[-1] += (y - self.means[-1]) / self.count
 
     def holidays(self, days: Any) -> Any:
-        """What each day's date, or weekday of the month, added to the label in other years.
+        """What each day's name added to the label in other years, and the variance that this adds.
 
-        The mean of those surprises is shrunk to 0 unless the years agree. A day's own surprise is
-        left out, so that past days are on the footing of those to come.
+        A day is named by its date and by its weekday of the month. The mean of a name's surprises
+        is shrunk to 0 unless the years agree. A day's own surprise is left out, so that past days
+        are on the footing of those to come.
         """
-        effects, dated = np.zeros(len(days)), ~np.isnan(days)
+        found, dated = np.zeros((2, len(days))), ~np.isnan(days)
         if len(self.days) < 2 or np.ptp(self.days) < YEAR:
-            return effects
+            return found
         seen, first = np.unique(self.days, return_index=True)
         past = surprises(seen, self.means[first])
         asked, back = np.unique(days[dated].astype(int), return_inverse=True)
         own = look_up(asked, seen, past)
         own = np.where(np.isnan(own), 0, [np.ones(len(own)), own, own**2])
-        usual, best = np.median(past**2) / MEDIAN_SQUARE, np.zeros(len(asked))
-        for names, wanted in zip(keys(seen), keys(asked), strict=True):
-            sums = [np.bincount(names, past**power, KEYS)[wanted] for power in range(3)]
-            n, total, squares = sums - own
-            mean = total / np.maximum(n, 1)
-            variance = np.abs(squares - total * mean + DOUBT * usual) / np.maximum(n, 1) ** 2
-            shrunk = mean * np.maximum(mean**2 - CLEAR * variance, 0) / (mean**2 + 1e-300)
-            best = np.where(np.abs(shrunk) > np.abs(best), shrunk, best)
-        effects[dated] = best[back]
-        return effects
+        sums = [
+            [np.bincount(names, past**power, KEYS)[wanted] for power in range(3)] - own
+            for names, wanted in zip(keys(seen), keys(asked), strict=True)
+        ]
+        n, totals, squares = np.swapaxes(sums, 0, 1)  # each by kind of name and by day
+        n, usual = np.maximum(n, 1), np.median(past**2) / MEDIAN_SQUARE
+        means = totals / n
+        variances = np.abs(squares - totals * means + DOUBT * usual) / n**2
+        shrunk = means * (np.maximum(means**2 - CLEAR * variances, 0) / (means**2 + 1e-300))
+        effects = shrunk[np.abs(shrunk).argmax(axis=0), np.arange(len(asked))]
+        # The days around a holiday are unusual too, though not in the same way each year.
+        unruly = np.maximum(squares[0] / n[0] - CLEAR * usual, effects**2)
+        found[:, dated] = effects[back], ERROR * unruly[back]
+        return found
 
 
 def surprises(days: Any, means: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from river_sparse._base.kernel import Kernel
 from river_sparse._base.tolerances import CANCELLED
 from river_sparse._forecasting.history import SeriesHistory
-from river_sparse._forecasting.inputs import Features, InputEncoder
+from river_sparse._forecasting.inputs import HOLIDAY, Features, InputEncoder, Name
 from river_sparse._forecasting.past import Past
 from river_sparse._forecasting.recursions import running_means
 from river_sparse._forecasting.ridge import SparseRidge
@@ -53,6 +53,9 @@ class InputEffects(Kernel):
     def features(self, past: Past, history: SeriesHistory) -> Features:
         events, others = self.encoder.features(history, past.cells, past.holidays)
         return events | others
+
+    def support(self) -> dict[Name, float]:
+        return {name: w + (name == HOLIDAY) for name, w in self.ridge.support().items()}
 
     def values(self, past: Past, features: Features) -> Any:
         """What the inputs add to each row, beside a usual one."""

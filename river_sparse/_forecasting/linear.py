@@ -11,7 +11,7 @@ import numpy as np
 from river_sparse._base.kernel import Kernel
 from river_sparse._forecasting.effects import InputEffects
 from river_sparse._forecasting.history import SeriesHistory
-from river_sparse._forecasting.inputs import Features, Name
+from river_sparse._forecasting.inputs import HOLIDAY, Features, Name
 from river_sparse._forecasting.lags import PROFILE, lag_features
 from river_sparse._forecasting.past import Past
 from river_sparse._forecasting.ridge import SparseRidge
@@ -22,11 +22,12 @@ LASTING = ("smoothed", "smoothed, squared")  # what a number gives again a seaso
 
 
 class LinearExperts(Kernel):
-    """The linear experts, as fitted to one past."""
+    """The linear experts, as fitted to one past, whose median label was `usual`."""
 
     def __init__(self, past: Past, history: SeriesHistory, periods: Periods, horizon: int) -> None:
         self.periods, self.horizon = periods, horizon
         self.effects, self.ridge = InputEffects(past, history, periods), SparseRidge()
+        self.usual = float(np.nanmedian(past.clean))
         # Only inputs can explain a label that looks like a glitch.
         rows = past.lessons(past.labels if history.columns else past.clean)
         rows = rows[rows >= max([1, *(period for period in periods if 3 * period <= rows[-1])])]
@@ -49,8 +50,9 @@ class LinearExperts(Kernel):
 
     def support(self) -> dict[Name, float]:
         """An input's weight is its effect, with what the regression on lags adds to that."""
-        effects = self.effects.ridge.support()
-        return effects | {k: w + effects.get(k, 0.0) for k, w in self.ridge.support().items()}
+        effects, added = self.effects.support(), self.ridge.support()
+        effects = {HOLIDAY: 1.0} | effects if HOLIDAY in added else effects
+        return effects | {name: w + effects.get(name, 0.0) for name, w in added.items()}
 
     def _features(self, past: Past, history: SeriesHistory, rows: Any, steps: Any) -> Any:
         """Each row's features as seen from `steps` + 1 rows before, and what they are added to."""
@@ -67,7 +69,7 @@ class LinearExperts(Kernel):
             before = values[np.maximum(rows - encoder.season, 0)]
             features[source, joined(kind, "a season before")] = before
         # An event may multiply the label, as a closed day does.
-        profile = levels + lags[:, PROFILE]
+        profile = levels + lags[:, PROFILE] - self.usual
         for (source, kind), values in events.items():
             features[source, joined(kind, "times the profile")] = values[rows] * profile
         return features, levels + effects[rows]

@@ -133,7 +133,7 @@ class Forecasting(Kernel):
         if self.linear and self.mixtures:
             found = self.linear.support()
         elif past := self._past(0, self.history.cells[:0]):
-            found = InputEffects(past, self.history, self.periods).ridge.support()
+            found = InputEffects(past, self.history, self.periods).support()
         largest = sorted(found, key=lambda name: -abs(found[name]))
         return {describe(name): found[name] for name in largest}
 
@@ -154,8 +154,7 @@ class Forecasting(Kernel):
             labels = np.where(np.arange(end) < lessons[0], np.nan, labels)
         run, season = slice(end - len(smoothed.fitted), end), min(self.periods, default=1)
         smoothed = smoothed._replace(fitted=smoothed.fitted + effects[run])
-        holidays = recent.holidays[-horizon:]
-        errors = spread(labels[run], smoothed, point, holidays, positive, season)
+        errors = spread(labels[run], smoothed, point, recent.doubts[-horizon:], positive, season)
         return Outlook(experts, point, errors, positive)
 
     def _effects(self, past: Past) -> Any:
@@ -239,10 +238,10 @@ class Forecasting(Kernel):
 
     def _size(self) -> int:
         """The rows that the history keeps. Only linear experts that serve need a long one."""
-        if not (self.linear and self.mixtures):
-            return window(self.periods) + self.horizon
-        lessons = min(max(SEASONS * min(self.periods, default=1), LESSONS[0]), LESSONS[1])
+        least, most = LESSONS
+        lessons = min(max(SEASONS * min(self.periods, default=1), least), most)
         lessons = min(lessons, CELLS / (1 + len(self.history.columns)))
+        lessons *= bool(self.linear and self.mixtures)
         return max(window(self.periods), int(lessons)) + self.horizon
 
     def _stride(self) -> int:

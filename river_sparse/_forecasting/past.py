@@ -15,14 +15,15 @@ MEMORY = 2_500  # rows that a regression rests on: fewer follow a change sooner,
 class Past(NamedTuple):
     """`clean` has NaN for each glitch, and `labels` only for a gross one, which no input explains.
 
-    `cells` and `holidays` go on past the labels, for the steps to forecast. `first` is the number
-    of the first row in the whole series.
+    `cells`, the `holidays`' effects and the variances that they add, `doubts`, go on past the
+    labels, for the steps to forecast. `first` is the number of the first row in the whole series.
     """
 
     labels: Any
     clean: Any
     cells: Any
     holidays: Any
+    doubts: Any
     first: int
 
     def lessons(self, labels: Any) -> Any:
@@ -62,4 +63,5 @@ def read_past(
     clean = np.where(find_glitches(labels, periods), np.nan, labels)
     cells = np.concatenate([history.cells[rows][cut:], ahead])
     first = history.rows - len(history.labels) + rows.start + cut
-    return Past(labels, clean, cells, calendar.holidays(dates(history, cells)), first)
+    holidays, doubts = calendar.holidays(dates(history, cells))
+    return Past(labels, clean, cells, holidays, doubts, first)

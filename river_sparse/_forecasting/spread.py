@@ -18,7 +18,6 @@ DRIFT = 3.0  # the slope's variance, over that of a random walk's: more widens f
 SHORT = 20  # rows, below which the slope is no less sure, since it is hardly used
 LASTING = 0.85  # the share of an error that echoes: the rest is that of a seasonal index
 UNSEEN = 12.0  # the variance that a season adds over its length, until it has been seen twice
-HOLIDAY = 0.6  # the error of a holiday's effect, as a share of it
 
 
 class Spread(NamedTuple):
@@ -35,9 +34,12 @@ class Spread(NamedTuple):
 
 
 def spread(
-    labels: Any, smoothed: Smoothed, forecast: Any, holidays: Any, positive: bool, season: float
+    labels: Any, smoothed: Smoothed, forecast: Any, special: Any, positive: bool, season: float
 ) -> Spread:
-    """`smoothed` has forecast the rows missed since the last label, and then the steps."""
+    """`smoothed` has forecast the rows missed since the last label, and then the steps.
+
+    `special` is the variance that each step has on top of the usual, as a holiday has.
+    """
     known, steps = ~np.isnan(labels), np.arange(1.0, len(forecast) + 1)
     n, missed = int(known.sum()), len(smoothed.forecast) - len(steps)
     errors, sizes = next_errors(labels[known], smoothed.fitted[known], forecast, positive)
@@ -51,7 +53,6 @@ def spread(
     slope = DRIFT * smoothed.alpha**2 / max(n, SHORT)
     growth = (echoes**2).cumsum() + level + slope * steps**2
     summed = (echoes.cumsum() ** 2).cumsum() + level * steps**2 + slope * steps.cumsum() ** 2
-    special = (HOLIDAY * holidays) ** 2
     return Spread(
         np.sqrt(growth * sizes**2 + special),
         np.sqrt(summed * (sizes**2).cumsum() / steps + special.cumsum()),

@@ -91,4 +91,6 @@ def test_the_calendar_knows_dates_and_weekdays_and_survives_a_wrong_date():
         )
         calendar.learn(y, 9 if day == pd.Timestamp("2020-03-03") else day.toordinal())
     days = [dt.date(2021, *day).toordinal() for day in [(5, 31), (12, 25), (9, 9)]]
-    assert calendar.holidays(np.array([*days, np.nan])) == pytest.approx([-30, 50, 0, 0], abs=3)
+    effects, doubts = calendar.holidays(np.array([*days, np.nan]))
+    assert min(doubts[:2]) > 100 > max(doubts[2:])
+    assert effects == pytest.approx([-30, 50, 0, 0], abs=3)

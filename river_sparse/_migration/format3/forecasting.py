@@ -129,6 +129,7 @@ def read_linear(experts: Plain, history: Plain, periods: Any, hourly: bool) -> P
         horizon=experts["lags"]["horizon"],
         effects=kernel("InputEffects", periods=periods, encoder=encoder, ridge=blank),
         ridge=former,
+        usual=0.0,
     )
 
 

@@ -88,7 +88,7 @@ class Forecasting(Kernel):
         history.append(y, {} if self.members else x, self._size(), cycle)
         if history.columns:
             self.calendar.learn(y, dates(history, history.cells[-1:])[0])
-        if history.rows >= self.due:
+        if history.rows >= self.due and not np.isnan(history.labels[-self.horizon :]).all():
             self.due = history.rows + self._stride()
             self._score()
             if history.rows >= self.stale and not self.members:

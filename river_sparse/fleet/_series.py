@@ -40,7 +40,7 @@ class Series(Partition):
 
     def __init__(self, loop: Loop, rows: Any) -> None:
         super().__init__(loop, rows)
-        roles, self.job, self.missing = self.roles, self.job.resumed(self.facts), 0
+        roles, self.job, self.missing = self.roles, self.job.resumed(self.facts), 0.0
         if len(rows):
             self.job.check(self.times, roles.names[roles.time])
         target = str(roles.target)
@@ -49,6 +49,9 @@ class Series(Partition):
         self.ahead = functools.cache(functools.partial(Calendar.ahead, zone=self.times.zone))
 
     def evidence(self) -> Any:
+        if self.job.freq:  # a step that is far too short is refused before any key is trained
+            spanned = sum(float(np.ptp(self.times.walls[span])) for _, span in self.spans())
+            self._count_missing(spanned / self.job.freq.length - len(self.rows))
         return self.job.evidence(self.times, [span for _, span in self.spans()])
 
     @staticmethod
@@ -169,7 +172,10 @@ class Series(Partition):
                 "it is not a whole number of steps after the key's earlier rows: put the rows on "
                 "regular times, or give the step as freq="
             )
-        self.missing += len(walk.grid) - len(walk.places)
+        self._count_missing(len(walk.grid) - len(walk.places))
+
+    def _count_missing(self, steps: float) -> None:
+        self.missing += steps
         if self.missing > 10 * max(MISSING, len(self.rows)):
             raise ValueError(f"over {10 * MISSING:,} steps are missing in all: check freq=")
 

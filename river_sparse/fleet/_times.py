@@ -18,6 +18,7 @@ DIGITS = re.compile(r"(\d+)")
 YEAR = re.compile(r"(19|20)\d\d")
 WEEK = re.compile(r"\d{4}-\d\d")  # a model refuses 2025-52, which still has an order
 DOTTED_MONTH = re.compile(r"0[1-9]\.\d\d(\d\d)?")  # 01.2025 is no decimal
+NANOSECONDS = re.compile(r"\d{4}-.*\.\d{7}")  # which no model needs, and a datetime cannot hold
 CURE = "convert it with pandas.to_datetime(..., format=...), or to an ordered categorical"
 WRITTEN = "written"  # the zone of times that each have their own offset
 
@@ -96,6 +97,8 @@ def _read_texts(texts: list[str], name: Hashable, spelling: Spelling, ordered: b
         if cell != cell and not ordered:
             raise ValueError(f"the time column {name!r} has a row with no time: it holds {text!r}")
     kinds = set(map(type, cells))
+    if kinds == {datetime.datetime} and any(map(NANOSECONDS.match, texts)):
+        cells = [pd.Timestamp(text) for text in texts]
     if kinds == {float} and not any(map(DOTTED_MONTH.fullmatch, texts)):
         with contextlib.suppress(ValueError):
             return pd.Index([int(text) for text in texts])  # a float would lose the last digits

@@ -162,3 +162,9 @@ def test_a_fleet_that_leaves_out_most_steps_must_say_what_they_are():
     with pytest.raises(ValueError, match="label was 0.*freq="):
         forecast(series(days))
     assert forecast(series(days), freq="D")[0].day[0] == days[-1] + pd.Timedelta(days=1)
+
+
+def test_a_step_that_is_too_short_for_the_whole_fleet_is_refused():
+    frame = pd.concat(series(dates("2025-01-01", "D", 2), shop) for shop in range(500))
+    with pytest.raises(ValueError, match="1,000,000 steps are missing in all"):
+        forecast(frame, freq="s")

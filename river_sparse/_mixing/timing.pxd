@@ -32,7 +32,7 @@ cdef class SelfTest(Kernel):
     cdef public object frozen
     cdef public list sample
     cdef public dict evidence, gains
-    cdef public bint failed
+    cdef public bint failed, saw_sorted
     cdef public long long rows, due, rest, age, life, turned, run, ties, direction, reversals
     cdef public double lag, loss, odds, label, mean, variance
     cdef public double residual, residual_mean, residual_variance, changes

@@ -65,6 +65,7 @@ SPAN = cython.declare(cython.const[cython.int], 192)
 # PROOF to fail the test. So one change, which throws one copy, proves nothing.
 MOST_GAIN, ALLOWANCE, PROOF = 0.15, 0.02, 0.25
 LONGEST_REST = 2048  # rows between the tests of a model that passes them. Fewer cost time.
+HASTE = 32  # sorted batches do more harm, so the rest after them is this many times shorter
 RESTS = 8  # the rest after a copy is at most one in RESTS of the rows so far
 SAMPLE = 512  # the rows kept of a sorted table. More judge better, and take memory.
 
@@ -386,6 +387,7 @@ class SelfTest(Kernel):
         self.gains: dict[Any, float] = {}
         self.rows = self.due = self.run = self.ties = self.direction = self.reversals = 0
         self.odds, self.label, self.residual, self.failed = 1.0, 0.0, 0.0, False
+        self.saw_sorted = False
 
     def observe(self, y: float, residual: float) -> None:
         step = (y > self.label) - (y < self.label) if self.rows else 0
@@ -422,8 +424,10 @@ class SelfTest(Kernel):
 
     def advance(self, unasked: bool) -> bool:
         """Count a row that was not asked about, and say whether a new copy is due."""
-        if self.is_sorted() and not self.failed:
-            self.fail()
+        if self.is_sorted():
+            self.saw_sorted = True
+            if not self.failed:
+                self.fail()
         if self.frozen is not None:
             self.age += 1
             if self.failed:
@@ -450,7 +454,8 @@ class SelfTest(Kernel):
 
     def finish(self) -> None:
         """Weigh the copy that has just stood in, in a cumulative sum (CUSUM) for each rival."""
-        self.frozen, self.due = None, self.rows + self.rest
+        rest = self.rest // HASTE if self.saw_sorted else self.rest
+        self.frozen, self.due, self.saw_sorted = None, self.rows + rest, False
         if self.failed:
             self.failed = self.is_autocorrelated()
             return

@@ -350,8 +350,9 @@ class Notes(Kernel):
         Otherwise one wrong guess on a smooth series would shift all the later ones by a row.
         """
         one_step = min((STEP / (self.learnt + 1)) ** 2, NEAR)
-        note = cython.declare(Note)
-        note = self.nearest_of_latest(sketch, min(self.round, EFFORT), one_step)
+        note = cython.declare(Note, None)
+        if self.round > 1:  # with other rows asked for too, an old note may be nearer by chance
+            note = self.nearest_of_latest(sketch, min(self.round, EFFORT), one_step)
         if note is not None:  # its label is on time
             return note
         if self.rolling >= ROLLING:

@@ -54,6 +54,7 @@ cdef class Notes(Kernel):
     cdef double widen(self, Note note) noexcept
     cdef Note equal(self, Match match)
     cdef Note guess(self, double* sketch, Match match)
+    cdef Note due(self)
     cdef Note nearest(self, double* sketch, Match match)
     cdef Note nearest_of_latest(self, double* sketch, Py_ssize_t count, double near)
     cdef void remove(self, Note note)

@@ -45,6 +45,9 @@ ROLLING = cython.declare(cython.const[cython.int], 6)
 NEAR = cython.declare(cython.const[cython.double], 0.25)
 # A scaler that has seen n rows moves the next by at most about STEP/n of their spread.
 STEP = cython.declare(cython.const[cython.double], 10.0)
+# The note that a steady delay would bring wins within DRIFT times the nearest's squared distance. A
+# scaler that follows a trend makes an old row look like a recent one.
+DRIFT = cython.declare(cython.const[cython.double], 25.0)
 # A note that is next in turn wins within this many times the usual squared distance of a match.
 SLACK = cython.declare(cython.const[cython.double], 4.0)
 # The notes compared for each label, on average. More find a label that is far out of turn sooner.
@@ -357,7 +360,11 @@ class Notes(Kernel):
             return note
         if self.rolling >= ROLLING:
             return self.nearest_of_latest(sketch, EFFORT, NEAR)
-        note = self.nearest(sketch, match)
+        note, due = self.nearest(sketch, match), self.due()
+        if due is not None and (
+            note is None or distance(sketch, due.sketch) <= DRIFT * distance(sketch, note.sketch)
+        ):
+            return due
         if note is None:
             return None
         least = distance(sketch, note.sketch) / SLACK
@@ -366,6 +373,14 @@ class Notes(Kernel):
             if gap < least:
                 note, least = item, gap
         return note
+
+    def due(self) -> Note | None:
+        """The note that a steady delay would bring now, if predictions and labels take turns."""
+        age = self.clock - self.learnt - 1
+        for item in self.queue if self.round == 1 and 0 < age < self.reach else ():
+            if item is not None and cython.cast(Note, item).made == max(self.learnt - age, 0):
+                return item
+        return None
 
     def nearest(self, sketch: cython.p_double, match: Match) -> Note | None:
         """The first note in turn that is as near as matches usually are, or else the nearest."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import river_sparse
-from river_sparse._base.kernel import Kernel, kinds
+from river_sparse._base.kernel import Kernel, kinds, name_of
 
 ROOT = Path(river_sparse.__file__).parent
 # From the bottom up. A module may import from its own floor and from those below.
@@ -95,7 +95,14 @@ def test_the_checks_see_a_lazy_import_that_points_up(tmp_path):
 
 
 def test_each_kernel_has_a_name_of_its_own():
-    assert Counter(kind.__name__ for kind in kinds(Kernel)).most_common(1)[0][1] == 1
+    assert Counter(map(name_of, kinds(Kernel))).most_common(1)[0][1] == 1
+
+
+def test_a_kernel_has_a_lasting_name_or_is_a_part_that_can_be_rebuilt():
+    for kind in kinds(Kernel):
+        if "saved_as" not in vars(kind):
+            assert kind.__module__.startswith("river_sparse._linear."), kind
+            assert not kind.__dictoffset__, kind  # or a change of its fields would go unseen
 
 
 ESTIMATORS = [

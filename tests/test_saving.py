@@ -16,6 +16,7 @@ from streams import mixed, mse, run
 
 from river_sparse import BOAAggregator, BOAEnsemble, Formula, SABOAClassifier, SABOALinear
 from river_sparse._base.saving import FORMAT
+from river_sparse._linear import record
 
 HERE = Path(__file__).parent
 MODELS = {
@@ -127,6 +128,34 @@ def test_released_models_open_whole(name):
     truth = labels == 1 if isinstance(answers[0], dict) else labels
     error = mse(run(model, rows, labels), truth)
     assert error < slack * mse(entry["predictions"], truth) + 1e-6
+
+
+LINEAR = [
+    name
+    for name, entry in SAVED.items()
+    if name.startswith(f"format{FORMAT},") and b"learnt" in entry["model"]
+]
+
+
+@pytest.mark.parametrize("name", LINEAR)
+def test_a_linear_model_outlives_the_names_of_its_parts(name):
+    """As if a later release had renamed the class of its memory."""
+    entry = SAVED[name]
+    assert b"\x06Memory" in entry["model"]
+    model = pickle.loads(entry["model"].replace(b"\x06Memory", b"\x06Former"))
+    answers, labels = [asker(model)(x) for x in entry["rows"]], np.array(entry["labels"])
+    now, then, truth = (as_table(said, labels) for said in (answers, entry["answers"], None))
+    assert mse(now, then) <= 0.2**2 * mse(then, truth) + 1e-12
+    truth = labels == 1 if isinstance(answers[0], dict) else labels
+    error = mse(run(model, entry["rows"], labels), truth)
+    assert error < 1.05**2 * mse(entry["predictions"], truth) + 1e-6
+
+
+def test_the_last_release_s_models_need_no_rebuilding(monkeypatch):
+    monkeypatch.delattr(record, "rebuild")
+    for name, entry in SAVED.items():
+        if name.startswith("format3"):
+            assert pickle.loads(entry["model"]) is not None
 
 
 def by_name(weights):

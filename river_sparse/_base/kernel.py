@@ -76,7 +76,7 @@ def is_current(value: Any) -> bool:
     if type(value) is not dict or value.get(KIND, "ints") in ("ints", "doubles"):
         return True
     kind = kind_named(value[KIND])
-    if kind is None or "saved_as" in vars(kind) or kind.__dictoffset__:
+    if kind is None or "saved_as" in vars(kind):
         return kind is not None
     return value.keys() == {KIND, *fields_of(kind)} and all(map(is_current, value.values()))
 

@@ -37,6 +37,8 @@ class Fence(Kernel):
     weights can stand in for this. The fence moves out to wherever the experts go together.
     """
 
+    saved_as = "Fence"
+
     def __init__(self) -> None:
         self.prepare()
 
@@ -88,6 +90,8 @@ class Fence(Kernel):
 
 class NoFence(Fence):
     """For probabilities, which cannot diverge."""
+
+    saved_as = "NoFence"
 
     def limit(self, forecasts: cython.p_double, n: int) -> float:
         return INFINITY
@@ -150,6 +154,8 @@ def point_of(forecast: dict, name: Hashable) -> float:
 class Tangent(Loss):
     """The loss of forecasts that `QuantileTable.linearise` has already turned into losses."""
 
+    saved_as = "Tangent"
+
     def value(self, y: float, p: float) -> float:
         return p - y
 
@@ -164,6 +170,8 @@ class QuantileTable(Kernel):
     the other experts' mean steps from one level to the next. So a point gets the others' spread.
     `last` has the combined quantiles of the last row learnt, for the steps that nobody gives.
     """
+
+    saved_as = "QuantileTable"
 
     def __init__(self) -> None:
         self.last: dict[float, float] = {}

@@ -20,6 +20,8 @@ Handler = Callable[[Exception, int, str], None]
 class Members(Kernel):
     """`models` holds each model under a key, which follows it when its place or name changes."""
 
+    saved_as = "Members"
+
     def __init__(self) -> None:
         self.models: dict[int, Any] = {}
         self.weighted: dict[int, bool] = {}

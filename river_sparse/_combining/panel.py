@@ -45,6 +45,8 @@ COPY_ROWS = 128  # freezing a copy takes about as long as learning this many row
 class Deviance(Loss):
     """Poisson's loss of a mean p rather than of its logarithm: p − y + y·ln(y / p)."""
 
+    saved_as = "Deviance"
+
     def value(self, y: float, p: float) -> float:
         if y == 0:
             return fabs(p)
@@ -57,6 +59,8 @@ class Deviance(Loss):
 
 class Surprisal(Loss):
     """The log loss −ln p, of the probability p that was given to the true class."""
+
+    saved_as = "Surprisal"
 
     def value(self, y: float, p: float) -> float:
         return -log(p)
@@ -90,6 +94,8 @@ class Panel(Kernel):
 
     From the first row with quantiles on, the experts are scored on the pinball loss in `table`.
     """
+
+    saved_as = "Panel"
 
     def __init__(self, rules: list, loss: Loss, fence: Fence, priors: dict, capacity: int) -> None:
         self.rules, self.loss, self.priors, self.capacity = rules, loss, priors, capacity

@@ -47,6 +47,8 @@ RATES = squint.ladder(1.0, 1e12)
 class Rule(Kernel):
     """`records` has a row per slot. An expert whose row is zero, or past the end, is new."""
 
+    saved_as = "Rule"
+
     def prepare(self) -> None:
         self.slots, self.priors, self.first_weights = Ints(0), Doubles(0), Doubles(0)
         self.n, self.loaded = 0, False
@@ -121,6 +123,8 @@ class Rule(Kernel):
 
 class Adaptive(Rule):
     """The mixture, run on a copy of the loaded experts' records."""
+
+    saved_as = "Adaptive"
 
     def __init__(self) -> None:
         start = LaneMixture(1)
@@ -294,6 +298,8 @@ class Adaptive(Rule):
 class Cautious(Adaptive):
     """For the log loss, whose slope is so spiky that the weights would chase single rows."""
 
+    saved_as = "Cautious"
+
     def __init__(self) -> None:
         Adaptive.__init__(self)
         self.unit = 1.0  # the log loss has its own unit, so the first rows need not set the rate
@@ -308,6 +314,8 @@ class Cautious(Adaptive):
 
 class SquintRule(Rule):
     """Algorithm 1. A record is R and V, in units of the bound E, which is 0 until it is known."""
+
+    saved_as = "SquintRule"
 
     def __init__(self, bound: float = 0.0) -> None:
         self.records, self.bound = Doubles(0, 2), bound

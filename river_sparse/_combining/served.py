@@ -33,6 +33,8 @@ class Lesson(TypedDict):
 class Pending(Kernel):
     """What was first served for each id. `overflowed` says that some row has been dropped."""
 
+    saved_as = "Pending"
+
     def __init__(self) -> None:
         self.rows: OrderedDict[Hashable, Served] = OrderedDict()
         self.overflowed = False
@@ -46,6 +48,8 @@ class Pending(Kernel):
 
 class Replay(Kernel):
     """Copies of the panel and of the models, which stand in for them as they were some rows ago."""
+
+    saved_as = "Replay"
 
     def __init__(self, panel: Panel, members: Members) -> None:
         self.panel, self.members = copy.copy(panel), Members()

@@ -21,6 +21,8 @@ SETTLED = 32.0
 class Confusions(Kernel):
     """`counts[key][vote][label]` for each model, or None once it has given probabilities."""
 
+    saved_as = "Confusions"
+
     def __init__(self) -> None:
         self.counts: dict[int, dict[Hashable, Counts] | None] = {}
 

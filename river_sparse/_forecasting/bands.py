@@ -46,6 +46,8 @@ def empirical(values: Any, levels: Any) -> Any:
 class StepBands(Kernel):
     """`errors` has a row for each of the latest origins, in the deviations expected then."""
 
+    saved_as = "StepBands"
+
     def __init__(self, horizon: int) -> None:
         self.errors = np.empty((0, horizon), np.float32)
 

@@ -23,6 +23,8 @@ EPOCH = datetime.date(1970, 1, 1).toordinal()
 class Calendar(Kernel):
     """`means` has the mean label of each of the `days`. The last has had `count` labels so far."""
 
+    saved_as = "Calendar"
+
     def __init__(self) -> None:
         self.days, self.means, self.count = np.empty(0, np.int32), np.empty(0), 0
 

@@ -26,6 +26,8 @@ FEWEST = 4  # labels
 class InputEffects(Kernel):
     """The inputs' effects, as fitted to one past."""
 
+    saved_as = "InputEffects"
+
     def __init__(self, past: Past, history: SeriesHistory, periods: Periods) -> None:
         n, self.periods = len(past.labels), periods
         self.encoder = InputEncoder(history, past.cells[:n], round(min(periods, default=1)))

@@ -30,6 +30,8 @@ class SeriesHistory(Kernel):
     `codes`, and a date or a time as days, with the hour as their fraction.
     """
 
+    saved_as = "SeriesHistory"
+
     def __init__(self) -> None:
         self.labels, self.cells, self.rows = np.empty(0), np.empty((0, 0)), 0
         self.columns: dict[tuple[Hashable, str], int] = {}
@@ -73,6 +75,8 @@ class SeriesHistory(Kernel):
 
 class InputNames(Kernel):
     """How many of the labelled rows had each name, to tell when a forecast leaves one out."""
+
+    saved_as = "InputNames"
 
     def __init__(self) -> None:
         self.counts: dict[Hashable, int] = {}

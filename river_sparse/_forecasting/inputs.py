@@ -29,6 +29,8 @@ class InputEncoder(Kernel):
     those of dates and times, and `categories` the values that each other column took.
     """
 
+    saved_as = "InputEncoder"
+
     def __init__(self, history: SeriesHistory, cells: Any, season: int) -> None:
         self.season = season
         self.numbers: dict[int, list[float]] = {}

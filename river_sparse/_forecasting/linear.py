@@ -24,6 +24,8 @@ LASTING = ("smoothed", "smoothed, squared")  # what a number gives again a seaso
 class LinearExperts(Kernel):
     """The linear experts, as fitted to one past, whose median label was `usual`."""
 
+    saved_as = "LinearExperts"
+
     def __init__(self, past: Past, history: SeriesHistory, periods: Periods, horizon: int) -> None:
         self.periods, self.horizon = periods, horizon
         self.effects, self.ridge = InputEffects(past, history, periods), SparseRidge()

@@ -40,6 +40,8 @@ class Forecasters(Kernel):
     `failures` has the first error of each model's `learn_one`.
     """
 
+    saved_as = "Forecasters"
+
     def __init__(self, models: dict[Hashable, Any], horizon: int) -> None:
         self.names, self.current, self.horizon = list(models), list(models.values()), horizon
         self.trailing: list[Any] = []

@@ -13,6 +13,8 @@ from river_sparse._combining.aggregator import BOAAggregator
 class StepMixtures(Kernel):
     """Forecasts come by step and expert, with NaN for one that sleeps."""
 
+    saved_as = "StepMixtures"
+
     def __init__(self, prior: dict[Hashable, float], horizon: int, loss: Any) -> None:
         self.names, self.horizon = list(prior), horizon
         # An origin's steps are served together, and are scored about two origins later.

@@ -64,6 +64,8 @@ class Forecasting(Kernel):
     scored once there are `due` rows, and the linear experts are then refitted if there are `stale`.
     """
 
+    saved_as = "Forecasting"
+
     def __init__(
         self, horizon: int, periods: Periods, models: dict[Hashable, Any] | None, loss: Any
     ) -> None:

@@ -28,6 +28,8 @@ class SparseRidge(Kernel):
     stand clear of chance, the clearest first.
     """
 
+    saved_as = "SparseRidge"
+
     def __init__(self) -> None:
         self.names: list[Any] = []
         self.clear: list[Any] = []

@@ -82,10 +82,6 @@ class _Linear(Saved):
         """The loss's kernel, or None for a softmax."""
         return None
 
-    def _limit_history(self, cells: int) -> None:
-        """Keep fewer rows at hand, for an owner of many models. The sums still cover all rows."""
-        self._model.memory.history.most_values = cells
-
     def _labels(self, table: Table, y: Any) -> list[Any]:
         """Each row's label, checked."""
         raise NotImplementedError

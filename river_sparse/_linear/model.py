@@ -24,6 +24,8 @@ from river_sparse._linear.memory.review import review
 class Model(Kernel):
     """While `served`, the head still holds its forecast for the row `asked`."""
 
+    saved_as = "Model"
+
     def __init__(self, memory: Memory, head: Head) -> None:
         self.memory, self.head = memory, head
         self.sorted_start: Any = None

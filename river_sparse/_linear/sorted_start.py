@@ -47,6 +47,8 @@ class SortedStart(Kernel):
     stream and the table the squared errors in `losses`.
     """
 
+    saved_as = "SortedStart"
+
     def __init__(self) -> None:
         self.waiting: list[Any] = []
         self.table: Any = None

@@ -17,6 +17,8 @@ NUDGE = cython.declare(cython.const[cython.double], 1e-5)  # the step of a finit
 
 
 class Loss(Kernel):
+    saved_as = "Loss"
+
     def value(self, y: float, p: float) -> float:
         raise NotImplementedError
 
@@ -88,6 +90,8 @@ class Loss(Kernel):
 class Squared(Loss):
     """(p − y)²"""
 
+    saved_as = "Squared"
+
     def value(self, y: float, p: float) -> float:
         return (p - y) * (p - y)
 
@@ -103,6 +107,8 @@ class Squared(Loss):
 class Pinball(Loss):
     """below·(y − p)₊ + above·(p − y)₊"""
 
+    saved_as = "Pinball"
+
     def __init__(self, below: float, above: float) -> None:
         self.below, self.above = below, above
 
@@ -115,6 +121,8 @@ class Pinball(Loss):
 
 class Huber(Loss):
     """(p − y)²/2 while |p − y| ≤ ε, and a straight line beyond."""
+
+    saved_as = "Huber"
 
     def __init__(self, epsilon: float) -> None:
         self.epsilon = epsilon
@@ -129,6 +137,8 @@ class Huber(Loss):
 
 class Poisson(Loss):
     """exp(p) − y·p"""
+
+    saved_as = "Poisson"
 
     def value(self, y: float, p: float) -> float:
         return self.mean(p) - y * clip(p, MAX_LOG)
@@ -158,6 +168,8 @@ class Tweedie(Poisson):
 
     Its slope is (μ − y)·μ^(1 − power). A power of 2 is the Gamma loss.
     """
+
+    saved_as = "Tweedie"
 
     def __init__(self, power: float) -> None:
         self.power = power
@@ -196,6 +208,8 @@ def box_cox(logarithm: float, power: float) -> float:
 class OfMean(Loss):
     """A Tweedie loss of a mean p rather than of its logarithm, for forecasts that are combined."""
 
+    saved_as = "OfMean"
+
     def __init__(self, loss: Tweedie) -> None:
         self.loss = loss
 
@@ -217,6 +231,8 @@ class OfMean(Loss):
 
 class Logistic(Loss):
     """ln(1 + exp(p)) − y·p, for y in {0, 1}."""
+
+    saved_as = "Logistic"
 
     def value(self, y: float, p: float) -> float:
         return log1p(exp(-fabs(p))) + (max(p, 0.0) - y * p)
@@ -246,6 +262,8 @@ class Logistic(Loss):
 
 class Custom(Loss):
     """A user's own loss, called through Python."""
+
+    saved_as = "Custom"
 
     def __init__(self, loss: Any) -> None:
         self.loss = loss
@@ -280,6 +298,8 @@ class Custom(Loss):
 
 class Extended(Custom):
     """Goes on in a straight line where it overflows, as it may at a poor expert's forecast."""
+
+    saved_as = "Extended"
 
     def value(self, y: float, p: float) -> float:
         try:

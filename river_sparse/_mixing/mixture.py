@@ -61,6 +61,8 @@ class LaneMixture(Kernel):
     `stretch` multiplies the lanes' memories.
     """
 
+    saved_as = "LaneMixture"
+
     def __init__(self, n_experts: int) -> None:
         self.n = n_experts
         self.regrets, self.variances = Doubles(n_experts, LANES), Doubles(n_experts, LANES)
@@ -280,6 +282,8 @@ class Tilted(LaneMixture):
     What serves best on time says little about late labels, so each way has records of its own.
     Those of the way that is not in use are on the `shelf`.
     """
+
+    saved_as = "Tilted"
 
     def __init__(self, n_experts: int) -> None:
         self.errors, self.age, self.lag = Doubles(n_experts), 0.0, 0.0

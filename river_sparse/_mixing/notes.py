@@ -141,6 +141,8 @@ class Note(Kernel):
     evenly.
     """
 
+    saved_as = "Note"
+
     def prepare(self) -> None:
         self.place = -1  # in no queue
 
@@ -176,6 +178,8 @@ class Notes(Kernel):
     `surplus` is this round's notes less its labels, and `rolling` counts the rounds in a row that
     ended with a surplus.
     """
+
+    saved_as = "Notes"
 
     def __init__(self, capacity: int) -> None:
         self.capacity, self.reach = capacity, min(FIRST_REACH, capacity)

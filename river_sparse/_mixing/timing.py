@@ -100,6 +100,8 @@ def rehearse(ask: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 class Timing(Kernel):
     """Labels on time. `lag` is about how many rows are learnt while a label is awaited."""
 
+    saved_as = "Timing"
+
     def is_late(self) -> bool:
         """Whether predicting and then learning a row could differ from doing so on time."""
         return False
@@ -167,6 +169,8 @@ class FixedDelay(Timing):
     `waiting` holds the lessons in between, which must not change afterwards.
     """
 
+    saved_as = "FixedDelay"
+
     def __init__(self, delay: int, twin: Any) -> None:
         self.twin = twin
         self.waiting: list[Any] = []
@@ -204,6 +208,8 @@ class AutoDelay(Timing):
     `streak` counts the rounds in a row that had `usual` predictions and one label on time. `silent`
     says that this round left no notes, and `unasked` counts the labels since one found its note.
     """
+
+    saved_as = "AutoDelay"
 
     def __init__(self, pending: int) -> None:
         self.notes, self.test = Notes(min(pending, sys.maxsize)), SelfTest()
@@ -379,6 +385,8 @@ class SelfTest(Kernel):
     `odds` are those against such a run. A copy stays for `life` rows, and until the labels have
     turned twice, so that it spans a sorted batch.
     """
+
+    saved_as = "SelfTest"
 
     def __init__(self) -> None:
         self.frozen: Any = None

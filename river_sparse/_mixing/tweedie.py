@@ -79,6 +79,8 @@ class Gamma(Tweedie):
 
     """
 
+    saved_as = "Gamma"
+
     power = 2.0
 
     def __init__(self) -> None:

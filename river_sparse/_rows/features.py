@@ -45,6 +45,8 @@ def by_name(entry: tuple[Hashable, float]) -> str:
 class Features(Kernel):
     """If the rows are not `ordered`, every feature counts as having come with the first row."""
 
+    saved_as = "Features"
+
     def __init__(self, ordered: bool) -> None:
         self.names, self.ordered = Names(), ordered
         self.table = Doubles(0, cython.sizeof(Feature) // cython.sizeof(cython.double))

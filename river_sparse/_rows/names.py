@@ -164,6 +164,8 @@ class Names(Kernel):
     It uses open addressing. A row of `table` holds a hash and a coordinate plus 1, or zeros.
     """
 
+    saved_as = "Names"
+
     def __init__(self) -> None:
         self.names: list[Any] = []
         self.vacant: list[int] = []

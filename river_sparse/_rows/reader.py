@@ -76,6 +76,8 @@ class Reader(Kernel):
     `hints` holds the coordinate last found at each position of a dict.
     """
 
+    saved_as = "Reader"
+
     def __init__(self, categories: Collection[Hashable] | None) -> None:
         self.codes = dict.fromkeys(map(matching.unmarked, read_categories(categories) or ()))
         self.warned: dict[Hashable, None] = {}

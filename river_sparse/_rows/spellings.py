@@ -176,6 +176,8 @@ class Spellings(Kernel):
     A call reads its cells into a `draft`, which starts empty, and `learn`s that if all goes well.
     """
 
+    saved_as = "Spellings"
+
     def __init__(self) -> None:
         self.columns: dict[Hashable, Spelling] = {}
 

@@ -143,6 +143,8 @@ class Clock(Track):
     Moments are usable if every row has one, and they never go back.
     """
 
+    saved_as = "Clock"
+
     def __init__(self) -> None:
         super().__init__(None)
         self.name: str | None = "Time"

@@ -41,6 +41,8 @@ class Outcome:
 class Track(Kernel):
     """Follows one model. `points` holds what was recorded, by the number of rows learnt."""
 
+    saved_as = "Track"
+
     def __init__(self, model: Any) -> None:
         self.model = model
         self.points: dict[int, Any] = {}
@@ -62,6 +64,8 @@ class Track(Kernel):
 class SampledRow(Kernel):
     """A row, with the model's loss on it if it has one. The lowest `lot` leaves a sample first."""
 
+    saved_as = "SampledRow"
+
     lot: float
     names: tuple[Hashable, ...]
     values: Floats
@@ -80,6 +84,8 @@ class SampledRow(Kernel):
 
 class RowSample(Kernel):
     """A uniform sample of the rows, of at most `room` floats and `most` rows."""
+
+    saved_as = "RowSample"
 
     def __init__(self, room: int, most: float = math.inf) -> None:
         self.room, self.most, self.cut = room, most, 0.0
@@ -104,6 +110,8 @@ class RowSample(Kernel):
 class Snapshot(Kernel):
     """The weights worth drawing, and the model's support if it has one."""
 
+    saved_as = "Snapshot"
+
     values: dict[Hashable, float]
     support: tuple[Hashable, ...] | None
     n_support: int
@@ -115,6 +123,8 @@ class WeightTrack(Track):
 
     If the model has weights for each class, `by_class` is set and a name is `(class, feature)`.
     """
+
+    saved_as = "WeightTrack"
 
     def __init__(self, model: Any, max_values: int) -> None:
         super().__init__(model)
@@ -183,6 +193,8 @@ class WeightTrack(Track):
 class Tally(Kernel):
     """An expert's sums over its waking rows. `excess` is its loss less the model's."""
 
+    saved_as = "Tally"
+
     weight: float = 0.0
     excess: float = 0.0
     rows: int = 0
@@ -194,6 +206,8 @@ class Tally(Kernel):
 @dataclass
 class Stretch(Kernel):
     """Sums between two points: the model's loss, the plain mean's, all the weight, and tallies."""
+
+    saved_as = "Stretch"
 
     loss: float = 0.0
     uniform: float = 0.0
@@ -213,6 +227,8 @@ class ExpertTrack(Track):
     Running totals would lose the later rows' digits to a huge first error. `open` is the stretch
     since the last point, and `weights` holds all the weight that each followed expert has had.
     """
+
+    saved_as = "ExpertTrack"
 
     def __init__(self, model: Any, max_values: int) -> None:
         super().__init__(model)
@@ -275,6 +291,8 @@ class BandTrack(Track):
 
     `inside[i]` counts the labels from the i-th lowest quantile to the i-th highest.
     """
+
+    saved_as = "BandTrack"
 
     def __init__(self, model: Any, max_values: int) -> None:
         super().__init__(model)

@@ -80,12 +80,16 @@ class Band(Kernel):
     the ceiling. `guess` and `run` are those of `Certainty`.
     """
 
+    saved_as = "Band"
+
 
 class Bands(Kernel):
     """The regression of the bias works in multiples of `unit`, so that its sums cannot overflow.
 
     `peak` is the largest recent error, and `lag` the mean number of rows that a label waits.
     """
+
+    saved_as = "Bands"
 
     def __init__(self, levels: tuple[float, ...]) -> None:
         self.terms, self.calibration = Terms(), Calibration(levels)
@@ -343,6 +347,8 @@ def experts(model: Any, x: Any) -> list[float]:
 
 class TrailingBands(Kernel):
     """`pair` has copies of the model and the bands. If it is empty, the next label fills it."""
+
+    saved_as = "TrailingBands"
 
     def __init__(self, pair: list[Any]) -> None:
         self.pair = pair

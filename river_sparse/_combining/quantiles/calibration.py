@@ -29,6 +29,8 @@ class Window(Kernel):
     `ring` has the `n` pairs of a value and a weight as they came, and `ordered` sorts them.
     """
 
+    saved_as = "Window"
+
     def __init__(self) -> None:
         self.ring = Doubles(0, 2)
         self.prepare()
@@ -120,6 +122,8 @@ class Calibration(Kernel):
     `of_errors` has the quantiles of the standardised `errors`, and `of_labels` of `labels`.
     """
 
+    saved_as = "Calibration"
+
     def __init__(self, levels: tuple[float, ...]) -> None:
         self.levels, self.logits = Doubles(len(levels)), Doubles(len(levels))
         self.of_errors, self.of_labels = Doubles(len(levels)), Doubles(len(levels))
@@ -167,6 +171,8 @@ class Floor(Kernel):
     Ties at the edge of a trend look like a floor. So each floor that gives way doubles `needed`.
     """
 
+    saved_as = "Floor"
+
     def __init__(self) -> None:
         self.value, self.needed, self.credit, self.idle = INFINITY, 1.0, 0.0, 0.0
 
@@ -187,6 +193,8 @@ class Floor(Kernel):
 
 class Mixer(Tilted):
     """A mixture of at most 8 forecasts. The first has the prior weight `trust`, and the rest 1."""
+
+    saved_as = "Mixer"
 
     def __init__(self, n: int, trust: float) -> None:
         Tilted.__init__(self, n)
@@ -213,6 +221,8 @@ SLIGHT = cython.declare(cython.const[cython.double], 0.25)
 class BlendLoss(Loss):
     """The pinball loss of (1 − p)·`ours` + p·`plain`, summed over the `levels`."""
 
+    saved_as = "BlendLoss"
+
     def weight(self, k: int, gap: float) -> float:
         return self.levels.data[k] - 1 if gap < 0 else self.levels.data[k]
 
@@ -236,6 +246,8 @@ class Fallback(Kernel):
 
     BOA chooses the share of these plain quantiles, by the pinball loss summed over the levels.
     """
+
+    saved_as = "Fallback"
 
     def __init__(self, levels: Doubles) -> None:
         self.levels, self.mixture = levels, Mixer(2, TRUST)

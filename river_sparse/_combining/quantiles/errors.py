@@ -39,6 +39,8 @@ CAPACITY = 4096  # names. Past it, the half that matter least are forgotten.
 
 
 class QuietReader(Reader):
+    saved_as = "QuietReader"
+
     def count_category(self, column: Hashable, new: bool) -> None:
         """A column of ids gets no weights here, so it calls for no warning."""
 
@@ -56,6 +58,8 @@ class Terms(Kernel):
     1. `read` leaves a row's terms in `row`. It leaves in `groups` the slot of each group, with that
     of the term it comes from, or −1. The three terms of a number have consecutive slots.
     """
+
+    saved_as = "Terms"
 
     def __init__(self) -> None:
         self.names, self.reader = Names(), QuietReader(None)
@@ -204,6 +208,8 @@ ROUND = cython.declare(cython.const[cython.int], 256)  # rows between eliminatio
 class RunningMeans(Kernel):
     """A weighted mean for each memory, in rows."""
 
+    saved_as = "RunningMeans"
+
     def __init__(self, memories: tuple[int, ...]) -> None:
         self.memories = memories
         self.means, self.masses = Doubles(len(memories)), Doubles(len(memories))
@@ -225,6 +231,8 @@ class Regression(Kernel):
     `places` has each slot's place in `weights`, or 0 for a term that has a `Test` in `tests`.
     A weight starts at 0, with `prior` times the variance of the noise.
     """
+
+    saved_as = "Regression"
 
     def __init__(self, prior: float) -> None:
         self.n, self.prior = 1, prior
@@ -386,6 +394,8 @@ class GroupStretch(Kernel):
     depends on. `table` has a `Correction` for each slot.
     """
 
+    saved_as = "GroupStretch"
+
     def __init__(self) -> None:
         self.table = Doubles(0, cython.sizeof(Correction) // cython.sizeof(cython.double))
 
@@ -437,6 +447,8 @@ class Certainty(Kernel):
 
     `table` has the `Runs` of each slot. `claims` and `misses` count the guesses of each rung.
     """
+
+    saved_as = "Certainty"
 
     def __init__(self) -> None:
         self.table = Doubles(0, cython.sizeof(Runs) // cython.sizeof(cython.double))

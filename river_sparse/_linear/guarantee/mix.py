@@ -39,6 +39,8 @@ class PrintedMix(Kernel):
     up to `overshoot` times as far, so the weights that are reported shrink by as much.
     """
 
+    saved_as = "PrintedMix"
+
     def __init__(self, loss: Loss, radius: float, capacity: int) -> None:
         self.loss, self.capacity = loss, capacity
         self.saboa = SABOA(radius)

@@ -32,6 +32,8 @@ def read_rule(rule: str, radius: float, drift: bool, delay: int | str) -> str:
 class GuaranteedModel(Model):
     """`score` is the mix's, on the latest row."""
 
+    saved_as = "GuaranteedModel"
+
     def __init__(self, memory: Memory, head: Any, radius: float) -> None:
         Model.__init__(self, memory, head)
         self.mix = PrintedMix(head.loss, radius, memory.capacity)

@@ -18,6 +18,8 @@ class Referee(Kernel):
     The sums of `regrets` and of their `squares` are in units of E, and start again when it doubles.
     """
 
+    saved_as = "Referee"
+
     def __init__(self) -> None:
         self.regrets, self.squares = np.zeros(2), np.zeros(2)
         self.bound, self.share = 0.0, PRIOR

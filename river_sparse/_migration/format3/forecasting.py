@@ -139,6 +139,8 @@ class FormerRegression(Kernel):
     `means` has each number's first value, around which it was squared, and last its usual value.
     """
 
+    saved_as = "FormerRegression"
+
     models: list[Any]
     means: dict[Any, list[float]]
     dates: list[Any]

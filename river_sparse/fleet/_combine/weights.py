@@ -36,6 +36,8 @@ TINY = 1e-150
 class Regrets(Kernel):
     """R and V in `sums`, with a row for each group of rows and a column for each expert."""
 
+    saved_as = "Regrets"
+
     def __init__(self) -> None:
         self.sums = np.zeros((2, 0, 0))
 
@@ -95,6 +97,8 @@ class Mixture(Kernel):
     A second BOA, `top`, chooses between three blends: the trimmed mean under the recent shared
     record, the same under the lasting one, and the linear pool under the recent one.
     """
+
+    saved_as = "Mixture"
 
     def __init__(self, levels: Floats) -> None:
         self.levels = levels

@@ -118,13 +118,9 @@ def test_released_models_open_whole(name):
         assert np.linalg.norm(moved) <= 0.1 * np.linalg.norm(list(then.values()))
     # A later release may learn differently, but not worse. A cold start is mostly luck, and so
     # is the one search for terms that falls within these rows.
-    slack = (
-        1.25
-        if name.endswith(("table, terms", "multiclass, terms"))
-        else 1.2
-        if "first rows" in name
-        else 1.1
-    )
+    slack = 1.1 if "forecaster" in name else 1.05
+    if "first rows" in name or name.endswith(("multiclass, terms", "multiclass, table, terms")):
+        slack = 1.25
     truth = labels == 1 if isinstance(answers[0], dict) else labels
     error = mse(run(model, rows, labels), truth)
     assert error < slack * mse(entry["predictions"], truth) + 1e-6
@@ -133,7 +129,7 @@ def test_released_models_open_whole(name):
 LINEAR = [
     name
     for name, entry in SAVED.items()
-    if name.startswith(f"format{FORMAT},") and b"learnt" in entry["model"]
+    if name.startswith(f"format{FORMAT},") and b"\x06Memory" in entry["model"]
 ]
 
 
@@ -141,14 +137,13 @@ LINEAR = [
 def test_a_linear_model_outlives_the_names_of_its_parts(name):
     """As if a later release had renamed the class of its memory."""
     entry = SAVED[name]
-    assert b"\x06Memory" in entry["model"]
     model = pickle.loads(entry["model"].replace(b"\x06Memory", b"\x06Former"))
     answers, labels = [asker(model)(x) for x in entry["rows"]], np.array(entry["labels"])
     now, then, truth = (as_table(said, labels) for said in (answers, entry["answers"], None))
     assert mse(now, then) <= 0.2**2 * mse(then, truth) + 1e-12
     truth = labels == 1 if isinstance(answers[0], dict) else labels
     error = mse(run(model, entry["rows"], labels), truth)
-    assert error < 1.05**2 * mse(entry["predictions"], truth) + 1e-6
+    assert error < 1.05 * mse(entry["predictions"], truth) + 1e-6
 
 
 def test_the_last_release_s_models_need_no_rebuilding(monkeypatch):

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from river_sparse._base.cached import cached_property
 from river_sparse._rows.reading import Spelling
 from river_sparse.fleet._cells import cells, spelling_of
 from river_sparse.fleet._ledger import duplicate

@@ -1,12 +1,12 @@
 """`fleet.run` on a partition: each row is predicted once, and each label is learnt once."""
 
 import contextlib
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from river_sparse._base.cached import cached_property
 from river_sparse._linear import batches
 from river_sparse.fleet._answers import Answers
 from river_sparse.fleet._cells import cells, fingerprints, floats, missing, numbers, plain

@@ -5,7 +5,6 @@ better. The three differ only in their grids, and in when they restart.
 """
 
 import abc
-import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from river import base
 
 from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.cached import cached_property
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved
 from river_sparse._mixing import squint
@@ -93,7 +93,7 @@ class Aggregation(Saved, base.Base, abc.ABC):
     def _build_grid(self) -> Grid:
         """The current grid, from the saved state alone."""
 
-    @functools.cached_property
+    @cached_property
     def _grid(self) -> Grid:
         return self._build_grid()
 

@@ -3,13 +3,13 @@
 The grid is the user's, or the corners of the ℓ1 ball. The update itself is in `_base.py`.
 """
 
-import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from river_sparse._base.arguments import read_count, read_positive
+from river_sparse._base.cached import cached_property
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import public
 from river_sparse._mixing.squint import Vector
@@ -94,7 +94,7 @@ class Squint(Optimizer):
             return Grid(corner=self.radius)
         return Grid([{self._index[name]: v for name, v in point.items()} for point in self.grid])
 
-    @functools.cached_property
+    @cached_property
     def _log_prior(self) -> Vector | float:
         with np.errstate(divide="ignore"):
             return 0.0 if self.prior is None else np.log(self.prior)

@@ -2,10 +2,12 @@
 
 import faulthandler
 import os
+import re
 import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -188,3 +190,10 @@ def test_a_fork_during_another_threads_row_gives_an_error_and_no_deadlock():
     thread.join()
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
     assert pair.counts() == (1, 1)
+
+
+def test_no_module_shares_the_lock_of_pythons_cached_property():
+    """A forked child would hang on it, if a thread of its parent was in the middle of a fit."""
+    sources = Path(threads.__file__).parents[1].rglob("*.py")
+    shared = re.compile(r"@functools\.cached_property|from functools import .*cached_property")
+    assert [path.name for path in sources if shared.search(path.read_text("utf-8"))] == []

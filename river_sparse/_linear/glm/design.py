@@ -1,12 +1,13 @@
 """The design matrix: a table's values, with a column for each weight."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from river_sparse._base.cached import cached_property
 
 Floats = NDArray[np.float64]
 CHUNK = 100_000  # values whose products stay in the cache
@@ -46,7 +47,7 @@ class Design:
             rest = sparse.csr_array((function(rest.data), rest.indices, rest.indptr), rest.shape)
         return Design(function(self.dense), rest)
 
-    @functools.cached_property
+    @cached_property
     def squares(self) -> "Design":
         return self.mapped(np.square)
 

@@ -3,11 +3,11 @@
 Scores have the shape (classes, rows), or (1, rows) under a loss with one score.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_sparse._base.cached import cached_property
 from river_sparse._linear.glm.design import Floats
 from river_sparse._mixing import losses
 
@@ -101,7 +101,7 @@ class Family:
         excess = self.loss.values_at(self.labels, at.scores[0]) - self.perfect
         return 2 * float(self.weights @ excess)
 
-    @functools.cached_property
+    @cached_property
     def perfect(self) -> Floats:
         return self.loss.values_at(self.labels, self.loss.scores_of(self.labels))
 
@@ -116,12 +116,12 @@ class Family:
         variance = np.sum(at.slopes**2 / self.rows.observations)
         return float(variance) / max(float(at.diagonal().sum()), 1e-300)
 
-    @functools.cached_property
+    @cached_property
     def least_dispersion(self) -> float:
         """No fit is believed to bring the dispersion below this."""
         raise NotImplementedError
 
-    @functools.cached_property
+    @cached_property
     def effects(self) -> Floats:
         """The factor on the dispersion for each score."""
         return np.ones(1)
@@ -143,7 +143,7 @@ class Gaussian(Family):
     def deviance(self, at: Expansion) -> float:
         return float(np.vdot(at.slopes, at.scores - self.labels))
 
-    @functools.cached_property
+    @cached_property
     def least_dispersion(self) -> float:
         rounding = 2 * self.weights.sum() / self.count * (EXACT * self.start[0]) ** 2
         return max(EXACT * self.dispersion(self.expand_start()), rounding, 1e-290)
@@ -175,7 +175,7 @@ class Linked(Family):
         rises = self.expand(at.scores + NUDGE).curvatures - at.curvatures
         return np.clip(rises / (NUDGE * at.curvatures + 1e-300), -1, 1)
 
-    @functools.cached_property
+    @cached_property
     def least_dispersion(self) -> float:
         if not self.varies:
             return self.weights.sum() / self.count
@@ -227,7 +227,7 @@ class Kinked(Family):
         """Every row takes the mean curvature, since its own is mostly chance."""
         return at._replace(curvatures=self.weights[None] * at.curvatures.sum() / self.weights.sum())
 
-    @functools.cached_property
+    @cached_property
     def least_dispersion(self) -> float:
         # A kink's dispersion grows as the residuals do, and not as their squares.
         return max(EXACT**0.5 * self.dispersion(self.expand_start()), 1e-290)
@@ -269,11 +269,11 @@ class Softmax(Family):
         totals = np.logaddexp(np.log(np.maximum(1 - p, 1e-300)), np.log(p) + moves)
         return self.weights[places[1]] * (totals - own * moves)
 
-    @functools.cached_property
+    @cached_property
     def least_dispersion(self) -> float:
         return self.dispersion(self.expand_start()) if self.loss > 1 else 1.0
 
-    @functools.cached_property
+    @cached_property
     def effects(self) -> Floats:
         """Rao and Scott's design effects: uneven weights inflate some classes' variances more."""
         at = self.expand_start()

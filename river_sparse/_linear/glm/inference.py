@@ -1,11 +1,11 @@
 """A converged fit with its sandwich covariance, and Bartlett's factor for rows in order."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from river_sparse._base.cached import cached_property
 from river_sparse._linear.glm.algebra import inverse
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.likelihood import Likelihood
@@ -42,22 +42,22 @@ class Estimate(Newton):
         own = self.family.dispersion(self.at) / (1 if self.family.classifies else self.spare())
         return max(own, self.family.least_dispersion)
 
-    @functools.cached_property
+    @cached_property
     def hessian(self) -> Floats:
         return self.likelihood.hessian(self.at) + np.diag(self.penalty.ridge)
 
-    @functools.cached_property
+    @cached_property
     def bread(self) -> Floats:
         return inverse(self.hessian)
 
-    @functools.cached_property
+    @cached_property
     def meats(self) -> tuple[Floats, Floats]:
         """The gradient's variance: by the rows' own slopes, and by the pooled dispersion."""
         rows = self.likelihood.of_rows()
         own = rows.products(self.at.slopes / np.sqrt(self.family.rows.observations))
         return own / self.spare(), rows.hessian(self.at) * self.dispersion()
 
-    @functools.cached_property
+    @cached_property
     def support_size(self) -> Floats:
         return self.likelihood.support_size(self.at)
 
@@ -66,7 +66,7 @@ class Estimate(Newton):
         own, pooled = (np.sum(influence @ meat * influence, axis=1) for meat in self.meats)
         return np.divide(np.maximum(own, 0), pooled, out=np.ones(len(own)), where=pooled > 0)
 
-    @functools.cached_property
+    @cached_property
     def inflation(self) -> Floats:
         """The sandwich variance of each weight, over what the pooled dispersion gives."""
         effects = self.family.effects[self.likelihood.classes]

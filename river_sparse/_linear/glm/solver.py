@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_sparse._base.cached import cached_property
 from river_sparse._linear.glm.algebra import conjugate_gradients, inverse
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import Expansion
@@ -40,11 +41,11 @@ class Iterate:
     def __init__(self, likelihood: Likelihood, weights: Floats, at: Expansion) -> None:
         self.likelihood, self.weights, self.at = likelihood, weights, at
 
-    @functools.cached_property
+    @cached_property
     def deviance(self) -> float:
         return self.likelihood.deviance(self.weights, self.at)
 
-    @functools.cached_property
+    @cached_property
     def gradient(self) -> Floats:
         return self.likelihood.gradient(self.weights, self.at)
 

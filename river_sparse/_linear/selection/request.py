@@ -1,10 +1,10 @@
 """The arguments of `formula`, checked and turned into the model's own names."""
 
-import functools
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from river_sparse._base.cached import cached_property
 from river_sparse._linear.terms.term import Term
 from river_sparse._rows.names import Derived
 
@@ -90,7 +90,7 @@ class Index:
             raise ValueError(f"signs names the term {feature}: give the sign of a feature in it")
         return feature
 
-    @functools.cached_property
+    @cached_property
     def members(self) -> dict[Hashable, list[Hashable]]:
         members: dict[Hashable, list[Hashable]] = {}
         for name in self.names:
@@ -98,6 +98,6 @@ class Index:
                 members.setdefault(key, []).append(name)
         return members
 
-    @functools.cached_property
+    @cached_property
     def printed(self) -> dict[Hashable, list[Hashable]]:
         return {str(name): [name] for name in self.names if isinstance(name, Derived | Term)}

@@ -86,10 +86,20 @@ class Growth(Kernel):
         ids, columns = self.columns(memory, rows, baseline.selected)
         if not len(ids):
             return
+        # Indicators are refitted too. They are no factors, since the search has its own for gaps.
+        marks = np.array(memory.indicators.ids(), int)
+        marked = np.nan_to_num(tables.dense(memory.history, memory.features, marks, rows))
+        ids, columns, indicators = (
+            np.r_[ids, marks],
+            np.vstack([columns, marked]),
+            memory.named(marks),
+        )
         names, find = memory.named(ids), memory.features.names.find
         by_name = dict(zip(names, columns, strict=True))
         values = {term: term.value(by_name) for term in memory.basis.terms}
-        search = Search(names, columns, memory.features.column("centre")[ids], self.turn)
+        search = Search(
+            names, columns, memory.features.column("centre")[ids], self.turn, indicators
+        )
 
         ones = np.ones(len(rows))
         family = family_of(Rows(given.labels, ones, ones), baseline.loss)
@@ -102,7 +112,6 @@ class Growth(Kernel):
         scores = np.argsort(-(slopes**2 @ given.weights), kind="stable")[:SEARCHED].tolist()
         scores = scores if len(slopes) > 2 else [0]
         ordered = memory.features.ordered and not memory.history.counts
-        indicators = set(memory.named(memory.indicators.ids()))
         for k in scores:
             own = [term for term in self.found.pop(k, []) if term in values]
             weights = baseline.weights(np.r_[ids, [find(term) for term in own]].astype(int))[k]

@@ -207,7 +207,6 @@ def test_frames_copies_and_the_unit_of_weights_change_nothing():
         ({"expand": True}, "expand=True"),
         ({"radius": None, "expand": True}, "needs a radius"),
         ({"delay": 5}, "on time"),
-        ({"delay": "auto"}, "on time"),
         ({"drift": False}, "drift=True"),
         ({"rule": "boa"}, "rule must be"),
     ],

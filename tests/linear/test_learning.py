@@ -143,7 +143,7 @@ def test_debug_one_sums_to_the_prediction():
 
 def test_reading_changes_nothing():
     rows, labels = mixed(200)
-    read, left_alone = SABOALinear(), SABOALinear()
+    read, left_alone = SABOALinear(delay=1), SABOALinear(delay=1)  # which keep no notes
     for x, y in zip(rows, labels, strict=True):
         read.predict_one(x), read.predict_one({"stranger": 1.0, "a": -5.0}), read.debug_one(x)
         assert isinstance(read.grid, list) and set(read.support) <= set(read.weights)

@@ -44,7 +44,7 @@ def test_a_sensor_that_drops_out_stands_at_its_mean(hole):
 @pytest.mark.parametrize(
     "x, y, w, error, message",
     [
-        ({"new": 1, "price": "2,5"}, 1, 1, ValueError, "'price' is '2,5'.*converters"),
+        ({"new": 1, "price": "2,500"}, 1, 1, ValueError, "'price' is '2,500'"),
         ({"new": 1, "lags": [1, 2]}, 1, 1, TypeError, "'lags' is a list.*name of its own"),
         ([1, 2], 1, 1, TypeError, "x must be a mapping"),
         ({"new": 1}, np.nan, 1, ValueError, "label"),

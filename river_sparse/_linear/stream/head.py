@@ -10,7 +10,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.river_sparse._base.arrays import Doubles
 from cython.cimports.river_sparse._base.simd import LARGEST, clip, within
 from cython.cimports.river_sparse._linear.head import Head
@@ -304,18 +304,21 @@ class StreamHead(Head):
 
         The level's bias sums the served residuals, which keeps their sum near 0 (integral control).
         """
-        irls, mean = self.irls, labels.mean
+        irls, level, mean = self.irls, self.level, labels.mean
         if labels.low == labels.high:
             return
+        gap, share, unit, rate = 0.0, mean, 1.0, AN_EVENT
         if irls.exact:  # the labels' mean lies near one end of their range
             gap = min(mean - labels.low, labels.high - mean)
-            share, unit = gap / (labels.high - labels.low), min(gap, sqrt(self.detector.noise))
-            rate = 1 / min(labels.rows, 1 / SLOWEST)
-        elif irls.binary or (irls.logged and irls.power == 1):
-            share, unit, rate = min(mean, 1 - mean) if irls.binary else mean, 1.0, AN_EVENT
-        else:
+            share, rate = gap / (labels.high - labels.low), 1 / min(labels.rows, 1 / SLOWEST)
+        elif irls.binary:
+            share = min(mean, 1 - mean)
+        elif not (irls.logged and irls.power == 1):
             return
-        rarity, level = max(0.0, 1 - share / COMMON), self.level
+        rarity = max(0.0, 1 - share / COMMON)
+        if irls.exact and rarity > 0:  # labels that the features explain need no bias
+            irls.observe_distance(residual, 1 / min(labels.rows, MEMORY))
+            unit = gap * min(1.0, irls.distance / (gap + 1e-300)) ** 2
         step = rate * rarity * residual / level.mixture.stretch
         level.bias = clip(level.bias + step, rarity * unit / 2)
 

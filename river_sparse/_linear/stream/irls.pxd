@@ -18,6 +18,7 @@ cdef class Irls(Kernel):
     cdef double row_curvature(self, double y, double p, double slope)
     cdef double error(self, double y, double p)
     cdef double residual(self, double y, double p)
+    cdef void observe_distance(self, double residual, double rate) noexcept
     cdef double target(self, double y, double p)
     cdef Doubles linearise(self, double* labels, double* weights, Doubles fitted, double evidence)
     cpdef double least_noise(self) noexcept

@@ -72,15 +72,18 @@ class Irls(Kernel):
             if self.logged and curvature > 0:
                 self.dispersion += rate * (slope / curvature * slope - self.dispersion)
             return
-        # The mean of the roots, since the losses that come here are chosen for heavy tails.
-        root = sqrt(self.distance)
-        root += rate * (sqrt(fabs(y - p)) - root)
-        self.distance = root * root
+        self.observe_distance(y - p, rate)
         self.slope_size += rate * (fabs(slope) - self.slope_size)
         self.mean_slope += rate * (slope - self.mean_slope)
         width = WIDTH * self.distance
         secant = (self.loss.slope(y, p + width) - self.loss.slope(y, p - width)) / (2 * WIDTH)
         self.curvature += rate * (secant - self.curvature)
+
+    def observe_distance(self, residual: float, rate: float) -> None:
+        """By the mean of the roots, which a heavy tail does not decide."""
+        root = sqrt(self.distance)
+        root += rate * (sqrt(fabs(residual)) - root)
+        self.distance = root * root
 
     def row_curvature(self, y: float, p: float, slope: float) -> float:
         return max(self.loss.curvature(y, p, slope), fabs(slope) / LONGEST_STEP)

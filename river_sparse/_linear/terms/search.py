@@ -46,10 +46,17 @@ class Search:
     """`columns` has a row for each of `names`, the most promising first. NaN means not given.
 
     The fills are written over the NaNs. `turn` counts the searches so far, so that each tries
-    other knots and other parents.
+    other knots and other parents. No term is grown on the `plain` names.
     """
 
-    def __init__(self, names: list[Hashable], columns: Any, fills: Any, turn: int) -> None:
+    def __init__(
+        self,
+        names: list[Hashable],
+        columns: Any,
+        fills: Any,
+        turn: int,
+        plain: Sequence[Hashable] = (),
+    ) -> None:
         self.names, self.columns, self.fills = names, columns, fills.tolist()
         self.missing = np.isnan(columns)
         np.copyto(columns, fills[:, None], where=self.missing)
@@ -60,7 +67,7 @@ class Search:
 
         raised = np.count_nonzero(columns > lows[:, None], axis=1)
         # A date's trend is asked about beyond its range, where no row can vouch for a term on it.
-        raised[[is_trend(name) for name in names]] = 0
+        raised[[is_trend(name) or name in plain for name in names]] = 0
         usable = np.flatnonzero(raised >= FEWEST_ROWS)
         some = columns[usable[:, None], self.random.permutation(columns.shape[1])[: 32 * KNOTS]]
         knots = round_knots(np.sort(some, axis=1), (0.5 + turn * GOLDEN) % 1)

@@ -51,7 +51,10 @@ def take(
 ) -> int:
     """Learn the row that the model has read from x. Only `timing.reads_rows()` calls for x."""
     receipt, values = timing.recall(x), None
-    stand_in = cython.cast(Model, timing.stand_in())
+    # A group's run of one class is no sorted batch, and a copy would know nothing of the group.
+    grouped = cython.declare(cython.bint, model.head.loss is None and model.sorted_start is None)
+    grouped = grouped and timing.is_watching() and model.is_in_group()
+    stand_in = cython.cast(Model, None if grouped else timing.stand_in())
     if stand_in is not None or model.sorted_start is not None:
         values = model.values(unknown)
     if stand_in is not None:
@@ -69,7 +72,7 @@ def take(
     if on_trial:
         steady = error_of(stand_in.head.steady(), y)
         timing.compare(error_of(stand_in.head.prediction(), y), {"steady": steady})
-    if timing.is_watching() and timing.watch(y, residual_of(model, y)):
+    if not grouped and timing.is_watching() and timing.watch(y, residual_of(model, y)):
         cost = COPY_ROWS + model.memory.features.names.count() // NAMES_A_ROW
         timing.freeze(model.frozen(), cost)
     if model.sorted_start is not None:

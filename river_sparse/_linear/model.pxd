@@ -15,6 +15,7 @@ cdef class Model(Kernel):
     cdef object answer(self)
     cpdef list receipt(self)
     cdef dict values(self, list unknown)
+    cdef bint is_in_group(self) noexcept
     cdef list place(self, dict values, Row row)
     cpdef object answer_to(self, dict values)
     cpdef list serve(self, dict values)

@@ -13,6 +13,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.head import Head
 from cython.cimports.river_sparse._linear.memory.memory import Memory
 from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, FRESH, KNOWN
+from cython.cimports.river_sparse._rows.features import feature
 from cython.cimports.river_sparse._rows.row import Row, push
 
 from river_sparse._base.kernel import is_current
@@ -116,6 +117,15 @@ class Model(Kernel):
         values = {names[row.ids[i]]: row.raw[i] for i in range(row.size)}
         values.update(unknown or ())
         return values
+
+    def is_in_group(self) -> bool:
+        """Whether the `row` has a category that came late, and has been on every row since."""
+        features = self.memory.features
+        for i in range(self.row.size):
+            f = feature(features, self.row.ids[i])
+            if f.born > 0 and f.low == f.high and 1 < f.count == features.rows - f.born:
+                return True
+        return False
 
     def place(self, values: dict[Hashable, float], row: Row) -> list[Any] | None:
         """Put `values` in `row`, and return those whose names have no coordinate."""

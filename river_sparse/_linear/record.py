@@ -51,7 +51,7 @@ HEAD = {
     "archived moments": ("head.leaders.archive.gram", MOMENTS),
     "archived sample": ("head.leaders.archive.sample", "notes threshold slopes weights"),
     "archived rows": ("head.leaders.archive.sample.rows", ROWS),
-    "trial": ("head.leaders.trial", "start lead fits"),
+    "trial": ("head.leaders.trial", "start losses fits"),
     "recent points": ("head.leaders.recent.points", POINTS),
     "refits": ("head.leaders", "onset lasting_due recent_due corrects=recent.corrects"),
     "corners": ("head.learners.corners", "size sums shift total peak share linear quadratic"),

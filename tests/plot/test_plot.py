@@ -117,7 +117,7 @@ def test_late_labels_score_the_forecasts_that_were_served():
 
 
 def test_weights_are_the_means_of_those_served():
-    rows, model, served = panel(64), BOAAggregator(), []
+    rows, model, served = panel(64), BOAAggregator(delay=1), []  # which is never asked
     for x, y in rows:
         served.append({name: vote.weight for name, vote in model.explain_one(x).items()})
         model.learn_one(x, y)

@@ -336,7 +336,9 @@ class Trimming(Kernel):
         far = (labels < low) | (labels > high)
         if far.any():
             lowest, highest = tail_range(labels[~far])
-            far &= (labels < lowest) | (labels > highest)
+            in_tail = (lowest <= labels) & (labels <= highest)
+            in_tail[records(history, features, ids)] = False  # these stand or fall with the value
+            far &= ~in_tail
         rows = np.flatnonzero(far) if anew else rows[far[rows]]
         odd = np.flatnonzero(far | (np.abs(labels - labels.mean()) > CLEAR * labels.std()))
         totals = odd[np.isin(odd, strays(history, features, ids if len(odd) else []))]
@@ -357,6 +359,12 @@ class Trimming(Kernel):
             restored = history.column("labels")[history.column("weights") > 0].tolist()
         for y in restored:
             self.labels.cover(y)
+
+
+def records(history: History, features: Features, ids: list[int]) -> list[int]:
+    """The rows that hold the lowest or the highest value of one of these features."""
+    entries = [(rows, x) for _, rows, x, _ in history.entries(ids, features) if len(x)]
+    return [t for rows, x in entries for t in rows[[x.argmin(), x.argmax()]].tolist()]
 
 
 def strays(history: History, features: Features, ids: list[int]) -> list[int]:

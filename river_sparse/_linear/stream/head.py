@@ -509,7 +509,7 @@ class StreamHead(Head):
 
     def first_row(self, memory: Memory) -> int:
         leaders = self.leaders
-        if leaders.archive is not None and leaders.trial.standing(memory, self.loss) < 0:
+        if leaders.archive is not None and leaders.trial.favours_all_rows(memory, self.loss):
             return leaders.archive.gram.start
         return self.lasting.start
 

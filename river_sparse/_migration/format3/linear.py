@@ -37,7 +37,7 @@ LEARNT = {
     "archived moments": ("head.leaders.archive.gram", MOMENTS),
     "archived sample": ("head.leaders.archive.sample", "notes threshold slopes weights"),
     "archived rows": ("head.leaders.archive.sample.rows", ROWS),
-    "trial": ("head.leaders.trial", "start lead fits"),
+    "trial": ("head.leaders.trial", "start losses fits"),
     "recent points": ("head.leaders.recent.points", POINTS),
     "refits": ("head.leaders", "onset lasting_due recent_due corrects=recent.corrects"),
     "corners": ("head.learners.corners", "size sums shift total peak share linear quadratic"),
@@ -97,7 +97,7 @@ def _stream(model: Plain, growth: Plain) -> None:
     lasting, rows = head["lasting"], history["end"] - history["first"]
     held = history["weights"]["array"][:rows]
     leaders, head["level"]["bias"] = head["leaders"], 0.0
-    leaders["trial"] = kernel("Trial", start=0, lead=0.0, fits=[])
+    leaders["trial"] = kernel("Trial", start=0, losses=np.zeros(2), fits=[])
     if leaders["archive"] is not None:  # the latest rows stand in for those that it has summed
         leaders["archive"]["sample"] = copy.deepcopy(lasting["sample"])
     sampled = lasting["sample"]["weights"] if lasting["sample"] else 0

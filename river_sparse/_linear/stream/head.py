@@ -91,10 +91,13 @@ COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 # On a row with a new name, a squared error above SURPRISE times the usual one suggests a new group.
 SURPRISE = cython.declare(cython.const[cython.double], 12.0)
 COMMON = cython.declare(cython.const[cython.double], 0.2)  # of the rows: such events are not rare
-# A missed event moves the bias by AN_EVENT, and a residual by at least SLOWEST times itself. More
-# of either adds noise to every forecast.
+# A missed event moves the bias by AN_EVENT, and a residual by HASTE times as much as it moves
+# the mean of FADE rows at most. More of either adds noise to every forecast.
 AN_EVENT = cython.declare(cython.const[cython.double], 0.1)
-SLOWEST = cython.declare(cython.const[cython.double], 1e-3)
+HASTE = cython.declare(cython.const[cython.double], 2.0)
+FADE = cython.declare(cython.const[cython.double], 4096.0)
+# The bias may reach half of DEBT times the mean. Less forgets most of a large claim.
+DEBT = cython.declare(cython.const[cython.double], 16.0)
 AFTER_ALARM = 256  # rows, before they are searched for terms
 SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
 
@@ -310,7 +313,7 @@ class StreamHead(Head):
         gap, share, unit, rate = 0.0, mean, 1.0, AN_EVENT
         if irls.exact:  # the labels' mean lies near one end of their range
             gap = min(mean - labels.low, labels.high - mean)
-            share, rate = gap / (labels.high - labels.low), 1 / min(labels.rows, 1 / SLOWEST)
+            share, rate = gap / (labels.high - labels.low), HASTE / (HASTE + min(labels.rows, FADE))
         elif irls.binary:
             share = min(mean, 1 - mean)
         elif not (irls.logged and irls.power == 1):
@@ -318,7 +321,7 @@ class StreamHead(Head):
         rarity = max(0.0, 1 - share / COMMON)
         if irls.exact and rarity > 0:  # labels that the features explain need no bias
             irls.observe_distance(residual, 1 / min(labels.rows, MEMORY))
-            unit = gap * min(1.0, irls.distance / (gap + 1e-300)) ** 2
+            unit = DEBT * gap * min(1.0, irls.distance / (gap + 1e-300)) ** 4
         step = rate * rarity * residual / level.mixture.stretch
         level.bias = clip(level.bias + step, rarity * unit / 2)
 
@@ -404,6 +407,9 @@ class StreamHead(Head):
 
     def revise(self, memory: Memory, revision: Revision) -> None:
         history, labels = memory.history, revision.restored
+        if self.irls.exact and self.adapted and labels[-1:] == [history.column("labels")[-1]]:
+            # The last label is believed after all, and the bias has seen only a part of it.
+            self.calibrate(labels[-1] - memory.trimming.usual, memory.trimming.labels)
         if revision.retracted:  # the layers have learnt from a wild label
             self.start_layers(memory)
             labels = history.column("labels")[history.column("weights") > 0].tolist()

@@ -1,7 +1,7 @@
 """When a model searches for terms, on which rows, and for what. Each score searches on its own."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from river_sparse._linear.memory.memory import Memory
 from river_sparse._linear.terms.search import MOST_TERMS, SCREENED, Search
 from river_sparse._linear.terms.stepwise import Target
 from river_sparse._linear.terms.term import Term
+from river_sparse._rows.names import Derived
 
 ROWS = 8192  # that a search sees; more find weaker terms, and cost memory
 FEWEST_ROWS = 32
@@ -26,6 +27,8 @@ RARE = 0.003  # of many features, those on a smaller part of the rows are not se
 SEARCHED = 8  # classes in one search, those with most to explain; more take more time
 # Separable classes keep this part of a coin's noise. With less, their border would grow terms.
 SEPARABLE = 0.1
+# A part of a date must have come round CYCLES times. With fewer, a term fits one day's accidents.
+CYCLES, PERIODS = 4, {"hour": 1, "weekday": 7, "month": 365, "trend": np.inf}
 
 
 class Baseline(NamedTuple):
@@ -97,9 +100,8 @@ class Growth(Kernel):
         names, find = memory.named(ids), memory.features.names.find
         by_name = dict(zip(names, columns, strict=True))
         values = {term: term.value(by_name) for term in memory.basis.terms}
-        search = Search(
-            names, columns, memory.features.column("centre")[ids], self.turn, indicators
-        )
+        plain = [*indicators, *unrepeated(memory, names, rows)]
+        search = Search(names, columns, memory.features.column("centre")[ids], self.turn, plain)
 
         ones = np.ones(len(rows))
         family = family_of(Rows(given.labels, ones, ones), baseline.loss)
@@ -158,6 +160,24 @@ class Growth(Kernel):
         shown = np.count_nonzero(~np.isnan(columns), axis=1) >= RARE * len(rows)
         shown |= np.isin(ids, basis.sources.array)
         return ids[shown], columns[shown]
+
+
+def unrepeated(memory: Memory, names: list[Hashable], rows: Any) -> Iterator[Hashable]:
+    """The parts of dates that these rows cannot vouch for on later dates.
+
+    A term on the only Sunday at hand would fit that day's weather, and a trend never comes back.
+    """
+    for column in {name.column for name in names if is_periodic(name)}:
+        trend = memory.features.names.find(Derived(column, "trend", None))
+        if trend >= 0:  # a time of day has none
+            days = tables.dense(memory.history, memory.features, np.array([trend]), rows)
+            span = np.ptp(days[np.isfinite(days)]) if np.isfinite(days).any() else 0
+            parts = (name for name in filter(is_periodic, names) if name.column == column)
+            yield from (name for name in parts if span < CYCLES * PERIODS[name.kind])
+
+
+def is_periodic(name: Hashable) -> TypeGuard[Derived]:
+    return isinstance(name, Derived) and name.kind in PERIODS
 
 
 def as_counted(weights: Floats) -> Any:

@@ -15,7 +15,6 @@ import numpy as np
 from river_sparse._linear.terms.bins import Bins
 from river_sparse._linear.terms.stepwise import SWAP, Target, TermFit
 from river_sparse._linear.terms.term import Factor, Term
-from river_sparse._rows.names import is_trend
 
 MOST_TERMS = 128  # more fit a table closer, and cost their square
 # More of each of these six finds terms sooner, and takes more time.
@@ -66,8 +65,7 @@ class Search:
         self.cache: dict[Factor, Any] = {}
 
         raised = np.count_nonzero(columns > lows[:, None], axis=1)
-        # A date's trend is asked about beyond its range, where no row can vouch for a term on it.
-        raised[[is_trend(name) or name in plain for name in names]] = 0
+        raised[[name in plain for name in names]] = 0
         usable = np.flatnonzero(raised >= FEWEST_ROWS)
         some = columns[usable[:, None], self.random.permutation(columns.shape[1])[: 32 * KNOTS]]
         knots = round_knots(np.sort(some, axis=1), (0.5 + turn * GOLDEN) % 1)

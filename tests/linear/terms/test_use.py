@@ -172,3 +172,12 @@ def test_no_term_is_grown_on_a_date_s_trend(rng):
     read = {str(name) for term in model.support for name in getattr(term, "features", ())}
     assert "warmth" in read
     assert not any("trend" in name or name == "day" for name in read)
+
+
+@pytest.mark.parametrize(("days", "is_found"), [(10, False), (70, True)])
+def test_a_weekday_is_a_factor_once_it_has_come_round_several_times(rng, days, is_found):
+    model = SABOALinear(expand=True, drift=False)
+    for t in range(1400):
+        day, a = datetime.date(2024, 1, 1) + datetime.timedelta(t * days // 1400), rng.normal()
+        model.learn_one({"day": day, "a": a}, 3 * a * (day.weekday() == 6) + rng.normal())
+    assert any("×" in str(name) and "Sunday" in str(name) for name in model.weights) == is_found

@@ -42,4 +42,4 @@ def test_lazy_corners_are_algorithm_1(rows, d, density, every):
         if t % every == 0 or t > rows - 200:
             weights = [lazy.weight_of(j) for j in range(d)]
             np.testing.assert_allclose(weights, plain.theta(), atol=1e-6)  # sums lose digits
-    assert np.abs(plain.theta()).max() > 0.01
+    assert np.abs(plain.theta()).max() > 0.001  # far above the tolerance

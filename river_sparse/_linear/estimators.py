@@ -396,7 +396,7 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
                 self._truths = truths_with(self._truths, label)
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
-        """The probabilities of `False` and `True`."""
+        """The probabilities of `False` and `True`, keyed as the labels spell them."""
         p = calls.predict_one(self._lock, self._timing, self._model, x)
         no, yes = self._truths
         return {no: 1 - p, yes: p}

@@ -6,7 +6,7 @@ import pytest
 from river.optim import losses
 
 from river_sparse import SABOAClassifier, SABOALinear
-from river_sparse.losses import Tweedie
+from river_sparse.losses import Gamma, Tweedie
 
 
 def mean(model, x):
@@ -64,3 +64,12 @@ def test_no_learner_diverges_behind_the_bounds_of_a_log_link(seed):
     model = SABOALinear(Tweedie(1.5))
     model.learn_many(pd.DataFrame(X), rng.gamma(2 * rng.poisson(root / np.e), 500 * root))
     assert [model.weights.get(j, 0) for j in range(6)] == pytest.approx(weights, abs=0.3)
+
+
+def test_labels_that_no_rows_could_add_up_to_are_no_totals(rng):
+    """Each vast label comes with a vast value, as a total would."""
+    X, y = rng.normal(size=300), rng.gamma(2, 1, 300)
+    X[[50, 150, 250]], y[[50, 150, 250]] = [1e6, 2e6, 3e6], [1e9, 2e9, 3e9]
+    model = SABOALinear(Gamma(), drift=False)
+    model.learn_many(pd.DataFrame({"x": X}), y)
+    assert sum(model.predict_one({"x": x}) for x in X) > 0.1 * y.sum()

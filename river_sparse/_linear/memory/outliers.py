@@ -342,6 +342,9 @@ class Trimming(Kernel):
         rows = np.flatnonzero(far) if anew else rows[far[rows]]
         odd = np.flatnonzero(far | (np.abs(labels - labels.mean()) > CLEAR * labels.std()))
         totals = odd[np.isin(odd, strays(history, features, ids if len(odd) else []))]
+        # A label that no number of the usual ones adds up to is no total.
+        most = features.rows * np.abs(np.delete(labels, odd)).max(initial=0)
+        totals = totals[np.abs(labels[totals]) <= most]
         if self.waits and len(labels) - 1 not in totals:
             self.labels.cover(self.usual)
         rows = np.setdiff1d(rows, totals)

@@ -91,10 +91,10 @@ COIN_NOISE = cython.declare(cython.const[cython.double], 0.1)
 # On a row with a new name, a squared error above SURPRISE times the usual one suggests a new group.
 SURPRISE = cython.declare(cython.const[cython.double], 12.0)
 COMMON = cython.declare(cython.const[cython.double], 0.2)  # of the rows: such events are not rare
-# A missed event moves the bias by AN_EVENT, and a residual by HASTE times as much as it moves
-# the mean of FADE rows at most. More of either adds noise to every forecast.
-AN_EVENT = cython.declare(cython.const[cython.double], 0.1)
+# A residual moves the bias HASTE times as much as it would move a running mean. That mean starts
+# with FEWEST observations, and counts at most FADE. A quicker bias adds noise to every forecast.
 HASTE = cython.declare(cython.const[cython.double], 2.0)
+FEWEST = cython.declare(cython.const[cython.double], 20.0)
 FADE = cython.declare(cython.const[cython.double], 4096.0)
 # The bias may reach half of DEBT times the mean. Less forgets most of a large claim.
 DEBT = cython.declare(cython.const[cython.double], 16.0)
@@ -310,10 +310,10 @@ class StreamHead(Head):
         irls, level, mean = self.irls, self.level, labels.mean
         if labels.low == labels.high:
             return
-        gap, share, unit, rate = 0.0, mean, 1.0, AN_EVENT
+        gap, share, unit = 0.0, mean, 1.0
         if irls.exact:  # the labels' mean lies near one end of their range
             gap = min(mean - labels.low, labels.high - mean)
-            share, rate = gap / (labels.high - labels.low), HASTE / (HASTE + min(labels.rows, FADE))
+            share = gap / (labels.high - labels.low)
         elif irls.binary:
             share = min(mean, 1 - mean)
         elif not (irls.logged and irls.power == 1):
@@ -322,7 +322,8 @@ class StreamHead(Head):
         if irls.exact and rarity > 0:  # labels that the features explain need no bias
             irls.observe_distance(residual, 1 / min(labels.rows, MEMORY))
             unit = DEBT * gap * min(1.0, irls.distance / (gap + 1e-300)) ** 4
-        step = rate * rarity * residual / level.mixture.stretch
+        count = labels.rows if irls.exact else share * labels.rows  # a link counts the events
+        step = HASTE / (FEWEST + min(count, FADE)) * rarity * residual / level.mixture.stretch
         level.bias = clip(level.bias + step, rarity * unit / 2)
 
     def repeat(self, memory: Memory, w: float) -> None:

@@ -14,5 +14,3 @@ COLLINEAR = 1e-12
 JITTER = 1e-10
 # The same where the matrix is swept again and again.
 SWEEP_JITTER = 1e-8
-# A scaler that has seen the same rows once more changes a row by less than this part.
-RESCALED = 1e-9

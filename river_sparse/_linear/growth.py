@@ -92,11 +92,8 @@ class Growth(Kernel):
         # Indicators are refitted too. They are no factors, since the search has its own for gaps.
         marks = np.array(memory.indicators.ids(), int)
         marked = np.nan_to_num(tables.dense(memory.history, memory.features, marks, rows))
-        ids, columns, indicators = (
-            np.r_[ids, marks],
-            np.vstack([columns, marked]),
-            memory.named(marks),
-        )
+        ids, columns = np.r_[ids, marks], np.vstack([columns, marked])
+        indicators = memory.named(marks)
         names, find = memory.named(ids), memory.features.names.find
         by_name = dict(zip(names, columns, strict=True))
         values = {term: term.value(by_name) for term in memory.basis.terms}

@@ -163,13 +163,6 @@ def _has_comma(cell: Any) -> bool:
     return type(cell) is str and "," in cell and bool(readings_of(cell))
 
 
-def read_texts(texts: Iterable[str], name: Hashable, role: str = "the time column") -> list[Any]:
-    """A whole column of text, as `read_written` reads it."""
-    texts = list(texts)
-    spelling = survey(texts)
-    return [read_written(text, name, spelling, role)[0] for text in texts]
-
-
 class Spellings(Kernel):
     """The spellings of a model's columns and label.
 

@@ -7,10 +7,10 @@ from river_sparse._rows.row cimport Row
 cdef class FrameReader:
     cdef Model model
     cdef object batch
-    cdef list names, derived
+    cdef list names
     cdef set one_hot
     cdef double* dense
-    cdef Py_ssize_t width
+    cdef Py_ssize_t width, plain, down, across
     cdef long long evicted
     cdef Ints ids, starts, columns, indicators, stamps
     cdef Doubles values

@@ -60,15 +60,19 @@ def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[f
 
 
 class FrameReader:
-    """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map."""
+    """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map.
+
+    The columns from `plain` on are derived. `down` and `across` are the dense cells' strides.
+    """
 
     def __init__(self, model: Model, table: Table) -> None:
         batch, self.one_hot = table.batch, set(table.one_hot)
-        self.model, self.batch, self.names, self.derived = model, batch, batch.names, batch.derived
+        self.model, self.batch, self.names = model, batch, batch.names
         self.dense = cython.cast(
             cython.p_double, cython.cast(cython.size_t, batch.dense.ctypes.data)
         )
-        self.width = batch.dense.shape[1]
+        self.width, self.plain = batch.dense.shape[1], len(batch.names) - batch.derived
+        self.down, self.across = [stride // batch.dense.itemsize for stride in batch.dense.strides]
         self.starts, self.columns, self.values = Ints(0), Ints(0), Doubles(0)
         self.starts.adopt(batch.sparse.indptr)
         self.columns.adopt(batch.sparse.indices)
@@ -132,14 +136,14 @@ class FrameReader:
         if memory.evicted != self.evicted:
             self.refresh()
         start, end = self.starts.data[t], self.starts.data[t + 1]
-        derived = () if self.derived is None else self.derived[t]
-        row.clear(self.width + end - start + self.indicators.rows + len(derived))
-        ids, values = self.ids.data, self.dense + t * self.width
+        row.clear(self.width + end - start + self.indicators.rows)
+        ids, cells = self.ids.data, self.dense + t * self.down
         for column in range(self.width):
-            if ids[column] and isfinite(values[column]):
-                push(row, ids[column] - 1, values[column])
+            value = cells[column * self.across]
+            if ids[column] and isfinite(value):
+                push(row, ids[column] - 1, value)
             else:
-                unknown = self.put(row, column, values[column], learning, unknown)
+                unknown = self.put(row, column, value, learning, unknown)
         for i in range(start, end):
             column = self.width + self.columns.data[i]
             unknown = self.put(row, column, self.values.data[i], learning, unknown)
@@ -147,8 +151,6 @@ class FrameReader:
         for i in range(self.indicators.rows):
             if self.stamps.data[self.indicators.data[i]] != t + 1:
                 unknown = self.put(row, self.indicators.data[i], 0, learning, unknown)
-        if derived:
-            return memory.reader.place(memory.features, derived, row, learning, unknown)
         return unknown
 
     def put(
@@ -156,8 +158,14 @@ class FrameReader:
     ) -> list[Any] | None:
         if not isfinite(value):
             return unknown
+        memory = self.model.memory
         if not self.ids.data[column]:
-            self.ids.data[column] = self.model.memory.features.names.find(self.names[column]) + 1
+            self.ids.data[column] = memory.features.names.find(self.names[column]) + 1
+        # The reader has rules of its own for new categories and dates.
+        is_derived = cython.declare(cython.bint, learning and column >= self.plain)
+        if is_derived and (not self.ids.data[column] or memory.reader.novelty):
+            entries = [(self.names[column], value)]
+            return memory.reader.place(memory.features, entries, row, learning, unknown)
         if self.ids.data[column]:
             push(row, self.ids.data[column] - 1, value)
         elif learning:

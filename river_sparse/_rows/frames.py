@@ -1,6 +1,7 @@
 """Data frames, read into the rows that the kernels take and written back with their index."""
 
 import ast
+import datetime
 import math
 import re
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
@@ -18,11 +19,14 @@ from river_sparse._rows.cells import check_width, read_label, read_number, read_
 from river_sparse._rows.spellings import Spellings
 
 Floats = NDArray[np.float64]
-Entries = list[tuple[Hashable, float]]
 T = TypeVar("T")
+# Given a column's name and cells, the function from a cell to its number or its derived features.
+ReaderOf = Callable[[Hashable, list[Any]], Callable[[Any], Any]]
 
 # Columns of these types turn into one matrix with no loss.
 PLAIN = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt8)
+# Equal cells of these types mean the same, which 1 and True, or moments in two zones, do not.
+REPEATING = {str, int, datetime.date, type(None)}
 NGRAM = re.compile(r"""\((('[^'\\\0\n\r]*'|"[^"\\\0\n\r]*")(, (?!\))|(?=\)$))){2,}\)""")
 
 
@@ -38,7 +42,7 @@ class Batch:
     dense: Floats
     sparse: sparse.csr_array
     zero_filled: Sequence[int] = ()  # the columns of `sparse` whose fill value is 0
-    derived: list[Entries] | None = None  # for each row, what its categories and dates give
+    derived: int = 0  # how many of the last columns come from categories and dates
 
     @classmethod
     def unread(cls, frame: nw.DataFrame[Any]) -> "Batch":
@@ -119,7 +123,7 @@ def _cells(column: Any) -> list[Any]:
 
 
 class Column(NamedTuple):
-    """`cells` is an array of numbers or a list. If `rows` is given, the other rows hold `fill`."""
+    """`cells` is an array of numbers or a series. If `rows` is given, other rows hold `fill`."""
 
     name: Hashable
     cells: Any
@@ -157,9 +161,11 @@ def categorical_columns(frame: nw.DataFrame[Any]) -> list[Hashable]:
 
 
 def columns(
-    frame: nw.DataFrame[Any], as_lists: Container[Hashable], only: Container[Hashable] | None = None
+    frame: nw.DataFrame[Any],
+    as_series: Container[Hashable],
+    only: Container[Hashable] | None = None,
 ) -> Iterator[Column]:
-    """Each column in its cheapest form, or as a list if its name is in `as_lists`."""
+    """Each column in its cheapest form, or as a series if its name is in `as_series`."""
     is_pandas = frame.implementation.is_pandas_like()
     if is_pandas:
         pairs = frame.to_native().items()
@@ -169,10 +175,10 @@ def columns(
         if only is not None and name not in only:
             continue
         if not is_pandas:
-            plain = series.dtype in PLAIN and name not in as_lists
-            yield Column(name, series.to_numpy() if plain else series.to_list())
+            plain = series.dtype in PLAIN and name not in as_series
+            yield Column(name, series.to_numpy() if plain else series)
             continue
-        array, numeric = series.array, series.dtype.kind in "biuf" and name not in as_lists
+        array, numeric = series.array, series.dtype.kind in "biuf" and name not in as_series
         fill = as_float(array.fill_value) if numeric and hasattr(array, "sp_values") else None
         # Only a fill of 0 or "missing" can stand for an absent key.
         if fill is not None and not abs(fill) > 0:
@@ -180,11 +186,16 @@ def columns(
         elif numeric and (values := np.asarray(array)).dtype.kind in "biuf":
             yield Column(name, values)
         else:
-            yield Column(name, series.tolist())
+            yield Column(name, series)
 
 
-def each_row(frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable[Any]) -> list[T]:
-    """`read` of each row's cell. A refusal names the row, counted from 0."""
+def each_row(
+    frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable[Any], places: Any = None
+) -> list[T]:
+    """`read` of each row's cell, or of distinct cells, among which each row has its `places`.
+
+    A refusal names the row, counted from 0.
+    """
     done: list[T] = []
     try:
         for cell in cells:
@@ -192,7 +203,8 @@ def each_row(frame: nw.DataFrame[Any], read: Callable[[Any], T], cells: Iterable
     except (TypeError, ValueError) as error:
         if type(error) not in (TypeError, ValueError):  # from a user's code
             raise
-        t, index = len(done), nw.maybe_get_index(frame)
+        t = len(done) if places is None else int(np.argmax(places == len(done)))
+        index = nw.maybe_get_index(frame)
         [label] = [t] if index is None else index[t : t + 1].tolist()
         place = "" if type(label) is int and label == t else f" (index {label!r:.40})"
         raise type(error)(f"row {t}{place}: {error}") from None
@@ -205,67 +217,83 @@ def read_frame(
     """Check a whole frame of numbers, so that a bad cell is refused before any row is learnt."""
     known, shown = spellings or Spellings(), {} if draft is None else draft
 
-    def reader(column: Column) -> Callable[[Any], float]:
-        read = known.read_column(column.cells, column.name, role, shown)
-        return lambda cell: read_number(read(cell), column.name, role)
+    def reader(name: Hashable, cells: list[Any]) -> Callable[[Any], float]:
+        read = known.read_column(cells, name, role, shown)
+        return lambda cell: read_number(read(cell), name, role)
 
     return read_cells(as_frame(X), reader, ())
 
 
-def read_cells(
-    frame: nw.DataFrame[Any],
-    reader: Callable[[Column], Callable[[Any], Any]],
-    codes: Container[Hashable],
-) -> Batch:
-    """`reader` gives the function that reads a column's cells, for text and for `codes`."""
+def read_cells(frame: nw.DataFrame[Any], reader: ReaderOf, codes: Container[Hashable]) -> Batch:
+    """`reader` serves for the columns that are not of numbers, and for `codes`."""
     n, names = len(frame), column_names(frame)
-    kinds = set(column_types(frame))
+    kinds, given = set(column_types(frame)), set(names)
     plain = all(k.kind in "biuf" if isinstance(k, np.dtype) else _is_plain(k) for k in kinds)
     if plain and names and not any(name in codes for name in names):
-        dense = np.ascontiguousarray(frame.to_numpy() if n else np.empty((0, len(names))), float)
+        dense = np.require(frame.to_numpy() if n else np.empty((0, len(names))), float, "A")
         return Batch(frame, names, dense, sparse.csr_array((n, 0)))
 
-    full, stored = {}, []
-    derived: list[Entries] | None = None
+    full, stored, derived, blocks = {}, [], [], []
     for column in columns(frame, codes):
         if column.rows is not None:
             stored.append(column)
         elif isinstance(column.cells, np.ndarray):
             full[column.name] = column.cells
-        else:
-            full[column.name] = numbers = np.full(n, np.nan)
-            for t, entries in enumerate(_read_column(frame, column, reader(column))):
-                if type(entries) is float:
-                    numbers[t] = entries
-                else:
-                    derived = derived or [[] for _ in range(n)]
-                    derived[t] += entries
-    if derived and (own := {name for name in names if type(name) is not str}):
-        derived = [[entry for entry in row if entry[0] not in own] for row in derived]
-    dense = np.empty((n, len(full)))
-    for j, values in enumerate(full.values()):
-        dense[:, j] = values
+        else:  # a column that is named as a derived feature takes that feature's place
+            full[column.name], features, block = read_series(frame, column, reader, given)
+            derived += features
+            blocks.append(block)
+    dense = np.array(list(full.values()), float).reshape(len(full), n).T
     zero_filled = [j for j, column in enumerate(stored) if column.fill == 0]
-    names = [*full, *(column.name for column in stored)]
-    return Batch(frame, names, dense, _by_row(stored, n), zero_filled, derived)
+    names = [*full, *(column.name for column in stored), *derived]
+    rest = sparse.hstack([_by_row(stored, n), *blocks], "csr") if derived else _by_row(stored, n)
+    return Batch(frame, names, dense, rest, zero_filled, len(derived))
 
 
 def _is_plain(kind: Any) -> bool:
     return isinstance(kind, nw.dtypes.DType) and kind in PLAIN
 
 
-def _read_column(frame: nw.DataFrame[Any], column: Column, read: Any) -> list[Any]:
-    """For each cell of a list, its number, or its derived features with their values."""
-    known: dict[str, Any] = {}  # most texts repeat
+def read_series(
+    frame: nw.DataFrame[Any], column: Column, reader: ReaderOf, skipped: Container[Hashable] = ()
+) -> tuple[Floats, list[Any], sparse.csr_array]:
+    """Each row's number or NaN, and the features that other cells give, with a column for each."""
+    cells, places = _distinct(column.cells)
+    read = reader(column.name, cells)
+    features: dict[Hashable, int] = {}
+    values, ids, starts = [], [], [0]
 
-    def entries(value: Any) -> Any:
-        if type(value) is not str:
-            return read(value)
-        if value not in known:
-            known[value] = read(value)
-        return known[value]
+    def number(cell: Any) -> float:
+        found = read(cell)
+        for name, value in () if type(found) is float else found:
+            if name not in skipped:
+                ids.append(features.setdefault(name, len(features)))
+                values.append(value)
+        starts.append(len(ids))
+        return found if type(found) is float else math.nan
 
-    return each_row(frame, entries, column.cells)
+    numbers = np.array(each_row(frame, number, cells, places), float)
+    block = sparse.csr_array((values, ids, starts), (len(cells), len(features)), float)
+    return numbers[places], list(features), block[places]
+
+
+def _distinct(series: Any) -> tuple[list[Any], Any]:
+    """The distinct cells, in the order of their first rows, and each row's place among them."""
+    is_pandas, kind = not isinstance(series, nw.Series), series.dtype
+    if is_pandas and (kind.kind != "O" or kind.name in ("category", "str", "string")):
+        places, cells = series.factorize(use_na_sentinel=False)
+        # Python's own moments are quicker to make and to read than those of pandas.
+        return (
+            cells.to_pydatetime() if hasattr(cells, "to_pydatetime") else cells
+        ).tolist(), places
+    if not is_pandas and kind in (nw.Date, nw.Datetime):
+        _, firsts, places = np.unique(series.to_numpy(), return_index=True, return_inverse=True)
+        return series[np.sort(firsts)].to_list(), firsts.argsort().argsort()[places]
+    seen: dict[Any, int] = {}
+    cells = series.to_list()
+    rows = [seen.setdefault(c, t) if type(c) in REPEATING else t for t, c in enumerate(cells)]
+    firsts, places = np.unique(np.array(rows, int), return_inverse=True)
+    return [cells[t] for t in firsts.tolist()], places
 
 
 def _by_row(stored: list[Column], n: int) -> sparse.csr_array:

@@ -32,14 +32,14 @@ def read_records(X: Any) -> tuple[Batch, list[dict[Hashable, Any]], bool]:
     words, one_hot = set().union(*word_columns(frame, CHANCE).values()), set(one_hot_columns(frame))
     rows: list[dict[Hashable, Any]] = [{} for _ in range(len(frame))]
     numeric, coded = True, set(categorical_columns(frame))
-    # As lists, one-hot columns get their zeros back, and integers with gaps stay integers.
+    # As series, one-hot columns get their zeros back, and integers with gaps stay integers.
     kinds = zip(column_names(frame), column_types(frame), strict=True)
     dense = {name for name, kind in kinds if not hasattr(kind, "fill_value")}
     for name, cells, places, _ in columns(frame, (dense | one_hot) - words):
         if name in words:
             places = np.flatnonzero(cells)
             cells = cells[places]
-        values = cells if isinstance(cells, list) else cells.tolist()
+        values = cells.tolist() if isinstance(cells, np.ndarray) else cells.to_list()
         if name in one_hot:
             values = [value or IMPLIED_ZERO for value in values]
         elif name in coded:

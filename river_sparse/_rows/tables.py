@@ -8,13 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from river_sparse._rows.encoded import SURE, one_hot_columns, word_columns
-from river_sparse._rows.frames import (
-    Batch,
-    Column,
-    as_frame,
-    categorical_columns,
-    read_cells,
-)
+from river_sparse._rows.frames import Batch, as_frame, categorical_columns, read_cells
 from river_sparse._rows.matching import unmarked
 from river_sparse._rows.spellings import joined, survey
 
@@ -54,12 +48,12 @@ def read_table(frame: Any, reader: Any, features: Any) -> Table:
         if shown and name not in draft:
             draft[name] = joined(reader.spelling(name), shown, features.names.find(name) >= 0)
 
-    def reader_of(column: Column) -> Callable[[Any], Any]:
-        if column.name not in coded:
-            learn(column.name, survey(column.cells))
-        if column.name in reader.spellings.columns:
-            draft.setdefault(column.name, reader.spelling(column.name))
-        return lambda value: reader.features_of(features, column.name, value, draft)
+    def reader_of(name: Hashable, cells: list[Any]) -> Callable[[Any], Any]:
+        if name not in coded:
+            learn(name, survey(cells))
+        if name in reader.spellings.columns:
+            draft.setdefault(name, reader.spelling(name))
+        return lambda value: reader.features_of(features, name, value, draft)
 
     for name in categorical_columns(frame):
         learn(name, {"codes": True} if features.names.find(name) < 0 else {})
@@ -76,14 +70,15 @@ def read_table(frame: Any, reader: Any, features: Any) -> Table:
 
 
 def _without_zeros(batch: Batch, names: set[Hashable]) -> Batch:
-    """A dense batch with these columns made sparse, as they would be in pandas."""
+    """The batch with these dense columns made sparse, as they would be in pandas."""
     if not names:
         return batch
-    moved = np.array([name in names for name in batch.names])
+    dense, derived = batch.names[: batch.dense.shape[1]], batch.names[batch.dense.shape[1] :]
+    moved = np.array([name in names for name in dense])
     return replace(
         batch,
-        names=sorted(batch.names, key=names.__contains__),
-        dense=np.ascontiguousarray(batch.dense[:, ~moved]),
-        sparse=sparse.csr_array(batch.dense[:, moved]),
+        names=sorted(dense, key=names.__contains__) + derived,
+        dense=batch.dense[:, ~moved],
+        sparse=sparse.hstack([sparse.csr_array(batch.dense[:, moved]), batch.sparse], "csr"),
         zero_filled=range(len(names)),
     )

@@ -105,3 +105,45 @@ def test_a_refused_batch_changes_nothing(a, y, w, error):
     with pytest.raises(error):
         model.learn_many(pd.DataFrame({"a": a}), pd.Series(y), w)
     assert pickle.dumps(model) == before
+
+
+def odd_columns(n):
+    """Cells that repeat, with gaps, and objects that are equal but do not mean the same."""
+    rng = np.random.default_rng(3)
+    moments = pd.to_datetime(rng.integers(0, 40, n) * 101, unit="h").where(rng.random(n) < 0.9)
+    towns = rng.choice(np.array(["Lille", "Metz", "Nice", None]), n)
+    noon = pd.Timestamp("2024-03-01 12:00", tz="UTC")
+    return {
+        "naive": pd.Series(moments),
+        "zoned": pd.Series(moments.tz_localize("UTC").tz_convert("Asia/Tokyo")),
+        "day": pd.Series([None if pd.isna(m) else m.date() for m in moments]),
+        "text": pd.Series(towns, dtype="string"),
+        "coded": pd.Series(towns, dtype="category"),
+        "mixed": pd.Series(rng.choice(np.array([1, True, 2.5, "Nice", None, noon]), n)),
+    }
+
+
+@pytest.mark.parametrize("backend", ["pandas", "polars", "arrow"])
+def test_repeated_cells_give_what_each_row_gives(backend):
+    frame = pd.DataFrame(odd_columns(200))
+    X = frame
+    if backend != "pandas":
+        frame = frame.drop(columns="mixed")
+        X = pl.from_pandas(frame) if backend == "polars" else pl.from_pandas(frame).to_arrow()
+    rows = [{k: v for k, v in x.items() if not pd.isna(v)} for x in frame.to_dict("records")]
+    y = [(x.get("text") == "Metz") + (x["day"].month if "day" in x else 0) for x in rows]
+    looped, batched = SABOALinear(drift=False), SABOALinear(drift=False)
+    for x, label in zip(rows, y, strict=True):
+        looped.learn_one(x, label)
+    batched.learn_many(X, np.array(y))
+    assert batched.weights == pytest.approx(looped.weights)
+    for model in batched, batched.formula():
+        expected = [model.predict_one(x) for x in rows]
+        assert np.asarray(model.predict_many(X)) == pytest.approx(expected)
+        assert np.corrcoef(expected, y)[0, 1] > 0.9
+
+
+def test_a_refusal_among_repeated_cells_names_their_first_row():
+    X = pd.DataFrame({"day": ["2024-01-05"] * 3 + ["2024-01-06", "2024-02-31"] * 2})
+    with pytest.raises(ValueError, match="row 4: .*2024-02-31"):
+        SABOALinear().learn_many(X, np.arange(7))

@@ -1,7 +1,7 @@
 """The features that a formula needs, read from a raw row or frame. Other columns are ignored."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -9,7 +9,7 @@ import numpy as np
 
 from river_sparse._linear.formula.fit import OPEN, Fit, is_category, named_cell
 from river_sparse._rows.cells import as_category, read_code, read_mapping
-from river_sparse._rows.frames import Column, Floats, columns, each_row
+from river_sparse._rows.frames import Column, Floats, columns, read_series
 from river_sparse._rows.names import Derived, column_of, derive
 from river_sparse._rows.reading import Spelling
 from river_sparse._rows.spellings import joined, read_spelt, survey
@@ -58,10 +58,12 @@ class Inputs:
 
     def of_frame(self, frame: nw.DataFrame[Any]) -> Iterator[Cells]:
         for column in columns(frame, self.codes, only=self.columns):
-            if isinstance(column.cells, list):
-                yield self._of_list(frame, column)
-            else:
+            if isinstance(column.cells, np.ndarray):
                 yield from self._of_numbers(column, len(frame))
+            else:
+                _, names, block = read_series(frame, column, self._reader)
+                places, cells = np.array([self.places[name] for name in names], int), block.tocoo()
+                yield Cells(places[cells.col], cells.row, cells.data)
 
     def _features(self, column: Hashable, value: Any, spelling: Spelling) -> list[Any]:
         cell, found = self._cell(column, value, spelling), []
@@ -85,24 +87,10 @@ class Inputs:
         numeric = column in self.fills or text is not None  # an IntEnum may be either
         return value if type(value) is float else read_spelt(value, column, spelling, numeric)[0]
 
-    def _of_list(self, frame: nw.DataFrame[Any], column: Column) -> Cells:
-        shown = {} if column.name in self.codes else survey(column.cells)
-        spelling = joined(self.spellings.get(column.name, {}), shown, numeric=True)
-        known: dict[tuple[type, Any], Any] = {}  # most ids and texts repeat
-
-        def entries(value: Any) -> Any:
-            repeats = type(value) in (str, int, bool)
-            if repeats and (found := known.get((type(value), value))) is not None:
-                return found
-            found = [(self.places[n], v) for n, v in self._features(column.name, value, spelling)]
-            if repeats:
-                known[type(value), value] = found
-            return found
-
-        by_row = each_row(frame, entries, column.cells)
-        pairs = np.array([pair for row in by_row for pair in row], float).reshape(-1, 2)
-        rows = np.repeat(np.arange(len(by_row)), np.fromiter(map(len, by_row), int, len(by_row)))
-        return Cells(pairs[:, 0].astype(int), rows, pairs[:, 1])
+    def _reader(self, column: Hashable, cells: list[Any]) -> Callable[[Any], Any]:
+        shown = {} if column in self.codes else survey(cells)
+        spelling = joined(self.spellings.get(column, {}), shown, numeric=True)
+        return lambda value: self._features(column, value, spelling)
 
     def _of_numbers(self, column: Column, n: int) -> Iterator[Cells]:
         name, values = column.name, np.asarray(column.cells, float)

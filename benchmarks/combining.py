@@ -1,6 +1,6 @@
-"""The accuracy of the aggregator beside opera, with late labels, and of BOAClassifier.
+"""The accuracy of the aggregator beside opera and on rare events, and of BOAClassifier.
 
-    python benchmarks/combining.py [opera] [late] [classifier]
+    python benchmarks/combining.py [opera] [rare] [classifier]
 
 `opera.csv` holds the mean squared errors, from the 11th row, of the R package opera 1.2.2 on the
 panels built here: `mixture(Y, experts, model = rule, loss.type = "square")` with default options,
@@ -22,12 +22,11 @@ from river_sparse import BOAAggregator, BOAClassifier
 WARM_UP = 10
 
 
-def progressive(predict, learn, rows, labels, delay=1):
+def progressive(predict, learn, rows, labels):
     predictions = []
-    for t, x in enumerate(rows):
-        if t >= delay:
-            learn(rows[t - delay], labels[t - delay])
+    for x, y in zip(rows, labels, strict=True):
         predictions.append(predict(x))
+        learn(x, y)
     return predictions
 
 
@@ -90,10 +89,10 @@ PANELS = {
 }
 
 
-def error(model, forecasts, y, delay=1):
+def error(model, forecasts, y):
     rows = [dict(enumerate(row)) for row in forecasts.tolist()]
-    predictions = progressive(model.predict_one, model.learn_one, rows, y.tolist(), delay)
-    return np.mean((predictions - y)[WARM_UP * delay :] ** 2)
+    predictions = progressive(model.predict_one, model.learn_one, rows, y.tolist())
+    return np.mean((predictions - y)[WARM_UP:] ** 2)
 
 
 def show(title, ratios):
@@ -115,15 +114,28 @@ def opera():
     show("Mean squared error over that of opera's best rule", ratios)
 
 
-def late(rows=24):
-    ratios = {}
-    for name, build in PANELS.items():
-        panel = build()
-        untold = error(BOAAggregator(delay=1), *panel, rows)
-        ratios[name] = {
-            d: error(BOAAggregator(delay=d), *panel, rows) / untold for d in (rows, "auto")
+def rare(rows=6000, seeds=8):
+    """The experts say the true mean, half of it, twice it, and its average over the rows."""
+
+    def total(chance, rule, seed):
+        rng = np.random.default_rng(seed)
+        mean = rng.lognormal(0, 0.5, rows)
+        y = (rng.random(rows) < chance * mean / mean.mean()) * mean.mean() / chance
+        forecasts = [
+            {"true": m, "half": m / 2, "twice": 2 * m, "flat": 1.13} for m in mean.tolist()
+        ]
+        model = BOAAggregator(rule=rule)
+        served = progressive(model.predict_one, model.learn_one, forecasts, y.tolist())
+        return sum(served[rows // 3 :]) / mean[rows // 3 :].sum()
+
+    ratios = {
+        f"{chance * rows:.0f} events": {
+            rule: np.mean([total(chance, rule, seed) for seed in range(seeds)])
+            for rule in ("adaptive", "squint")
         }
-    show(f"Labels {rows} rows late: mean squared error with delay, over that without", ratios)
+        for chance in (0.1, 0.01, 0.002)
+    }
+    show("The forecasts' total over the true one, on labels that are mostly 0", ratios)
 
 
 def classifier():
@@ -151,6 +163,6 @@ def classifier():
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (opera, late, classifier)}
+    tasks = {task.__name__: task for task in (opera, rare, classifier)}
     for word in sys.argv[1:] or tasks:
         tasks[word]()

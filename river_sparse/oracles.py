@@ -19,7 +19,10 @@ An expert that sometimes sleeps is kept, and every oracle is scored on all the r
 - Weights of any sign cannot be scaled so. In `best_linear`, a missing forecast is therefore
   replaced by the prediction of `best_convex`.
 - An expert that is awake less than half as often as another gets the fixed weight 0, since its
-  score would mostly be that of its stand-ins.
+  score would mostly be that of its stand-ins. To judge it, pass only its own rows.
+- A row on which every expert sleeps is refused, unless its weight is 0.
+
+They are found by least squares, by linear or dynamic programming, or for other losses by SLSQP.
 """
 
 from collections.abc import Callable, Hashable

@@ -108,8 +108,9 @@ def cumulative_loss(
 
     The loss is the model's own `loss`. An expert that sleeps is charged the model's loss on those
     rows. The experts named are those of `expert_weights`, and the best one, which is judged on the
-    rows that it was awake for. Curves far above the model's leave the frame. An oracle marked ≈ was
-    fitted to a sample of the rows.
+    rows that it was awake for. Curves far above the model's leave the frame, and `ax.set_ylim`
+    shows them. An oracle marked ≈ was fitted to a sample of the rows, which flatters it.
+    `BOAClassifier` is drawn with the log loss, and has no oracles.
 
     Parameters
     ----------

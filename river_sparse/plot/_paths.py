@@ -24,7 +24,8 @@ def coefficient_paths(
     The `top` features that were longest in the support are named, those still in it first. A model
     with no `support` has its largest weights named. A weight is not recorded, and not drawn, until
     it joins the support or the 100 largest. The axis of weights is logarithmic if the named ones
-    differ by orders of magnitude.
+    differ by orders of magnitude. The lines are the model's `weights`, which can differ from
+    those of its `support` and its formula.
 
     Parameters
     ----------

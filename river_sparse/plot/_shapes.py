@@ -59,6 +59,10 @@ def feature_shapes(
     The grey lines are single rows. Where they are not parallel, the feature interacts with another.
     Marks along the bottom show where the data lie. It returns the `Axes`, one for each feature.
 
+    The mean is over 100 sampled rows. If two features move together, it takes in combinations
+    that never occur. A number is tried at up to 40 values, without the extreme 1% at each end, and
+    a category at its 12 commonest.
+
     Parameters
     ----------
     model

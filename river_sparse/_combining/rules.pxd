@@ -48,6 +48,4 @@ cdef class Cautious(Adaptive):
 
 cdef class SquintRule(Rule):
     cdef public double bound
-    cdef Doubles weights
-
-    cdef object chosen(self)
+    cdef Doubles weights, scratch

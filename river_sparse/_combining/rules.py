@@ -3,15 +3,15 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, isfinite, log, sqrt
 from cython.cimports.libc.string import memcmp, memcpy
-from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at, view
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._mixing.losses import Loss
 from cython.cimports.river_sparse._mixing.mixture import LaneMixture, keep
+from cython.cimports.river_sparse._mixing.squint import log_mass, softmax
 
-from river_sparse._mixing import squint
+from river_sparse._mixing.squint import ladder
 
 LANES = cython.declare(cython.const[cython.int], 8)
 RECORD = cython.declare(cython.const[cython.int], 25)  # the numbers in a `Record`
@@ -41,7 +41,7 @@ COLD_START_RATIO = cython.declare(cython.const[cython.double], 10.0)
 LEAST_VARIANCE = cython.declare(cython.const[cython.double], 1e-240)  # keeps every rate finite
 ABSENT = cython.declare(cython.const[cython.double], 1e250)  # an offset that outweighs any regret
 # In units of E. The horizon costs only its ln ln, so one longer than any stream serves for all.
-RATES = squint.ladder(1.0, 1e12)
+RATES = cython.declare(Doubles, view(ladder(1.0, 1e12)))
 
 
 class Rule(Kernel):
@@ -323,21 +323,21 @@ class SquintRule(Rule):
 
     def prepare(self) -> None:
         Rule.prepare(self)
-        self.weights = Doubles(0)
+        self.weights, self.scratch = Doubles(0), Doubles(RATES.rows)
 
     def shares(self) -> cython.p_double:
         return self.weights.data
 
-    def chosen(self) -> Any:
-        return self.slots.array[: self.n]
-
     def load(self) -> None:
-        slots, sums = self.chosen(), np.zeros((self.n, 2))
-        known = slots < self.records.rows
-        sums[known] = self.records.array[slots[known]]
-        regrets, variances = sums.T
-        log_priors = np.log(self.priors.array[: self.n])
-        self.weights.adopt(squint.weights(log_priors, regrets, variances, RATES))
+        self.weights.reserve(self.n)
+        for k in range(self.n):
+            regret, variance = 0.0, 0.0
+            if self.slots.data[k] < self.records.rows:
+                sums = cython.cast("Sums*", at(self.records, self.slots.data[k]))
+                regret, variance = sums.regret, sums.variance
+            mass = log_mass(regret, variance, RATES, self.scratch.data)
+            self.weights.data[k] = log(self.priors.data[k]) + mass
+        softmax(self.weights.data, self.n)
 
     def update(
         self,

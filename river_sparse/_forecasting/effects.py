@@ -61,6 +61,8 @@ class InputEffects(Kernel):
 
     def values(self, past: Past, features: Features) -> Any:
         """What the inputs add to each row, beside a usual one."""
+        if not features:
+            return np.zeros(len(past.cells))
         rows = past.first + np.arange(len(past.cells))
         # A holiday counts in full, until the regression finds that it should not.
         values = past.holidays + self.ridge.effects(features, len(rows), hours(rows, self.periods))

@@ -149,7 +149,7 @@ class BOAForecaster(Saved, Forecaster):
     @exclusive
     def forecast(self, horizon: int, xs: Iterable[Mapping[Any, Any]] | None = None) -> list[float]:
         """The forecast of each of the next `horizon` steps. `xs` has the inputs of each."""
-        return self._point(self._ask(horizon, xs)).tolist()
+        return self._point(self._ask(horizon, xs, banded=bool(self._quantile))).tolist()
 
     @exclusive
     def forecast_quantiles(
@@ -210,8 +210,8 @@ class BOAForecaster(Saved, Forecaster):
             text += "\n\n" + table("Lag or input", support, columns, f".{decimals}g")
         return text
 
-    def _ask(self, horizon: int, xs: Any) -> Outlook:
-        return self._model.outlook(self._read_inputs(horizon, xs))
+    def _ask(self, horizon: int, xs: Any, banded: bool = True) -> Outlook:
+        return self._model.outlook(self._read_inputs(horizon, xs), banded)
 
     def _point(self, outlook: Outlook) -> Any:
         if self._quantile:

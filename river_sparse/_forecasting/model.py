@@ -48,11 +48,11 @@ PRIOR = {"smoothers": 1.0, "linear": 0.5, "linear by phase": 0.5}
 
 
 class Outlook(NamedTuple):
-    """By step: the `experts`' forecasts, their mixture's `point`, and its spread."""
+    """By step: the `experts`' forecasts, their mixture's `point`, and any `Spread`."""
 
     experts: Any
     point: Any
-    spread: Spread
+    spread: Any
     positive: bool
 
 
@@ -98,10 +98,11 @@ class Forecasting(Kernel):
         if self.members:
             self._score_members()
 
-    def outlook(self, xs: list[Row]) -> Outlook:
+    def outlook(self, xs: list[Row], banded: bool = True) -> Outlook:
+        """The spread takes a third of the time, and is left out unless it is `banded`."""
         asked = self.members.forecast(xs) if self.members else None
         if past := self._past(0, self.history.encode(xs)):
-            return self._outlook(past, asked)
+            return self._outlook(past, asked, banded)
         zeros = np.zeros(len(xs))
         point = self.mixtures.mix(asked, zeros) if self.mixtures and self.members else zeros
         return Outlook(asked, point, Spread(zeros, zeros, zeros[:0], zeros), False)
@@ -139,19 +140,22 @@ class Forecasting(Kernel):
         largest = sorted(found, key=lambda name: -abs(found[name]))
         return {describe(name): found[name] for name in largest}
 
-    def _outlook(self, past: Past, experts: Any) -> Outlook:
+    def _outlook(self, past: Past, experts: Any, banded: bool = True) -> Outlook:
         """`experts` has the forecasts of the user's models, if there are any."""
         recent, horizon = past.last(window(self.periods)), len(past.cells) - len(past.labels)
         end = np.flatnonzero(~np.isnan(recent.clean))[-1] + 1
         labels, effects = recent.clean[:end], self._effects(recent)
         positive = self.positive and not (labels < 0).any()
-        smoothed = smooth(labels - effects[:end], self.periods, len(effects) - end, positive)
+        adjusted, ahead = labels - effects[:end], len(effects) - end
+        smoothed = smooth(adjusted, self.periods, ahead, positive, banded)
         point = floored((smoothed.forecast + effects[end:])[-horizon:], positive)
         if self.mixtures:
             if self.linear:
                 experts = np.column_stack([point, self.linear.forecast(past, self.history)])
             experts = floored(experts[:, : len(self.mixtures.names)], positive)
             point = self.mixtures.mix(experts, point)
+        if not banded:
+            return Outlook(experts, point, None, positive)
         if self.history.columns and len(lessons := recent.lessons(labels)) >= INFORMED:
             labels = np.where(np.arange(end) < lessons[0], np.nan, labels)
         run, season = slice(end - len(smoothed.fitted), end), min(self.periods, default=1)

@@ -39,11 +39,12 @@ def smooth(
     `indices` has each row's additive and relative seasonal index, and `drifts` what each smoother
     has added to those, by phase. An error past `odd` counts linearly in the loss, and not by its
     square. The loss keeps the share `keep` of its past at each label. A relative index is
-    moved as if the level were at least `least`.
+    moved as if the level were at least `least`. `fitted` gets as many of the last rows as it holds.
     """
-    state = cython.address(bank[0, 0])
+    state, skipped = cython.address(bank[0, 0]), labels.shape[0] - fitted.shape[0]
     for t in range(labels.shape[0]):
-        drift, out = cython.address(drifts[phases[t], 0]), cython.address(fitted[t, 0])
+        drift = cython.address(drifts[phases[t], 0])
+        out = cython.address(fitted[max(t - skipped, 0), 0])
         step(state, count, labels[t], indices[0, t], indices[1, t], drift, odd, least, keep, out)
 
 

@@ -44,13 +44,26 @@ CLEAR = 3.0  # the squared t-statistic below which the history's slope is taken 
 class Smoothed(NamedTuple):
     """The average's `forecast` of each step, and what it had `fitted` to each row one step ahead.
 
-    An error moves the forecast j rows later by `echoes[j]` times itself. `alpha` is the mean α.
+    `settings` is the bank, with a column for each smoother, and `weights` their shares.
     """
 
     forecast: Any
     fitted: Any
-    echoes: Any
-    alpha: float
+    settings: Any
+    weights: Any
+
+    @property
+    def alpha(self) -> float:
+        return self.settings[bank.ALPHA] @ self.weights
+
+    def echoes(self, steps: int, season: int) -> Any:
+        """By j: how far an error of 1 moves the forecast j rows later."""
+        alpha, beta, phi, gamma = self.settings[: bank.GAMMA + 1]
+        reach = np.exp(np.arange(steps)[:, None] * np.log(phi)).cumsum(axis=0) - 1  # φ + … + φʲ
+        echoes = self.alpha + reach @ (alpha * beta * self.weights)
+        echoes[season::season] += gamma * (1 - alpha) @ self.weights
+        echoes[0] = 1
+        return echoes
 
 
 def window(periods: Periods) -> int:
@@ -71,10 +84,11 @@ def grid(seasonal: bool, positive: bool, sloped: bool) -> tuple[Any, Any, Any]:
     return blank, shares, np.log([*priors.values()])
 
 
-def smooth(labels: Any, periods: Periods, horizon: int, positive: bool) -> Smoothed:
+def smooth(labels: Any, periods: Periods, horizon: int, positive: bool, fit: bool) -> Smoothed:
     """The first label and the last are known. Only a `positive` series may have a relative season.
 
-    The seasons are taken from all of the labels, and the smoothers run over the latest.
+    The seasons are taken from all of the labels, and the smoothers run over the latest. Without
+    `fit`, the result's `fitted` is empty.
     """
     young = len(labels) < min(periods, default=0)  # a slope may then be only a part of the season
     periods = tuple(period for period in periods if period <= len(labels))
@@ -98,29 +112,17 @@ def smooth(labels: Any, periods: Periods, horizon: int, positive: bool) -> Smoot
     odd = ODD * (usual_change(labels, np.array([plain, divided])) + rounding)
     keep = 1 - (1 - zeros) / MEMORY  # the memory counts sales, since a slow item's zeros say little
     indices, phases = np.array([gaps, ratios]), phase(np.arange(n + horizon), season)
-    drifts, fitted = np.zeros((math.ceil(season), count)), np.empty((n, count))
-    bank.smooth(state, count, labels, indices, phases, drifts, odd, least, keep, fitted)
+    drifts, fitted = np.zeros((math.ceil(season), count)), np.empty((fit * n + horizon, count))
+    padded = np.concatenate([labels, np.full(horizon, np.nan)])  # the steps pass as missing labels
+    bank.smooth(state, count, padded, indices, phases, drifts, odd, least, keep, fitted)
 
     rows = (1 - keep ** (len(known) - 1)) / (1 - keep)
     scores = priors - BOLDNESS * rows**0.5 * np.log(b[bank.LOSS] + rounding * odd)
     scores -= SPARSE * -math.log1p(-zeros) * np.sqrt(b[bank.ALPHA] + b[bank.GAMMA])
     weights = np.exp(scores - scores.max())
     weights /= weights.sum()
-    forecast, echoes = extrapolate(b, drifts[phases[n:]], indices[:, n:], round(season))
-    return Smoothed(forecast @ weights, fitted @ weights, echoes @ weights, b[bank.ALPHA] @ weights)
-
-
-def extrapolate(b: Any, drifts: Any, indices: Any, season: int) -> tuple[Any, Any]:
-    """By step and smoother of the bank `b`: the forecast, and the first error's echo."""
-    powers = np.exp(np.arange(len(drifts))[:, None] * np.log(b[bank.PHI]))
-    reach = powers.cumsum(axis=0) - 1  # φ + … + φʰ, since the level is already of the next row
-    index = drifts + indices.T @ b[bank.ADDITIVE : bank.RELATIVE + 1]
-    relative = index * b[bank.RELATIVE]
-    levels = b[bank.LEVEL] + reach * b[bank.SLOPE]
-    echoes = b[bank.ALPHA] * (1 + b[bank.BETA] * reach)
-    echoes[season::season] += b[bank.GAMMA] * (1 - b[bank.ALPHA])
-    echoes[0] = 1
-    return levels * np.maximum(1 + relative, 0) + (index - relative), echoes
+    means = fitted @ weights
+    return Smoothed(means[-horizon:], means[:-horizon], b, weights)
 
 
 def clear_slope(y: Any) -> float:

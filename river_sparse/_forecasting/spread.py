@@ -46,7 +46,8 @@ def spread(
     # The variance of a random walk that a short history cannot rule out.
     unseen = UNSEEN / max(season, UNSEEN) * max(1 - n / (2 * season), 0)
     walk = min((FEW / n) ** 2 + unseen, 1)
-    echoes = np.hypot(smoothed.echoes[: len(steps)] * (LASTING if season > 1 else 1), walk**0.5)
+    echoes = smoothed.echoes(len(steps), round(season)) * (LASTING if season > 1 else 1)
+    echoes = np.hypot(echoes, walk**0.5)
     echoes[0] = 1
     # All steps share the errors of the level and of the slope that they start from.
     level = 1 / n + (smoothed.alpha**2 + walk) * missed

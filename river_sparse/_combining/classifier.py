@@ -9,7 +9,6 @@ model that is as sure of it as the labels bear out.
 """
 
 import contextlib
-import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -23,13 +22,23 @@ from river_sparse._combining.ensemble import Ensemble
 from river_sparse._combining.forecasts import NoFence
 from river_sparse._combining.members import Forecasts, Members
 from river_sparse._combining.panel import Panel, Surprisal
+from river_sparse._combining.probabilities import (
+    Probabilities,
+    agreed,
+    column,
+    known,
+    likeliest,
+    mixed,
+    normalised,
+    predict_proba_one,
+    smoothed,
+)
 from river_sparse._combining.rules import Cautious, Rule
 from river_sparse._combining.served import Lesson, Served
-from river_sparse._combining.votes import Confusions, likeliest
+from river_sparse._combining.votes import Confusions
 from river_sparse._rows.classes import among, read_class, spelt_truth
 from river_sparse._rows.frames import Batch
 
-Probabilities = dict[Any, float]
 # After n rows, SMOOTHING / (n + 1) of each model's probability is spread evenly over the classes.
 # More softens a model that is sure and wrong; less costs one that is sure and right less.
 SMOOTHING = 0.25
@@ -131,7 +140,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         """A frame with a row for each row of `X`, and a column for each class."""
         batch, asked = self._serve_many(X)
         rows = [self._mix(forecasts) for forecasts in asked]
-        classes: list[Any] = self._known(rows)
+        classes: list[Any] = known(self._classes, rows)
         with contextlib.suppress(TypeError):  # classes of mixed types have no order
             classes = sorted(classes)
         return batch.table({c: np.array([row.get(c, 0.0) for row in rows]) for c in classes})
@@ -154,35 +163,19 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _mix(self, given: Forecasts) -> Probabilities:
         forecasts = self._read(given)
-        mixed = dict.fromkeys(self._known(forecasts.values()), 0.0)
-        weights = self._panel.weigh(_column(forecasts, None), self._kind(forecasts))
-        for key, weight in weights.items():
-            for label, p in forecasts[key].items():
-                mixed[label] += weight * p
-        if not weights:
-            mixed = _normalised(self._classes) or {}
-        return {label: self._smooth(p, len(mixed)) for label, p in mixed.items()}
+        weights = self._panel.weigh(column(forecasts, None), self._kind(forecasts))
+        if weights:
+            means = mixed(forecasts, weights, known(self._classes, forecasts.values()))
+        else:
+            means = normalised(self._classes) or {}
+        return self._smooth(means, len(means))
 
     def _kind(self, forecasts: Forecasts) -> int:
-        """The models agree on a class if it is the likeliest for each, or tied for that."""
-        awake = [(f, max(f.values())) for f in forecasts.values() if f is not None]
-        for place, label in enumerate(self._classes):
-            for probabilities, highest in awake:
-                if probabilities.get(label) != highest:
-                    break
-            else:
-                return 1 + place % SETS
-        return DISPUTED
+        place = agreed(forecasts, self._classes)
+        return DISPUTED if place < 0 else 1 + place % SETS
 
-    def _known(self, forecasts: Iterable[Probabilities | None]) -> list[Hashable]:
-        """The classes seen, then any others that these forecasts name."""
-        classes = dict(self._classes)
-        for probabilities in forecasts:
-            classes.update(probabilities or ())
-        return list(classes)
-
-    def _smooth(self, p: float, n_classes: int) -> float:
-        return min(p + SMOOTHING / (self._panel.fence.rows + 1) * (1 / n_classes - p), 1.0)
+    def _smooth(self, probabilities: dict, n_classes: int) -> dict:
+        return smoothed(probabilities, SMOOTHING / (self._panel.fence.rows + 1), n_classes)
 
     def _new_rules(self, rule: str, bound: float | None) -> list[Rule]:
         return [read_rule(rule, bound, Cautious) for _ in range(1 + SETS)]
@@ -193,7 +186,7 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _votes(self, forecasts: Any, kind: int = DISPUTED) -> dict[Any, Vote]:
         forecasts = self._read(forecasts)
-        votes = super()._votes(_column(forecasts, None), self._kind(forecasts))
+        votes = super()._votes(column(forecasts, None), self._kind(forecasts))
         return {key: vote._replace(forecast=forecasts[key]) for key, vote in votes.items()}
 
     def _ask(self, members: Members, x: Any) -> Forecasts:
@@ -208,13 +201,13 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
 
     def _receipt(self, panel: Panel, forecasts: Forecasts) -> Any:
         forecasts = self._read(forecasts)
-        kind, classes = self._kind(forecasts), self._known(forecasts.values())
-        return {c: panel.serve(_column(forecasts, c), kind) for c in classes}
+        kind, classes = self._kind(forecasts), known(self._classes, forecasts.values())
+        return {c: panel.serve(column(forecasts, c), kind) for c in classes}
 
     def _errors(self, served: Served, y: Any) -> dict[int | None, float]:
         if not (lanes := served["receipt"].get(y, {}).get("lanes")):
             return {}
-        chances = _column(self._read(served["forecasts"]), y)
+        chances = column(self._read(served["forecasts"]), y)
         return {None: 1 - lanes[-1]} | {key: 1 - p for key, p in chances.items() if p is not None}
 
     def _number(self, y: Any) -> float:
@@ -231,34 +224,18 @@ class BOAClassifier(Ensemble, base.MiniBatchClassifier):
         forecasts = self._confusions.calibrate(given, self._classes)
         if foreseeable:
             self._confusions.learn(given, y, w / self._unit)
-        n = len(self._known(forecasts.values()))
+        n = len(known(self._classes, forecasts.values()))
         receipt = receipt and receipt.get(y)
         if receipt and receipt["lanes"]:
-            receipt = receipt | {"lanes": [self._smooth(p, n) for p in receipt["lanes"]]}
-        x = {k: p if p is None else self._smooth(p, n) for k, p in _column(forecasts, y).items()}
+            lanes = self._smooth(dict(enumerate(receipt["lanes"])), n)
+            receipt = receipt | {"lanes": list(lanes.values())}
         return {
             "kind": self._kind(forecasts),
-            "x": x,
+            "x": self._smooth(column(forecasts, y), n),
             "y": 1.0,
             "w": w / self._unit,
             "receipt": receipt or None,
         }
-
-
-def predict_proba_one(model: Any, x: Any) -> Probabilities | None:
-    """A model's probabilities, summing to 1, or None if it has none to give."""
-    if hasattr(getattr(model, "_last_step", model), "predict_proba_one"):
-        with contextlib.suppress(NotImplementedError):
-            return _normalised(model.predict_proba_one(x) or {})
-    label = model.predict_one(x)
-    return None if label is None else {label: 1.0}
-
-
-def _normalised(scores: Mapping[Any, float]) -> Probabilities | None:
-    total = sum(scores.values())
-    if not 0 < total < math.inf or min(scores.values()) < 0:
-        return None
-    return {label: float(score / total) for label, score in scores.items()}
 
 
 def _respelt(probabilities: Probabilities, classes: Mapping[Any, float]) -> Probabilities:
@@ -270,8 +247,3 @@ def _respelt(probabilities: Probabilities, classes: Mapping[Any, float]) -> Prob
         name = label if label in classes else spellings.get(label, label)
         merged[name] = merged.get(name, 0.0) + p
     return merged
-
-
-def _column(forecasts: Forecasts, label: Hashable) -> dict[int, float | None]:
-    """Each model's probability of one class, or None if it sleeps."""
-    return {key: None if f is None else f.get(label, 0.0) for key, f in forecasts.items()}

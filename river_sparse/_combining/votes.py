@@ -6,10 +6,10 @@ and a vote that is worse than chance says nothing.
 """
 
 from collections.abc import Hashable
-from typing import Any
 
 from river_sparse._base.kernel import Kernel
 from river_sparse._combining.members import Forecasts
+from river_sparse._combining.probabilities import is_vote, likeliest
 
 Counts = dict[Hashable, float]
 KEEP = 1 - 1 / 256  # of a vote's counts, each time it is cast. Less follows change, noisily.
@@ -28,9 +28,11 @@ class Confusions(Kernel):
 
     def calibrate(self, forecasts: Forecasts, classes: Counts) -> Forecasts:
         """`classes` has the total weight of each label."""
+        if not any(self.counts.values()):
+            return forecasts
         calibrated = dict(forecasts)
         for key, forecast in forecasts.items():
-            if not ((matrix := self.counts.get(key)) and forecast and _is_vote(forecast)):
+            if not ((matrix := self.counts.get(key)) and forecast and is_vote(forecast)):
                 continue
             bare = len(forecast) == 1 < len(matrix)  # and not a model that knows only one class
             if bare or sum(sum(row.values()) for row in matrix.values()) > SETTLED:
@@ -44,20 +46,12 @@ class Confusions(Kernel):
             matrix = self.counts.setdefault(key, {})
             if matrix is None or forecast is None:
                 continue
-            if not _is_vote(forecast):
+            if not is_vote(forecast):
                 self.counts[key] = None
                 continue
             vote = likeliest(forecast)
             matrix[vote] = row = {c: KEEP * n for c, n in matrix.get(vote, {}).items()}
             row[y] = row.get(y, 0.0) + w
-
-
-def likeliest(probabilities: Counts) -> Any:
-    return max(probabilities, key=probabilities.__getitem__, default=None)
-
-
-def _is_vote(probabilities: Counts) -> bool:
-    return sum(p > 0 for p in probabilities.values()) == 1
 
 
 def _chances(matrix: dict[Hashable, Counts], vote: Hashable, classes: Counts) -> Counts:

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them: $1,234.50, 3,5, 12%, (40) or 12.5 kg."""
 
+import functools
 import re
 
 from river_sparse._rows.reading import Reading, Spelling
@@ -7,6 +8,7 @@ from river_sparse._rows.reading import Reading, Spelling
 MINUS = "−–"  # besides the hyphen
 GROUPS = " \xa0\u2009\u202f'’"  # go between thousands, as does the mark that is not the decimal one
 PLAINER = str.maketrans(MINUS + GROUPS + "．", "--    ''.")
+SHAPE = bytes.maketrans(b"23456789", b"11111111")  # only a leading 0 changes how digits are read
 CURRENCY = (
     r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿₫]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN"
     r"|ZAR|kr\.?|zł|Kč|Rs\.?"
@@ -28,7 +30,7 @@ AMOUNT = re.compile(
 )
 DIGITS = {
     decimal: re.compile(
-        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[ '{other}])(?:\d{{3}}(?P=group)|\d\d,)*\d{{3}})"
+        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[ '{other}])(?:(?:\d{{3}}|\d\d(?=,))(?P=group))*\d{{3}})"
         rf"(?:[{decimal}]\d+)?"
     )
     for decimal, other in (".,", ",.")
@@ -38,14 +40,31 @@ DIGITS = {
 def amount_readings(text: str) -> list[Reading]:
     """One for each decimal mark under which the text is a number."""
     match = AMOUNT.fullmatch(text if text.isascii() else text.translate(PLAINER))
-    if match is None or (match["close"] and match["unit"] and not match["gap"]):  # as in 12-x
+    if match is None:
         return []
-    signs = "".join(match.group("lead", "inner", "close", "tail")).replace(" ", "")
+    lead, currency, inner, digits, exponent, close, gap, suffix, word, tail = match.groups("")
+    if close and word and not gap:  # as in 12-x
+        return []
+    shape = digits.encode().translate(SHAPE).decode() if digits.isascii() else digits
+    readings = []
+    for group, divisor, *form in _forms(
+        lead + inner, currency or suffix, shape, close + tail, gap, word
+    ):
+        number = float(digits.replace(group, "").replace(",", ".") + exponent) / divisor
+        readings.append(Reading("number", number, *form))
+    return readings
+
+
+@functools.lru_cache(1024)  # a column's amounts differ in little but their digits
+def _forms(before: str, currency: str, digits: str, after: str, gap: str, word: str) -> list[tuple]:
+    """Each reading's mark between thousands and its divisor, then the fields that follow `cell`.
+
+    `before` and `after` are the signs and brackets around the digits.
+    """
+    signs, currency = (before + after).replace(" ", ""), currency.lower()
     if signs not in ("", "+", "-", "()"):
         return []
-    digits, word = match["digits"], match["unit"] or ""
-    currency = (match["currency"] or match["suffix"] or "").lower()
-    trailing = signs == "-" and "-" in match.group("close", "tail")
+    trailing = signs == after == "-"
     facts: Spelling = {"currency": currency} if currency else {}
     facts |= {"marks": True} if trailing or signs == "()" else {}
     facts |= {} if digits.isascii() else {"rare": True}
@@ -54,21 +73,19 @@ def amount_readings(text: str) -> list[Reading]:
     else:
         facts |= {"scale": ""} | ({"unit": _singular(word)} if word else {})
     if word and not currency:
-        tentative = not _is_unit(word, digits, spaced=bool(match["gap"]))
+        tentative = not _is_unit(word, digits, spaced=bool(gap))
     else:  # 65- may be a range of ages, and 192.168.100.200 an address
         tentative = not currency and ((trailing and digits.isdigit()) or digits.count(".") == 3)
 
-    readings = []
+    forms, divisor = [], DIVISORS.get(word, 1) * (-1 if signs in ("-", "()") else 1)
     for decimal, pattern in DIGITS.items():
         if parts := pattern.fullmatch(digits):
             group = parts["group"] or ""
-            plain = digits.replace(group, "").replace(",", ".") + (match["exponent"] or "")
-            number = float(plain) / DIVISORS.get(word, 1) * (-1 if signs in ("-", "()") else 1)
             shown = facts | ({"marks": True} if group else {})
             shown |= {"decimal": decimal} if "." in digits or "," in digits else {}
             usual = decimal == "." and (currency in POINT_CURRENCIES or not (currency or group))
-            readings.append(Reading("number", number, shown, tentative, usual))
-    return readings
+            forms.append((group, divisor, shown, tentative, usual))
+    return forms
 
 
 def is_spelt(spelling: Spelling) -> bool:

@@ -6,6 +6,7 @@ The patterns are for lower case, and keep to what PostgreSQL and DuckDB also und
 
 import contextlib
 import datetime
+import functools
 import re
 
 from river_sparse._rows.reading import Reading, Spelling
@@ -56,7 +57,7 @@ def pattern(layout: str) -> str:
 # `rest` is a clock that cannot be read, such as one that ends in EST.
 _AFTER_DAY = rf"(?P<after>{BEFORE_CLOCK}(?:{CLOCK}|(?P<rest>\d\d?[:.h]\d\d.*)))?"
 DATES = {k: re.compile(pattern(k) + _AFTER_DAY * ("d" in k), re.ASCII) for k in LAYOUTS}
-ANY_DATE = re.compile("|".join(map(pattern, LAYOUTS)))  # spares most categories the rest
+ANY_DATE = re.compile("|".join(map(pattern, LAYOUTS)))
 TIME = re.compile(rf"(?!\d\d?:\d\d ?-){CLOCK}", re.ASCII)  # 9:00-10:00 is a span, and has no zone
 
 COMPACT = re.compile(r"\d{8}t\d{4,6}(z|[-+]\d{4})?|\d{4}-w\d\d(-\d)?", re.ASCII)  # of ISO 8601
@@ -65,30 +66,39 @@ UNREAD = re.compile(
     rf"{FIELDS['b']} \d\d|\d\d?[- ]{FIELDS['b']}|\d\d?\.? [^\W\d]{{3,10}}\.? {NEAR_YEAR}"
     rf"|\d{{4}}[年년] ?\d.*|{WEEKDAY}{FIELDS['b']} \d\d? \d\d:\d\d.* {NEAR_YEAR}"
 )
+FORMS = DATES | {"time": TIME, "compact": COMPACT, "unread": UNREAD}
+MARKS = frozenset("-/.")
+SHAPE = str.maketrans("0123456789", "1" * 10)
+# The same patterns for a text's shape, in which no year is near.
+LOOSE = {
+    name: re.compile(form.pattern.replace(NEAR_YEAR, FIELDS["Y"]), form.flags)
+    for name, form in FORMS.items()
+}
 
 
 def time_readings(text: str) -> list[Reading]:
     """One for each layout that the text fits. A month or a quarter is its first day."""
     text = " ".join(text.lower().split())  # recent systems put a narrow space before AM
-    if clock := TIME.fullmatch(text):
+    if not (forms := _forms(text.translate(SHAPE))):
+        return []
+    matches = {name: match for name, form in forms if (match := form.fullmatch(text))}
+    if clock := matches.pop("time", None):
         time = _at(datetime.datetime.min, clock)
         return [] if time is None else [Reading("date", time.timetz(), _rarity(clock))]
-    if COMPACT.fullmatch(text):
+    if matches.pop("compact", None):
         with contextlib.suppress(ValueError):
             return [Reading("date", datetime.datetime.fromisoformat(text.upper()), {"rare": True})]
-    if not ANY_DATE.match(text):
-        return [Reading("date", None, {})] if UNREAD.fullmatch(text) else []
-    matches = {layout: match for layout, form in DATES.items() if (match := form.fullmatch(text))}
+    if matches.pop("unread", None) and not ANY_DATE.match(text):
+        return [Reading("date", None, {})]
     readings = []
     for layout, match in matches.items():
-        marks = re.findall("[-/.]", text[: match.end(len(layout))])
-        if "m" in layout and len(set(marks)) > 1:  # 1.5-10 is a range
-            return []
+        if "m" in layout and len(MARKS.intersection(text[: match.end(len(layout))])) > 1:
+            return []  # 1.5-10 is a range
         if (day := _day(dict(zip(layout, match.groups(), strict=False)))) is None:
             continue
         facts: Spelling = {"order": layout[:2]} if layout[:2] in ORDERS else {layout: True}
         moment: datetime.datetime | None = day
-        if match.groupdict().get("after"):
+        if "d" in layout and match["after"]:
             moment, facts = None if match["rest"] else _at(day, match), facts | _rarity(match)
         is_sure = "y" not in layout or day.year in SHORT_YEARS
         readings.append(Reading("date", moment if is_sure else None, facts))
@@ -100,6 +110,12 @@ def time_readings(text: str) -> list[Reading]:
     if not readings and any("d" in layout or layout == "Ym" for layout in matches):
         return [Reading("date", None, {})]
     return readings
+
+
+@functools.lru_cache(1024)  # a column's cells have few shapes
+def _forms(shape: str) -> list[tuple[str, re.Pattern[str]]]:
+    """The patterns that a text of this shape may fit."""
+    return [(name, FORMS[name]) for name, form in LOOSE.items() if form.fullmatch(shape)]
 
 
 def _day(fields: dict[str, str]) -> datetime.datetime | None:
@@ -119,16 +135,17 @@ def _day(fields: dict[str, str]) -> datetime.datetime | None:
 
 def _at(day: datetime.datetime, clock: re.Match[str]) -> datetime.datetime | None:
     """The day at this time. None if there is no such time."""
-    hour, minute, second = (int(part or 0) for part in clock.group("hour", "minute", "second"))
+    hour, minute, second = int(clock["hour"]), int(clock["minute"] or 0), int(clock["second"] or 0)
     if clock["half"]:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (clock["half"] == "p")
-    days = (hour, minute, second) == (24, 0, 0)  # the end of a day is the start of the next
-    micros = int((clock["part"] or "")[1:7].ljust(6, "0"))
+    micros = int(clock["part"][1:7].ljust(6, "0")) if clock["part"] else 0
     try:
-        time = datetime.time(hour - 24 * days, minute, second, micros, _zone(clock["zone"]))
-        return datetime.datetime.combine(day, time) + datetime.timedelta(days)
+        if hour == 24 and not (minute or second):  # the end of a day is the start of the next
+            day, hour = day + datetime.timedelta(1), 0
+        zone = _zone(clock["zone"])
+        return datetime.datetime(day.year, day.month, day.day, hour, minute, second, micros, zone)
     except (ValueError, OverflowError):
         return None
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from river_sparse._rows.reading import Spelling
 
-NO_TIME, HOUR = datetime.timedelta(), datetime.timedelta(hours=1)
-DAY, WEEK = 86_400, 7 * 86_400  # in seconds
+NO_TIME = datetime.timedelta()
+HOUR, DAY, WEEK = 3_600, 86_400, 7 * 86_400  # in seconds
 EARLIEST, LATEST = -(2**31), 2**37  # timestamps; one beyond them stands for "always" or "never"
 MOST_OFFSETS = 53  # a week apart, they cover a year
 
@@ -55,19 +55,23 @@ def on_wall_clock(
             f"feature {name!r} is {moment}, and the rest of its column has no time zone: convert "
             "it to the zone of those times, and drop its offset"
         )
-    own = getattr(moment.tzinfo, "key", None) or getattr(moment.tzinfo, "zone", None)  # or pytz's
-    own = own or ("UTC" if moment.tzinfo is datetime.UTC and not in_figures else None)
-    offset = int(shift.total_seconds())
+    own, offset = None if in_figures else _name(moment.tzinfo), int(shift.total_seconds())
     if zone is None:
         spelling = spelling | ({"zone": own} if own else {"zone": offset, "offsets": []})
     local = moment if spelling["zone"] in (own, offset) else _converted(moment, spelling["zone"])
     if own or "offsets" not in spelling:
         return local, spelling
-    gap = abs(shift - (local.utcoffset() or NO_TIME))
+    gap = 0.0 if local is moment else abs(offset - (local.utcoffset() or NO_TIME).total_seconds())
     if gap > HOUR or (not gap and len(spelling["offsets"]) >= MOST_OFFSETS):
         return local, spelling  # an offset that is an hour out may be summer time, but no other
-    shown = _with_offset(spelling, int(moment.timestamp()), offset, fits=not gap)
+    shown = _with_offset(spelling, int(moment.timestamp()), offset, not gap)
     return (local if shown["zone"] == spelling["zone"] else moment), shown
+
+
+def _name(zone: Any) -> str | None:
+    if zone is datetime.UTC:
+        return "UTC"
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)  # or pytz's
 
 
 def _converted(moment: datetime.datetime, zone: str | int) -> datetime.datetime:
@@ -80,15 +84,21 @@ def _converted(moment: datetime.datetime, zone: str | int) -> datetime.datetime:
 def _with_offset(spelling: Spelling, stamp: int, offset: int, fits: bool) -> Spelling:
     """Keep an offset that `fits` the zone, and otherwise look for a zone that it does fit."""
     offsets = spelling["offsets"]
-    if not EARLIEST < stamp < LATEST or (fits and offsets and abs(stamp - offsets[-1][0]) < WEEK):
+    if (fits and offsets and abs(stamp - offsets[-1][0]) < WEEK) or not EARLIEST < stamp < LATEST:
         return spelling
     if fits:
         return spelling | {"offsets": [*offsets, [stamp, offset]]}
     offsets = [[stamp, offset], *offsets[:MOST_OFFSETS]]
+    if zone := _zone_with(offsets):
+        return spelling | {"zone": zone, "offsets": offsets}
+    return {key: value for key, value in spelling.items() if key != "offsets"}  # several places
+
+
+def _zone_with(offsets: list[list[int]]) -> str | None:
     for zone in _zones():
         if all(_offset(zone, when) == seconds for when, seconds in offsets):
-            return spelling | {"zone": zone.key, "offsets": offsets}
-    return {key: value for key, value in spelling.items() if key != "offsets"}  # several places
+            return zone.key
+    return None
 
 
 _zone_names = functools.cache(zoneinfo.available_timezones)

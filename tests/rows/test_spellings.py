@@ -150,7 +150,7 @@ def test_an_ambiguous_or_clashing_cell_is_refused_and_changes_nothing(first, the
         "1.5-10",
         "192.168.100.200",
     ]
-    + ["$0-$50", "12 Main St", "4x4"],
+    + ["$0-$50", "12 Main St", "4x4", "1 24,651,812", "24'24,201"],
 )
 def test_a_category_with_digits_stays_one(text):
     assert read(SABOALinear(), text) == {f"c={text}": 1}

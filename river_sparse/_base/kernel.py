@@ -39,7 +39,7 @@ class Kernel:
         return load(dump(self))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        return load(copy.deepcopy(dump(self), memo))
+        return load(detach(dump(self), memo))
 
 
 def dump(value: Any) -> Any:
@@ -62,13 +62,24 @@ def load(value: Any) -> Any:
     if KIND not in value:
         return {key: load(item) for key, item in value.items()}
     if value[KIND] in ("ints", "doubles"):
-        array: Any = Ints(0) if value[KIND] == "ints" else Doubles(0)
+        array: Any = Ints.__new__(Ints) if value[KIND] == "ints" else Doubles.__new__(Doubles)
         array.adopt(value["array"])
         return array
     kind = kind_named(value[KIND])
     kernel = kind.__new__(kind)
     kernel.restore(value)
     return kernel
+
+
+def detach(value: Any, memo: dict[int, Any]) -> Any:
+    """A deep copy of plain data, but for the kernels' arrays, which `load` will copy."""
+    if type(value) is list:
+        return [detach(item, memo) for item in value]
+    if type(value) is not dict:
+        return value if type(value) in (float, int, bool, str) else copy.deepcopy(value, memo)
+    if value.get(KIND) in ("ints", "doubles"):
+        return value
+    return {key: detach(item, memo) for key, item in value.items()}
 
 
 def is_current(value: Any) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 from river import base
 
-from river_sparse._base.kernel import dump, load
+from river_sparse._base.kernel import detach, dump, load
 from river_sparse._base.lock import Lock, exclusive
 from river_sparse._base.parameters import Guarded, guard
 
@@ -50,6 +50,11 @@ class Saved(Guarded):
         for name, value in vars(twin).items():
             if isinstance(value, Saved | OrderedDict | deque | set):
                 vars(twin)[name] = copy.copy(value)
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        memo[id(self)] = twin = object.__new__(type(self))
+        twin.__setstate__(detach(self.__getstate__(), memo))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 It is kept on the key's model, as plain data, so that it goes wherever the model is saved or sent.
 """
 
+import contextlib
 import copy
 import pickle
 from collections import defaultdict
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from river_sparse._base.saving import FORMAT, MIGRATIONS
+from river_sparse._linear.estimators import _Linear
 
 ATTRIBUTE = "_fleet_ledger"
 RECENT = 400  # rows that are remembered besides the last call's. More allow a wider window.
@@ -43,7 +45,7 @@ class Ledger:
         `features` and `label` are fingerprints, and the label's is 0 if it is missing.
         """
         places, ours = np.full(len(rows["time"]), -1), self.rows
-        if not ours or not (free := np.isin(ours["time"], rows["time"])).any():
+        if not ours or not (free := np.isin(ours["time"], rows["time"], kind="sort")).any():
             return places
         waiting, labelled = ours["label"] == 0, rows["label"] != 0
         is_lone = all(len(set(own["time"].tolist())) == len(own["time"]) for own in (ours, rows))
@@ -66,9 +68,11 @@ class Ledger:
     def keep(self, rows: Table, current: Any, waiting: Any) -> Any:
         """Keep the latest of these rows, and those of the call or that wait. Give the others."""
         kept = current.copy()
-        kept[-RECENT:], kept[np.flatnonzero(waiting)[-WAITING:]] = True, True
-        kept[np.flatnonzero(kept)[:-MOST]] = False
-        self.rows = take(rows, kept)
+        kept[-RECENT:], self.rows = True, rows
+        if len(kept) > RECENT:
+            kept[np.flatnonzero(waiting)[-WAITING:]] = True
+            kept[np.flatnonzero(kept)[:-MOST]] = False
+            self.rows = take(rows, kept)
         return ~kept
 
 
@@ -82,11 +86,11 @@ def join(first: Table, second: Table) -> Table:
 
 
 def duplicate(model: Any) -> Any:
-    """A deep copy. A pickle makes it many times faster, if the model can be pickled."""
-    try:
-        return pickle.loads(pickle.dumps(model, pickle.HIGHEST_PROTOCOL))
-    except (pickle.PickleError, AttributeError, TypeError):  # such as a lambda in a pipeline
-        return copy.deepcopy(model)
+    """A deep copy. A pickle makes it many times faster, but for a model that is mostly arrays."""
+    if not isinstance(model, _Linear):
+        with contextlib.suppress(pickle.PickleError, AttributeError, TypeError):  # as with a lambda
+            return pickle.loads(pickle.dumps(model, pickle.HIGHEST_PROTOCOL))
+    return copy.deepcopy(model)
 
 
 def _listed(table: Table, names: list[str], chosen: Any) -> list[tuple[int, Any]]:

@@ -85,10 +85,11 @@ class Progress(Partition):
         return served, taught
 
     def _remember(self, ledger: Ledger, rows: Table, places: Any, forgotten: Any) -> None:
-        others = np.delete(np.arange(len(ledger.rows.get("time", ()))), places[places >= 0])
+        others = np.ones(len(ledger.rows.get("time", ())), bool)
+        others[places[places >= 0]] = False
         rows = join(take(ledger.rows, others), rows)
         waiting = rows["label"] == 0
-        gone = ledger.keep(rows, np.arange(len(waiting)) >= len(others), waiting)
+        gone = ledger.keep(rows, np.arange(len(waiting)) >= len(waiting) - len(places), waiting)
         times = rows["time"][gone & ~waiting].tolist() + [forgotten] * (forgotten is not None)
         ledger.state["forgotten"], ledger.facts = max(times, default=None), self.facts
 

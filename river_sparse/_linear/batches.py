@@ -8,6 +8,7 @@ from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.math import isfinite, isnan
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.lock import Lock
+from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._linear.calls import serve, take
 from cython.cimports.river_sparse._linear.model import Model
 from cython.cimports.river_sparse._mixing.timing import Timing
@@ -19,6 +20,8 @@ from river_sparse._rows.frames import Batch
 from river_sparse._rows.records import read_records
 from river_sparse._rows.tables import Table
 
+# A processor follows only a few columns by itself, so it is told of the cell this far ahead.
+AHEAD = cython.declare(cython.const[cython.int], 16)
 CHUNK = 4096  # rows that become dicts at once. More take memory; fewer take more calls.
 
 
@@ -137,9 +140,10 @@ class FrameReader:
             self.refresh()
         start, end = self.starts.data[t], self.starts.data[t + 1]
         row.clear(self.width + end - start + self.indicators.rows)
-        ids, cells = self.ids.data, self.dense + t * self.down
+        ids, cells, across = self.ids.data, self.dense + t * self.down, self.across
         for column in range(self.width):
-            value = cells[column * self.across]
+            value = cells[column * across]
+            prefetch(cells + column * across + AHEAD)
             if ids[column] and isfinite(value):
                 push(row, ids[column] - 1, value)
             else:

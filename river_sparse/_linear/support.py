@@ -42,26 +42,27 @@ def support_fits(
 def fits(memory: Memory, head: Head, request: Request) -> list[SupportFit]:
     whole = is_whole(request, len(memory.live()))
     first = head.fitted_since() if whole else head.first_row(memory)
-    latest = memory.history.column("weights") > 0
-    latest[: max(0, first - memory.history.first)] = False
-    if not latest.any() or head.family_loss() == 1:
+    latest = np.flatnonzero(memory.history.column("weights"))
+    latest = latest[latest >= first - memory.history.first]
+    if not len(latest) or head.family_loss() == 1:
         levels = head.centre_scores(memory) if head.loss else [0.0] * head.family_loss()
         return [SupportFit(float(level), np.nan, {}, {}, {}) for level in levels]
-    return frozen_fits(evidence(memory, head, request, first, latest), request)
+    kept = [memory.features.names.find(name) for name in request.keep]
+    return frozen_fits(evidence(memory, head, kept, whole, first, latest), request)
 
 
-def evidence(memory: Memory, head: Head, request: Request, first: int, latest: Any) -> Evidence:
-    """`latest` marks the rows of the history that count, from number `first` on."""
+def evidence(
+    memory: Memory, head: Head, needed: list[int], whole: bool, first: int, latest: Any
+) -> Evidence:
+    """`latest` lists the rows of the history that count, from number `first` on."""
     features, history, live = memory.features, memory.history, memory.live()
-    weights, needed = head.weights(memory, live), [features.names.find(k) for k in request.keep]
-    if is_whole(request, len(live)):
-        needed += live[weights.any(axis=0)].tolist()
+    weights = head.weights(memory, live)
+    if whole:
+        needed = needed + live[weights.any(axis=0)].tolist()
     found = head.all_rows(memory, needed, first)
     columns = found[0] if found else Columns(features, live, head.centres(memory))
-    design, rows = columns.design(history), history.rows()
-    if not latest.all():
-        design, rows = design.some(latest), rows.some(latest)
-    at_hand = Likelihood(design, family_of(rows, head.family_loss()))
+    family = family_of(history.rows().some(latest), head.family_loss())
+    at_hand = Likelihood(columns.design(history, latest), family)
 
     ids, centres = columns.ids, columns.field("centre")
     candidates = Candidates(

@@ -7,10 +7,10 @@ import numpy as np
 from river_sparse._base.kernel import Kernel
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import family_of
-from river_sparse._linear.glm.summary import Summary
 from river_sparse._linear.memory.history import History
 from river_sparse._linear.memory.tables import Columns
 from river_sparse._linear.selection.summed import Summed
+from river_sparse._mixing.losses import Squared
 
 
 class Departed(Kernel):
@@ -27,9 +27,9 @@ class Departed(Kernel):
         self.columns: Any = None
         self.shares = np.zeros(0)
 
-    def weights(self, history: History, rows: int) -> Floats:
-        """Of the history's first rows, for a fit that has the summary too."""
-        weights = history.column("weights")[:rows].copy()
+    def weights(self, history: History) -> Floats:
+        """Of the history's rows, for a fit that has the summary too."""
+        weights = history.column("weights").copy()
         weights[: len(self.shares)] *= self.shares
         return weights
 
@@ -61,20 +61,26 @@ class Departed(Kernel):
             places, weights = columns.places(np.array(ids, int)), history.column("weights")
             self.summary.impute(places[places > 0], columns.design(history), weights)
 
+    def exactly(self, history: History, columns: Columns, loss: Any, rows: Any) -> Any:
+        """The summary with these rows added on every column, under the squared loss."""
+        given = history.rows()._replace(weights=self.weights(history))
+        summary, family = self.on(columns), family_of(given.some(rows), loss)
+        design, B = columns.design(history, rows), summary.point
+        summary.add(design, family, family.expand(design.scores(B)), B, np.arange(design.width))
+        return summary
+
     def summed(self, history: History, columns: Columns, loss: Any) -> Summed | None:
         """The likelihood of all rows, if the summary is exact.
 
         That takes the squared loss, and products of their own for nearly all the features.
         """
-        summary: Summary = self.on(columns)
-        rows, every = history.rows(), np.arange(1 + len(columns.ids))
-        own = family_of(rows._replace(weights=self.weights(history, len(rows.labels))), loss)
-        if not own.quadratic or summary.diagonal.any() or len(every) > 2 * len(summary.block):
+        summary, rows = self.on(columns), history.rows()
+        is_narrow = len(columns.ids) < 2 * len(summary.block)
+        if not (isinstance(loss, Squared) and is_narrow) or summary.diagonal.any():
             return None
-        design, B = columns.design(history), summary.point
-        summary.add(design, own, own.expand(design.scores(B)), B, every)
-        counted = rows.weights > 0
-        observations = rows.observations[counted] * rows.weights[counted] / own.weights[counted]
+        counted = np.flatnonzero(rows.weights)
+        summary, own = self.exactly(history, columns, loss, counted), self.weights(history)
+        observations = rows.observations[counted] * rows.weights[counted] / own[counted]
         observations *= summary.totals[-1] / observations.sum()
         sample = family_of(rows.some(counted)._replace(observations=observations), loss)
-        return Summed(design.some(counted), sample, summary, None)
+        return Summed(columns.design(history, counted), sample, summary, None)

@@ -47,7 +47,7 @@ class Fit:
         history, self.columns = memory.history, columns
         self.end, self.names = history.first + rows, memory.named(columns.ids.tolist())
         self.terms = set() if memory.basis is None else set(memory.basis.terms)
-        given = history.rows().some(slice(rows))._replace(weights=departed.weights(history, rows))
+        given = history.rows()._replace(weights=departed.weights(history)).some(slice(rows))
         self.family, summary = family_of(given, loss), departed.on(columns)
         most = STREAM_HEAD if memory.features.ordered else TABLE_HEAD
         self.room, self.laws = (
@@ -58,7 +58,7 @@ class Fit:
         self.solver: Any = None
         if summary or np.ptp(given.labels[given.weights > 0]) > 0:
             guess = summary.point if summary else former.restated(columns) if former else None
-            likelihood = Likelihood(columns.design(history, rows), self.family, summary)
+            likelihood = Likelihood(columns.design(history, np.arange(rows)), self.family, summary)
             self.solver = self.model(likelihood, guess)
 
     def prior_groups(self) -> tuple[Any, list[Hashable]]:
@@ -177,11 +177,9 @@ class Fit:
         design, begun = solver.likelihood.design, solver.likelihood.summary is not None
         summary = solver.likelihood.summary or Summary(*solver.likelihood.shape)
         narrow, block = design.width <= self.room, np.arange(design.width)
-        exact = narrow and family.quadratic
-        if not (exact and begun):
-            solver.run(1 if narrow and begun else STEPS)
+        solver.run(1 if narrow and begun else STEPS)
         slopes = solver.at.slopes / np.where(family.weights > 0, family.weights, 1)
-        if not exact and is_sorted(family.labels, slopes):
+        if not (narrow and family.quadratic) and is_sorted(family.labels, slopes):
             return None
         if not narrow:
             order = ranked(solver.covariance.precisions * solver.priors)

@@ -26,11 +26,12 @@ from cython.cimports.river_sparse._rows.row import Row
 from river_sparse._base.threads import one_thread
 from river_sparse._linear.batch import change
 from river_sparse._linear.batch.departed import Departed
-from river_sparse._linear.batch.fit import Fit
+from river_sparse._linear.batch.fit import TABLE_HEAD, Fit
 from river_sparse._linear.growth import Baseline
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.memory.sampling import thinned
 from river_sparse._linear.memory.tables import Columns
+from river_sparse._mixing.losses import Squared
 from river_sparse._rows.classes import read_class
 
 # A fit is due when the rows have grown by this part. Less keeps it fresher, and takes more time.
@@ -336,7 +337,11 @@ class BatchHead(Head):
             return
         stay, factors = thinned(history, strata, TABLE_KEPT)
         self.set_mark(memory)
-        summary = self.fit(memory).summed(~stay)
+        is_exact = isinstance(self.loss, Squared) and len(self.columns.ids) < TABLE_HEAD
+        if is_exact and self.departed.summary is not None:  # then it needs no new fit
+            summary = self.departed.exactly(history, self.columns, self.loss, np.flatnonzero(~stay))
+        else:
+            summary = self.fit(memory).summed(~stay)
         if summary is not None:
             self.departed.summary, self.departed.columns = summary, self.columns
         self.departed.keep(stay, 1.0 if summary is None else factors)

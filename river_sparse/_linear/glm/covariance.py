@@ -36,11 +36,12 @@ class Covariance:
         room: int,
         former: "Covariance | None",
     ) -> None:
-        design, summary, weights = likelihood.design, likelihood.summary, curvatures / dispersion
+        design, summary = likelihood.design, likelihood.summary
         self.head = np.arange(design.width)
         self.score_variances: Any = None
         self.precisions, self.jacobi = np.zeros((2, *priors.shape))
         if design.width > room:
+            weights = curvatures / dispersion
             departed = summary.curvatures() / dispersion if summary else 0
             diagonal = design.squares.sums(weights) + departed
             self.jacobi = 1 / (diagonal + 1 / priors)
@@ -51,9 +52,14 @@ class Covariance:
             self.precisions = np.minimum(self.precisions + departed, diagonal)
             tail = self.cavities.copy()
             tail[:, self.head] = 0
-            weights = weights / (1 + weights * design.squares.scores(tail))
+            curvatures = curvatures / (1 + weights * design.squares.scores(tail))
         head = self.head
-        hessians = design.only(head).grams(weights)
+        # Least squares has the same curvatures at every step.
+        if former and likelihood.family.quadratic and design.width <= room:
+            self.grams: Floats = former.grams
+        else:
+            self.grams = design.only(head).grams(curvatures)
+        hessians = self.grams / dispersion
         if summary:
             hessians += summary.hessian(head) / dispersion
         ridges = np.eye(len(head)) / priors[:, head, None]

@@ -74,7 +74,8 @@ def usual_range(values: Any) -> tuple[float, float]:
     ordered = Doubles(0)
     ordered.hold(np.unique(values))
     v, n = ordered.data, ordered.rows
-    low, high = (n - 1) // 2, n // 2
+    low = cython.declare(cython.Py_ssize_t, (n - 1) // 2)
+    high = cython.declare(cython.Py_ssize_t, n // 2)
     while high - low + 1 < n:
         middle = (v[(low + high) // 2] + v[(low + high + 1) // 2]) / 2
         inner, steps = max(middle - v[low], v[high] - middle), high - low

@@ -3,6 +3,7 @@ from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
 
 cdef double draw(double number) noexcept
+cpdef tuple thinned(History history, strata, double part)
 
 cdef class Sample(Kernel):
     cdef public History rows

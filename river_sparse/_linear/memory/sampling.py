@@ -9,7 +9,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs, floor
-from cython.cimports.river_sparse._base.arrays import Doubles, at
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, at
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._rows.row import Row
@@ -42,10 +42,12 @@ def thinned(history: History, strata: Any, part: float) -> tuple[Any, Any]:
     weights, strata = history.column("weights"), strata.astype(np.intp)
     sizes = weights / np.sqrt(np.bincount(strata, weights)[strata] + 1e-300)
     # Draws that follow each other are spread evenly, so a stratum takes them in one run.
-    order = np.lexsort((np.random.default_rng(history.end).random(len(sizes)), sizes, strata))
-    draws = np.empty(len(sizes))
-    draws[order] = [draw(history.end + t) for t in range(len(sizes))]
-    stay, threshold = highest(sizes / draws, part)
+    shuffled = np.random.default_rng(history.end).random(len(sizes)).argsort()
+    order, draws = Ints(0), Doubles(len(sizes))
+    order.adopt(shuffled[np.lexsort((sizes[shuffled], strata[shuffled]))])
+    for t in range(order.rows):
+        draws.data[order.data[t]] = draw(history.end + t)
+    stay, threshold = highest(sizes / draws.array, part)
     return stay, np.maximum(threshold / sizes[stay], 1)
 
 

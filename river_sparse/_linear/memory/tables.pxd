@@ -10,7 +10,7 @@ cdef class Columns(Kernel):
     cdef public double rows
     cdef public object ids
     cdef public int cut
-    cpdef design(self, History history, Py_ssize_t rows=*)
+    cpdef design(self, History history, rows=*)
 
 cpdef dense(History history, Features features, ids, rows)
 cpdef rewrite(History history, Features features, Basis basis)

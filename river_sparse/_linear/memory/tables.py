@@ -66,32 +66,35 @@ class Columns(Kernel):
         shifts = (self.field("centre") - centres) * inverse_scales
         return np.r_[0, places], np.r_[1, ratios], np.r_[0, shifts]
 
-    def design(self, history: History, rows: int = -1) -> Any:
-        """Of the history's first rows, or of all. A value that is not given is at its centre."""
-        rows = history.end - history.first if rows < 0 else rows
-        places, cut, size = Ints(0), self.cut, 0
+    def design(self, history: History, rows: Any = None) -> Any:
+        """Of these places in the history, or of all. A value that is not given is at its centre."""
+        chosen, places, cut, size = Ints(0), Ints(0), self.cut, 0
+        chosen.adopt(np.arange(history.end - history.first) if rows is None else rows)
         places.adopt(self.places(np.arange(self.table.rows)))
-        dense, starts = Doubles(cut, rows), Ints(rows + 1)
-        columns, values = Ints(history.starts.data[rows]), Doubles(history.starts.data[rows])
-        ids, raw = history.ids.data, history.values.data
-        for t in range(rows):
-            dense.data[t], number = 1, history.numbers.data[t]
+        n, cells = chosen.rows, history.starts.data[history.end - history.first]
+        dense, starts, columns, values = Doubles(cut, n), Ints(n + 1), Ints(0), Doubles(0)
+        columns.hold(np.empty(cells, np.intc))  # often too few are used to clear them
+        values.hold(np.empty(cells))
+        ids, raw, out, place_of = history.ids.data, history.values.data, dense.data, places.data
+        known = cython.cast(cython.pointer[Feature], self.table.data)
+        for k in range(n):
+            t = chosen.data[k]
+            out[k], number = 1, history.numbers.data[t]
             for i in range(history.starts.data[t], history.starts.data[t + 1]):
-                f = cython.cast(cython.pointer[Feature], at(self.table, ids[i]))
-                place = places.data[ids[i]]
+                f, place = known + ids[i], place_of[ids[i]]
                 if place < 0 or not is_given(f, number, raw[i]):
                     continue
                 z = (raw[i] - f.centre) * f.inverse_scale
                 if place < cut:
-                    at(dense, place)[t] = z
+                    out[place * n + k] = z
                 elif z != 0:
                     columns.data[size], values.data[size] = place - cut, z
                     size += 1
-            starts.data[t + 1] = size
+            starts.data[k + 1] = size
         if cut > len(self.ids):
             return Design(dense.array)
         parts = values.array[:size], columns.array[:size], starts.array
-        return Design(dense.array, sparse.csc_array(parts, (1 + len(self.ids) - cut, rows)).tocsr())
+        return Design(dense.array, sparse.csc_array(parts, (1 + len(self.ids) - cut, n)).tocsr())
 
 
 def dense(history: History, features: Features, ids: Any, rows: Any) -> Any:

@@ -13,6 +13,7 @@ from river_sparse._linear.batch.fit import Fit
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import Softmax
 from river_sparse._linear.glm.likelihood import Likelihood
+from river_sparse._linear.glm.stages import Stages
 
 FEWEST = 96  # rows since the change
 RISE = 25.0  # the χ² of a rise in the mean loss that is worth a trial
@@ -35,7 +36,7 @@ def rise(fit: Fit) -> int:
     return start if rises.max() > np.sqrt(RISE) and start >= FEWEST else 0
 
 
-def is_lasting(fit: Any, start: int) -> bool:
+def is_lasting(fit: Any, start: int) -> Stages[bool]:
     """Whether a fit on the rows from `start` on wins the trial."""
     family, design, n = fit.family, fit.solver.likelihood.design, len(fit.family.labels)
     cut = n - (n - start) // 3
@@ -43,13 +44,15 @@ def is_lasting(fit: Any, start: int) -> bool:
     def part(rows: Any) -> Softmax:
         return Softmax(family.rows.some(rows), family.loss)
 
-    def trial(rows: slice, guess: Floats | None) -> Floats:
+    def trial(rows: slice, guess: Floats | None) -> Stages[Floats]:
         model = fit.model(Likelihood(design.some(rows), part(rows)), guess)
-        model.run(STEPS)
+        yield
+        yield from model.run(STEPS)
         scores, blocks = design.scores(model.B), np.array_split(np.arange(cut, n), BLOCKS)
         return np.array([levelled_loss(part(block), scores[:, block]) for block in blocks])
 
-    gains = trial(slice(cut), fit.solver.B) - trial(slice(start, cut), None)
+    kept = yield from trial(slice(cut), fit.solver.B)
+    gains = kept - (yield from trial(slice(start, cut), None))
     return bool(gains.mean() * np.sqrt(BLOCKS - 1) > WIN * gains.std())
 
 

@@ -14,6 +14,7 @@ from river_sparse._linear.glm.likelihood import Likelihood
 from river_sparse._linear.glm.mixed import STEPS, TOLERANCE, MixedModel
 from river_sparse._linear.glm.prior import SIZE, Prior
 from river_sparse._linear.glm.solver import Newton
+from river_sparse._linear.glm.stages import Stages, completed
 from river_sparse._linear.glm.summary import Summary
 from river_sparse._linear.holdback import has_long_tail, proof
 from river_sparse._linear.memory.memory import Memory
@@ -47,7 +48,8 @@ class Fit:
         history, self.columns = memory.history, columns
         self.end, self.names = history.first + rows, memory.named(columns.ids.tolist())
         self.terms = set() if memory.basis is None else set(memory.basis.terms)
-        given = history.rows()._replace(weights=departed.weights(history)).some(slice(rows))
+        places = np.arange(rows)  # unlike a slice, it copies, so the history may go on
+        given = history.rows()._replace(weights=departed.weights(history)).some(places)
         self.family, summary = family_of(given, loss), departed.on(columns)
         most = STREAM_HEAD if memory.features.ordered else TABLE_HEAD
         self.room, self.laws = (
@@ -58,7 +60,7 @@ class Fit:
         self.solver: Any = None
         if summary or np.ptp(given.labels[given.weights > 0]) > 0:
             guess = summary.point if summary else former.restated(columns) if former else None
-            likelihood = Likelihood(columns.design(history, np.arange(rows)), self.family, summary)
+            likelihood = Likelihood(columns.design(history, places), self.family, summary)
             self.solver = self.model(likelihood, guess)
 
     def prior_groups(self) -> tuple[Any, list[Hashable]]:
@@ -81,14 +83,14 @@ class Fit:
                 prior.set_law(group, self.laws[kind])
         return MixedModel(likelihood, prior, self.room, guess)
 
-    def posterior(self, radius: float, steps: int = STEPS) -> Posterior:
+    def posterior(self, radius: float, steps: int = STEPS) -> Stages[Posterior]:
         solver, columns, ids = self.solver, self.columns, self.columns.ids
         loss = None if isinstance(self.family.loss, int) else self.family.loss
         found = Posterior(loss, self.family.start, columns.table.rows, self.end)
         found.take_scales(columns)
         if solver is None:
             return found
-        solver.run(steps)
+        yield from solver.run(steps)
         if loss is not None and loss.link() == "log" and loss.variance_power() >= 2:
             self.fit_for_new_names()
         solver.confine(np.r_[0, columns.field("inverse_scale")], radius)
@@ -177,7 +179,7 @@ class Fit:
         design, begun = solver.likelihood.design, solver.likelihood.summary is not None
         summary = solver.likelihood.summary or Summary(*solver.likelihood.shape)
         narrow, block = design.width <= self.room, np.arange(design.width)
-        solver.run(1 if narrow and begun else STEPS)
+        completed(solver.run(1 if narrow and begun else STEPS))
         slopes = solver.at.slopes / np.where(family.weights > 0, family.weights, 1)
         if not (narrow and family.quadratic) and is_sorted(family.labels, slopes):
             return None

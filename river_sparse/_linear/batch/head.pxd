@@ -18,7 +18,7 @@ cdef class BatchHead(Head):
     cdef public Schedule schedule
     cdef public Posterior settled
     cdef public Tracker tracker
-    cdef public object departed, columns
+    cdef public object departed, columns, pending
     cdef public long long mark, centred, fits, onset, suspect
     cdef Posterior served
     cdef Doubles latest, chances

@@ -3,7 +3,7 @@
 Both keep a weighted history, fit a mixed model on it when the `Schedule` says so, and add the rows
 since by Kalman steps. A table only marks a fit as due, and makes it when it is asked. That depends
 on the rows alone, so asking changes no later answer. A stream is asked on every row, so it fits
-less often, at once, and from its last fit. Its `Tracker` follows what changes in between.
+less often, right away, and from its last fit. Its `Tracker` follows what changes in between.
 """
 
 import copy
@@ -27,6 +27,8 @@ from river_sparse._base.threads import one_thread
 from river_sparse._linear.batch import change
 from river_sparse._linear.batch.departed import Departed
 from river_sparse._linear.batch.fit import TABLE_HEAD, Fit
+from river_sparse._linear.batch.refit import STAGES, Refit
+from river_sparse._linear.glm.stages import completed
 from river_sparse._linear.growth import Baseline
 from river_sparse._linear.memory.review import Revision
 from river_sparse._linear.memory.sampling import thinned
@@ -38,8 +40,8 @@ from river_sparse._rows.classes import read_class
 # With a radius, a table has no Kalman steps in between.
 TABLE_STALE, STALE_IN_BALL, STREAM_STALE = 0.05, 0.01, 0.33
 # A stream's fit also waits for FEWEST_NEW new rows, and for one in PATIENCE of those at hand.
+# It is spread over no more than that part of them.
 FEWEST_NEW, PATIENCE = 8, 128
-STREAM_STEPS = 3  # of Newton's method, in a fit that goes on from the last one
 # The history's size. More fits rare names more exactly, and costs memory. A table of very wide rows
 # may take STRETCH times the values, since a fit on fewer rows would tell nothing from chance.
 TABLE_ROWS, STREAM_ROWS, MOST_VALUES = 131_072, 16_384, 2_000_000
@@ -96,7 +98,7 @@ class BatchHead(Head):
     that many features were `centred`. Or one has been made, and is `settled`. `served` has the rows
     since too, and is never saved. There have been `fits` marks since the last search for terms.
     A stream's rows before number `onset` count for next to nothing. The next change may have begun
-    at row `suspect`, if that is not 0.
+    at row `suspect`, if that is not 0. Its next fit is `pending` while it is being made.
     """
 
     def __init__(self, memory: Memory, loss: Any, radius: float) -> None:
@@ -109,6 +111,7 @@ class BatchHead(Head):
         self.settled = Posterior(loss, [] if loss is None else [0.0], 0, 0)
         self.columns: Any = None
         self.served: Any = None
+        self.pending: Any = None
         self.fits = self.onset = self.suspect = 0
         self.prepare()
 
@@ -126,7 +129,7 @@ class BatchHead(Head):
         """The fit on all the rows."""
         if self.served is None and self.settled is None:
             with one_thread():
-                self.served = self.fit(memory).posterior(self.radius)
+                self.served = completed(self.fit(memory).posterior(self.radius))
         elif self.served is None:  # what a table saves must not depend on when it was asked
             self.served = copy.copy(self.settled) if self.tracker is None else self.settled
         self.served.absorb(memory)
@@ -173,6 +176,7 @@ class BatchHead(Head):
         if self.loss is not None:
             return clip(label, LARGEST)
         if label not in self.classes:
+            self.finish(memory)
             self.add_class(label)
         return self.classes[label]
 
@@ -235,6 +239,7 @@ class BatchHead(Head):
         if revision.since < memory.history.thinned:
             self.departed = Departed()  # the rows that were summed had the former meaning
         if revision.restated or (self.tracker is None and revision.since < memory.history.end):
+            self.finish(memory)
             self.schedule.weight_due = 0
 
     def refit(self, memory: Memory, row: Row) -> None:
@@ -245,10 +250,15 @@ class BatchHead(Head):
             self.tracker.descend(self.current(memory).row)
             due = due and history.end - self.mark >= self.pause(history)
         full = self.is_full(history)
-        if not (due or full):
-            return
-        with one_thread():
+        if self.pending is None:
+            if not (due or full):
+                return
             self.renew(memory, True)
+        while self.pending is not None:
+            if not self.pending.advance(1 + STAGES * PATIENCE // (history.end - history.first)):
+                return
+            self.adopt(memory)
+        with one_thread():
             if memory.basis is not None and self.is_search_due(memory):
                 self.revise_terms(memory)
             if full:
@@ -263,23 +273,42 @@ class BatchHead(Head):
             return False
         return history.is_full(self.schedule.totals.rows)
 
-    def renew(self, memory: Memory, may_forget: bool = False) -> None:
-        """Call for a fit on all the rows so far. A stream makes it at once."""
+    def renew(self, memory: Memory, may_forget: bool = False, afresh: bool = False) -> None:
+        """Call for a fit on all the rows so far. A stream sets it up at once."""
         former = None if self.tracker is None else self.current(memory)
         self.set_mark(memory)
         if self.tracker is None:
             return
-        fit = self.fit(memory, former)
-        if may_forget and self.has_changed(memory, fit):
-            memory.history.discount(self.suspect - memory.history.first, REMNANT)
+        with one_thread():
+            fit = self.fit(memory, None if afresh else former)
+            self.settled, self.columns = former, None
+            returned = memory.repeats.since > self.onset
+            place = self.place_of_trial(memory, fit, returned) if may_forget else 0
+        self.pending = Refit(fit, self.radius, place, returned and place > 0, afresh)
+
+    def finish(self, memory: Memory) -> None:
+        """A pending fit must not outlive its classes or its names."""
+        while self.pending is not None:
+            if self.pending.advance(STAGES):
+                self.adopt(memory)
+
+    def adopt(self, memory: Memory) -> None:
+        """Serve the fit that was pending, or after a change call for another."""
+        history, refit, self.pending = memory.history, self.pending, None
+        if refit.changed:
+            history.discount(self.suspect - history.first, REMNANT)
             self.onset, self.suspect = self.suspect, 0
+            self.renew(memory, afresh=True)
+            return
+        if refit.afresh:
             self.tracker.start_again()
-            fit = self.fit(memory)
-        self.settled, self.columns = fit.posterior(self.radius, STREAM_STEPS), None
+        # There is none if the user interrupted it while the model was being saved.
+        self.settled, self.served = refit.posterior or self.settled, None
         self.tracker.slopes.fade()
-        self.recount(memory.history, fit.expected_loss())
+        self.recount(history, refit.loss)
+        self.suspect *= self.mark - self.suspect < PROBATION * self.fewest()
         if self.suspect:  # its next trial is due when it has twice the rows
-            rows = memory.history.end - self.suspect
+            rows = history.end - self.suspect
             due = self.schedule.weight + max(self.fewest() - rows, rows) * memory.mean_weight
             self.schedule.weight_due = min(self.schedule.weight_due, due)
 
@@ -287,21 +316,17 @@ class BatchHead(Head):
         """A change must outlast the labels' delay, or it may be the end of a sorted batch."""
         return max(change.FEWEST, 2 * self.lag + 1)
 
-    def has_changed(self, memory: Memory, fit: Fit) -> bool:
-        """Try the `suspect`. It is remembered for a while, since later fits hide its rise."""
-        history, returned = memory.history, memory.repeats.since > self.onset
+    def place_of_trial(self, memory: Memory, fit: Fit, returned: bool) -> int:
+        """That of the `suspect`, or 0. It is remembered, since later fits hide its rise."""
+        history = memory.history
         if returned:  # rows that came back after they were unlearnt must not count twice
             self.suspect = memory.repeats.since
         elif not self.suspect and (place := change.rise(fit)):
             self.suspect = history.first + place
-        rows, place = history.end - self.suspect, self.suspect - history.first
-        if place <= 0 or fit.solver is None:
+        if self.suspect <= history.first or fit.solver is None:
             self.suspect = 0
-        elif rows >= self.fewest():
-            if returned or change.is_lasting(fit, place):
-                return True
-            self.suspect *= rows < PROBATION * self.fewest()
-        return False
+        is_due = self.suspect and history.end - self.suspect >= self.fewest()
+        return self.suspect - history.first if is_due else 0
 
     def recount(self, history: History, loss: float) -> None:
         """A stream's rows fade, so its schedule starts from those at hand, and from this loss."""
@@ -321,6 +346,7 @@ class BatchHead(Head):
 
     def settle(self, memory: Memory) -> None:
         """Make the fit that is due now, while the names that it rests on are all here."""
+        self.finish(memory)
         if self.settled is None or self.served is not None:
             self.settled = self.current(memory)
         self.settled.absorb(memory)
@@ -365,6 +391,7 @@ class BatchHead(Head):
             new = [names.find(term) for term in memory.basis.terms if term not in held]
             self.departed.add_terms(new, memory.history, Columns(memory.features))
             self.renew(memory)
+            self.finish(memory)
 
     def catch_up(self, memory: Memory) -> None:
         """The fit is a function of the rows. A stream's learners start from no correction."""
@@ -374,8 +401,8 @@ class BatchHead(Head):
             self.schedule.observe(y, w, cython.NULL)
         self.set_mark(memory)
         if self.tracker is not None:
-            with one_thread():
-                self.renew(memory)
+            self.renew(memory)
+            self.finish(memory)
 
     # Following the feature map
 

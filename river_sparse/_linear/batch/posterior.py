@@ -170,6 +170,7 @@ class Posterior(Kernel):
         count, score = self.levels.rows, self.scores.data[0]
         if self.loss is None:
             softmax(self.scores.data, self.chances.data, count)
+        slope = cython.declare(cython.double)
         for k in range(count):
             if self.loss is None:
                 p = self.chances.data[k]

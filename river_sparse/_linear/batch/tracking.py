@@ -64,10 +64,13 @@ class Blend(Kernel):
 
     def bet_on(self, y: int) -> None:
         for e in range(self.mixture.n):
-            chances, others = at(self.chances, e), 1e-300
-            for k in range(self.classes):
-                others += chances[k] * (k != y)
-            self.odds.data[e] = log(chances[y] / others)
+            chances = at(self.chances, e)
+            others = 1 - chances[y]
+            if others < 0.5:  # the difference would lose its digits
+                others = 0
+                for k in range(self.classes):
+                    others += 0 if k == y else chances[k]
+            self.odds.data[e] = log(chances[y] / (others + 1e-300))
 
     def receipt(self) -> list[Any]:
         """For each class, what was served if that class turns out true."""

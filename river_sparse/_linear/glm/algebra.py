@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from river_sparse._linear.glm.design import Floats
+from river_sparse._linear.glm.stages import Stages
 
 COLLINEAR = 1e-13  # a column that the others explain but for this part is one of them
 
@@ -30,7 +31,7 @@ def conjugate_gradients(
     target: Floats,
     tolerance: float,
     steps: int,
-) -> Floats:
+) -> Stages[Floats]:
     """Solve times(x) = target, until the `tolerance` part of the Newton decrement is left.
 
     SciPy's version stops by the residual's plain norm, which depends on the units of the columns.
@@ -38,6 +39,7 @@ def conjugate_gradients(
     x, residual, direction = np.zeros(len(target)), target, precondition(target)
     product = first = residual @ direction
     for _ in range(steps if first > 1e-290 else 0):
+        yield
         image = times(direction)
         size = product / (direction @ image)
         x, residual = x + size * direction, residual - size * image

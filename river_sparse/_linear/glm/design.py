@@ -79,7 +79,13 @@ class Design:
 
     def grams(self, weights: Floats) -> Floats:
         """For each score, Σ weight·x·xᵀ over the rows."""
-        return np.array([self.products(roots[None]) for roots in np.sqrt(weights)])
+        if self.rest is not None or 2 * len(weights) <= self.width:
+            return np.array([self.products(roots[None]) for roots in np.sqrt(weights)])
+        # Many scores share the products of few columns.
+        grams = np.empty((len(weights), self.width, self.width))
+        for j, column in enumerate(self.dense):
+            grams[:, j, j:] = grams[:, j:, j] = weights @ (self.dense[j:] * column).T
+        return grams
 
     def products(self, factors: Floats, columns: Any = None, classes: Any = None) -> Floats:
         """Σ z·zᵀ over the rows, where z[i] is column `columns`[i] times `factors`[`classes`[i]].

@@ -4,6 +4,7 @@ It minimises the loss ÷ dispersion + ½ Σ weight² ÷ prior variance. Conjugat
 step, so the cost is that of a few dozen passes over the values, however many the columns.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from river_sparse._linear.glm.family import Expansion
 from river_sparse._linear.glm.likelihood import Likelihood
 from river_sparse._linear.glm.limits import Limits
 from river_sparse._linear.glm.prior import Prior
-from river_sparse._linear.glm.solver import Newton, Penalty, Solve
+from river_sparse._linear.glm.solver import Newton, Penalty
+from river_sparse._linear.glm.stages import Stages
 from river_sparse._linear.glm.summary import totals_of
 
 # A fit ends after STEPS steps, or when one moves the weights by this part of their variance.
@@ -64,19 +66,25 @@ class MixedModel(Newton):
     def prior_penalty(self) -> Penalty:
         return Penalty(self.dispersion / self.priors.ravel(), self.centre.ravel())
 
-    def run(self, steps: int = STEPS) -> None:
+    def run(self, steps: int = STEPS) -> Stages[None]:
         for step in range(1, steps + 1):
             self.estimate_dispersion()
             self.penalty, curvatures = self.prior_penalty(), self.at.uncoupled()
             settings = self.dispersion, self.priors, self.room, self.covariance
             self.covariance = Covariance(self.likelihood, curvatures, *settings)
-            solve = self.inner_solver()
-            gain = self.step(solve) / self.dispersion
+            yield
+            solve = self.divider()
+            move = -(yield from solve(self.gradient(self.point)))
+            yield
+            gain = self.take(move) / self.dispersion
+            yield
             if step == steps or (step > 1 and gain < TOLERANCE * (self.covariance.freedom() + FEW)):
                 break
-            self.learn_priors(solve)
+            yield from self.learn_priors(solve)
+            yield
 
-    def inner_solver(self) -> Solve:
+    def divider(self) -> Callable[[Floats], Stages[Floats]]:
+        """A function that divides by the present Hessian."""
         at, ridge, precondition = self.at, self.penalty.ridge, self.covariance.times
 
         def times(direction: Floats) -> Floats:
@@ -97,12 +105,14 @@ class MixedModel(Newton):
             squares = self.dispersion * rows + prior_rows * self.opening
             self.dispersion = float(squares / (spare + prior_rows))
 
-    def learn_priors(self, solve: Solve) -> None:
+    def learn_priors(self, solve: Callable[[Floats], Stages[Floats]]) -> Stages[None]:
         """The evidence rule needs the weights' means. Under a link those lie beyond the mode."""
         at, means, variances = self.at, self.weights, self.covariance.score_variances
         if variances is not None and (skews := self.family.skews(at)) is not None:
             variances = variances / (1 + at.uncoupled() / self.dispersion * variances)
-            means = means - solve(self.likelihood.sums(at.times(skews * variances / 2)))
+            means = means - (
+                yield from solve(self.likelihood.sums(at.times(skews * variances / 2)))
+            )
         pulls = self.likelihood.matrix(means) / self.covariance.variances
         learnt = self.prior.learn(pulls[:, 1:], self.covariance.precisions[:, 1:])
         self.priors[:, 1:] *= (learnt / self.priors[:, 1:]) ** DAMPING

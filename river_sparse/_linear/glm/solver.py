@@ -12,6 +12,7 @@ from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import Expansion
 from river_sparse._linear.glm.likelihood import Likelihood
 from river_sparse._linear.glm.limits import NO_LIMITS, Limits
+from river_sparse._linear.glm.stages import completed
 
 Solve = Callable[[Floats], Floats]
 
@@ -95,16 +96,15 @@ class Newton:
         solve, last = None, np.inf
         for _ in range(steps):
             solve = solve or self.inner_solver()
-            if (gain := self.step(solve)) <= tolerance():
+            step = self.limits.step(self.weights, self.gradient(self.point), solve, self.blocks)
+            if (gain := self.take(step)) <= tolerance():
                 break
             # A Hessian serves for as long as the steps shrink fast.
             solve, last = solve if gain < last / 8 else None, gain
 
-    def step(self, solve: Solve) -> float:
-        """Take one step. Return the Newton decrement, or 0 if no part of the step helps."""
-        gradient = self.gradient(self.point)
-        step = self.limits.step(self.weights, gradient, solve, self.blocks)
-        gain = float(-gradient @ step)
+    def take(self, step: Floats) -> float:
+        """Return the Newton decrement, or 0 if no part of the step helps."""
+        gain = float(-self.gradient(self.point) @ step)
         return gain if gain > 0 and self.line_search(step) else 0.0
 
     def line_search(self, step: Floats) -> bool:
@@ -137,8 +137,12 @@ class Newton:
             if len(ids) <= MOST_DENSE:
                 return inverse(part.hessian(at) + np.diag(ridge)).dot
             diagonal = part.sums(at.diagonal(), 2) + ridge
-            return lambda v: conjugate_gradients(
-                lambda d: part.times(at, d) + ridge * d, lambda r: r / diagonal, v, 1e-12, 300
+
+            def times(direction: Floats) -> Floats:
+                return part.times(at, direction) + ridge * direction
+
+            return lambda v: completed(
+                conjugate_gradients(times, lambda r: r / diagonal, v, 1e-12, 300)
             )
 
         def solve(gradient: Floats) -> Floats:

@@ -111,7 +111,7 @@ def _stream(model: Plain, growth: Plain) -> None:
 
 def _table(head: Plain, growth: Plain) -> None:
     head |= {KIND: "BatchHead", "tracker": None, "fits": growth.get("fits", 0)}
-    head |= {"onset": 0, "suspect": 0}
+    head |= {"onset": 0, "suspect": 0, "pending": None}
     schedule, settled = head["schedule"], head["settled"]
     schedule |= {KIND: "Schedule", "loss": schedule.pop("surprise")}
     schedule["loss_due"] = schedule.pop("surprise_due")
@@ -185,6 +185,7 @@ def _classes(old: Plain, memory: Plain) -> Plain:
         fits=0,
         onset=0,
         suspect=0,
+        pending=None,
         loss=None,
         schedule=schedule,
         settled=posterior,

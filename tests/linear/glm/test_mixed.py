@@ -12,6 +12,7 @@ from river_sparse._linear.glm.family import Rows, family_of
 from river_sparse._linear.glm.likelihood import Likelihood
 from river_sparse._linear.glm.mixed import MixedModel
 from river_sparse._linear.glm.prior import Prior
+from river_sparse._linear.glm.stages import completed
 from river_sparse._linear.glm.summary import Summary
 from river_sparse._mixing import losses
 
@@ -69,7 +70,7 @@ def test_the_weights_minimise_the_penalised_loss(case, head):
     X = table(rng)
     y, w = draw(rng, X @ rng.normal(0, 0.7, X.shape[1])), rng.uniform(0.5, 2, len(X))
     fit = solver(X, family(loss, y, w), head)
-    fit.run()
+    completed(fit.run())
 
     def objective(flat):
         B = flat.reshape(fit.B.shape)

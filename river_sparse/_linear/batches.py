@@ -117,12 +117,14 @@ class FrameReader:
             take(lock, timing, self.model, x, unknown, labels[t], weights[t])
 
     def predict(self) -> Any:
-        predictions = []
+        """The probabilities of classes come row after row."""
+        predictions: list[float] = []
+        add = predictions.append if self.model.head.loss else predictions.extend
         for t in range(len(self.batch)):
             self.read(t, self.model.ask(), False)
-            predictions.append(self.model.answer())
+            add(self.model.answer())
             PyErr_CheckSignals()
-        return np.array(predictions, float)
+        return np.fromiter(predictions, float, len(predictions))
 
     def progress(self, labels: list[float], predictions: list[float]) -> None:
         model = self.model

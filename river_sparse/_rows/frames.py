@@ -131,6 +131,20 @@ class Column(NamedTuple):
     fill: float = math.nan
 
 
+class Cells(NamedTuple):
+    """On each of the `rows`, the feature at `places` has this value. NaN is not given.
+
+    `places` is one position for all the rows, or an array, and then a row may come twice.
+    """
+
+    places: Any
+    rows: Any
+    values: Floats
+
+
+NO_CELLS = Cells(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
 def as_frame(X: Any) -> nw.DataFrame[Any]:
     try:
         frame = dataframe.into_frame(X)
@@ -230,24 +244,28 @@ def read_cells(frame: nw.DataFrame[Any], reader: ReaderOf, codes: Container[Hash
     kinds, given = set(column_types(frame)), set(names)
     plain = all(k.kind in "biuf" if isinstance(k, np.dtype) else _is_plain(k) for k in kinds)
     if plain and names and not any(name in codes for name in names):
-        dense = np.require(frame.to_numpy() if n else np.empty((0, len(names))), float, "A")
+        table = frame.to_native() if frame.implementation.is_pandas_like() else frame
+        dense = np.require(table.to_numpy() if n else np.empty((0, len(names))), float, "A")
         return Batch(frame, names, dense, sparse.csr_array((n, 0)))
 
-    full, stored, derived, blocks = {}, [], [], []
+    full, stored, derived = {}, [], []
+    features: dict[Hashable, int] = {}
     for column in columns(frame, codes):
         if column.rows is not None:
             stored.append(column)
         elif isinstance(column.cells, np.ndarray):
             full[column.name] = column.cells
         else:  # a column that is named as a derived feature takes that feature's place
-            full[column.name], features, block = read_series(frame, column, reader, given)
-            derived += features
-            blocks.append(block)
+            full[column.name], cells = read_series(frame, column, reader, features, given)
+            derived.append(cells)
     dense = np.array(list(full.values()), float).reshape(len(full), n).T
     zero_filled = [j for j, column in enumerate(stored) if column.fill == 0]
-    names = [*full, *(column.name for column in stored), *derived]
-    rest = sparse.hstack([_by_row(stored, n), *blocks], "csr") if derived else _by_row(stored, n)
-    return Batch(frame, names, dense, rest, zero_filled, len(derived))
+    names = [*full, *(column.name for column in stored), *features]
+    parts = [Cells(np.full(len(c.rows), j), c.rows, c.cells) for j, c in enumerate(stored)]
+    parts += [cells._replace(places=len(stored) + cells.places) for cells in derived]
+    places, rows, values = map(np.concatenate, zip(NO_CELLS, *parts, strict=True))
+    rest = sparse.csr_array((values, (rows, places)), (n, len(names) - len(full)))
+    return Batch(frame, names, dense, rest, zero_filled, len(features))
 
 
 def _is_plain(kind: Any) -> bool:
@@ -255,12 +273,15 @@ def _is_plain(kind: Any) -> bool:
 
 
 def read_series(
-    frame: nw.DataFrame[Any], column: Column, reader: ReaderOf, skipped: Container[Hashable] = ()
-) -> tuple[Floats, list[Any], sparse.csr_array]:
-    """Each row's number or NaN, and the features that other cells give, with a column for each."""
+    frame: nw.DataFrame[Any],
+    column: Column,
+    reader: ReaderOf,
+    features: dict[Hashable, int],
+    skipped: Container[Hashable] = (),
+) -> tuple[Floats, Cells]:
+    """Each row's number or NaN, and what the other cells give. New `features` get a place."""
     cells, places = _distinct(column.cells)
     read = reader(column.name, cells)
-    features: dict[Hashable, int] = {}
     values, ids, starts = [], [], [0]
 
     def number(cell: Any) -> float:
@@ -273,8 +294,10 @@ def read_series(
         return found if type(found) is float else math.nan
 
     numbers = np.array(each_row(frame, number, cells, places), float)
-    block = sparse.csr_array((values, ids, starts), (len(cells), len(features)), float)
-    return numbers[places], list(features), block[places]
+    counts = np.diff(starts)[places]
+    rows = np.repeat(np.arange(len(places)), counts)
+    entries = np.arange(len(rows)) + (np.array(starts)[places + 1] - counts.cumsum())[rows]
+    return numbers[places], Cells(np.array(ids, int)[entries], rows, np.array(values)[entries])
 
 
 def _distinct(series: Any) -> tuple[list[Any], Any]:
@@ -294,12 +317,3 @@ def _distinct(series: Any) -> tuple[list[Any], Any]:
     rows = [seen.setdefault(c, t) if type(c) in REPEATING else t for t, c in enumerate(cells)]
     firsts, places = np.unique(np.array(rows, int), return_inverse=True)
     return [cells[t] for t in firsts.tolist()], places
-
-
-def _by_row(stored: list[Column], n: int) -> sparse.csr_array:
-    if not stored:
-        return sparse.csr_array((n, 0))
-    values = np.concatenate([column.cells for column in stored], dtype=float)
-    rows = np.concatenate([column.rows for column in stored])
-    starts = np.cumsum([0, *(len(column.rows) for column in stored)])
-    return sparse.csc_array((values, rows, starts), shape=(n, len(stored))).tocsr()

@@ -2,28 +2,17 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from river_sparse._linear.formula.fit import OPEN, Fit, is_category, named_cell
 from river_sparse._rows.cells import as_category, read_code, read_mapping
-from river_sparse._rows.frames import Column, Floats, columns, read_series
+from river_sparse._rows.frames import Cells, Column, columns, read_series
 from river_sparse._rows.names import Derived, column_of, derive
 from river_sparse._rows.reading import Spelling
 from river_sparse._rows.spellings import joined, read_spelt, survey
-
-
-class Cells(NamedTuple):
-    """On each of the `rows`, the feature at `places` has this value. NaN is not given.
-
-    `places` is one position for all the rows, or an array, and then a row may come twice.
-    """
-
-    places: Any
-    rows: Any
-    values: Floats
 
 
 class Inputs:
@@ -61,9 +50,7 @@ class Inputs:
             if isinstance(column.cells, np.ndarray):
                 yield from self._of_numbers(column, len(frame))
             else:
-                _, names, block = read_series(frame, column, self._reader)
-                places, cells = np.array([self.places[name] for name in names], int), block.tocoo()
-                yield Cells(places[cells.col], cells.row, cells.data)
+                yield read_series(frame, column, self._reader, self.places)[1]
 
     def _features(self, column: Hashable, value: Any, spelling: Spelling) -> list[Any]:
         cell, found = self._cell(column, value, spelling), []

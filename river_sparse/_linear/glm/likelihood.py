@@ -6,7 +6,6 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg
 
 from river_sparse._linear.glm.design import Design, Floats
 from river_sparse._linear.glm.family import Expansion, Family
@@ -79,7 +78,9 @@ class Likelihood:
         return image
 
     def hessian(self, at: Expansion) -> Floats:
-        hessian = linalg.block_diag(*self.blocks(at.curvatures))
+        hessian = np.zeros((len(self.ids), len(self.ids)))
+        for part, block in zip(self.parts, self.blocks(at.curvatures), strict=True):
+            hessian[part, part] = block
         if at.chances is not None:
             hessian -= self.products(np.sqrt(at.curvatures * at.chances))
         return hessian

@@ -87,8 +87,8 @@ class Evidence:
 
     def marks(self, names: Iterable[Hashable]) -> Any:
         """Which weights belong to these names."""
-        wanted = set(names)
-        return np.tile([False, *(name in wanted for name in self.candidates.names)], self.classes)
+        marks = map(set(names).__contains__, [INTERCEPT, *self.candidates.names])
+        return np.tile(np.fromiter(marks, bool), self.classes)
 
     def model_weights(self) -> Floats:
         """The whole model's, by id and in the design's units. The intercepts are 0."""

@@ -1,5 +1,7 @@
 """Rows in any order, rows that come again, and rows that stand for many."""
 
+import datetime
+
 import numpy as np
 import pytest
 from river import ensemble, imblearn
@@ -109,3 +111,16 @@ def test_a_table_of_counts_gives_the_model_of_its_raw_rows(kind):
     assert counted.support == pytest.approx(raw.support, rel=0.03)
     assert counted.weights == pytest.approx(raw.weights, abs=0.03)
     assert set(raw.support) == {"x0", "x1"}
+
+
+def test_collinear_categories_that_fit_exactly_stay_finite():
+    rng = np.random.default_rng(0)
+    for n in range(150, 250, 5):
+        days = [datetime.date(1970, 1, 1) + datetime.timedelta(4 * k) for k in range(40)]
+        towns = rng.choice(["Lille", "Metz", "Nice"], n).tolist()
+        rows = [{"day": rng.choice(days), "town": town, "copy": town} for town in towns]
+        y = [x["day"].month + (x["town"] == "Metz") for x in rows]
+        model = SABOALinear(drift=False)
+        for x, label in zip(rows, y, strict=True):
+            model.learn_one(x, label)
+        assert [model.predict_one(x) for x in rows] == pytest.approx(y, abs=1e-3)

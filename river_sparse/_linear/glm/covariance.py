@@ -66,7 +66,10 @@ class Covariance:
         self.matrices = np.array([inverse(matrix) for matrix in hessians + ridges])
         self.variances = 1 / (self.precisions + 1 / priors)
         self.variances[:, head] = np.einsum("kii->ki", self.matrices)
-        shares = np.einsum("kij,kij->ki", self.matrices, hessians)
+        # The part of each prior variance that the rows take away. The difference loses a small
+        # part to rounding, and the sum a large one, where collinear columns fit exactly.
+        shares = 1 - self.variances[:, head] / priors[:, head]
+        shares = np.where(shares > 0.5, shares, np.einsum("kij,kij->ki", self.matrices, hessians))
         self.precisions[:, head] = np.clip(shares, 0, 1) / self.variances[:, head]
 
     def pass_messages(self, design: Design, weights: Floats, known: Floats) -> None:

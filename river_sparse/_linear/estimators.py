@@ -484,11 +484,12 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        before = len(self._model.head.classes)
         label, classes = read_class(y), self._model.head.classes
+        before = len(classes)
         label = label if label in classes else among(classes, [label])[0]
         calls.learn_one(self._lock, self._timing, self._model, x, label, w)
-        self._warn_of_many(before)
+        if len(classes) > before:
+            self._warn_of_many(before)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from a pandas or polars frame, as `learn_one` would from each row in turn."""

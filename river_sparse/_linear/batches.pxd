@@ -7,7 +7,7 @@ from river_sparse._rows.row cimport Row
 cdef class FrameReader:
     cdef Model model
     cdef object batch
-    cdef list names
+    cdef list names, found
     cdef set one_hot
     cdef double* dense
     cdef Py_ssize_t width, plain, down, across

@@ -63,7 +63,7 @@ def progress(model: Model, names: list[Any], X: Any, y: Any, predictions: list[f
 
 
 class FrameReader:
-    """`ids` remembers each column's coordinate plus 1, for as long as no name leaves the map.
+    """`ids` has the coordinate plus 1 of each column `found` since a name last left the map.
 
     The columns from `plain` on are derived. `down` and `across` are the dense cells' strides.
     """
@@ -80,6 +80,8 @@ class FrameReader:
         self.starts.adopt(batch.sparse.indptr)
         self.columns.adopt(batch.sparse.indices)
         self.values.adopt(batch.sparse.data)
+        self.ids, self.stamps = Ints(len(self.names)), Ints(len(self.names))
+        self.found: list[int] = []
         self.refresh()
 
     def refresh(self) -> None:
@@ -88,7 +90,7 @@ class FrameReader:
         `OneHotEncoder` writes such rows, and stores no zero in its frames.
         """
         features, self.evicted = self.model.memory.features, self.model.memory.evicted
-        self.ids, self.stamps, indicators = Ints(len(self.names)), Ints(len(self.names)), []
+        self.ids.array[self.found], self.found, indicators = 0, [], []
         for column in self.batch.zero_filled:
             j = features.names.find(self.names[self.width + column])
             if j < 0:
@@ -167,6 +169,8 @@ class FrameReader:
         memory = self.model.memory
         if not self.ids.data[column]:
             self.ids.data[column] = memory.features.names.find(self.names[column]) + 1
+            if self.ids.data[column]:
+                self.found.append(column)
         # The reader has rules of its own for new categories and dates.
         is_derived = cython.declare(cython.bint, learning and column >= self.plain)
         if is_derived and (not self.ids.data[column] or memory.reader.novelty):

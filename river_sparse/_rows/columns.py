@@ -44,11 +44,14 @@ def check_support(
         reader.check_codes(given, 0.0)
     if learning and (len(frame) < 2 or all(reader.is_known(features, name) for name in given)):
         return
-    names, low, high = features.names.names, features.column("low"), features.column("high")
     steady = features.column("count") >= NEARLY_ALL * max(features.rows, 1)
-    numbers = steady | (features.column("centred") > 0) & (low != 1)  # a word's count starts at 1
+    ids = np.union1d(np.flatnonzero(steady), features.centred.array[: features.n_centred])
+    low, high, steady = features.column("low")[ids], features.column("high")[ids], steady[ids]
+    numbers = steady | (low != 1)  # a word's count starts at 1
     optional = ~steady | (low >= 0) & (high <= 1)
-    relied = {names[j]: bool(optional[j]) for j in np.flatnonzero(numbers) if _is_plain(names[j])}
+    names = map(features.names.names.__getitem__, ids[numbers].tolist())
+    pairs = zip(names, optional[numbers].tolist(), strict=True)
+    relied = {name: may_lack for name, may_lack in pairs if _is_plain(name)}
     relied |= dict.fromkeys(reader.spelt_columns(), False)
     if absent := absent_columns(frame, relied):
         used = set(map(column_of, support()))

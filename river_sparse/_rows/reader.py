@@ -318,7 +318,8 @@ def settled_features(name: Hashable, value: Any, spelling: dict[str, Any], learn
     if own is None:
         is_known = zone is not None or not (value.hour or value.minute or value.second)
     else:
-        is_known = zone is not None and getattr(own, "key", None) == zone
+        key = "UTC" if own is datetime.UTC else getattr(own, "key", None)
+        is_known = zone is not None and key == zone
     return derive(name, value) if is_known else None
 
 
@@ -359,7 +360,12 @@ def is_plain_date(features: Features, name: Hashable) -> bool:
     """
     if not isinstance(name, Key) or name.kind != "hour" or name.value != 0:
         return False
-    for hour in range(24):  # noqa: SIM110
-        if features.names.find(Derived(name.column, "hour", hour)) >= 0:
+    for hour in hours_of(name.column):  # noqa: SIM110
+        if features.names.find(hour) >= 0:
             return False
     return True
+
+
+@functools.lru_cache(256)
+def hours_of(column: Hashable) -> tuple[Derived, ...]:
+    return tuple([Derived(column, "hour", hour) for hour in range(24)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from river_sparse._linear.batch.departed import Departed
 from river_sparse._linear.batch.posterior import Posterior, source
-from river_sparse._linear.glm.covariance import head_size, ranked
+from river_sparse._linear.glm.covariance import head_size, strongest
 from river_sparse._linear.glm.design import Floats
 from river_sparse._linear.glm.family import family_of
 from river_sparse._linear.glm.likelihood import Likelihood
@@ -184,7 +184,7 @@ class Fit:
         if not (narrow and family.quadratic) and is_sorted(family.labels, slopes):
             return None
         if not narrow:
-            order = ranked(solver.covariance.precisions * solver.priors)
+            order = strongest(solver.covariance.precisions * solver.priors, self.room)
             others = order[~np.isin(order, summary.block)][: max(self.room - len(summary.block), 0)]
             block = np.union1d(summary.block, others)
         part = family_of(family.rows.some(leaving), family.loss)

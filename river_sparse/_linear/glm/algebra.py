@@ -16,12 +16,14 @@ def inverse(matrix: Floats) -> Floats:
     if not len(matrix):
         return matrix
     units = 1 / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf))
-    scaled = matrix * units * units[:, None]
+    scaled = matrix * units
+    scaled *= units[:, None]  # in place, since fresh memory costs as much as the arithmetic
     np.fill_diagonal(scaled, 1 + COLLINEAR / 100)
-    factor, failed = linalg.lapack.dpotrf(scaled, lower=True)
+    factor, failed = linalg.lapack.dpotrf(scaled.T, lower=True)
     if failed:
         return linalg.pinvh(scaled, rtol=COLLINEAR) * units * units[:, None]
-    root = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] * units
+    root = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    root *= units
     return root.T @ root
 
 

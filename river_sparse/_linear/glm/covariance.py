@@ -45,7 +45,7 @@ class Covariance:
             departed = summary.curvatures() / dispersion if summary else 0
             diagonal = design.squares.sums(weights) + departed
             self.jacobi = 1 / (diagonal + 1 / priors)
-            self.head = np.sort(ranked(diagonal * priors)[:room])
+            self.head = np.sort(strongest(diagonal * priors, room))
             self.cavities: Floats = self.jacobi if former is None else former.cavities
             for _ in range(PASSES):
                 self.pass_messages(design, weights, departed + 1 / priors)
@@ -95,8 +95,9 @@ class Covariance:
         return out.ravel()
 
 
-def ranked(strengths: Floats) -> Any:
-    """The intercept's column, and then the others from the strongest down."""
+def strongest(strengths: Floats, count: int) -> Any:
+    """The intercept's column, and then others from the strongest down, to make that `count`."""
     # Strengths that differ by rounding alone become ties.
-    rounded = np.log(strengths[:, 1:].sum(axis=0) + 1e-300).round(6)
-    return np.r_[0, 1 + np.argsort(-rounded, kind="stable")]
+    ranks = -np.log(strengths[:, 1:].sum(axis=0) + 1e-300).round(6)
+    best = np.flatnonzero(ranks <= np.partition(ranks, count - 1)[count - 1])
+    return np.r_[0, 1 + best[np.argsort(ranks[best], kind="stable")]][:count]

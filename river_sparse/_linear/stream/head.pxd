@@ -22,10 +22,10 @@ cdef class StreamHead(Head):
     cdef public Experts experts
     cdef public Level level
     cdef public Detector detector
-    cdef public double arrival
+    cdef public double arrival, calm
     cdef public long long searched_onset
     cdef double mixed, score
-    cdef bint adapted, grouped
+    cdef bint adapted, drawn, grouped
     cdef void start_layers(self, Memory memory)
     cpdef void catch_up(self, Memory memory)
     cdef double limit_values(self, Row row, Features features)
@@ -36,6 +36,8 @@ cdef class StreamHead(Head):
     cdef bint meets_group(self, Memory memory, Row row, double y, double w)
     cdef void start_group(self, Memory memory, Row row)
     cdef void judge(self, double y, double w, list receipt, long long now, Range labels)
+    cdef double stride(self) noexcept
+    cdef void reweigh(self, double y, double w, list receipt)
     cdef void calibrate(self, double residual, Range labels) noexcept
     cdef list expert_weights(self, Memory memory, ids)
     cdef void follow_mean(self, Memory memory)

@@ -41,6 +41,7 @@ from cython.cimports.river_sparse._linear.stream.leaders import (
 )
 from cython.cimports.river_sparse._linear.stream.learners import Learners
 from cython.cimports.river_sparse._mixing.losses import Loss
+from cython.cimports.river_sparse._mixing.notes import uniform
 from cython.cimports.river_sparse._rows.cells import read_label
 from cython.cimports.river_sparse._rows.features import Features, feature, is_binary
 from cython.cimports.river_sparse._rows.row import Row
@@ -98,6 +99,10 @@ FEWEST = cython.declare(cython.const[cython.double], 20.0)
 FADE = cython.declare(cython.const[cython.double], 4096.0)
 # The bias may reach half of DEBT times the mean. Less forgets most of a large claim.
 DEBT = cython.declare(cython.const[cython.double], 16.0)
+# The stride grows by 1 with each SETTLING calm rows that are drawn. Fewer settle on a worse mix.
+SETTLING = cython.declare(cython.const[cython.double], 128.0)
+CALMEST = cython.declare(cython.const[cython.double], 2000.0)  # more rows slow the return to 1
+WAKE = cython.declare(cython.const[cython.double], 0.97)  # the part of them that outlives another
 AFTER_ALARM = 256  # rows, before they are searched for terms
 SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
 
@@ -107,6 +112,10 @@ class StreamHead(Head):
 
     If the last row may have been the first of a new group, `arrival` is its number, or else −1.
     The last alarm whose rows were searched for terms began at `searched_onset`.
+
+    A stream is calm while nothing with a short memory does better than the lasting fits, and
+    `calm` counts such rows. The mixtures and the learners then take a sample: one row in `stride`
+    is `drawn`.
     """
 
     growth: Any
@@ -125,7 +134,7 @@ class StreamHead(Head):
         self.learners.grow(len(memory.features.names.names))
         self.experts = Experts(self.radius)
         self.level = Level(self.experts.mixture.n)
-        self.detector = Detector(COIN_NOISE if self.irls.binary else 0)
+        self.detector, self.calm = Detector(COIN_NOISE if self.irls.binary else 0), 0.0
 
     # Predicting
 
@@ -270,37 +279,53 @@ class StreamHead(Head):
         return True
 
     def judge(self, y: float, w: float, receipt: list[Any] | None, now: int, labels: Range) -> None:
-        """Judge each layer by what it served, then move it by the error that it would make now."""
-        experts, level, irls, holdback = self.experts, self.level, self.irls, self.holdback
+        """Watch what was served for a change, and have the layers learn from the row."""
+        experts, level, irls, detector = self.experts, self.level, self.irls, self.detector
         served = cython.cast(cython.double, receipt[0]) if receipt else self.score
         experts.mixture.allow_for(self.lag)
         level.mixture.allow_for(self.lag)
+        # The draw comes before the label is looked at, or large errors would count too often.
+        self.drawn = detector.is_rising() or uniform(now) * self.stride() < 1
         span = labels.high - labels.low
         size = 0 if irls.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
-        if self.detector.alarm(irls.error(y, served), size, now):
-            self.leaders.alarm(self.lasting, self.detector.onset, now)
-            irls.count = 0
-            if self.detector.abrupt and self.lag < 1:  # such errors would swamp the records
+        if detector.alarm(irls.error(y, served), size, now):
+            self.leaders.alarm(self.lasting, detector.onset, now)
+            irls.count, self.calm, self.drawn = 0, 0, True
+            if detector.abrupt and self.lag < 1:  # such errors would swamp the records
                 experts.mixture.forget()
                 level.mixture.forget()
-        elif self.detector.is_rising():
+        elif detector.is_rising():
             self.leaders.warn()
 
         irls.observe(y, self.score, w)
-        self.learners.observe(experts.unheld.data, self.score - self.mixed, y, w, irls, holdback)
-        level.follow(self.mixed, experts.forecasts.data, y, w, irls)
+        level.follow(self.mixed, experts.forecasts.data if self.drawn else cython.NULL, y, w, irls)
         self.calibrate(w * (y - self.loss.mean(served)), labels)
+        if not self.drawn:
+            return
+        offset = self.score - self.mixed
+        self.learners.observe(experts.unheld.data, offset, y, w, irls, self.holdback)
+        if receipt is None or receipt:  # an empty one says that nobody knows what was served
+            self.reweigh(y, w, receipt)
+
+    def stride(self) -> float:
+        return 1 + cython.cast(cython.int, self.calm / SETTLING)
+
+    def reweigh(self, y: float, w: float, receipt: list[Any] | None) -> None:
+        """Judge each mixture's members by what they served, and see if the stream is calm."""
+        experts, level, least = self.experts, self.level, self.irls.least_loss(y)
         first = second = None
         if receipt is not None:
-            if not receipt:  # nobody knows what was served
-                return
             first, second = receipt[1], receipt[2]
             experts.mixture.recall(first, experts.forecasts.data)
             level.mixture.recall(second, level.forecasts.data)
-        least = irls.least_loss(y)
+        # A sample is slow to rule out the quick experts, which have gained nothing so far.
+        experts.damp(1 / self.stride())
+        level.damp(1 / self.stride())
         experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
         level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
         level.rebase(experts.mixture.shares())
+        calm = self.leaders.is_calm() and experts.is_calm() and level.is_calm()
+        self.calm = min(self.calm + 1, CALMEST) if calm else WAKE * self.calm
 
     def calibrate(self, residual: float, labels: Range) -> None:
         """Between rare events or large claims, a mixture drifts to whichever expert is lowest.
@@ -333,7 +358,7 @@ class StreamHead(Head):
         leaders, lasting, features = self.leaders, self.lasting, memory.features
         if self.irls.logged:
             self.follow_mean(memory)
-        if self.adapted:
+        if self.adapted and self.drawn:
             self.learners.descend(row, features)
         self.maintain_terms(memory, leaders.onset)
         # The fits keep up with a new group, or the level would take its effect for everyone's.

@@ -55,6 +55,7 @@ cdef class Lasting(Leader):
     cdef void review(self, History history, Features features, Screen screen)
     cdef Doubles rewind(self, History history, Features features)
     cdef Doubles absorb(self, History history, Features features, Doubles fitted)
+    cdef void sum_up(self, History history, Features features)
     cdef void settle(self, History history, Doubles rows, Doubles fitted)
     cdef Doubles fitted(self, long long start, History history, Features features)
     cdef void restart(self, long long start, scores)

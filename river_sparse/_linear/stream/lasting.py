@@ -185,7 +185,8 @@ LIGHT = cython.declare(cython.const[cython.double], 0.3)
 # by this factor. Sooner finds weak features earlier, and sums the history more often.
 ADMIT = cython.declare(cython.const[cython.double], 8.0)
 REDO = cython.declare(cython.const[cython.double], 1.5)
-# Past this many rows, a screen waits until a third of the history is new. Sooner costs time.
+# Past this many rows, a screen waits until a third of the history is new, and two thirds once
+# rows are leaving it. Sooner costs time.
 EAGER = cython.declare(cython.const[cython.int], 1024)
 STEPS = 6  # the most of Newton's method in one refit; more gain little
 PLENTY = cython.declare(cython.const[cython.int], 16)  # rows a member, before ridge is trusted
@@ -219,12 +220,13 @@ class Lasting(Leader):
         self.broken = self.broken or not self.gram.suits(points, features)
         aged = now - self.start >= REDO * (self.chosen - self.start)
         aged = aged and self.gram.start >= history.first
+        wait = (now - start - EAGER) // 3 if start == self.start else (now - start) * 2 // 3
         # Terms take no plain feature's place.
         if features.names.count() <= CAPACITY + history.grown:
             self.broken = self.broken or aged
             if points.size < features.names.count():
                 self.successors = np.flatnonzero(features.column("count")).tolist()
-        elif self.broken or now - self.screened >= max(2, (now - start - EAGER) // 3):
+        elif self.broken or now - self.screened >= max(2, wait):
             rows = self.linearise(history, self.fitted(start, history, features), True)
             missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
             if self.broken or missed or aged:
@@ -327,9 +329,13 @@ class Lasting(Leader):
     def up_to_date(self, history: History, features: Features) -> "Lasting":
         """A copy whose sums and sample cover the latest rows too."""
         twin = cython.declare(Lasting, copy.copy(self))
-        fitted = twin.rewind(history, features)
-        twin.settle(history, twin.absorb(history, features, fitted), fitted)
+        twin.sum_up(history, features)
         return twin
+
+    def sum_up(self, history: History, features: Features) -> None:
+        """Bring the sums and the sample up to date, and leave the points as they are."""
+        fitted = self.rewind(history, features)
+        self.settle(history, self.absorb(history, features, fitted), fitted)
 
     def fitted(self, start: int, history: History, features: Features) -> Doubles:
         """The present fit on the rows from `start` on."""

@@ -19,6 +19,8 @@ cdef class Experts(Kernel):
     cdef Doubles parts, unheld, forecasts
     cdef double combine(self, double extension, double low, double high) noexcept
     cdef bint recent_rows_serve(self) noexcept
+    cdef bint is_calm(self) noexcept
+    cdef void damp(self, double prior) noexcept
     cdef void share_out(self, double* out) noexcept
 
 cpdef enum:
@@ -31,6 +33,8 @@ cdef class Level(Kernel):
     cdef Doubles forecasts, levels
     cpdef double combine(self, double p, double low, double high)
     cpdef double slope(self)
+    cdef bint is_calm(self) noexcept
+    cdef void damp(self, double prior) noexcept
     cdef wide rebase(self, double* shares) noexcept
     cdef wide follow(self, double p, double* experts, double y, double w, Irls irls)
     cdef void restart(self) noexcept

@@ -35,6 +35,8 @@ from cython.cimports.river_sparse._mixing.mixture import Tilted
 
 # A mean loss is clearly lower below this part of another. More lets a tie cause a restart.
 CLEARLY = cython.declare(cython.const[cython.double], 0.9)
+# Above this part of another, it is no better. Less would let small gains go.
+TIED = cython.declare(cython.const[cython.double], 0.995)
 
 
 class Recipe(NamedTuple):
@@ -109,6 +111,21 @@ class Experts(Kernel):
         # well as the lasting leader, the weights have changed.
         return recent <= (CLEARLY if self.mixture.lag < 1 else 1) * lasting
 
+    def is_calm(self) -> bool:
+        """Whether no correction has lately done better than the best point alone."""
+        corrected = alone = INFINITY
+        for k in range(self.mixture.n):
+            if self.recipes.data[2 * k + 1] == NOTHING:
+                alone = min(alone, self.mixture.errors.data[k])
+            else:
+                corrected = min(corrected, self.mixture.errors.data[k])
+        return corrected >= TIED * alone
+
+    def damp(self, prior: float) -> None:
+        """Give each expert that has a correction this prior weight."""
+        for k in range(self.mixture.n):
+            self.mixture.priors.data[k] = 1.0 if self.recipes.data[2 * k + 1] == NOTHING else prior
+
     def share_out(self, out: cython.p_double) -> None:
         """Add each expert's share to its parts."""
         for i in range(2 * self.mixture.n):
@@ -172,15 +189,28 @@ class Level(Kernel):
         """The part of the experts' score that reaches the mix."""
         return 1 - self.mixture.shares()[LAST_LABEL]
 
+    def is_calm(self) -> bool:
+        """Whether no level has lately done better than none."""
+        errors = self.mixture.errors.data
+        least = errors[0]
+        for k in range(1, LAST_LABEL + 1):
+            least = min(least, errors[k])
+        return least >= TIED * errors[0]
+
+    def damp(self, prior: float) -> None:
+        """Give each smoothed residual this prior weight."""
+        for k in range(1, LAST_LABEL):
+            self.mixture.priors.data[k] = prior
+
     def follow(self, p: float, experts: cython.p_double, y: float, w: float, irls: Irls) -> None:
         """Smooth the residual of p, the mix of the `experts`' forecasts.
 
-        Each of those then gets the level that it would have been served with, to be judged by: an
+        If those are given, each gets the level that it would have been served with, to be judged by: an
         error that the level mends is no error. The later the labels, the slower the smoothing,
         since a quick level would be stale when it is served.
         """
-        offsets, shares, n = self.offsets.data, self.mixture.shares(), self.gaps.width
-        levels, total = self.levels.data, 0.0
+        offsets, shares = self.offsets.data, self.mixture.shares()
+        levels, total, n = self.levels.data, 0.0, self.gaps.width if experts else 0
         for k in range(LAST_LABEL):
             total += shares[k]
         for i in range(n):

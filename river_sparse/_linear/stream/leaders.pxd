@@ -42,7 +42,7 @@ cdef class Leaders(Kernel):
     cdef public Recent recent
     cdef public Archive archive
     cdef public object average, trial
-    cdef public long long onset, pause, lasting_due, recent_due
+    cdef public long long onset, pause, solved, lasting_due, recent_due
     cdef public dict streaks
     cdef Screen screen
     cdef void grow(self, Py_ssize_t size)
@@ -51,6 +51,11 @@ cdef class Leaders(Kernel):
     cdef double weight(self, Lasting lasting, Py_ssize_t j, double* shares) noexcept
     cdef void recentre(self, Features features) noexcept
     cdef void alarm(self, Lasting lasting, long long onset, long long now) noexcept
+    cdef bint is_alarmed(self, long long now) noexcept
+    cdef bint is_calm(self) noexcept
+    cdef bint may_rest(self, Lasting lasting, long long now) noexcept
+    cdef void schedule(self, Lasting lasting, History history) noexcept
+    cdef void refit_archive(self, Memory memory)
     cdef void warn(self) noexcept
     cdef void refit_soon(self) noexcept
     cpdef int refit(self, Lasting lasting, Memory memory, double lag, bint may_restart) except -1

@@ -216,6 +216,7 @@ WINDOW = cython.declare(cython.const[cython.int], 256)
 EVERY = cython.declare(cython.const[cython.int], 64)
 # While the recent leader gains less than this in n·ln(RSS), the pause between its fits doubles.
 CALM = cython.declare(cython.const[cython.double], 8.0)
+LONGEST_PAUSE = cython.declare(cython.const[cython.int], 2048)
 WARNED = cython.declare(cython.const[cython.int], 4)  # the pause after a few large errors
 # The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
 # each row. Less throws away a good fit for a change that does not last.
@@ -233,7 +234,7 @@ QUIET = cython.declare(cython.const[cython.double], 0.1)  # of the lasting noise
 
 
 class Leaders(Kernel):
-    """`onset` is where the errors last grew.
+    """`onset` is where the errors last grew, and the lasting leader was last `solved` at that row.
 
     `streaks` counts, with its sign, the refits in a row at which a feature's weight was corrected.
     """
@@ -241,7 +242,7 @@ class Leaders(Kernel):
     def __init__(self, loss: Loss, radius: float) -> None:
         self.recent, self.average, self.trial = Recent(loss, radius), Average(), Trial()
         self.archive: Archive | None = None
-        self.onset = self.pause = self.lasting_due = self.recent_due = 0
+        self.onset = self.pause = self.solved = self.lasting_due = self.recent_due = 0
         self.streaks: dict[int, int] = {}
         self.prepare()
 
@@ -305,6 +306,10 @@ class Leaders(Kernel):
         """Whether the last alarm may still be waiting for its comparison."""
         return self.onset > 0 and now - self.onset < EVERY
 
+    def is_calm(self) -> bool:
+        """Whether the recent leader's last fit gained nothing."""
+        return self.pause > EVERY
+
     def warn(self) -> None:
         """A few errors were large: a new feature may be at work, which a refit would find."""
         self.recent_due = min(self.recent_due, self.recent.gram.end + WARNED)
@@ -317,6 +322,10 @@ class Leaders(Kernel):
         history, now = memory.history, memory.history.end
         if now + 1 == self.lasting_due:  # half of the refit, so that no row waits for all of it
             lasting.review(history, memory.features, self.screen)
+        if now == self.lasting_due and self.may_rest(lasting, now):
+            lasting.sum_up(history, memory.features)
+            self.refit_archive(memory)
+            self.schedule(lasting, history)
         if now < self.lasting_due:
             if now >= self.recent_due:
                 self.refit_recent(lasting, memory, lag)
@@ -337,11 +346,22 @@ class Leaders(Kernel):
         if self.archive is not None and (done == RESTARTED or now >= self.trial.start + ROWS):
             points = (lasting.points, HEAVY_RIDGE), (self.archive.points, 0)
             self.trial.renew(memory, lasting.irls.loss, *points)
-        # Rows must reach the Gram matrix before they leave the history.
+        self.solved = now
+        self.schedule(lasting, history)
+        return done
+
+    def may_rest(self, lasting: Lasting, now: int) -> bool:
+        """Whether the new rows need only be summed, since they are too few to move a fit."""
+        if lasting.broken or lasting.successors is not None or self.onset > self.solved:
+            return False
+        return self.is_calm() and now - self.solved < (self.solved - lasting.start) // SPACING
+
+    def schedule(self, lasting: Lasting, history: History) -> None:
+        """Rows must reach the Gram matrix before they leave the history."""
+        now = history.end
         longest = max(WINDOW, (now - history.first) * 3 // 4)
         shortest = lasting.points.size // MEMBERS_A_ROW
         self.lasting_due = now + 1 + max(shortest, min((now - lasting.start) // SPACING, longest))
-        return done
 
     def refit_all(self, lasting: Lasting, memory: Memory, lag: float) -> float:
         """Return the recent leader's gain over the lasting one."""
@@ -350,9 +370,12 @@ class Leaders(Kernel):
         lasting.adopt(TRUNCATED, truncated, memory.features)
         lasting.adopt(DILATED, dilated, memory.features)
         self.recent.corrects = False  # its correction was to the old fit
+        self.refit_archive(memory)
+        return self.refit_recent(lasting, memory, lag)
+
+    def refit_archive(self, memory: Memory) -> None:
         if self.archive is not None:
             self.archive.refit(memory.history, memory.features)
-        return self.refit_recent(lasting, memory, lag)
 
     def refit_recent(self, lasting: Lasting, memory: Memory, lag: float) -> float:
         """Return its gain over the lasting leader."""
@@ -365,7 +388,7 @@ class Leaders(Kernel):
         quiet = 1.0 if lasting.irls.linked else QUIET
         noise = 0 if start == self.onset else quiet * lasting.noise
         gain = self.recent.refit(start, noise, lasting, history, features, self.screen)
-        self.pause = max(EVERY, min(2 * self.pause, 2 * WINDOW)) if gain < CALM else EVERY
+        self.pause = max(EVERY, min(2 * self.pause, LONGEST_PAUSE)) if gain < CALM else EVERY
         self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)
         return gain
 

@@ -15,6 +15,7 @@ member, a user's loss. Swapping the handler for each row would take longer than 
 wrapped once, in a `Deferring` that calls it at once unless a model is changing.
 """
 
+import _signal  # type: ignore[import-not-found]
 import contextlib
 import functools
 import os
@@ -22,7 +23,6 @@ import signal
 import sys
 import threading
 import time
-from _signal import getsignal  # type: ignore[import-not-found]  # `signal` adds a slow enum lookup
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -34,6 +34,7 @@ from cython.cimports.river_sparse._base.lock import Action, get_action, set_acti
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 SIGNALS = cython.declare(tuple, (int(signal.SIGINT), int(signal.SIGTERM)))
+getsignal = cython.declare(object, _signal.getsignal)  # that of `signal` adds a slow enum lookup
 PATIENCE = 3  # seconds until a second Ctrl-C goes through. Less may cut a slow row.
 
 main_thread = cython.declare(cython.ulong, threading.main_thread().ident)  # signals reach no other

@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.outliers cimport Range
 
@@ -7,6 +8,7 @@ cdef enum:
 
 cpdef double proof(double evidence, double rows, double lag) noexcept
 
+@cython.final
 cdef class HoldBack(Kernel):
     cdef public Range scores
     cdef public double floor, ceiling

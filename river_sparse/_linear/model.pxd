@@ -10,7 +10,7 @@ cdef class Model(Kernel):
     cdef Row row, asked
     cdef bint served
     cdef object cache
-    cpdef object predict(self, x)
+    cpdef object predict(self, dict x)
     cdef Row ask(self)
     cdef object answer(self)
     cpdef list receipt(self)
@@ -21,5 +21,5 @@ cdef class Model(Kernel):
     cpdef list serve(self, dict values)
     cpdef Model serving(self)
     cpdef void set_lag(self, double lag)
-    cdef list read(self, x)
+    cdef list read(self, dict x)
     cdef void take(self, list unknown, label, double weight, list receipt)

@@ -47,7 +47,7 @@ class Model(Kernel):
             del fields["memory"], fields["head"]
         Kernel.restore(self, fields)
 
-    def predict(self, x: Any) -> Any:
+    def predict(self, x: dict[Any, Any]) -> Any:
         """A number in the label's unit, or a list with each class's probability."""
         self.memory.read(x, self.ask(), False)
         return self.answer()
@@ -73,7 +73,7 @@ class Model(Kernel):
         """A forecast depends on how late the labels come, so the one at hand is void."""
         self.head.lag, self.served = lag, False
 
-    def read(self, x: Any) -> list[Any] | None:
+    def read(self, x: dict[Any, Any]) -> list[Any] | None:
         """Check x and put it in `row`. Return its names that have no coordinate yet."""
         unknown = self.memory.read(x, self.row, True)
         if self.memory.basis is not None:

@@ -14,6 +14,7 @@ from river_sparse._linear.model import Model
 from river_sparse._linear.selection.frozen import SupportFit
 from river_sparse._linear.support import support_fits
 from river_sparse._linear.terms.term import Term
+from river_sparse._rows.cells import read_mapping
 
 
 @public()
@@ -43,7 +44,7 @@ def grid(model: Model) -> list[GridPoint]:
 
 def explain(model: Model, x: Mapping[Any, Any]) -> list[Explanation]:
     """One for each score, with a line for each mean that stands in."""
-    model.predict(x)  # refuses what a prediction would refuse
+    model.predict(read_mapping(x))  # refuses what a prediction would refuse
     memory, scores, names = model.memory, model.scores(), model.memory.features.names
     given, centres = memory.seen(x), model.head.centres(memory)
     values = {names.names[j]: centres[j] for j in np.flatnonzero(centres).tolist()} | given

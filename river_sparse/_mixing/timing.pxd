@@ -43,6 +43,7 @@ cdef class SelfTest(Kernel):
     cdef void finish(self)
     cdef void stop(self, bint on_time) noexcept
 
+@cython.final
 cdef class AutoDelay(Timing):
     cdef public Notes notes
     cdef public SelfTest test

@@ -1,5 +1,7 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
+from river_sparse._base.simd cimport prefetch
 from river_sparse._rows.names cimport Names
 from river_sparse._rows.row cimport Row
 
@@ -15,6 +17,7 @@ cdef struct Feature:
     double centred  # 0, 1, or PINNED for good
     double floor, ceiling  # the fence: a value outside it is not given
 
+@cython.final
 cdef class Features(Kernel):
     cdef public Names names
     cdef public Doubles table
@@ -36,6 +39,11 @@ cdef class Features(Kernel):
 
 cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
     return <Feature*> features.table.data + j
+
+cdef inline void fetch_feature(Feature* f) noexcept:
+    """It lies across two cache lines."""
+    prefetch(f)
+    prefetch(&f.ceiling)
 
 cdef inline double reach(Feature* f) noexcept:
     """The largest distance from the centre so far."""

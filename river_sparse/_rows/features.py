@@ -11,7 +11,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, fmod, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.river_sparse._base.arrays import Doubles, Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import LARGEST, clip
@@ -81,10 +81,10 @@ class Features(Kernel):
             push(row, j, value)
 
     def standardise(self, row: Row, first: int = 0) -> None:
+        table, ids, raw = feature(self, 0), row.ids, row.raw
         for i in range(first, row.size):
-            f = feature(self, row.ids[i])
-            row.centred[i] = row.raw[i] - f.centre
-            row.scaled[i] = row.centred[i] * f.inverse_scale
+            centred = raw[i] - table[ids[i]].centre
+            row.centred[i], row.scaled[i] = centred, centred * table[ids[i]].inverse_scale
 
     def update(self, row: Row, times: float) -> None:
         """Learn a row that counts as `times` rows. `moved` then lists the centres' moves.
@@ -97,19 +97,21 @@ class Features(Kernel):
         self.moved.clear(row.size + self.n_centred)
         self.centred.reserve(row.size + self.n_centred)
         absent = cython.declare(cython.int, self.n_centred)
-        due = cython.declare(cython.bint, times != 1 or fmod(self.rows, 13) < 1)
+        due = cython.declare(cython.bint, times != 1 or cython.cast(cython.longlong, self.rows) % 13 == 0)
+        table, ids, raw = feature(self, 0), row.ids, row.raw
         for i in range(row.size):
-            f = feature(self, row.ids[i])
-            value = row.raw[i] = clip(row.raw[i], LARGEST)
+            f, value = table + ids[i], raw[i]
             absent -= f.centred > 0
-            record = cython.declare(cython.bint, value < f.low or value > f.high)
-            f.low, f.high = min(f.low, value), max(f.high, value)
+            record = cython.declare(cython.bint, not f.low <= value <= f.high)
+            if record:
+                value = raw[i] = clip(value, LARGEST)
+                f.low, f.high = min(f.low, value), max(f.high, value)
             f.count += times
             step = times * (value - f.mean)
             f.mean += step / f.count
             f.squares += step * (value - f.mean)
             if record or due or f.count < SETTLED:
-                self.rescale(row.ids[i])
+                self.rescale(ids[i])
         self.gaps = False
         if absent:
             self.uncentre_rare()

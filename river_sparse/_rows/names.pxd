@@ -1,3 +1,4 @@
+cimport cython
 from cpython.object cimport PyObject
 
 from river_sparse._base.arrays cimport Ints
@@ -7,12 +8,13 @@ from river_sparse._base.simd cimport prefetch
 cdef extern from "Python.h":
     """
     static inline int is_same_text(PyObject* a, PyObject* b) {
+        if (!PyUnicode_CheckExact(a) || !PyUnicode_CheckExact(b)) return 0;
         Py_ssize_t length = PyUnicode_GET_LENGTH(a), width = PyUnicode_KIND(a);
         return length == PyUnicode_GET_LENGTH(b) && width == (Py_ssize_t) PyUnicode_KIND(b) &&
                !memcmp(PyUnicode_DATA(a), PyUnicode_DATA(b), length * width);
     }
     """
-    bint is_same_text(object a, object b)
+    bint is_same_text(PyObject* a, PyObject* b)
 
 cdef int scramble(name) except -1
 cdef bint is_same(known, name) except -1
@@ -22,6 +24,7 @@ cdef inline void fetch(PyObject* name) noexcept:
     prefetch(name)
     prefetch(<char*> name + 56)
 
+@cython.final
 cdef class Names(Kernel):
     cdef public list names
     cdef public list vacant

@@ -152,7 +152,8 @@ def scramble(name: Hashable) -> int:
 def is_same(known: Hashable, name: Hashable) -> bool:
     """As in a dict, only names of one hash are compared: NumPy's `==` can fail on the others."""
     if type(known) is str and type(name) is str:
-        return known is name or is_same_text(known, name)
+        a, b = cython.cast(cython.pointer[PyObject], known), cython.cast(cython.pointer[PyObject], name)
+        return a == b or is_same_text(a, b)
     return known is name or (
         hash(known) == hash(name) and PyObject_RichCompareBool(known, name, Py_EQ)
     )

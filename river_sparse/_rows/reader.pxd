@@ -3,6 +3,7 @@ from cpython.object cimport PyObject
 from river_sparse._base.arrays cimport Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.features cimport Features
+from river_sparse._rows.names cimport Names
 from river_sparse._rows.row cimport Row
 
 cdef extern from "Python.h":
@@ -17,16 +18,26 @@ cdef extern from "Python.h":
         long long number = PyLong_AsLongLongAndOverflow(item, &overflow);
         return overflow ? Py_NAN : (double) number;
     }
-    static inline int may_be_marked(PyObject* text) {
-        if (PyUnicode_IS_ASCII(text)) return 0;
-        return PyUnicode_READ_CHAR(text, 0) == 0xFEFF || PyUnicode_READ_CHAR(text, 0) == 0xEF;
+    /* A dict's first key if it may begin with a byte order mark, or else None. */
+    static inline PyObject* marked_first(PyObject* x) {
+        Py_ssize_t position = 0;
+        PyObject* key;
+        int wide = PyDict_Next(x, &position, &key, NULL) && PyUnicode_CheckExact(key) &&
+                   !PyUnicode_IS_ASCII(key);
+        Py_UCS4 letter = wide ? PyUnicode_READ_CHAR(key, 0) : 0;
+        return Py_NewRef(letter == 0xFEFF || letter == 0xEF ? key : Py_None);
     }
     """
-    bint may_be_marked(object text)
+    object marked_first(dict x)
     double plain_number(PyObject* item, object numpy_float)
     PyObject* Py_None
     const char* PyUnicode_AsUTF8(object text) except NULL
     double PyOS_string_to_double(const char* text, char** end, PyObject* overflow) except? -1
+
+cdef struct Cursor:
+    Py_ssize_t position, size
+    PyObject* key
+    PyObject* item
 
 cdef class Reader(Kernel):
     cdef public dict codes, warned
@@ -42,6 +53,7 @@ cdef class Reader(Kernel):
     cpdef bint is_known(self, Features features, name)
     cpdef void learn(self, dict draft)
     cdef list read(self, Features features, dict x, Row row, bint learning)
+    cdef Py_ssize_t skim(self, Names names, dict x, Row row, Py_ssize_t i, Cursor* cursor) except -1
     cdef list place(self, Features features, list entries, Row row, bint learning, list unknown)
     cdef void count_category(self, column, bint new)
 

@@ -13,7 +13,6 @@ from cython.cimports.cpython.object import PyObject
 from cython.cimports.libc.math import NAN, isfinite
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._rows.cells import (
     is_padded,
     is_plain,
@@ -21,13 +20,14 @@ from cython.cimports.river_sparse._rows.cells import (
     read_mapping,
     read_text,
 )
-from cython.cimports.river_sparse._rows.features import Features, feature
-from cython.cimports.river_sparse._rows.names import Key, derive, is_same
+from cython.cimports.river_sparse._rows.features import Features, feature, fetch_feature
+from cython.cimports.river_sparse._rows.names import Key, Names, derive, is_same, is_same_text
 from cython.cimports.river_sparse._rows.reader import (
+    Cursor,
     Py_None,
     PyOS_string_to_double,
     PyUnicode_AsUTF8,
-    may_be_marked,
+    marked_first,
     plain_number,
 )
 from cython.cimports.river_sparse._rows.row import Row, push
@@ -116,10 +116,8 @@ class Reader(Kernel):
         return cell if type(cell) is float else derive(name, cell)
 
     def unmarked(self, x: dict[Any, Any]) -> dict[Any, Any]:
-        first = None
-        for first in x:  # noqa: B007, as `next` would build an iterator
-            break
-        if type(first) is not str or not may_be_marked(first):
+        first = marked_first(x)
+        if first is None:
             return x
         return renamed(x, {first: matching.unmarked(first)})
 
@@ -169,9 +167,8 @@ class Reader(Kernel):
         self, features: Features, x: dict[Any, Any], row: Row, learning: bool
     ) -> list[Any] | None:
         """Put the known features of x in `row`. When learning, return the others."""
-        key = cython.declare(cython.pointer[PyObject])
-        item = cython.declare(cython.pointer[PyObject])
-        position = cython.declare(cython.Py_ssize_t, 0)
+        place = cython.declare(Cursor)
+        cursor = cython.address(place)
         value = cython.declare(cython.double)
         matched = cython.declare(cython.bint, False)
         implied = cython.cast(cython.pointer[PyObject], IMPLIED)
@@ -179,6 +176,7 @@ class Reader(Kernel):
         unknown: Any = None
         draft: Any = None
         derived, names, size = None, features.names, len(x)
+        cursor.position, cursor.size = 0, size
         row.clear(size)
         self.hints.reserve(size)
         address = cython.cast(cython.p_void, x)
@@ -187,21 +185,11 @@ class Reader(Kernel):
         if names.size > max(LARGE_MAP, 2 * size) and not is_warm:
             names.warm(x, self.hints.data)
             for i in range(size):
-                prefetch(feature(features, self.hints.data[i]))
-        for i in range(size):
-            more = PyDict_Next(
-                x, cython.address(position), cython.address(key), cython.address(item)
-            )
-            if not more or row.size > i:
-                raise RuntimeError("x or the model was changed by another thread during a call")
-            # Most streams repeat the same keys in the same order, with numbers. None marks a
-            # vacant coordinate.
+                fetch_feature(feature(features, self.hints.data[i]))
+        i = -1
+        while (i := self.skim(names, x, row, i + 1, cursor)) < size:
+            key, item = cursor.key, cursor.item
             j, value = self.hints.data[i], plain_number(item, NUMPY_FLOAT)
-            hinted = cython.declare(cython.bint, 0 <= j < names.size and key != Py_None)
-            usual = cython.declare(cython.bint, isfinite(value) and item != implied)
-            if usual and hinted and names.items[j] == key:
-                push(row, j, value)
-                continue
             name, cell = cython.cast(object, key), cython.cast(object, item)
             if not isfinite(value) or (self.codes and name in self.codes):
                 given, spelling = cell, self.columns.get(name)
@@ -225,7 +213,7 @@ class Reader(Kernel):
                 value = cell
                 if not isfinite(value):
                     continue
-            hinted = hinted and j < names.size and type(name) is str
+            hinted = cython.declare(cython.bint, j >= 0 and j < names.size and type(name) is str)
             if not (hinted and is_same(cython.cast(object, names.items[j]), name)):
                 j = self.hints.data[i] = names.find(name)
             if item == implied and (j < 0 or not feature(features, j).centred):
@@ -253,6 +241,33 @@ class Reader(Kernel):
         if learning and draft:
             self.learn(draft)
         return unknown
+
+    def skim(
+        self, names: Names, x: dict[Any, Any], row: Row, i: int, cursor: cython.pointer[Cursor]
+    ) -> int:
+        """Read on from cell i while the cells are numbers under the hinted names, as most are.
+
+        Return the place of the first other cell, on which the `cursor` then stands.
+        """
+        hints, items, ids, raw, n = self.hints.data, names.items, row.ids, row.raw, row.size
+        implied, numpy_float = cython.cast(cython.pointer[PyObject], IMPLIED), NUMPY_FLOAT
+        by_text = cython.declare(cython.bint, not self.codes)  # a code may look like a number
+        while i < cursor.size:
+            position, key = cython.address(cursor.position), cython.address(cursor.key)
+            if n > i or not PyDict_Next(x, position, key, cython.address(cursor.item)):
+                raise RuntimeError("x or the model was changed by another thread during a call")
+            j, value = hints[i], plain_number(cursor.item, numpy_float)
+            if not (0 <= j < names.size and isfinite(value) and cursor.item != implied):
+                break
+            # None marks a vacant coordinate.
+            if key[0] == Py_None or not (
+                items[j] == key[0] or (by_text and is_same_text(items[j], key[0]))
+            ):
+                break
+            ids[n], raw[n] = j, value
+            i, n = i + 1, n + 1
+        row.size = n
+        return i
 
     def place(
         self, features: Features, entries: list[Any], row: Row, learning: bool, unknown: Any

@@ -1,6 +1,8 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.simd cimport wide
 
+@cython.final
 cdef class Row:
     cdef int size, n_met
     cdef int extra  # room that is always kept, for grown terms

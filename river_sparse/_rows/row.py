@@ -51,16 +51,18 @@ class Row:
             for shift in range(0, 32, 8):
                 if n > SHORT and bits >> shift:
                     self.sort_by_byte(shift)
+        ids, met, order, raw, values = self.ids, self.met, self.order, self.raw, self.centred
         for i in range(n):
-            self.ids[i], self.centred[i] = self.met[self.order[i]], self.raw[self.order[i]]
-        self.raw, self.centred = self.centred, self.raw
+            ids[i], values[i] = met[order[i]], raw[order[i]]
+        self.raw, self.centred = values, raw
 
     def sort_by_rank(self) -> None:
         """Count the smaller coordinates of each. With no branch, it is fast on short rows."""
-        for i in range(self.size):
+        met, n = self.met, self.size
+        for i in range(n):
             place = cython.declare(cython.int, 0)
-            for other in range(self.size):
-                place += self.met[other] < self.met[i]
+            for other in range(n):
+                place += met[other] < met[i]
             self.order[place] = i
 
     def sort_by_byte(self, shift: int) -> None:

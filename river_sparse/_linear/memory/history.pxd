@@ -1,8 +1,10 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.features cimport Feature
 from river_sparse._rows.row cimport Row
 
+@cython.final
 cdef class History(Kernel):
     cdef public Ints ids, starts
     cdef public Doubles values, labels, weights, numbers, observations
@@ -20,4 +22,4 @@ cdef class History(Kernel):
 
 cdef inline bint is_given(Feature* f, double number, double value) noexcept:
     """Whether a stored value counts. An older one under this coordinate is an evicted name's."""
-    return (number >= f.born) & (f.floor <= value) & (value <= f.ceiling)
+    return number >= f.born and f.floor <= value <= f.ceiling

@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.features cimport Features
@@ -7,6 +8,7 @@ cdef struct Indicator:
     double source, id
     double code  # NaN stands for every way of not being given
 
+@cython.final
 cdef class Indicators(Kernel):
     cdef public Doubles table
     cdef void append(self, Row row, Row fenced) noexcept

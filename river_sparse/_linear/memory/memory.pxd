@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.basis cimport Basis
 from river_sparse._linear.memory.history cimport History
@@ -8,6 +9,7 @@ from river_sparse._rows.features cimport Features
 from river_sparse._rows.reader cimport Reader
 from river_sparse._rows.row cimport Row
 
+@cython.final
 cdef class Memory(Kernel):
     cdef public Reader reader
     cdef public Features features
@@ -21,7 +23,7 @@ cdef class Memory(Kernel):
     cdef public double unit, mean_weight, review_due
     cdef Row whole
     cpdef Row blank_row(self)
-    cdef list read(self, x, Row row, bint learning)
+    cdef list read(self, dict x, Row row, bint learning)
     cdef void complete(self, Row row, bint learning)
     cdef int append_terms(self, Row row) except -1
     cdef double weigh(self, double w) noexcept

@@ -61,9 +61,9 @@ class Memory(Kernel):
         row.clear(0)
         return row
 
-    def read(self, x: Any, row: Row, learning: bool) -> list[Any] | None:
+    def read(self, x: dict[Any, Any], row: Row, learning: bool) -> list[Any] | None:
         """Put x in `row`. When learning, return its names that have no coordinate yet."""
-        return self.reader.read(self.features, read_mapping(x), row, learning)
+        return self.reader.read(self.features, x, row, learning)
 
     def complete(self, row: Row, learning: bool) -> None:
         """Sort a row, take out the values that are no numbers, and add the indicators."""
@@ -187,7 +187,7 @@ class Memory(Kernel):
     def seen(self, x: Any) -> dict[Hashable, float]:
         """`values` as a head sees them: without the fenced, and with the indicators and terms."""
         row, given = self.blank_row(), self.values(x)
-        self.read(x, row, False)
+        self.read(read_mapping(x), row, False)
         self.complete(row, False)
         for name in self.named(self.fences.holders()):
             given.pop(name, None)

@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._rows.features cimport Feature, Features
 from river_sparse._rows.row cimport Row
@@ -13,12 +14,14 @@ cdef bint is_flag(Feature* f) noexcept
 cdef bint is_lopsided(Feature* f) noexcept
 cpdef tuple usual_range(values)
 
+@cython.final
 cdef class Range(Kernel):
     cdef public bint fades
     cdef public double low, high, mean, rows
     cpdef void cover(self, double value)
     cpdef double pull_in(self, double y, double forecast)
 
+@cython.final
 cdef class Fences(Kernel):
     cdef public bint linked
     cdef public dict codes, due
@@ -26,6 +29,7 @@ cdef class Fences(Kernel):
     cdef Row fenced
     cdef void screen(self, Row row, Features features, bint learning)
 
+@cython.final
 cdef class Trimming(Kernel):
     cdef public bint classes
     cdef public Range labels

@@ -160,11 +160,11 @@ class Fences(Kernel):
         self.fenced.size = 0
         if not (learning or self.codes):
             return
-        ids, values, kept, news = row.ids, row.raw, 0, 0
+        table, ids, values, kept, news = feature(features, 0), row.ids, row.raw, 0, 0
         for i in range(row.size):
             j, value = ids[i], values[i]
-            f = feature(features, j)
-            is_record = cython.declare(cython.bint, learning and not f.low <= value <= f.high)
+            f = table + j
+            is_record = cython.declare(cython.bint, not f.low <= value <= f.high and learning)
             if is_record and is_far(f, value) and f.floor <= value <= f.ceiling:
                 self.put(features, j, f.centre, clip(value, LARGEST))
             if f.floor <= value <= f.ceiling:

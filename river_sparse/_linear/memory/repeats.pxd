@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
@@ -13,6 +14,7 @@ cdef int shortened(double number) noexcept
 cdef double lengthened(int upper) noexcept
 cdef unsigned long long fingerprint(Row row) noexcept
 
+@cython.final
 cdef class Repeats(Kernel):
     cdef public Ints newer, older
     cdef public long long filled, since

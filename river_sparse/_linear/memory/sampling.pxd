@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
@@ -5,6 +6,7 @@ from river_sparse._linear.memory.history cimport History
 cdef double draw(double number) noexcept
 cpdef tuple thinned(History history, strata, double part)
 
+@cython.final
 cdef class Sample(Kernel):
     cdef public History rows
     cdef public Doubles notes

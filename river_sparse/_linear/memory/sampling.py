@@ -93,7 +93,7 @@ class Sample(Kernel):
 
     def thin(self) -> None:
         stay, self.threshold = highest(self.column("priority"), KEPT)
-        self.notes.adopt(self.notes.array[: len(stay)][stay])
+        self.notes.array[: np.count_nonzero(stay)] = self.notes.array[: len(stay)][stay]
         self.rows.keep(stay, 1.0)
 
     def column(self, field: str) -> Any:

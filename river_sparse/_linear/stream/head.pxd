@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._linear.head cimport Head
 from river_sparse._linear.holdback cimport HoldBack
 from river_sparse._linear.memory.memory cimport Memory
@@ -13,6 +14,7 @@ from river_sparse._rows.row cimport Row
 cdef bint has_new_name(Features features, Row row, double arrival) noexcept
 cdef bint has_doubled_group(Memory memory, Row row)
 
+@cython.final
 cdef class StreamHead(Head):
     cdef public Lasting lasting
     cdef public Irls irls
@@ -23,7 +25,7 @@ cdef class StreamHead(Head):
     cdef public Level level
     cdef public Detector detector
     cdef public double arrival, calm
-    cdef public long long searched_onset
+    cdef public long long searched_onset, receipts
     cdef double mixed, score
     cdef bint adapted, drawn, grouped
     cdef void start_layers(self, Memory memory)
@@ -36,6 +38,7 @@ cdef class StreamHead(Head):
     cdef bint meets_group(self, Memory memory, Row row, double y, double w)
     cdef void start_group(self, Memory memory, Row row)
     cdef void judge(self, double y, double w, list receipt, long long now, Range labels)
+    cdef bint draws(self, long long number)
     cdef double stride(self) noexcept
     cdef void reweigh(self, double y, double w, list receipt)
     cdef void calibrate(self, double residual, Range labels) noexcept

@@ -68,11 +68,11 @@ def has_new_name(features: Features, row: Row, arrival: float) -> bool:
 def has_doubled_group(memory: Memory, row: Row) -> bool:
     """Whether this is the 2nd, 4th, 8th... row of a category whose rows have come in one run."""
     history, features = memory.history, memory.features
-    held = history.end - history.first
+    held, table = history.end - history.first, feature(features, 0)
     for i in range(row.size):
-        f, value = feature(features, row.ids[i]), row.raw[i]
+        f, value = table + row.ids[i], row.raw[i]
         # A category's mark may be in any unit, and its other rows hold 0 or nothing.
-        if value == 0 or f.low not in (0, value) or f.high not in (0, value):
+        if f.low not in (0, value) or f.high not in (0, value) or value == 0:
             continue
         marked = f.count * f.mean / value
         if not 1.5 < marked < held - 0.5:
@@ -115,7 +115,7 @@ class StreamHead(Head):
 
     A stream is calm while nothing with a short memory does better than the lasting fits, and
     `calm` counts such rows. The mixtures and the learners then take a sample: one row in `stride`
-    is `drawn`.
+    is `drawn`. A row with a late label is drawn when it is served, by the count of `receipts`.
     """
 
     growth: Any
@@ -202,7 +202,11 @@ class StreamHead(Head):
         return self.loss.mean(within(ridge, self.holdback.low, self.holdback.high))
 
     def receipt(self) -> list[Any]:
+        """The score, and for a row that is drawn, what each mixture served."""
         experts, level = self.experts, self.level
+        self.receipts += 1
+        if not self.draws(self.receipts):
+            return [self.score]
         return [
             self.score,
             experts.mixture.receipt(experts.forecasts.data),
@@ -282,10 +286,11 @@ class StreamHead(Head):
         """Watch what was served for a change, and have the layers learn from the row."""
         experts, level, irls, detector = self.experts, self.level, self.irls, self.detector
         served = cython.cast(cython.double, receipt[0]) if receipt else self.score
+        is_known = cython.declare(cython.bint, receipt is None or len(receipt) > 2)
         experts.mixture.allow_for(self.lag)
         level.mixture.allow_for(self.lag)
         # The draw comes before the label is looked at, or large errors would count too often.
-        self.drawn = detector.is_rising() or uniform(now) * self.stride() < 1
+        self.drawn = is_known if receipt else self.draws(now)
         span = labels.high - labels.low
         size = 0 if irls.logged else span + 1e-6 * fabs(y)  # a Pearson residual has its own unit
         if detector.alarm(irls.error(y, served), size, now):
@@ -304,8 +309,11 @@ class StreamHead(Head):
             return
         offset = self.score - self.mixed
         self.learners.observe(experts.unheld.data, offset, y, w, irls, self.holdback)
-        if receipt is None or receipt:  # an empty one says that nobody knows what was served
+        if is_known:  # what each expert served
             self.reweigh(y, w, receipt)
+
+    def draws(self, number: int) -> bool:
+        return self.detector.is_rising() or uniform(number) * self.stride() < 1
 
     def stride(self) -> float:
         return 1 + cython.cast(cython.int, self.calm / SETTLING)
@@ -366,7 +374,9 @@ class StreamHead(Head):
         is_steady = cython.declare(cython.bint, leaders.archive is None and self.lag < 1)
         if is_steady and lasting.points.size <= SMALL and has_doubled_group(memory, row):
             self.leaders.refit_soon()
-        done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
+        done = cython.declare(cython.int, IDLE)
+        if leaders.is_due(memory.history.end):
+            done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.restart()

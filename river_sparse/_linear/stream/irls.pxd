@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._mixing.losses cimport Loss
@@ -5,6 +6,7 @@ from river_sparse._mixing.losses cimport Loss
 cdef enum:
     MEMORY = 256  # rows, for every running mean of residuals
 
+@cython.final
 cdef class Irls(Kernel):
     cdef public Loss loss
     cdef public bint exact, linked, binary

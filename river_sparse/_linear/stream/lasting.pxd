@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.glm.sweep cimport Stepwise
@@ -39,6 +40,7 @@ cpdef enum:
 
 cpdef double penalty(int k, Features features) noexcept
 
+@cython.final
 cdef class Lasting(Leader):
     cdef public long long start, chosen, screened
     cdef public bint broken

@@ -231,7 +231,7 @@ class Lasting(Leader):
             missed = screen.score(points, history, features, rows) > chance(features) + ADMIT
             if self.broken or missed or aged:
                 for k in range(LOOSE + 1):
-                    screen.favour(points, k, features)
+                    screen.favour(points, k)
                 self.successors, self.broken = (
                     screen.choose(CAPACITY // 2 + history.grown).tolist(),
                     True,

@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
@@ -12,6 +13,7 @@ cpdef enum:
     TAIL = CORNERS + 1
     NOTHING = TAIL + LEARNERS
 
+@cython.final
 cdef class Experts(Kernel):
     cdef public double radius
     cdef public Tilted mixture
@@ -26,6 +28,7 @@ cdef class Experts(Kernel):
 cpdef enum:
     LAST_LABEL = 4  # the rates come before it
 
+@cython.final
 cdef class Level(Kernel):
     cdef public double bias
     cdef public Doubles offsets, gaps

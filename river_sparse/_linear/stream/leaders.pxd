@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._linear.memory.history cimport History
@@ -8,6 +9,7 @@ from river_sparse._linear.stream.working_set cimport Screen
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
+@cython.final
 cdef class Detector(Kernel):
     cdef public bint abrupt
     cdef public long long onset
@@ -18,6 +20,7 @@ cdef class Detector(Kernel):
 cpdef enum:
     FRESH, CORRECTION, RECENT_RIDGE, RECENT_POINTS
 
+@cython.final
 cdef class Recent(Leader):
     cdef public bint corrects
     cpdef bint replaces(self) noexcept
@@ -25,6 +28,7 @@ cdef class Recent(Leader):
     cdef double refit(self, long long start, double noise, Lasting base, History history,
                       Features features, Screen screen)
 
+@cython.final
 cdef class Archive(Leader):
     cdef public Sample sample
     cdef void refit(self, History history, Features features)
@@ -38,6 +42,7 @@ cpdef enum:
 cdef enum:
     IDLE, REFITTED, RESTARTED
 
+@cython.final
 cdef class Leaders(Kernel):
     cdef public Recent recent
     cdef public Archive archive
@@ -58,6 +63,7 @@ cdef class Leaders(Kernel):
     cdef void refit_archive(self, Memory memory)
     cdef void warn(self) noexcept
     cdef void refit_soon(self) noexcept
+    cdef bint is_due(self, long long now) noexcept
     cpdef int refit(self, Lasting lasting, Memory memory, double lag, bint may_restart) except -1
     cdef double refit_all(self, Lasting lasting, Memory memory, double lag)
     cdef double refit_recent(self, Lasting lasting, Memory memory, double lag)

@@ -129,10 +129,10 @@ class Recent(Leader):
         rows = self.linearise(history, self.fitted(lasting, history, features), True)
         if points.size < features.names.count():
             screen.score(points, history, features, rows)
-            screen.favour(points, FRESH, features)
-            screen.favour(points, CORRECTION, features)
+            screen.favour(points, FRESH)
+            screen.favour(points, CORRECTION)
             if 2 * base.points.count(STRICT) <= RECENT_CAPACITY:
-                screen.favour(base.points, STRICT, features)
+                screen.favour(base.points, STRICT)
             points.enrol(screen.choose(RECENT_CAPACITY + history.grown))
             screen.clear()
         for t in range(n):
@@ -316,6 +316,9 @@ class Leaders(Kernel):
 
     def refit_soon(self) -> None:
         self.lasting_due = -1
+
+    def is_due(self, now: int) -> bool:
+        return now + 1 >= self.lasting_due or now >= self.recent_due
 
     def refit(self, lasting: Lasting, memory: Memory, lag: float, may_restart: bool) -> int:
         """Do the fits that are due, and say what became of the lasting leader."""

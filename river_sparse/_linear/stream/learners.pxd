@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
@@ -6,6 +7,7 @@ from river_sparse._linear.stream.irls cimport Irls
 from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
+@cython.final
 cdef class Corners(Kernel):
     cdef public Doubles sums, shift, total, peak, share
     cdef public double linear, quadratic
@@ -26,6 +28,7 @@ cdef class Corners(Kernel):
 cpdef enum:
     LEARNERS = 4
 
+@cython.final
 cdef class Tail(Kernel):
     cdef public Doubles weights, exposure, means, variances, factors
     cdef public double mass
@@ -37,6 +40,7 @@ cdef class Tail(Kernel):
     cdef void calibrate(self, double* residuals, double* curvatures, double bound, double most) noexcept
     cdef wide update(self, Row row, double* residuals, double* curvatures, double noise)
 
+@cython.final
 cdef class Learners(Kernel):
     cdef public Corners corners
     cdef public Tail tail

@@ -1,10 +1,12 @@
+cimport cython
 from river_sparse._base.arrays cimport Doubles, Ints
 from river_sparse._base.kernel cimport Kernel
 from river_sparse._base.simd cimport wide
 from river_sparse._linear.memory.history cimport History
-from river_sparse._rows.features cimport Feature, Features
+from river_sparse._rows.features cimport Features
 from river_sparse._rows.row cimport Row
 
+@cython.final
 cdef class Points(Kernel):
     cdef public Ints members, slots
     cdef public Doubles weights, levels
@@ -20,6 +22,7 @@ cdef class Points(Kernel):
     cpdef double weight_in(self, int k, Py_ssize_t j) noexcept
     cdef int count(self, int k) noexcept
 
+@cython.final
 cdef class Gram(Kernel):
     cdef public Doubles matrix, anchors, centred
     cdef public int size
@@ -41,15 +44,15 @@ cdef class Gram(Kernel):
 
 cdef struct Entry:
     double score, exposure
-    Feature feature
 
+@cython.final
 cdef class Screen:
     cdef Ints slots, met
     cdef Doubles entries
     cdef int size
     cdef double score(self, Points points, History history, Features features, Doubles rows)
-    cdef int meet(self, int j, Features features) noexcept
-    cdef void favour(self, Points points, int k, Features features) noexcept
+    cdef int meet(self, int j) noexcept
+    cdef void favour(self, Points points, int k) noexcept
     cdef object choose(self, int most)
     cdef void clear(self)
 

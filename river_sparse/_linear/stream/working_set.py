@@ -11,7 +11,7 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import add_products, add_rows
 from cython.cimports.river_sparse._linear.memory.history import History, is_given
 from cython.cimports.river_sparse._linear.stream.working_set import Entry, entry
-from cython.cimports.river_sparse._rows.features import Features, feature, is_replicated
+from cython.cimports.river_sparse._rows.features import Features, feature, fetch_feature, is_replicated
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._base import tolerances
@@ -31,10 +31,11 @@ class Points(Kernel):
 
     def add(self, ids: cython.p_int, values: cython.p_double, n: int, out: cython.p_double) -> None:
         sums = cython.declare(cython.double[8], [0, 0, 0, 0, 0, 0, 0, 0])
+        slots, table = self.slots.data, self.weights.data
         for i in range(n):
-            slot = self.slots.data[ids[i]]
+            slot = slots[ids[i]]
             if slot:
-                weights = self.weights.data + WIDTH * (slot - 1)
+                weights = table + WIDTH * (slot - 1)
                 for k in range(WIDTH):
                     sums[k] += weights[k] * values[i]
         for k in range(self.levels.rows):
@@ -43,6 +44,8 @@ class Points(Kernel):
     def recentre(self, features: Features) -> None:
         """Keep each point's forecasts as they were, now that some centres have moved."""
         moved = features.moved
+        if not moved.size:
+            return
         for i in range(moved.size):
             slot = self.slots.data[moved.ids[i]]
             # Its absence now means 0, which a weight fitted near its mean knows nothing of.
@@ -67,12 +70,13 @@ class Points(Kernel):
             weights.data[i + 1] = at(self.weights, i)[k]
         starts = history.starts.data + (start - history.first)
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
+        table, by_slot = feature(features, 0), weights.data
         for t in range(history.end - start):
             total, now = 0.0, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
-                weight = weights.data[slots[ids[i]]]
+                weight = by_slot[slots[ids[i]]]
                 if weight != 0:
-                    f = feature(features, ids[i])
+                    f = table + ids[i]
                     total += weight * (values[i] - f.centre) if is_given(f, now, values[i]) else 0.0
             out[t] = self.levels.data[k] + total
 
@@ -196,29 +200,29 @@ class Gram(Kernel):
         block, filled = Doubles(BLOCK + 1, width), 0
         values, columns = at(block, BLOCK), Ints(width)
         starts = history.starts.data + (self.end - history.first)
+        table, slots, ids, raw = feature(features, 0), points.slots.data, history.ids.data, history.values.data
+        found = columns.data
         for t in range(history.end - self.end):
             targets, n, place = at(rows, t), 0, self.end - history.first + t
+            number = history.numbers.data[place]
             for i in range(starts[t], starts[t + 1]):
-                j, value = history.ids.data[i], history.values.data[i]
-                column = points.slots.data[j] - 1
-                if column >= 0 and is_given(
-                    feature(features, j), history.numbers.data[place], value
-                ):
-                    columns.data[n], values[n] = column, value - anchors[column]
+                column = slots[ids[i]] - 1
+                if column >= 0 and is_given(table + ids[i], number, raw[i]):
+                    found[n], values[n] = column, raw[i] - anchors[column]
                     n += 1
             for k in range(3):
-                columns.data[n], values[n] = size + k, targets[k] - anchors[size + k]
+                found[n], values[n] = size + k, targets[k] - anchors[size + k]
                 n += 1
             values[n - 1], weight = 1.0, targets[2]
             self.count += history.weights.data[place] > 0
             self.weight_sum += history.weights.data[place]
             if n * SPARSE < width:
-                self.add_sparse(columns.data, values, n, weight)
+                self.add_sparse(found, values, n, weight)
                 continue
             dense, root = at(block, filled), sqrt(weight)
             memset(dense, 0, width * cython.sizeof(cython.double))
             for i in range(n):
-                dense[columns.data[i]] = root * values[i]
+                dense[found[i]] = root * values[i]
             filled += 1
             if filled == BLOCK:
                 self.add_block(block, filled)
@@ -302,6 +306,7 @@ class Gram(Kernel):
 
 # Rows added to each feature's exposure, so that a name seen once on an odd row does not come first.
 PRIOR_ROWS = cython.declare(cython.const[cython.double], 3.0)
+AHEAD = cython.declare(cython.const[cython.int], 16)  # cells, whose features are fetched early
 FAVOURED = cython.declare(cython.const[cython.int], 512)  # more than both leaders can hold
 
 
@@ -331,44 +336,43 @@ class Screen:
             mean += at(rows, t)[2] * at(rows, t)[1]
         unit = n / history.weight_since(start) if total > 0 else 0.0
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
+        table, last = feature(features, 0), starts[n] - 1
         for t in range(n if total > 0 else 0):
             residual, weight = at(rows, t)[1] - mean / total, at(rows, t)[2] * unit
             square += weight * residual * residual
             pull, now = weight * residual, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
-                e = entry(self, slots[ids[i]] or self.meet(ids[i], features))
-                f = cython.address(e.feature)
-                z = (values[i] - f.centre) * f.inverse_scale if is_given(f, now, values[i]) else 0.0
-                e.score += pull * z
-                e.exposure += weight * z * z
+                f, slot = table + ids[i], slots[ids[i]]
+                fetch_feature(table + ids[min(i + AHEAD, last)])
+                if slot or is_replicated(f):
+                    e = entry(self, slot or self.meet(ids[i]))
+                    z = (values[i] - f.centre) * f.inverse_scale if is_given(f, now, values[i]) else 0.0
+                    e.score += pull * z
+                    e.exposure += weight * z * z
         for i in range(self.size):
             e = entry(self, i + 1)
             e.score = e.score / e.exposure * e.score / square * n if square > 0 else 0.0
-            if not is_replicated(feature(features, self.met.data[i])):
-                e.score = -1
-            elif e.score > best and not points.slots.data[self.met.data[i]]:
+            if e.score > best and not points.slots.data[self.met.data[i]]:
                 best = e.score
         return best
 
-    def meet(self, j: int, features: Features) -> int:
+    def meet(self, j: int) -> int:
         self.met.data[self.size] = j
         self.size += 1
         self.slots.data[j] = self.size
-        e = entry(self, self.size)
-        e.feature, e.exposure = feature(features, j)[0], PRIOR_ROWS
+        entry(self, self.size).exposure = PRIOR_ROWS
         return self.size
 
-    def favour(self, points: Points, k: int, features: Features) -> None:
+    def favour(self, points: Points, k: int) -> None:
         """Put the features of point k first."""
         for i in range(points.size):
             j = points.members.data[i]
             if at(points.weights, i)[k] != 0:
-                entry(self, self.slots.data[j] or self.meet(j, features)).score = INFINITY
+                entry(self, self.slots.data[j] or self.meet(j)).score = INFINITY
 
     def choose(self, most: int) -> Any:
         """The best features, by rising coordinate."""
-        scores = self.entries.array[: self.size, 0]
-        ids, scores = self.met.array[: self.size][scores >= 0], scores[scores >= 0]
+        ids, scores = self.met.array[: self.size], self.entries.array[: self.size, 0]
         if len(ids) > most:
             # Scores that differ by rounding alone become ties, which the coordinate breaks.
             ranks = (scores.astype(np.float32).view(np.int32) >> 8).astype(np.int64)

@@ -11,7 +11,7 @@ from setuptools import Extension, setup
 # No fused multiply-add, so that the wide and the plain instructions round alike.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 if sys.platform == "linux":  # GCC would unroll the short loops before it could vectorise them
-    FLAGS.append("--param=max-completely-peel-times=1")
+    FLAGS += ["--param=max-completely-peel-times=1", "-fno-plt"]
 elif sys.platform == "win32":
     FLAGS = []
 DIRECTIVES = {

@@ -4,7 +4,11 @@ cdef class Array:
     cdef void point(self, void* address) noexcept
     cpdef void adopt(self, array)
     cdef void hold(self, array)
-    cdef int reserve(self, Py_ssize_t rows) except -1
+    cdef int enlarge(self, Py_ssize_t rows) except -1
+
+    cdef inline int reserve(self, Py_ssize_t rows) except -1:
+        """Make room for `rows` rows. Pointers taken before are then void."""
+        return self.enlarge(rows) if rows > self.rows else 0
 
 cdef class Doubles(Array):
     cdef double* data

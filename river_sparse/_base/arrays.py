@@ -29,16 +29,14 @@ class Array:
         self.point(view.buf)
         PyBuffer_Release(cython.address(view))
 
-    def reserve(self, rows: int) -> int:
-        """Make room for `rows` rows. Pointers taken before are then void."""
-        if rows > self.rows:
-            # Growing by a quarter copies more often than doubling, and wastes less memory.
-            # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
-            size = max(rows, self.rows + self.rows // 4)
-            larger = np.empty((size, *self.array.shape[1:]), self.array.dtype)
-            larger[: self.rows], larger[self.rows :] = self.array, 0
-            self.hold(larger)
-        return 0  # checking this is cheaper than asking for an exception
+    def enlarge(self, rows: int) -> int:
+        # Growing by a quarter copies more often than doubling, and wastes less memory.
+        # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
+        size = max(rows, self.rows + self.rows // 4)
+        larger = np.empty((size, *self.array.shape[1:]), self.array.dtype)
+        larger[: self.rows], larger[self.rows :] = self.array, 0
+        self.hold(larger)
+        return 0
 
 
 class Doubles(Array):

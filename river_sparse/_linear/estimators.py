@@ -12,8 +12,9 @@ from river_sparse._base.arguments import read_count, read_flag, read_positive
 from river_sparse._base.callers import caller_level
 from river_sparse._base.lock import exclusive
 from river_sparse._base.saving import Saved, public
-from river_sparse._linear import batches, calls, growth, readout
+from river_sparse._linear import batches, growth, readout
 from river_sparse._linear.batch.head import new_history
+from river_sparse._linear.calls import learn_one, predict_one, serve, timing_of
 from river_sparse._linear.formula import explanation
 from river_sparse._linear.formula.fit import link_of
 from river_sparse._linear.formula.formula import Formula, freeze, freeze_classes
@@ -71,7 +72,7 @@ class _Linear(Saved):
         head = new_head(memory, loss, bound)
         guaranteed = read_rule(rule, bound, ordered, read_delay(delay)) == "squint"
         self._model = GuaranteedModel(memory, head, bound) if guaranteed else Model(memory, head)
-        self._timing = calls.timing_of(self._model, 1 if guaranteed else read_delay(delay))
+        self._timing = timing_of(self._model, 1 if guaranteed else read_delay(delay))
 
     @property
     def _serving(self) -> Model:
@@ -132,10 +133,10 @@ class _Linear(Saved):
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
         if not isinstance(y, str):
-            return calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+            return learn_one(self._lock, self._timing, self._model, x, y, w)
         spellings = self._model.memory.reader.spellings  # the label has one, as a column has
         draft: dict[Hashable, Any] = {}
-        calls.learn_one(self._lock, self._timing, self._model, x, spellings.read_label(y, draft), w)
+        learn_one(self._lock, self._timing, self._model, x, spellings.read_label(y, draft), w)
         if draft:
             spellings.learn(draft)
 
@@ -308,7 +309,7 @@ class SABOALinear(_Scalar, base.MiniBatchRegressor):
 
     def predict_one(self, x: Mapping[Any, Any]) -> float:
         """The prediction for one row. It is 0 until a row has been learnt, or 1 with `Poisson`."""
-        return calls.predict_one(self._lock, self._timing, self._model, x)
+        return predict_one(self._lock, self._timing, self._model, x)
 
     @exclusive
     def predict_many(self, X: Any) -> Any:
@@ -383,7 +384,7 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
 
     def learn_one(self, x: Mapping[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from one row. Unless `counts`, only the ratios between the weights `w` matter."""
-        calls.learn_one(self._lock, self._timing, self._model, x, y, w)
+        learn_one(self._lock, self._timing, self._model, x, y, w)
         if y not in self._truths:
             self._truths = truths_with(self._truths, y)
 
@@ -397,7 +398,7 @@ class SABOAClassifier(_Scalar, base.MiniBatchClassifier):
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probabilities of `False` and `True`, keyed as the labels spell them."""
-        p = calls.predict_one(self._lock, self._timing, self._model, x)
+        p = predict_one(self._lock, self._timing, self._model, x)
         no, yes = self._truths
         return {no: 1 - p, yes: p}
 
@@ -487,7 +488,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         label, classes = read_class(y), self._model.head.classes
         before = len(classes)
         label = label if label in classes else among(classes, [label])[0]
-        calls.learn_one(self._lock, self._timing, self._model, x, label, w)
+        learn_one(self._lock, self._timing, self._model, x, label, w)
         if len(classes) > before:
             self._warn_of_many(before)
 
@@ -553,7 +554,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
     @exclusive
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of each class seen so far, in the order in which they first came."""
-        return self._by_class(calls.serve(self._timing, self._model, x))
+        return self._by_class(serve(self._timing, self._model, x))
 
     @exclusive
     def predict_proba_many(self, X: Any) -> Any:

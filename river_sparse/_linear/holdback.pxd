@@ -14,7 +14,9 @@ cdef class HoldBack(Kernel):
     cdef public double floor, ceiling
     cdef double low, high
     cpdef double limit(self, double count, bint centred)
-    cdef bint is_outside(self, double score) noexcept
     cpdef void set_bounds(self, double sparse, double ridge, double extension, double proved,
-                          double lag)
+                          double lag) noexcept
     cpdef void bound_mean(self, double mean, double highest, double rows, double power)
+
+    cdef inline bint is_outside(self, double score) noexcept:
+        return not self.scores.low <= score <= self.scores.high

@@ -64,9 +64,6 @@ class HoldBack(Kernel):
         # The counts of a rare word differ widely, and its weight is small.
         return sqrt(LEVERAGE * (count if centred else count + 2 * YOUNG))
 
-    def is_outside(self, score: float) -> bool:
-        return not self.scores.low <= score <= self.scores.high
-
     def set_bounds(
         self, sparse: float, ridge: float, extension: float, proved: float, lag: float
     ) -> None:

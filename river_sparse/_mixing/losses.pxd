@@ -1,3 +1,4 @@
+cimport cython
 from river_sparse._base.kernel cimport Kernel
 
 cdef class Loss(Kernel):
@@ -31,8 +32,9 @@ cdef double box_cox(double logarithm, double power) noexcept
 cdef class OfMean(Loss):
     cdef public Tweedie loss
 
+@cython.final
 cdef class Logistic(Loss):
-    pass
+    cdef double last_score, last_mean
 
 cdef class Custom(Loss):
     cdef public object loss

@@ -244,7 +244,9 @@ class Logistic(Loss):
         return max((y + slope) * (1 - y - slope), 0.0)
 
     def mean(self, p: float) -> float:
-        return 1 / (1 + exp(-clip(p, MAX_LOG)))
+        if p != self.last_score or not self.last_mean:  # a row asks several times about one score
+            self.last_score, self.last_mean = p, 1 / (1 + exp(-clip(p, MAX_LOG)))
+        return self.last_mean
 
     def link(self) -> str:
         return "logistic"

@@ -70,17 +70,19 @@ def encode(value: Any) -> int:
     """A hash of a name or of a cell that, unlike `hash`, is the same in every process."""
     code = cython.declare(cython.ulonglong, PRIME)
     letter = cython.declare(cython.Py_UCS4)
-    if isinstance(value, (tuple, list)):
+    if type(value) is str:
+        for letter in cython.cast(str, value):
+            code = (code ^ cython.cast(cython.uint, letter)) * PRIME
+    elif isinstance(value, (tuple, list)):
         for item in value:
             code = scramble(code + encode(item))
     elif type(value) is int and -EXACT < value < EXACT:
         code += cython.cast(cython.longlong, value)
-    elif type(value) is not str and hasattr(value, "__index__") and not hasattr(value, "__len__"):
+    elif hasattr(value, "__index__") and not hasattr(value, "__len__"):
         whole = int(value)
         return encode(whole if -EXACT < whole < EXACT else hex(whole))
     else:
-        for letter in cython.cast(str, value if type(value) is str else f"{value!s}"):
-            code = (code ^ cython.cast(cython.uint, letter)) * PRIME
+        return encode(str.__str__(f"{value!s}"))  # as an exact str
     return scramble(code)
 
 

@@ -35,7 +35,9 @@ cdef class Features(Kernel):
     cdef void uncentre_rare(self) noexcept
     cdef void rescale(self, int j) noexcept
     cdef void remove(self, list ids)
-    cdef double per_row(self) noexcept
+
+    cdef inline double per_row(self) noexcept:
+        return max(1.0, self.values / max(1.0, self.rows))
 
 cdef inline Feature* feature(Features features, Py_ssize_t j) noexcept:
     return <Feature*> features.table.data + j

@@ -61,9 +61,6 @@ class Features(Kernel):
         """One field of every feature, as an array."""
         return self.table.array[: len(self.names.names), FIELDS.index(field)]
 
-    def per_row(self) -> float:
-        return max(1.0, self.values / max(1.0, self.rows))
-
     def admit(self, entries: list[Any], room: int, row: Row) -> None:
         """Give coordinates to new names, in an order that owes nothing to the row's."""
         if len(entries) > 1:
@@ -97,7 +94,9 @@ class Features(Kernel):
         self.moved.clear(row.size + self.n_centred)
         self.centred.reserve(row.size + self.n_centred)
         absent = cython.declare(cython.int, self.n_centred)
-        due = cython.declare(cython.bint, times != 1 or cython.cast(cython.longlong, self.rows) % 13 == 0)
+        due = cython.declare(
+            cython.bint, times != 1 or cython.cast(cython.longlong, self.rows) % 13 == 0
+        )
         table, ids, raw = feature(self, 0), row.ids, row.raw
         for i in range(row.size):
             f, value = table + ids[i], raw[i]

@@ -1,4 +1,5 @@
 cimport cython
+from cpython.list cimport PyList_GET_SIZE
 from cpython.object cimport PyObject
 
 from river_sparse._base.arrays cimport Ints
@@ -36,7 +37,9 @@ cdef class Names(Kernel):
     cdef int add(self, name) except -1
     cdef void index(self, int j, int code) noexcept
     cdef void remove(self, list ids)
-    cdef Py_ssize_t count(self) noexcept
+
+    cdef inline Py_ssize_t count(self) noexcept:
+        return self.size - PyList_GET_SIZE(self.vacant)
 
 cdef class Key:
     cdef readonly object column, value

@@ -152,7 +152,10 @@ def scramble(name: Hashable) -> int:
 def is_same(known: Hashable, name: Hashable) -> bool:
     """As in a dict, only names of one hash are compared: NumPy's `==` can fail on the others."""
     if type(known) is str and type(name) is str:
-        a, b = cython.cast(cython.pointer[PyObject], known), cython.cast(cython.pointer[PyObject], name)
+        a, b = (
+            cython.cast(cython.pointer[PyObject], known),
+            cython.cast(cython.pointer[PyObject], name),
+        )
         return a == b or is_same_text(a, b)
     return known is name or (
         hash(known) == hash(name) and PyObject_RichCompareBool(known, name, Py_EQ)
@@ -182,9 +185,6 @@ class Names(Kernel):
         for j in range(len(self.names)):
             if not vacant or j not in vacant:
                 self.index(j, scramble(self.names[j]))
-
-    def count(self) -> int:
-        return len(self.names) - len(self.vacant)
 
     def find(self, name: Hashable) -> int:
         """The name's coordinate, or −1."""

@@ -229,7 +229,7 @@ class Reader(Kernel):
                 unknown = unknown or []
                 unknown.append((name, value))
         # A date gives several features. The unknown names and the terms will need room too.
-        if derived is not None and size + len(derived) + row.extra > row.id_store.rows // 4:
+        if derived is not None and size + len(derived) + row.extra > row.room:
             row.clear(size + len(derived))
             return self.read(features, x, row, learning)
         if learning and self.codes:
@@ -276,7 +276,7 @@ class Reader(Kernel):
         for entry in entries:
             name = cython.cast(Key, entry[0], typecheck=True)
             j = features.names.find(name)
-            if j >= 0 and row.size < row.id_store.rows // 4:
+            if j >= 0 and row.size < row.room:
                 push(row, j, entry[1])
             elif learning and not is_plain_date(features, name):
                 unknown = unknown or []

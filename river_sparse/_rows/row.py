@@ -14,17 +14,14 @@ class Row:
         self.id_store, self.store = Ints(0), Doubles(0)
         self.extra = 0
 
-    def clear(self, capacity: int) -> int:
-        self.size = 0
-        capacity += self.extra
-        if 4 * capacity > self.id_store.rows:
-            self.id_store.reserve(4 * capacity)
-            room, self.n_met = self.id_store.rows // 4, 0
-            self.store.reserve(3 * room)
-            self.ids, self.raw = self.id_store.data, self.store.data
-            self.met, self.order = self.ids + room, self.ids + 2 * room
-            self.spare = self.ids + 3 * room
-            self.centred, self.scaled = self.raw + room, self.raw + 2 * room
+    def enlarge(self, capacity: int) -> int:
+        self.id_store.reserve(4 * capacity)
+        room = self.room = self.id_store.rows // 4
+        self.store.reserve(3 * room)
+        self.ids, self.raw, self.n_met = self.id_store.data, self.store.data, 0
+        self.met, self.order = self.ids + room, self.ids + 2 * room
+        self.spare = self.ids + 3 * room
+        self.centred, self.scaled = self.raw + room, self.raw + 2 * room
         return 0
 
     def equals(self, other: "Row") -> bool:
@@ -51,6 +48,11 @@ class Row:
             for shift in range(0, 32, 8):
                 if n > SHORT and bits >> shift:
                     self.sort_by_byte(shift)
+            self.is_sorted = True
+            for i in range(n):
+                self.is_sorted &= self.order[i] == i
+        if self.is_sorted:
+            return
         ids, met, order, raw, values = self.ids, self.met, self.order, self.raw, self.centred
         for i in range(n):
             ids[i], values[i] = met[order[i]], raw[order[i]]

@@ -18,7 +18,7 @@ cpdef tuple usual_range(values)
 cdef class Range(Kernel):
     cdef public bint fades
     cdef public double low, high, mean, rows
-    cpdef void cover(self, double value)
+    cpdef void cover(self, double value) noexcept
     cpdef double pull_in(self, double y, double forecast)
 
 @cython.final

@@ -12,7 +12,7 @@ cdef class Irls(Kernel):
     cdef public bint exact, linked, binary
     cdef public double count, distance, slope_size, mean_slope, curvature, memory, dispersion
     cdef bint logged  # whether the link is the logarithm
-    cdef double power
+    cdef double power, neutral
     cdef double weight, trust
     cpdef double first_level(self, double y)
     cpdef double least_loss(self, double y)

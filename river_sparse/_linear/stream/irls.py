@@ -48,12 +48,13 @@ class Irls(Kernel):
 
     def prepare(self) -> None:
         self.logged, self.power = self.loss.link() == "log", self.loss.variance_power()
+        self.neutral = self.loss.mean(0.0)
 
     def first_level(self, y: float) -> float:
         """The score to start from. It goes half way to a label that a link may not reach."""
         if self.logged and y > 0:
             return self.loss.score(y)
-        return self.loss.score((y + self.loss.mean(0.0)) / 2) if self.linked else y
+        return self.loss.score((y + self.neutral) / 2) if self.linked else y
 
     def least_loss(self, y: float) -> float:
         """The loss of a perfect forecast, less a margin where a run of luck can look perfect."""

@@ -11,7 +11,12 @@ from cython.cimports.river_sparse._base.kernel import Kernel
 from cython.cimports.river_sparse._base.simd import add_products, add_rows
 from cython.cimports.river_sparse._linear.memory.history import History, is_given
 from cython.cimports.river_sparse._linear.stream.working_set import Entry, entry
-from cython.cimports.river_sparse._rows.features import Features, feature, fetch_feature, is_replicated
+from cython.cimports.river_sparse._rows.features import (
+    Features,
+    feature,
+    fetch_feature,
+    is_replicated,
+)
 from cython.cimports.river_sparse._rows.row import Row
 
 from river_sparse._base import tolerances
@@ -200,7 +205,12 @@ class Gram(Kernel):
         block, filled = Doubles(BLOCK + 1, width), 0
         values, columns = at(block, BLOCK), Ints(width)
         starts = history.starts.data + (self.end - history.first)
-        table, slots, ids, raw = feature(features, 0), points.slots.data, history.ids.data, history.values.data
+        table, slots, ids, raw = (
+            feature(features, 0),
+            points.slots.data,
+            history.ids.data,
+            history.values.data,
+        )
         found = columns.data
         for t in range(history.end - self.end):
             targets, n, place = at(rows, t), 0, self.end - history.first + t
@@ -346,7 +356,11 @@ class Screen:
                 fetch_feature(table + ids[min(i + AHEAD, last)])
                 if slot or is_replicated(f):
                     e = entry(self, slot or self.meet(ids[i]))
-                    z = (values[i] - f.centre) * f.inverse_scale if is_given(f, now, values[i]) else 0.0
+                    z = (
+                        (values[i] - f.centre) * f.inverse_scale
+                        if is_given(f, now, values[i])
+                        else 0.0
+                    )
                     e.score += pull * z
                     e.exposure += weight * z * z
         for i in range(self.size):

@@ -205,9 +205,9 @@ class Level(Kernel):
     def follow(self, p: float, experts: cython.p_double, y: float, w: float, irls: Irls) -> None:
         """Smooth the residual of p, the mix of the `experts`' forecasts.
 
-        If those are given, each gets the level that it would have been served with, to be judged by: an
-        error that the level mends is no error. The later the labels, the slower the smoothing,
-        since a quick level would be stale when it is served.
+        If those are given, each gets the level that it would have been served with, to be judged
+        by: an error that the level mends is no error. The later the labels, the slower the
+        smoothing, since a quick level would be stale when it is served.
         """
         offsets, shares = self.offsets.data, self.mixture.shares()
         levels, total, n = self.levels.data, 0.0, self.gaps.width if experts else 0

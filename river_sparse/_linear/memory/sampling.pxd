@@ -11,4 +11,4 @@ cdef class Sample(Kernel):
     cdef public History rows
     cdef public Doubles notes
     cdef public double threshold, slopes, weights
-    cdef void offer(self, History history, Doubles parabolas, Doubles scores)
+    cdef void offer(self, History history, Doubles parabolas, Doubles scores, bint exact)

@@ -64,8 +64,12 @@ class Sample(Kernel):
         self.notes = Doubles(0, len(NOTES))
         self.threshold = self.slopes = self.weights = 0.0
 
-    def offer(self, history: History, parabolas: Doubles, scores: Doubles) -> None:
-        """Offer the history's latest rows, with the working target and weight at these scores."""
+    def offer(self, history: History, parabolas: Doubles, scores: Doubles, exact: bool) -> None:
+        """Offer the history's latest rows, with the working target and weight at these scores.
+
+        If the sums are `exact`, no weight rests on the sample, and a history's length is enough.
+        """
+        self.rows.most = min(ROWS, history.most) if exact else ROWS
         first, row = history.end - history.first - scores.rows, Row()
         for t in range(scores.rows):
             self.slopes += fabs(at(parabolas, t)[2] * (at(parabolas, t)[0] - scores.data[t]))

@@ -324,7 +324,7 @@ class Lasting(Leader):
             self.sample = Sample(history)
         if self.broken:
             self.chosen, self.broken = history.end, False
-        self.sample.offer(history, rows, fitted)
+        self.sample.offer(history, rows, fitted, self.irls.exact)
 
     def up_to_date(self, history: History, features: Features) -> "Lasting":
         """A copy whose sums and sample cover the latest rows too."""

@@ -200,7 +200,7 @@ class Archive(Leader):
         gram.recentre(points, features)
         gram.absorb(points, features, history, rows)
         self.sample = self.sample or Sample(history)
-        self.sample.offer(history, rows, fitted)
+        self.sample.offer(history, rows, fitted, self.irls.exact)
         self.count_evidence(0, history, features)
         self.open()
         self.solve_ridge(0, HEAVY, features)

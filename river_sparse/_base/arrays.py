@@ -30,9 +30,10 @@ class Array:
         PyBuffer_Release(cython.address(view))
 
     def enlarge(self, rows: int) -> int:
-        # Growing by a quarter copies more often than doubling, and wastes less memory.
+        # Four sizes to each doubling copy more often than one, and waste less memory.
         # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
-        size = max(rows, self.rows + self.rows // 4)
+        step = 1 << max(cython.cast(object, rows).bit_length() - 3, 0)
+        size = (rows + step - 1) // step * step
         larger = np.empty((size, *self.array.shape[1:]), self.array.dtype)
         larger[: self.rows], larger[self.rows :] = self.array, 0
         self.hold(larger)

@@ -6,7 +6,7 @@ from typing import Any
 import cython
 from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._linear.model import Model
-from cython.cimports.river_sparse._mixing.timing import Timing
+from cython.cimports.river_sparse._mixing.timing import AutoDelay, Timing
 from cython.cimports.river_sparse._rows.cells import read_mapping, read_weight
 
 from river_sparse._linear.sorted_start import SortedStart, error_of
@@ -36,7 +36,7 @@ def serve(timing: Timing, model: Model, x: Any) -> Any:
     if timing.needs_receipt(row):
         if server is not model:
             model.predict(row)
-        timing.keep(model.receipt())
+        timing.keep(model.receipt(cython.cast(AutoDelay, timing).notes.clock))
     return prediction
 
 
@@ -58,7 +58,7 @@ def take(
     if stand_in is not None or model.sorted_start is not None:
         values = model.values(unknown)
     if stand_in is not None:
-        served = stand_in.serve(values)
+        served = stand_in.serve(values, model.memory.history.end)
         receipt = receipt if timing.is_trial() else served
     on_trial = stand_in is not None and timing.is_trial()
 

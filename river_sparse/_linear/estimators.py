@@ -29,6 +29,7 @@ from river_sparse._linear.terms.term import Term
 from river_sparse._mixing import losses
 from river_sparse._mixing.river_losses import compile_loss
 from river_sparse._mixing.timing import read_delay
+from river_sparse._rows.cells import read_mapping
 from river_sparse._rows.classes import among, by_class, likeliest, read_class, truths_with
 from river_sparse._rows.columns import check_support
 from river_sparse._rows.frames import Batch, Floats, each_row
@@ -548,7 +549,7 @@ class SABOAMulticlass(_Linear, base.MiniBatchClassifier):
         return explanation.tables(*self._explained(x), decimals)
 
     def _explained(self, x: Mapping[Any, Any]) -> tuple[dict[Any, Any], dict[Any, float]]:
-        chances = self._by_class(self._serving.predict(x))
+        chances = self._by_class(self._serving.predict(read_mapping(x)))
         return explanation.likeliest_first(readout.explain(self._serving, x), chances), chances
 
     @exclusive

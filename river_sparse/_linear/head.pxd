@@ -10,7 +10,7 @@ cdef class Head(Kernel):
     cdef void forecast(self, Memory memory, Row row)
     cdef object prediction(self)
     cdef object steady(self)
-    cpdef list receipt(self)
+    cpdef list receipt(self, long long number)
     cpdef object check(self, y)
     cdef double encode(self, Memory memory, label)
     cdef void preview(self, Memory memory, Row row)

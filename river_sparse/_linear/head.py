@@ -37,10 +37,11 @@ class Head(Kernel):
         """The latest `prediction` as a fit with a long memory would have made it."""
         return self.prediction()
 
-    def receipt(self) -> list[Any]:
+    def receipt(self, number: int) -> list[Any]:
         """What each layer served for the latest row, to be judged by when its label is late.
 
         `adapt` gets it back, or None if the label is on time, or an empty list if nobody knows.
+        The `number` differs from row to row, for a head that judges only a sample.
         """
         raise NotImplementedError
 

@@ -52,9 +52,9 @@ class Model(Kernel):
         self.memory.read(x, self.ask(), False)
         return self.answer()
 
-    def receipt(self) -> list[Any]:
+    def receipt(self, number: int) -> list[Any]:
         """For `take`: what the head served for the latest row, and last the prediction itself."""
-        receipt = self.head.receipt()
+        receipt = self.head.receipt(number)
         receipt.append(self.head.prediction())
         return receipt
 
@@ -143,9 +143,9 @@ class Model(Kernel):
         self.place(values, self.ask())
         return self.answer()
 
-    def serve(self, values: dict[Hashable, float]) -> list[Any]:
+    def serve(self, values: dict[Hashable, float], number: int) -> list[Any]:
         self.answer_to(values)
-        return self.receipt()
+        return self.receipt(number)
 
     def learn(self, values: dict[Hashable, float], label: Any, w: float, receipt: Any) -> None:
         self.take(self.place(values, self.row), label, w, receipt)

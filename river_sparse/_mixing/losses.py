@@ -233,6 +233,8 @@ class Logistic(Loss):
     """ln(1 + exp(p)) − y·p, for y in {0, 1}."""
 
     saved_as = "Logistic"
+    last_score: float
+    last_mean: float
 
     def value(self, y: float, p: float) -> float:
         return log1p(exp(-fabs(p))) + (max(p, 0.0) - y * p)

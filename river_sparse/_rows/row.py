@@ -12,7 +12,7 @@ class Row:
 
     def __init__(self) -> None:
         self.id_store, self.store = Ints(0), Doubles(0)
-        self.extra = 0
+        self.size = self.extra = 0
 
     def enlarge(self, capacity: int) -> int:
         self.id_store.reserve(4 * capacity)

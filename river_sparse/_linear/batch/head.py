@@ -160,7 +160,7 @@ class BatchHead(Head):
         softmax(at(self.tracker.slopes.scores, FIT), chances.data, chances.rows)
         return chances.array.tolist()
 
-    def receipt(self) -> list[Any]:
+    def receipt(self, number: int) -> list[Any]:
         return [] if self.tracker is None else self.tracker.receipt()
 
     # Learning

@@ -25,7 +25,7 @@ cdef class StreamHead(Head):
     cdef public Level level
     cdef public Detector detector
     cdef public double arrival, calm
-    cdef public long long searched_onset, receipts
+    cdef public long long searched_onset
     cdef double mixed, score
     cdef bint adapted, drawn, grouped
     cdef void start_layers(self, Memory memory)

@@ -115,7 +115,7 @@ class StreamHead(Head):
 
     A stream is calm while nothing with a short memory does better than the lasting fits, and
     `calm` counts such rows. The mixtures and the learners then take a sample: one row in `stride`
-    is `drawn`. A row with a late label is drawn when it is served, by the count of `receipts`.
+    is `drawn`. A row with a late label is drawn when it is served.
     """
 
     growth: Any
@@ -201,11 +201,10 @@ class StreamHead(Head):
         ridge = self.experts.parts.data[ARCHIVE]
         return self.loss.mean(within(ridge, self.holdback.low, self.holdback.high))
 
-    def receipt(self) -> list[Any]:
+    def receipt(self, number: int) -> list[Any]:
         """The score, and for a row that is drawn, what each mixture served."""
         experts, level = self.experts, self.level
-        self.receipts += 1
-        if not self.draws(self.receipts):
+        if not self.draws(number):
             return [self.score]
         return [
             self.score,

@@ -86,7 +86,7 @@ def _repeats(repeats: Plain) -> None:
 
 def _stream(model: Plain, growth: Plain) -> None:
     head, history = model["head"], model["memory"]["history"]
-    head["searched_onset"] = growth.get("onset", 0)
+    head |= {"searched_onset": growth.get("onset", 0), "calm": 0.0}
     for part in kernels(head):
         if "newton" in part:
             old = part["irls"] = part.pop("newton")
@@ -97,6 +97,7 @@ def _stream(model: Plain, growth: Plain) -> None:
     lasting, rows = head["lasting"], history["end"] - history["first"]
     held = history["weights"]["array"][:rows]
     leaders, head["level"]["bias"] = head["leaders"], 0.0
+    leaders["solved"] = 0
     leaders["trial"] = kernel("Trial", start=0, losses=np.zeros(2), fits=[])
     if leaders["archive"] is not None:  # the latest rows stand in for those that it has summed
         leaders["archive"]["sample"] = copy.deepcopy(lasting["sample"])

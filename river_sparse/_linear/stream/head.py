@@ -101,7 +101,7 @@ FADE = cython.declare(cython.const[cython.double], 4096.0)
 DEBT = cython.declare(cython.const[cython.double], 16.0)
 # The stride grows by 1 with each SETTLING calm rows that are drawn. Fewer settle on a worse mix.
 SETTLING = cython.declare(cython.const[cython.double], 128.0)
-CALMEST = cython.declare(cython.const[cython.double], 2000.0)  # more rows slow the return to 1
+CALMEST = cython.declare(cython.const[cython.double], 2100.0)  # more rows slow the return to 1
 WAKE = cython.declare(cython.const[cython.double], 0.97)  # the part of them that outlives another
 AFTER_ALARM = 256  # rows, before they are searched for terms
 SMALL = cython.declare(cython.const[cython.int], 64)  # members of a fit that costs little to redo
@@ -315,7 +315,7 @@ class StreamHead(Head):
         return self.detector.is_rising() or uniform(number) * self.stride() < 1
 
     def stride(self) -> float:
-        return 1 + cython.cast(cython.int, self.calm / SETTLING)
+        return max(1, cython.cast(cython.int, self.calm / SETTLING))
 
     def reweigh(self, y: float, w: float, receipt: list[Any] | None) -> None:
         """Judge each mixture's members by what they served, and see if the stream is calm."""
@@ -331,7 +331,7 @@ class StreamHead(Head):
         experts.mixture.learn(experts.forecasts.data, y, w, self.loss, least, self.lag, first)
         level.mixture.learn(level.forecasts.data, y, w, self.loss, least, self.lag, second)
         level.rebase(experts.mixture.shares())
-        calm = self.leaders.is_calm() and experts.is_calm() and level.is_calm()
+        calm = experts.is_calm() and level.is_calm()
         self.calm = min(self.calm + 1, CALMEST) if calm else WAKE * self.calm
 
     def calibrate(self, residual: float, labels: Range) -> None:
@@ -376,6 +376,7 @@ class StreamHead(Head):
         done = cython.declare(cython.int, IDLE)
         if leaders.is_due(memory.history.end):
             done = leaders.refit(lasting, memory, self.lag, self.experts.recent_rows_serve())
+            self.calm *= leaders.is_calm()
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.restart()

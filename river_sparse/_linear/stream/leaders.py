@@ -216,7 +216,6 @@ WINDOW = cython.declare(cython.const[cython.int], 256)
 EVERY = cython.declare(cython.const[cython.int], 64)
 # While the recent leader gains less than this in n·ln(RSS), the pause between its fits doubles.
 CALM = cython.declare(cython.const[cython.double], 8.0)
-LONGEST_PAUSE = cython.declare(cython.const[cython.int], 2048)
 WARNED = cython.declare(cython.const[cython.int], 4)  # the pause after a few large errors
 # The lasting leader starts again when the recent one gains this much in n·ln(RSS), once and for
 # each row. Less throws away a good fit for a change that does not last.
@@ -372,7 +371,7 @@ class Leaders(Kernel):
         truncated, dilated = self.average.sparse_points(lasting.points.count(MEDIUM))
         lasting.adopt(TRUNCATED, truncated, memory.features)
         lasting.adopt(DILATED, dilated, memory.features)
-        self.recent.corrects = False  # its correction was to the old fit
+        self.recent.corrects &= self.is_calm()  # any real correction was to the old fit
         self.refit_archive(memory)
         return self.refit_recent(lasting, memory, lag)
 
@@ -391,7 +390,7 @@ class Leaders(Kernel):
         quiet = 1.0 if lasting.irls.linked else QUIET
         noise = 0 if start == self.onset else quiet * lasting.noise
         gain = self.recent.refit(start, noise, lasting, history, features, self.screen)
-        self.pause = max(EVERY, min(2 * self.pause, LONGEST_PAUSE)) if gain < CALM else EVERY
+        self.pause = max(EVERY, min(2 * self.pause, 2 * WINDOW)) if gain < CALM else EVERY
         self.recent_due = now + min(self.pause, 1 + (now - self.onset) // 4)
         return gain
 

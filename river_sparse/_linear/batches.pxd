@@ -14,7 +14,7 @@ cdef class FrameReader:
     cdef long long evicted
     cdef Ints ids, starts, columns, indicators, stamps
     cdef Doubles values
-    cpdef object learn(self, Lock lock, Timing timing, list labels, list weights)
+    cpdef object learn(self, Lock lock, Timing timing, list labels, Doubles weights)
     cdef void refresh(self)
     cdef list read(self, Py_ssize_t t, Row row, bint learning)
     cdef list put(self, Row row, Py_ssize_t column, double value, bint learning, list unknown)

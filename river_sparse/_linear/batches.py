@@ -6,7 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.math import isfinite, isnan
-from cython.cimports.river_sparse._base.arrays import Doubles, Ints
+from cython.cimports.river_sparse._base.arrays import Doubles, Ints, view
 from cython.cimports.river_sparse._base.lock import Lock
 from cython.cimports.river_sparse._base.simd import prefetch
 from cython.cimports.river_sparse._linear.calls import serve, take
@@ -29,11 +29,11 @@ def learn_many(
     lock: Lock, timing: Timing, model: Model, table: Table, labels: list[Any], w: Any
 ) -> None:
     """The labels have been checked."""
-    weights = table.batch.weights(w).tolist()
-    if not any(weights):
+    weights = table.batch.weights(w)
+    if not weights.any():
         return
     table.teach(model.memory.reader)
-    FrameReader(model, table).learn(lock, timing, labels, weights)
+    FrameReader(model, table).learn(lock, timing, labels, view(weights))
 
 
 def predict_many(timing: Timing, model: Model, table: Table) -> Any:
@@ -101,12 +101,12 @@ class FrameReader:
         self.indicators = Ints(0)
         self.indicators.adopt(indicators)
 
-    def learn(self, lock: Lock, timing: Timing, labels: list[Any], weights: list[float]) -> None:
+    def learn(self, lock: Lock, timing: Timing, labels: list[Any], weights: Doubles) -> None:
         """Rows become dicts only while notes wait for them, from row `first` on."""
-        first = 0
+        first = cython.declare(cython.Py_ssize_t, 0)
         records: list[Any] = []
         for t in range(len(labels)):
-            if weights[t] <= 0:
+            if weights.data[t] <= 0:
                 continue
             x = None
             if timing.reads_rows():
@@ -116,7 +116,7 @@ class FrameReader:
             unknown = self.read(t, self.model.row, True)
             if self.model.memory.basis is not None:
                 self.model.check_terms()
-            take(lock, timing, self.model, x, unknown, labels[t], weights[t])
+            take(lock, timing, self.model, x, unknown, labels[t], weights.data[t])
 
     def predict(self) -> Any:
         """The probabilities of classes come row after row."""

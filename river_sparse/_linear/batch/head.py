@@ -243,7 +243,8 @@ class BatchHead(Head):
             self.schedule.weight_due = 0
 
     def refit(self, memory: Memory, row: Row) -> None:
-        history, due = memory.history, self.schedule.is_due()
+        history = memory.history
+        due = cython.declare(cython.bint, self.schedule.is_due())
         if self.tracker is None:
             due = due or self.centred != memory.features.n_centred
         else:

@@ -90,9 +90,14 @@ class MixedModel(Newton):
         def times(direction: Floats) -> Floats:
             return (self.likelihood.times(at, direction) + ridge * direction) / self.dispersion
 
-        return lambda gradient: conjugate_gradients(
-            times, precondition, gradient / self.dispersion, CONJUGATE_TOLERANCE, CONJUGATE_STEPS
-        )
+        def solve(gradient: Floats) -> Stages[Floats]:
+            target = gradient / self.dispersion
+            if len(self.priors) == 1 and len(target) <= self.room:  # the covariance is exact
+                return precondition(target)
+            settings = CONJUGATE_TOLERANCE, CONJUGATE_STEPS
+            return (yield from conjugate_gradients(times, precondition, target, *settings))
+
+        return solve
 
     def estimate_dispersion(self) -> None:
         """A fit with few rows to spare is not believed: the `opening` dispersion then stands in."""

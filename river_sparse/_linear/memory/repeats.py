@@ -13,7 +13,7 @@ import numpy as np
 from cython.cimports.libc.string import memcpy
 from cython.cimports.river_sparse._base.arrays import Ints
 from cython.cimports.river_sparse._base.kernel import Kernel
-from cython.cimports.river_sparse._base.simd import clip
+from cython.cimports.river_sparse._base.simd import clip, prefetch
 from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._linear.memory.outliers import YOUNG
 from cython.cimports.river_sparse._linear.memory.repeats import AGAIN, ECHO, FRESH, KNOWN
@@ -97,6 +97,7 @@ class Repeats(Kernel):
         self.returns += key == self.before_last
         self.before_last, self.last, self.last_features = self.last, key, features
         code = cython.declare(cython.int, cython.cast(cython.int, key >> 33) | 1)
+        prefetch(self.older.data + 2 * ((code >> 1) & (self.older.rows - 1)))
         place = self.find(self.newer, code)
         former = place if place[0] else self.find(self.older, code)
         known = cython.declare(cython.bint, former[0] != 0)

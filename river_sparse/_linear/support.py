@@ -48,7 +48,7 @@ def fits(memory: Memory, head: Head, request: Request) -> list[SupportFit]:
         levels = head.centre_scores(memory) if head.loss else [0.0] * head.family_loss()
         return [SupportFit(float(level), np.nan, {}, {}, {}) for level in levels]
     kept = [memory.features.names.find(name) for name in request.keep]
-    return frozen_fits(evidence(memory, head, kept, whole, first, latest), request)
+    return frozen_fits(evidence(memory, head, kept, whole, first, latest), request, whole)
 
 
 def evidence(

@@ -342,6 +342,8 @@ class Trimming(Kernel):
             far &= ~in_tail
         rows = np.flatnonzero(far) if anew else rows[far[rows]]
         odd = np.flatnonzero(far | (np.abs(labels - labels.mean()) > CLEAR * labels.std()))
+        if not (len(odd) or self.trimmed or self.waits):
+            return
         totals = odd[np.isin(odd, strays(history, features, ids if len(odd) else []))]
         # A label that no number of the usual ones adds up to is no total.
         most = features.rows * np.abs(np.delete(labels, odd)).max(initial=0)

@@ -43,10 +43,10 @@ def is_whole(request: Request, features: int) -> bool:
     return large or request.terms == "all"
 
 
-def frozen_fits(evidence: Evidence, request: Request) -> list[SupportFit]:
+def frozen_fits(evidence: Evidence, request: Request, whole: bool) -> list[SupportFit]:
     """One for each class, or just one."""
     with one_thread():
-        if is_whole(request, evidence.features):
+        if whole:
             ids, weights = whole_model(evidence, request)
             errors = np.full(len(ids), np.nan)
         else:

@@ -23,6 +23,8 @@ SOLVED, SMOOTH = 1e-13, 1e-7
 WINDOW = 10
 # Subgradient steps shrink from the radius to this share of it. Less is finer, but may stop short.
 LAST_STEP = 1e-7
+# The share of its direction that such a step keeps. Less zigzags across a kink; more overshoots.
+MOMENTUM = 0.8
 
 
 class Visit(NamedTuple):
@@ -84,13 +86,14 @@ def _gap(x: Vector, gradient: Vector, radius: float) -> float:
 
 
 def _descend_kinks(objective: Objective, best: Visit, radius: float) -> Vector:
-    """The best point met by projected subgradient steps of shrinking length."""
-    x, gradient = best.x, best.gradient
+    """The best point met by projected subgradient steps of shrinking length, with momentum."""
+    x, gradient, heading = best.x, best.gradient, np.zeros(len(best.x))
     for length in np.geomspace(radius, radius * LAST_STEP, CALLS):
         if not gradient.any():
             break
         direction = gradient / np.abs(gradient).max()
-        x = project(x - length * direction / np.linalg.norm(direction), radius)
+        heading = MOMENTUM * heading + direction / np.linalg.norm(direction)
+        x = project(x - length * (1 - MOMENTUM) ** 0.5 * heading, radius)
         value, gradient = objective(x)
         if value < best.value:
             best = Visit(x, value, gradient)

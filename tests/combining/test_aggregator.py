@@ -230,8 +230,12 @@ def test_one_expert_identical_experts_and_a_perfect_one(rule):
         same = np.tile(forecasts[:, :1], copies)
         assert run(BOAAggregator(rule=rule), same, y).tolist() == forecasts[:, 0].tolist()
     assert run(BOAAggregator(rule=rule), np.c_[y, y], y).tolist() == y.tolist()
-    error = mse(run(BOAAggregator(rule=rule), np.c_[y, forecasts[:, 1:]], y)[-100:], y[-100:])
-    assert error < (1e-6 if rule == "adaptive" else 0.05)
+
+    def error():
+        forecasts, y = panel(500)
+        return mse(run(BOAAggregator(rule=rule), np.c_[y, forecasts[:, 1:]], y)[-100:], y[-100:])
+
+    assert over_seeds(error, 16).mean() < (1e-6 if rule == "adaptive" else 0.03)
 
 
 @both_rules

@@ -61,6 +61,8 @@ def probe(models):
 def client():
     """Not the default client, so that nothing reaches it unless `client=` is honoured."""
     with (
+        # By default the cluster gives a worker up if it is away 15 s after any of its deaths.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,

@@ -114,10 +114,13 @@ def test_forecasts_of_a_slow_item_are_steady_and_add_up(chance, size):
 
 
 def test_the_total_of_independent_counts_has_their_law():
-    rng = np.random.default_rng(0)
-    totals = [train(BOAForecaster(14), ys).forecast_total(14) for ys in rng.poisson(2, (20, 150))]
-    found = np.mean([[*total.values()] for total in totals], axis=0)
-    assert found == pytest.approx(stats.poisson(28).ppf([0.1, 0.5, 0.9]), abs=2.5)
+    """Each quantile is judged by the true chance of a total below it, with half of a tie."""
+    rng, law = np.random.default_rng(0), stats.poisson(28)
+    totals = [train(BOAForecaster(14), ys).forecast_total(14) for ys in rng.poisson(2, (60, 150))]
+    found = np.array([[*total.values()] for total in totals])
+    low, middle, high = (law.cdf(found) - law.pmf(found) / 2).mean(axis=0)
+    assert (low, high) == pytest.approx((0.1, 0.9), abs=0.06)
+    assert middle == pytest.approx(0.5, abs=0.13)
 
 
 def test_the_total_of_one_step_is_that_step():

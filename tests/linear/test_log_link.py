@@ -46,7 +46,8 @@ def test_a_formula_keeps_its_bounds_in_every_form(drift):
     formula, far = model.formula(), pd.concat([far, -far], ignore_index=True)
     line = formula.intercept + far @ pd.Series(formula.weights)
     expected = np.exp(line.clip(*formula.bounds)).tolist()
-    assert line.min() < formula.bounds[0] and max(expected) < 1.501 * y.max() < np.exp(line.max())
+    assert line.min() < formula.bounds[0] and line.max() > np.log(1.501 * y.max())
+    assert max(expected) < 1.501 * y.max()
     for one in formula, Formula.from_json(formula.to_json()), pickle.loads(pickle.dumps(formula)):
         assert one.predict_many(far).tolist() == pytest.approx(expected)
         assert list(map(one.predict_one, far.to_dict("records"))) == pytest.approx(expected)

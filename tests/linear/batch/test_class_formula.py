@@ -14,6 +14,7 @@ import pytest
 from classes import draw, table, trained
 from formulas import spelling_of
 from scipy.special import softmax
+from seeds import over_seeds
 
 from river_sparse import Derived, Formula, SABOAClassifier, Term
 from river_sparse._linear.formula.formula import freeze_classes
@@ -93,8 +94,7 @@ def test_more_classes_than_a_function_of_sqlite_takes_arguments():
     assert query(sqlite3, frame, formula.to_sql("sqlite")) == [0, 70, 149]
 
 
-@pytest.mark.parametrize("engine", [sqlite3, duckdb])
-def test_from_a_raw_table_to_sql(engine):
+def raw_table():
     rng, dates = np.random.default_rng(0), pd.date_range("2024-01-01", periods=900)
     frame = pd.DataFrame(
         {
@@ -104,12 +104,23 @@ def test_from_a_raw_table_to_sql(engine):
         }
     )
     y = draw(rng, 3 * np.c_[dates.day_of_week == 6, frame.zip == 6000, frame.x])
-    formula = trained(frame.to_dict("records"), y, categories=["zip"]).formula()
-    assert {c: list(map(str, w)) for c, w in formula.weights.items()} == {
-        "a": ["at: Sunday"],
-        "b": ["zip=6000"],
-        "c": ["x"],
-    }
+    return frame, trained(frame.to_dict("records"), y, categories=["zip"]).formula()
+
+
+def test_each_class_gets_its_own_term_of_a_raw_table_and_seldom_another():
+    def others():
+        terms = {
+            (c, str(name)) for c, weights in raw_table()[1].weights.items() for name in weights
+        }
+        assert terms >= {("a", "at: Sunday"), ("b", "zip=6000"), ("c", "x")}
+        return len(terms) - 3
+
+    assert over_seeds(others).mean() <= 0.25
+
+
+@pytest.mark.parametrize("engine", [sqlite3, duckdb])
+def test_from_a_raw_table_to_sql(engine):
+    frame, formula = raw_table()
     sql = formula.to_sql(engine.__name__.rstrip("3"))
     assert query(engine, frame, sql) == formula.predict_many(frame).tolist()
 

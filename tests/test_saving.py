@@ -2,6 +2,7 @@
 
 import copy
 import gzip
+import itertools
 import os
 import pickle
 import subprocess
@@ -71,24 +72,22 @@ def test_a_copy_at_every_row_changes_nothing(name):
     assert predictions == run(model.clone(), rows, y).tolist()
 
 
-@pytest.mark.parametrize("hash_seed", ["1", "2"])
-def test_another_process_goes_on_bit_for_bit(hash_seed):
-    jobs, expected = [], []
+def test_another_process_goes_on_bit_for_bit():
+    jobs, expected, cuts = [], [], (0, 9, 402, None)
     for template in MODELS.values():
-        rows, y = eventful_stream(template)
-        whole = run(template.clone(), rows, y).tolist()
-        for cut in (0, 9, 402):
-            model = template.clone()
-            run(model, rows[:cut], y[:cut])
-            jobs.append((pickle.dumps(model), rows[cut:], y[cut:]))
-            expected.append(whole[cut:])
-    output = subprocess.check_output(
-        [sys.executable, "-c", RESUME],
-        input=pickle.dumps(jobs),
-        cwd=HERE,
-        env=os.environ | {"PYTHONHASHSEED": hash_seed},
-    )
-    assert pickle.loads(output) == expected
+        (rows, y), model, answers = eventful_stream(template), template.clone(), []
+        for start, stop in itertools.pairwise(cuts):
+            jobs.append((pickle.dumps(model), rows[start:], y[start:]))
+            answers += run(model, rows[start:stop], y[start:stop]).tolist()
+        expected += [answers[start:] for start in cuts[:-1]]
+    for hash_seed in "1", "2":
+        output = subprocess.check_output(
+            [sys.executable, "-c", RESUME],
+            input=pickle.dumps(jobs),
+            cwd=HERE,
+            env=os.environ | {"PYTHONHASHSEED": hash_seed},
+        )
+        assert pickle.loads(output) == expected
 
 
 @pytest.mark.parametrize(

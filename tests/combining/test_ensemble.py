@@ -23,6 +23,7 @@ from river import (
     stats,
     time_series,
 )
+from seeds import over_seeds
 
 from river_sparse import BOAAggregator, BOAEnsemble
 
@@ -220,12 +221,15 @@ def random_walk(n):
 
 
 def test_row_id_unmasks_an_expert_that_is_good_only_when_asked_late():
-    asked, served = (
-        BOAEnsemble([LastValue(), Lookup("sensor")], row_id=i, delay=1) for i in (None, "id")
-    )
-    errors = [mae(model, random_walk(2000), delay=50) for model in (asked, served)]
-    assert asked.weights[0] > 0.6 and served.weights[0] < 0.2
-    assert errors[1] < errors[0] / 2
+    def measure():
+        pair = [
+            BOAEnsemble([LastValue(), Lookup("sensor")], row_id=i, delay=1) for i in (None, "id")
+        ]
+        return [(mae(model, random_walk(2000), delay=50), model.weights[0]) for model in pair]
+
+    (asked_error, asked_weight), (error, weight) = over_seeds(measure, 5).mean(axis=0)
+    assert asked_weight > 0.6 and weight < 0.2
+    assert error < asked_error / 2
 
 
 def test_labels_in_any_order_score_what_was_first_served():

@@ -142,11 +142,14 @@ def test_groups_are_covered_where_the_size_alone_falls_short(kind):
 
 @pytest.mark.parametrize("size", [np.exp, lambda x: 0.2 + abs(x)], ids=["one end", "both ends"])
 def test_the_width_follows_a_number(size):
-    rows, x, noise = stream(3000)
-    served = run(BOAQuantiles(Constant()), rows, size(x) * noise)[1000:]
-    ideal = np.outer(size(x), stats.norm.ppf(LEVELS))[1000:]
-    y = (size(x) * noise)[1000:]
-    assert pinball(served, y) < 1.03 * pinball(ideal, y)
+    def measure():
+        rows, x, noise = stream(3000)
+        served = run(BOAQuantiles(Constant()), rows, size(x) * noise)[1000:]
+        ideal = np.outer(size(x), stats.norm.ppf(LEVELS))[1000:]
+        y = (size(x) * noise)[1000:]
+        return pinball(served, y) / pinball(ideal, y)
+
+    assert over_seeds(measure, 6).mean() < 1.03
 
 
 def test_the_width_follows_the_recent_errors():

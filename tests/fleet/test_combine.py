@@ -87,7 +87,7 @@ def test_it_comes_close_to_the_best_expert():
             model.weights["good"],
         )
 
-    squared, band, coverage, weight = over_seeds(measure, 3).mean(axis=0)
+    squared, band, coverage, weight = over_seeds(measure).mean(axis=0)
     assert squared < 1.06 and band < 1.05 and 0.75 < coverage < 0.87 and weight > 0.5
     assert list(TABLE) == [*IDS, "y", "forecast", "quantile_0.1", "quantile_0.9"]
     assert sum(MODEL.weights.values()) == pytest.approx(1)

@@ -364,11 +364,12 @@ class BatchHead(Head):
             return
         stay, factors = thinned(history, strata, TABLE_KEPT)
         self.set_mark(memory)
+        leaving = np.flatnonzero(~stay)
         is_exact = isinstance(self.loss, Squared) and len(self.columns.ids) < TABLE_HEAD
         if is_exact and self.departed.summary is not None:  # then it needs no new fit
-            summary = self.departed.exactly(history, self.columns, self.loss, np.flatnonzero(~stay))
+            summary = self.departed.exactly(history, self.columns, self.loss, leaving)
         else:
-            summary = self.fit(memory).summed(~stay)
+            summary = self.fit(memory).summed(leaving)
         if summary is not None:
             self.departed.summary, self.departed.columns = summary, self.columns
         self.departed.keep(stay, 1.0 if summary is None else factors)

@@ -30,9 +30,10 @@ class Array:
         PyBuffer_Release(cython.address(view))
 
     def enlarge(self, rows: int) -> int:
-        # Four sizes to each doubling copy more often than one, and waste less memory.
+        # From 256 rows on, four sizes to each doubling copy more often, and waste less memory.
         # Resizing in place would be quicker, but NumPy 2.5 deprecates it.
-        step = 1 << max(cython.cast(object, rows).bit_length() - 3, 0)
+        bits = cython.cast(object, rows).bit_length()
+        step = 1 << max(bits - 3, min(bits - 1, 6), 0)
         size = (rows + step - 1) // step * step
         larger = np.empty((size, *self.array.shape[1:]), self.array.dtype)
         larger[: self.rows], larger[self.rows :] = self.array, 0

@@ -56,6 +56,7 @@ class Guarded:
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         estimator = super().__new__(cls)
         estimator._lock = Lock()
+        estimator.__dict__ = {}  # the shared-key one is slow to read once `vars` has been called
         return estimator
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

@@ -33,6 +33,7 @@ cdef class Names(Kernel):
     cdef PyObject** items  # those of `names`, read with no count of references
     cdef Py_ssize_t size
     cpdef int find(self, name) except -2
+    cdef Py_ssize_t probe(self, int code, Py_ssize_t i) noexcept
     cdef void warm(self, dict x, int* ids)
     cdef int add(self, name) except -1
     cdef void index(self, int j, int code) noexcept

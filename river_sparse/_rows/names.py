@@ -188,33 +188,39 @@ class Names(Kernel):
 
     def find(self, name: Hashable) -> int:
         """The name's coordinate, or −1."""
-        code, mask, table = scramble(name), self.table.rows - 1, self.table.data
-        i = code & mask
-        while table[2 * i + 1]:
-            j = table[2 * i + 1] - 1
-            known = self.items[j]
-            if table[2 * i] == code and is_same(cython.cast(object, known), name):
-                return j
+        code = scramble(name)
+        i = self.probe(code, code)
+        while (j := self.table.data[2 * i + 1] - 1) >= 0:
+            if is_same(cython.cast(object, self.items[j]), name):
+                break
+            i = self.probe(code, i + 1)
+        return j
+
+    def probe(self, code: int, i: int) -> int:
+        """The first row of the table, from row i on, that has this hash or is empty."""
+        mask, table = self.table.rows - 1, self.table.data
+        i &= mask
+        while table[2 * i + 1] and table[2 * i] != code:
             i = (i + 1) & mask
-        return -1
+        return i
 
     def warm(self, x: dict[Any, Any], ids: cython.p_int) -> None:
-        """Fetch what `find` will read for these keys, and write each one's likely coordinate.
+        """Fetch what `find` will read for these keys, and write each likely coordinate, or −1.
 
         A lookup in a large map waits on memory four times. In stages, the waits overlap.
         """
         key, position = cython.declare(cython.pointer[PyObject]), cython.declare(cython.Py_ssize_t)
-        mask, n, position = self.table.rows - 1, len(x), 0
+        mask, table, n, position = self.table.rows - 1, self.table.data, len(x), 0
         while PyDict_Next(x, cython.address(position), cython.address(key), cython.NULL):
             fetch(key)
         for i, name in enumerate(x):
-            ids[i] = scramble(name) & mask
-            prefetch(self.table.data + 2 * ids[i])
+            ids[i] = scramble(name)
+            prefetch(table + 2 * (ids[i] & mask))
         for i in range(n):
-            ids[i] = max(0, self.table.data[2 * ids[i] + 1] - 1)
-            prefetch(self.items + ids[i])
+            ids[i] = table[2 * self.probe(ids[i], ids[i]) + 1] - 1
+            prefetch(self.items + max(ids[i], 0))
         for i in range(n):
-            fetch(self.items[ids[i]])
+            fetch(self.items[max(ids[i], 0)])
 
     def add(self, name: Hashable) -> int:
         if self.vacant:

@@ -185,7 +185,7 @@ class Reader(Kernel):
         if names.size > max(LARGE_MAP, 2 * size) and not is_warm:
             names.warm(x, self.hints.data)
             for i in range(size):
-                fetch_feature(feature(features, self.hints.data[i]))
+                fetch_feature(feature(features, max(self.hints.data[i], 0)))
         i = -1
         while (i := self.skim(names, x, row, i + 1, cursor)) < size:
             key, item = cursor.key, cursor.item

@@ -267,10 +267,15 @@ class Stepwise(Sweep):
 
     def strongest(self, priced: bool) -> int:
         """The column outside with the most gain less its price, or else over its cost, or −1."""
-        best, most = -1, -INFINITY
-        full = cython.declare(cython.bint, priced and self.used >= self.criterion.most)
+        best, most, criterion = -1, -INFINITY, self.criterion
+        full = cython.declare(cython.bint, priced and self.used >= criterion.most)
         for j in range(self.size):
             if self.can_enter(j) and not (full and self.is_alone(j)):
+                # The χ² is concave, so its tangent rules out most columns with no logarithm.
+                fall = self.fall(j)
+                bound = FAVOUR * fall / max((self.rss - fall) / criterion.freedom, criterion.least)
+                if (bound - self.price(j) if priced else bound / self.costs.data[j]) < most:
+                    continue
                 gain = self.favoured_gain(j)
                 merit = gain - self.price(j) if priced else gain / self.costs.data[j]
                 if merit > most + TIE * gain:

@@ -62,6 +62,10 @@ class Sample(Kernel):
     def __init__(self, history: History) -> None:
         self.rows = History(history.counts, False, ROWS, history.most_values)
         self.notes = Doubles(0, len(NOTES))
+        self.clear()
+
+    def clear(self) -> None:
+        self.rows.first = self.rows.end = self.rows.thinned = 0
         self.threshold = self.slopes = self.weights = 0.0
 
     def offer(self, history: History, parabolas: Doubles, scores: Doubles, exact: bool) -> None:

@@ -320,9 +320,9 @@ class Lasting(Leader):
 
     def settle(self, history: History, rows: Doubles, fitted: Doubles) -> None:
         """The sums stand, so the sample takes their rows too."""
-        if self.broken or self.sample is None:
-            self.sample = Sample(history)
+        self.sample = self.sample or Sample(history)
         if self.broken:
+            self.sample.clear()
             self.chosen, self.broken = history.end, False
         self.sample.offer(history, rows, fitted, self.irls.exact)
 

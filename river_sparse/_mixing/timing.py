@@ -398,7 +398,7 @@ class SelfTest(Kernel):
         self.saw_sorted = False
 
     def observe(self, y: float, residual: float) -> None:
-        step = (y > self.label) - (y < self.label) if self.rows else 0
+        step = cython.declare(cython.int, (y > self.label) - (y < self.label) if self.rows else 0)
         if step * self.direction < 0:
             self.run, self.odds, self.direction = 0, 1.0, 0
             self.reversals += 1

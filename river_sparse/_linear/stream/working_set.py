@@ -14,7 +14,6 @@ from cython.cimports.river_sparse._linear.stream.working_set import Entry, entry
 from cython.cimports.river_sparse._rows.features import (
     Features,
     feature,
-    fetch_feature,
     is_replicated,
 )
 from cython.cimports.river_sparse._rows.row import Row
@@ -70,20 +69,27 @@ class Points(Kernel):
         self, k: int, history: History, start: int, features: Features, out: cython.p_double
     ) -> None:
         """Point k's forecast on each row from number `start` on."""
-        weights = Doubles(self.size + 1)  # by slot
+        weights, used = Doubles(self.size + 1), Ints(self.size)  # the weights by slot
+        count = cython.declare(cython.int, 0)
         for i in range(self.size):
-            weights.data[i + 1] = at(self.weights, i)[k]
-        starts = history.starts.data + (start - history.first)
-        slots, ids, values = self.slots.data, history.ids.data, history.values.data
-        table, by_slot = feature(features, 0), weights.data
-        for t in range(history.end - start):
-            total, now = 0.0, history.numbers.data[start - history.first + t]
-            for i in range(starts[t], starts[t + 1]):
-                weight = by_slot[slots[ids[i]]]
-                if weight != 0:
-                    f = table + ids[i]
-                    total += weight * (values[i] - f.centre) if is_given(f, now, values[i]) else 0.0
-            out[t] = self.levels.data[k] + total
+            weights.data[i + 1], used.data[count] = at(self.weights, i)[k], self.members.data[i]
+            count += weights.data[i + 1] != 0
+        table, slots, by_slot = feature(features, 0), self.slots.data, weights.data
+        for t in range(start - history.first, history.end - history.first):
+            first, total, now = history.starts.data[t], 0.0, history.numbers.data[t]
+            ids, values = history.ids.data + first, history.values.data + first
+            # In a full row each coordinate has its own place, so the other cells need no look.
+            size, found = history.starts.data[t + 1] - first, cython.cast(cython.int, 0)
+            while found < count and used.data[found] < size:
+                if ids[used.data[found]] != used.data[found]:
+                    break
+                found += 1
+            for m in range(count if found == count else size):
+                cell = cython.cast(cython.Py_ssize_t, used.data[m] if found == count else m)
+                f, weight = table + ids[cell], by_slot[slots[ids[cell]]]
+                if weight != 0 and is_given(f, now, values[cell]):
+                    total += weight * (values[cell] - f.centre)
+            out[t - start + history.first] = self.levels.data[k] + total
 
     def enrol(self, ids: Any) -> Any:
         """Take new members, who keep any weights they had. Return each one's former slot."""
@@ -316,7 +322,6 @@ class Gram(Kernel):
 
 # Rows added to each feature's exposure, so that a name seen once on an odd row does not come first.
 PRIOR_ROWS = cython.declare(cython.const[cython.double], 3.0)
-AHEAD = cython.declare(cython.const[cython.int], 16)  # cells, whose features are fetched early
 FAVOURED = cython.declare(cython.const[cython.int], 512)  # more than both leaders can hold
 
 
@@ -346,21 +351,16 @@ class Screen:
             mean += at(rows, t)[2] * at(rows, t)[1]
         unit = n / history.weight_since(start) if total > 0 else 0.0
         slots, ids, values = self.slots.data, history.ids.data, history.values.data
-        table, last = feature(features, 0), starts[n] - 1
+        table, entries = feature(features, 0), entry(self, 1)
         for t in range(n if total > 0 else 0):
             residual, weight = at(rows, t)[1] - mean / total, at(rows, t)[2] * unit
             square += weight * residual * residual
             pull, now = weight * residual, history.numbers.data[start - history.first + t]
             for i in range(starts[t], starts[t + 1]):
                 f, slot = table + ids[i], slots[ids[i]]
-                fetch_feature(table + ids[min(i + AHEAD, last)])
-                if slot or is_replicated(f):
-                    e = entry(self, slot or self.meet(ids[i]))
-                    z = (
-                        (values[i] - f.centre) * f.inverse_scale
-                        if is_given(f, now, values[i])
-                        else 0.0
-                    )
+                if is_given(f, now, values[i]) and (slot or is_replicated(f)):
+                    z = (values[i] - f.centre) * f.inverse_scale
+                    e = entries + (slot or self.meet(ids[i])) - 1
                     e.score += pull * z
                     e.exposure += weight * z * z
         for i in range(self.size):

@@ -56,7 +56,8 @@ class Guarded:
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         estimator = super().__new__(cls)
         estimator._lock = Lock()
-        estimator.__dict__ = {}  # the shared-key one is slow to read once `vars` has been called
+        # The usual dict shares its keys, and is slow to read once `vars` has been called.
+        object.__setattr__(estimator, "__dict__", {})
         return estimator
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

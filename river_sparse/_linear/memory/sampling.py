@@ -15,6 +15,7 @@ from cython.cimports.river_sparse._linear.memory.history import History
 from cython.cimports.river_sparse._rows.row import Row
 
 ROWS = 2048  # more make a long stream's standard errors steadier, and cost memory
+EXACT = 0.8  # of the history's length: the sample's, where it gives standard errors alone
 KEPT = 0.75  # the part of a full sample that stays
 EVEN = cython.declare(cython.const[cython.double], 0.5)  # of the mean slope, added to every size
 GOLDEN = cython.declare(cython.const[cython.double], 0.6180339887498949)
@@ -71,9 +72,9 @@ class Sample(Kernel):
     def offer(self, history: History, parabolas: Doubles, scores: Doubles, exact: bool) -> None:
         """Offer the history's latest rows, with the working target and weight at these scores.
 
-        If the sums are `exact`, no weight rests on the sample, and a history's length is enough.
+        If the sums are `exact`, no weight rests on the sample, and fewer rows are enough.
         """
-        self.rows.most = min(ROWS, history.most) if exact else ROWS
+        self.rows.most = min(ROWS, int(EXACT * history.most)) if exact else ROWS
         first, row = history.end - history.first - scores.rows, Row()
         for t in range(scores.rows):
             self.slopes += fabs(at(parabolas, t)[2] * (at(parabolas, t)[0] - scores.data[t]))

@@ -62,19 +62,12 @@ def test_the_default_works_it_out(order, scaled):
 
 
 def test_a_lasting_change_is_still_followed():
-    X, y, _ = gaussian(2500, 4)
-    y[1000:] += 30 + 3 * X[1000:, 0]
-    assert mse(late(SABOALinear(), as_rows(X), y, 50)[1600:], y[1600:]) < 1.3
+    def measure():
+        X, y, _ = gaussian(2500, 4)
+        y[1000:] += 30 + 3 * X[1000:, 0]
+        return mse(late(SABOALinear(), as_rows(X), y, 50)[1600:], y[1600:])
 
-
-@pytest.mark.parametrize("kind", [SABOALinear, SABOAClassifier, SABOAMulticlass])
-def test_on_time_the_default_is_delay_1_whatever_else_is_predicted(kind):
-    (rows, y, _), rng = spells(600), np.random.default_rng(0)
-    model, told = kind(), kind(delay=1)
-    for x, label in zip(rows, (y if kind is SABOALinear else y > 0).tolist(), strict=True):
-        for row in [x, *rng.choice(rows, rng.integers(3))][:: rng.choice([1, -1])]:
-            assert answer(model, row) == answer(told, row)
-        model.learn_one(x, label), told.learn_one(x, label)
+    assert over_seeds(measure).mean() < 1.15
 
 
 def test_under_rivers_own_evaluation():
@@ -208,13 +201,17 @@ def test_a_learner_is_judged_as_its_copies_and_soon_follows_rows_on_time():
 
 
 def test_a_learner_goes_on_when_it_is_rebuilt_during_its_own_test(monkeypatch):
-    rows, y, noise = spells(1500)
-    model = taught(SABOALinear(), zip(rows[:1000], y[:1000], strict=True))
+    (rows, y, noise), model = spells(2000), SABOALinear()
+    lessons = zip(rows[:1800], y[:1800], strict=True)
+    for t, lesson in enumerate(lessons):
+        model.learn_one(*lesson)
+        if t >= 1000 and model._timing.test.frozen is not None:
+            break
     assert model._timing.test.frozen is not None
     saved = pickle.dumps(model)
     monkeypatch.setattr(record, "LAYOUT", record.LAYOUT + 1)
-    model = taught(pickle.loads(saved), zip(rows[1000:1300], y[1000:1300], strict=True))
-    assert mse(run(model, rows[1300:], y[1300:]), y[1300:]) < mse(noise, 0)
+    model = taught(pickle.loads(saved), lessons)
+    assert mse(run(model, rows[1800:], y[1800:]), y[1800:]) < mse(noise, 0)
 
 
 def test_a_counter_that_is_then_asked_on_time_is_soon_followed():

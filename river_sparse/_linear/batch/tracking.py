@@ -169,10 +169,13 @@ class Levels(Blend):
         self.mix(scores)
 
     def follow(self, y: int, w: float) -> None:
+        """Late labels stretch each level's memory, or it would lean on runs that are over."""
+        stretch = self.mixture.stretch
         for e in range(self.mixture.n):
             offsets, chances = at(self.offsets, e), at(self.chances, e)
+            keep, rate = 1 - (1 - KEEP[e]) / stretch, RATES[e] * min(w, 1.0) / stretch
             for k in range(self.classes):
-                offsets[k] = KEEP[e] * offsets[k] + RATES[e] * min(w, 1.0) * ((k == y) - chances[k])
+                offsets[k] = keep * offsets[k] + rate * ((k == y) - chances[k])
 
 
 class Tracker(Kernel):

@@ -380,6 +380,8 @@ class StreamHead(Head):
         if done == RESTARTED:
             self.level.restart()
             self.learners.tail.restart()
+            if self.lag >= 1:  # the errors served during the change would keep the last label ahead
+                self.level.mixture.forget()
         if self.grouped:
             self.start_group(memory, row)
         if done != IDLE:
@@ -457,6 +459,7 @@ class StreamHead(Head):
                 self.leaders.refit_soon()
         self.adapted = self.adapted and not revision.retracted
         if revision.restated:
+            self.calm = 0  # the experts may differ widely on such a feature
             self.learners.remove(revision.restated)
             if not self.irls.exact and revision.since < self.lasting.gram.end:
                 # Newton's method would not come back from a ridge that an extreme has thrown.

@@ -219,16 +219,14 @@ def test_a_lasting_jump_in_a_feature_is_learnt():
     assert mse(run(SABOALinear(), as_rows(X), y)[1300:], y[1300:]) < 1.3
 
 
-@pytest.mark.parametrize("uneven, least", [(False, 0.88), (True, 0.78)])
-def test_mostly_zero_labels_keep_their_mean(uneven, least):
-    """The running mean shares the luck of the early rows. Uneven amounts come out a tenth low."""
+@pytest.mark.parametrize("uneven", [False, True])
+def test_mostly_zero_labels_keep_their_mean(uneven):
     rng, ratios = np.random.default_rng(0), []
     for _ in range(3):
         y = (rng.random(20_000) < 0.01) * (rng.exponential(100, 20_000) if uneven else 100)
         predictions = run(SABOALinear(), as_rows(rng.standard_normal((20_000, 3))), y)
-        running = np.cumsum(y) / np.arange(1, 20_001)
-        ratios.append(predictions[2000:].sum() / running[2000:].sum())
-    assert least < np.mean(ratios) < 1.08
+        ratios.append(predictions[2000:].sum() / y[2000:].sum())
+    assert 0.93 < np.mean(ratios) < 1.08
 
 
 @pytest.mark.parametrize("cap", [100, 1000])

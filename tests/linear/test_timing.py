@@ -215,9 +215,12 @@ def test_a_learner_goes_on_when_it_is_rebuilt_during_its_own_test(monkeypatch):
 
 
 def test_a_counter_that_is_then_asked_on_time_is_soon_followed():
-    y = np.random.default_rng(0).exponential(1, 600).cumsum()
-    model = taught(SABOALinear(), [({}, label) for label in y[:500]])
-    assert np.abs(run(model, [{}] * 100, y[500:]) - y[500:])[8:].mean() < 2  # a step is 1
+    def measure():
+        y = np.random.default_rng(0).exponential(1, 600).cumsum()
+        model = taught(SABOALinear(), [({}, label) for label in y[:500]])
+        return np.abs(run(model, [{}] * 100, y[500:]) - y[500:])[8:].mean()
+
+    assert over_seeds(measure, 12).mean() < 1.9  # a step is 1
 
 
 def test_a_frame_gives_the_row_loops_result_while_notes_wait():

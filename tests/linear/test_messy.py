@@ -231,17 +231,21 @@ def test_mostly_zero_labels_keep_their_mean(uneven):
 
 @pytest.mark.parametrize("cap", [100, 1000])
 def test_throw_away_names_cost_little(cap):
-    rng = np.random.default_rng(0)
-    theta, rows, y = rng.standard_normal(40), [], []
-    for t in range(5000):
-        a, shop = rng.standard_normal(), int(rng.integers(40))
-        rows.append({"a": a, shop: 1.0, ("id", t): 1.0, ("session", t): 1.0})
-        y.append(2 * a + theta[shop] + 0.5 * rng.standard_normal())
-    capped, free = SABOALinear(max_features=cap), SABOALinear()
-    assert mse(run(capped, rows, y)[100:], y[100:]) < 1.1 * mse(run(free, rows, y)[100:], y[100:])
-    assert len(capped.weights) <= cap
-    assert capped.n_evicted >= len(free.weights) - cap
-    assert free.n_evicted == 0
+    def measure():
+        rng = np.random.default_rng(0)
+        theta, rows, y = rng.standard_normal(40), [], []
+        for t in range(5000):
+            a, shop = rng.standard_normal(), int(rng.integers(40))
+            rows.append({"a": a, shop: 1.0, ("id", t): 1.0, ("session", t): 1.0})
+            y.append(2 * a + theta[shop] + 0.5 * rng.standard_normal())
+        capped, free = SABOALinear(max_features=cap), SABOALinear()
+        errors = [mse(run(model, rows, y)[100:], y[100:]) for model in (capped, free)]
+        assert len(capped.weights) <= cap
+        assert capped.n_evicted >= len(free.weights) - cap
+        assert free.n_evicted == 0
+        return errors[0] / errors[1]
+
+    assert over_seeds(measure, 3).mean() < 1.1
 
 
 def test_the_support_outlasts_a_flood_of_names():

@@ -1,5 +1,6 @@
 """The Tweedie and Gamma losses, against scikit-learn's deviance and its fit."""
 
+import functools
 import pickle
 
 import numpy as np
@@ -46,16 +47,18 @@ def test_a_model_comes_near_the_maximum_likelihood_fit(loss, drift):
     def measure():
         X, mean, y = amounts(loss.power)
         model = SABOALinear(loss, drift=drift)
-        model.learn_many(X, pd.Series(y))
+        deviance = functools.partial(mean_tweedie_deviance, mean, power=loss.power)
+        ours = []
+        # A stream leans on its latest rows now and then, so copies are judged at several moments.
+        for rows in np.split(np.arange(len(y)), range(4000, len(y), 400)):
+            model.learn_many(X.iloc[rows], pd.Series(y[rows], rows))
+            ours.append(deviance(pickle.loads(pickle.dumps(model)).predict_many(X)))
         peer = TweedieRegressor(power=loss.power, alpha=0, link="log").fit(X, y).predict(X)
-        ours, theirs, flat = (
-            mean_tweedie_deviance(mean, guess, power=loss.power)
-            for guess in (model.predict_many(X), peer, np.full(len(y), y.mean()))
-        )
+        theirs, flat = deviance(peer), deviance(np.full(len(y), y.mean()))
         copy = pickle.loads(pickle.dumps(model))
         assert copy.predict_one({"a": 1.0}) == model.predict_one({"a": 1.0})
         assert model.clone().loss.power == loss.power
-        return (ours - theirs) / flat
+        return (np.mean(ours) - theirs) / flat
 
     assert over_seeds(measure, 4).mean() < 0.05
 

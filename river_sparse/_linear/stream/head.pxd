@@ -39,7 +39,7 @@ cdef class StreamHead(Head):
     cdef void start_group(self, Memory memory, Row row)
     cdef void judge(self, double y, double w, list receipt, long long now, Range labels)
     cdef bint draws(self, long long number)
-    cdef double stride(self) noexcept
+    cdef double stride(self)
     cdef void reweigh(self, double y, double w, list receipt)
     cdef void calibrate(self, double residual, Range labels) noexcept
     cdef list expert_weights(self, Memory memory, ids)

@@ -312,10 +312,11 @@ class StreamHead(Head):
             self.reweigh(y, w, receipt)
 
     def draws(self, number: int) -> bool:
-        return self.detector.is_rising() or uniform(number) * self.stride() < 1
+        return uniform(number) * self.stride() < 1
 
     def stride(self) -> float:
-        return max(1, cython.cast(cython.int, self.calm / SETTLING))
+        calm = 0.0 if self.detector.is_rising() else self.calm
+        return max(1, cython.cast(cython.int, calm / SETTLING))
 
     def reweigh(self, y: float, w: float, receipt: list[Any] | None) -> None:
         """Judge each mixture's members by what they served, and see if the stream is calm."""
@@ -500,6 +501,14 @@ class StreamHead(Head):
         self.growth, memory.mean_weight = growth, mean_weight
 
     # Following the feature map
+
+    def admit(self, memory: Memory, entries: list[Any], row: Row, kept: list[int]) -> None:
+        """A new name ends a calm, unless names keep coming, as words do."""
+        features = memory.features
+        latest = feature(features, features.names.size - 1).born if features.names.size else 0.0
+        if features.rows - latest > SETTLING:
+            self.calm = 0
+        Head.admit(self, memory, entries, row, kept)
 
     def proven(self, memory: Memory) -> list[int]:
         return self.lasting.points.used(STRICT)

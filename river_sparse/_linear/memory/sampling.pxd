@@ -12,3 +12,4 @@ cdef class Sample(Kernel):
     cdef public Doubles notes
     cdef public double threshold, slopes, weights
     cdef void offer(self, History history, Doubles parabolas, Doubles scores, bint exact)
+    cdef double size(self, double target, double weight, double score, double w) noexcept

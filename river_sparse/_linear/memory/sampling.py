@@ -19,7 +19,7 @@ EXACT = 0.8  # of the history's length: the sample's, where it gives standard er
 KEPT = 0.75  # the part of a full sample that stays
 EVEN = cython.declare(cython.const[cython.double], 0.5)  # of the mean slope, added to every size
 GOLDEN = cython.declare(cython.const[cython.double], 0.6180339887498949)
-NOTES = ("target", "weight", "score", "size", "priority")
+NOTES = ("target", "weight", "score", "chance", "draw")
 
 
 def draw(number: float) -> float:
@@ -56,8 +56,8 @@ class Sample(Kernel):
     """A sample of the rows in a Gram matrix, for what its sums cannot tell: the slopes' variance.
 
     Rare events and large errors are large, so they all stay for as long as there is room. It holds
-    the `rows` whose priority is above the `threshold`, each with its `notes`.
-    `slopes` and `weights` are sums over all the rows that were offered.
+    the `rows` whose priority is above the `threshold`, each with its `notes`: its parabola,
+    its chance of being here and its draw. `slopes` and `weights` are sums over all the rows offered.
     """
 
     def __init__(self, history: History) -> None:
@@ -79,12 +79,11 @@ class Sample(Kernel):
         for t in range(scores.rows):
             self.slopes += fabs(at(parabolas, t)[2] * (at(parabolas, t)[0] - scores.data[t]))
             self.weights += history.weights.data[first + t]
-        even = EVEN * self.slopes / self.weights + 1e-200 if self.weights else 0.0
         for t in range(scores.rows):
             place, target, weight = first + t, at(parabolas, t)[0], at(parabolas, t)[2]
-            size = fabs(weight * (target - scores.data[t])) + even * history.weights.data[place]
-            priority = size / draw(history.first + place + 1)
-            if not priority > self.threshold:
+            size = self.size(target, weight, scores.data[t], history.weights.data[place])
+            drawn = draw(history.first + place + 1)
+            if not size > drawn * self.threshold:
                 continue
             start, n = history.starts.data[place], self.rows.end - self.rows.first
             row.clear(history.starts.data[place + 1] - start)
@@ -96,12 +95,22 @@ class Sample(Kernel):
             self.notes.reserve(n + 1)
             note = at(self.notes, n)
             note[0], note[1], note[2] = target, weight, scores.data[t]
-            note[3], note[4] = size, priority
+            note[3], note[4] = size / max(size, self.threshold), drawn
             if self.rows.is_full(0):
                 self.thin()
 
+    def size(self, target: float, weight: float, score: float, w: float) -> float:
+        even = EVEN * self.slopes / self.weights + 1e-200 if self.weights else 0.0
+        return fabs(weight * (target - score)) + even * w
+
     def thin(self) -> None:
-        stay, self.threshold = highest(self.column("priority"), KEPT)
+        """The sizes are taken anew, since the first rows' slopes may have been far too small."""
+        sizes = Doubles(self.rows.end - self.rows.first)
+        for t in range(sizes.rows):
+            note = at(self.notes, t)
+            sizes.data[t] = self.size(note[0], note[1], note[2], self.rows.weights.data[t])
+        stay, self.threshold = highest(sizes.array / self.column("draw"), KEPT)
+        np.minimum(self.column("chance"), sizes.array / self.threshold, out=self.column("chance"))
         self.notes.array[: np.count_nonzero(stay)] = self.notes.array[: len(stay)][stay]
         self.rows.keep(stay, 1.0)
 
@@ -110,4 +119,4 @@ class Sample(Kernel):
 
     def multiples(self) -> Any:
         """How many rows each one stands for."""
-        return np.maximum(self.threshold / self.column("size"), 1)
+        return 1 / self.column("chance")

@@ -92,6 +92,11 @@ def _stream(model: Plain, growth: Plain) -> None:
             old = part["irls"] = part.pop("newton")
             old |= {KIND: "Irls", "curvature": old.pop("bend")}
             old |= {"slope_size": old.pop("slope"), "mean_slope": old.pop("tilt")}
+    for sample in kernels(head, "Sample"):  # a row had a size and a priority
+        notes = sample["notes"]["array"][: sample["rows"]["end"] - sample["rows"]["first"]].copy()
+        sizes, priorities = notes[:, 3:].T
+        notes[:, 3:] = np.c_[sizes / np.maximum(sizes, sample["threshold"]), sizes / priorities]
+        sample["notes"] = doubles(notes)
     # Before format 3 a model kept no sample of its rows. It takes one when it sums them again, or
     # if some have left, when it is rebuilt.
     lasting, rows = head["lasting"], history["end"] - history["first"]

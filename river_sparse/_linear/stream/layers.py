@@ -224,7 +224,9 @@ class Level(Kernel):
                 gaps[i] += rate * (p - experts[i] - gaps[i])
             step = rate * residual
             offsets[k] += step if irls.linked else clip(step, fabs(y - p - offsets[k]))
-        offsets[LAST_LABEL] = irls.first_level(y)
+        # One late class says little, and at the end of a sorted batch it misleads.
+        stale = 1 - 1 / self.mixture.stretch if irls.binary else 0.0
+        offsets[LAST_LABEL] = stale * offsets[LAST_LABEL] + (1 - stale) * irls.first_level(y)
         for i in range(n):
             experts[i] += CREDIT * levels[i]
 

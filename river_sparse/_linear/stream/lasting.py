@@ -441,7 +441,8 @@ class Lasting(Leader):
         self.write(k, 0, features)
         if k == STRICT:
             rows = path.criterion.rows
-            noise = max(path.rss / max(rows - path.count - 1, 1), path.criterion.least)
+            freedom = max(rows - path.count - 1, 1)
+            noise = max(path.rss / freedom, path.criterion.least)
             if self.irls.logged and self.irls.power == 1 and self.irls.curvature > 0:
                 # Counts that repeat by group can be fitted exactly, and are no surer for that.
                 noise = max(noise, 1 / self.irls.curvature)
@@ -449,7 +450,9 @@ class Lasting(Leader):
             # The working targets of a few rows follow the fit itself, and so prove nothing.
             for i in range(path.size if self.irls.exact or rows >= 2 * PLENTY else 0):
                 if path.diagonal[i] < 0:
-                    self.evidence[self.points.members.data[i]] = -path.fall(i) / noise
+                    # With few degrees of freedom, chance alone gives a huge t now and then.
+                    squared = max(-path.fall(i) / noise, 0.0) ** min(freedom / 3, 1.0)
+                    self.evidence[self.points.members.data[i]] = squared
 
     def adopt(self, k: int, point: dict[int, float], features: Features) -> None:
         """Make point k from weights on the scaled features."""

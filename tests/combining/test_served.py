@@ -173,7 +173,10 @@ def test_a_row_of_too_many_experts_is_refused():
 def test_a_model_that_cannot_be_copied_still_learns():
     model = ensemble()
     model[1].lock = threading.Lock()
-    assert taught(model, walk(500)).weights == taught(ensemble(delay=1), walk(500)).weights
+    # The steps break any long rise, which could pass for sorted labels.
+    rows = [(x, y + 8 * (t % 8 == 0)) for t, (x, y) in enumerate(walk(500))]
+    assert taught(model, rows).weights == taught(ensemble(delay=1), rows).weights
+    assert model._timing.test.due > len(rows)  # it has tried to make a copy
 
 
 @both

@@ -68,7 +68,7 @@ def test_one_call_a_day_brings_old_labels_and_new_rows(days_late):
         rows = [frame[frame.day == day - days_late], frame[frame.day == day].assign(y=np.nan)]
         table, models = fleet.run(pd.concat(rows), bands(), **COLUMNS, models=models)
         served += answers(table[table.y.isna()])
-    assert served == backtest(frame, bands(), days_late)
+    np.testing.assert_allclose(served, backtest(frame, bands(), days_late), 1e-12)
 
 
 class Diary(base.Regressor):

@@ -68,11 +68,14 @@ def test_quantiles_cover_under_skewed_noise(alpha, unit):
 
 @pytest.mark.parametrize("loss", [losses.Absolute(), losses.Huber(), losses.Huber(1.0)])
 def test_robust_losses_see_through_heavy_tails(loss):
-    X, signal, theta = gaussian(4000, 50, noise=0)
-    model = SABOALinear(loss)
-    predictions = run(model, as_rows(X), signal + np.random.default_rng(1).standard_cauchy(4000))
-    assert mse(predictions[2000:], signal[2000:]) < 0.05
-    assert set(model.support) == true_names(theta)
+    def measure():
+        X, signal, theta = gaussian(4000, 50, noise=0)
+        model, noise = SABOALinear(loss), np.random.default_rng(1).standard_cauchy(4000)
+        predictions = run(model, as_rows(X), signal + noise)
+        return mse(predictions[2000:], signal[2000:]), set(model.support) != true_names(theta)
+
+    error, wrong = over_seeds(measure, 4).mean(axis=0)
+    assert error < 0.05 and not wrong
 
 
 @pytest.mark.parametrize("level", [-2, 1, 10])

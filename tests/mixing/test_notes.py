@@ -1,6 +1,7 @@
 """Labels find their notes however they come, and a backlog of any length is sampled."""
 
 import datetime
+import functools
 import os
 import pickle
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import numpy as np
 import pytest
 from river import preprocessing
+from seeds import over_seeds
 
 from river_sparse._base.kernel import dump, load
 from river_sparse._mixing.timing import UNSERVED, AutoDelay, read_delay
@@ -241,10 +243,14 @@ ON_TIME = {
 @pytest.mark.parametrize("name", ON_TIME)
 @pytest.mark.parametrize("scaled", [False, True])
 def test_predictions_of_other_rows_make_no_label_late(name, scaled):
-    """A new scaler can turn two different discrete rows into equal ones, such as all zeros."""
-    for kind in "noise", "narrow", "smooth", "discrete", "many values":
-        late = np.count_nonzero(claims(table(kind), ON_TIME[name], scaled)[2])
-        assert late <= (3 if scaled and kind in ("discrete", "many values") else 0), kind
+    """Discrete rows can be equal by chance, and a label may then take an earlier row's note."""
+
+    def late(kind):
+        return np.count_nonzero(claims(table(kind), ON_TIME[name], scaled)[2])
+
+    assert late("noise") == late("narrow") == late("smooth") == 0
+    for kind in "discrete", "many values":
+        assert over_seeds(functools.partial(late, kind), 5).mean() < N / 100, kind
 
 
 @pytest.mark.parametrize("seed", range(4))

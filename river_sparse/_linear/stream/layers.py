@@ -198,9 +198,8 @@ class Level(Kernel):
         return least >= TIED * errors[0]
 
     def damp(self, prior: float) -> None:
-        """Give each smoothed residual this prior weight."""
-        for k in range(1, LAST_LABEL):
-            self.mixture.priors.data[k] = prior
+        """Give each level the square of this prior weight, since it passes on a wild label."""
+        self.mixture.priors.data[0] = 1 / (prior * prior)
 
     def follow(self, p: float, experts: cython.p_double, y: float, w: float, irls: Irls) -> None:
         """Smooth the residual of p, the mix of the `experts`' forecasts.

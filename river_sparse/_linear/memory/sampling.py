@@ -56,8 +56,8 @@ class Sample(Kernel):
     """A sample of the rows in a Gram matrix, for what its sums cannot tell: the slopes' variance.
 
     Rare events and large errors are large, so they all stay for as long as there is room. It holds
-    the `rows` whose priority is above the `threshold`, each with its `notes`: its parabola,
-    its chance of being here and its draw. `slopes` and `weights` are sums over all the rows offered.
+    the `rows` whose priority is above the `threshold`, each with its `notes`: its parabola, its
+    chance of being here and its draw. `slopes` and `weights` are sums over all the rows offered.
     """
 
     def __init__(self, history: History) -> None:

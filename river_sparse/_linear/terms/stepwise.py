@@ -58,6 +58,10 @@ class TermFit:
         """With the present columns in the fit. Any others in this matrix come after them."""
         sweep = Sweep(gram, len(gram), 0, len(gram))
         sweep.enter(range(1, len(self.gram)))
+        # No pivot is below the ridge, but among many collinear columns rounding can take one to 0.
+        for j in 1 + np.flatnonzero(~sweep.inside()[1 : len(self.gram)]):
+            sweep.pivots()[j] = self.ridge
+            sweep.enter([j])
         return sweep
 
     def take(self, sweep: Sweep) -> None:

@@ -71,9 +71,8 @@ def test_it_is_what_a_statistician_would_get(name, drift):
         model = SABOAClassifier(drift=drift) if power is None else SABOALinear(loss, drift=drift)
         model.learn_many(X, pd.Series(y), pd.Series(w))
         formula = model.formula()
-        assert {*list(formula.weights)[:2]} == {0, 1} and len(
-            formula.weights
-        ) <= 3  # 3 once in 2,000
+        assert set(list(formula.weights)[:2]) == {0, 1}
+        assert len(formula.weights) <= 3  # 3 once in 2,000
         beta, errors = reference(power, X[list(formula.weights)].to_numpy(), y, w)
         gap = np.abs(([*formula.weights.values(), formula.intercept] - beta) / errors).max()
         ratios = [*formula.standard_errors.values(), formula.intercept_error] / errors

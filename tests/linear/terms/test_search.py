@@ -99,3 +99,11 @@ def test_a_gap_that_matters_is_a_term():
     x = rng.normal(size=(5, 2000))
     x[2, rng.random(2000) < 0.2] = np.nan
     assert searched(x, np.isnan(x[2]) + rng.normal(size=2000)) == [Term(("x2", "missing"))]
+
+
+def test_a_column_whose_pivot_is_lost_to_rounding_stays_in_the_fit(rng):
+    x = rng.normal(size=200)
+    fit = TermFit(Target(2 * x, np.ones(200)), [x, x], {}, room=0)
+    fit.gram[1:, 1:] = 200  # as if the ridge had been rounded away
+    fit.take(fit.swept(fit.gram))
+    assert fit.coefficients.sum() == pytest.approx(1)

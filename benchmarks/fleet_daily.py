@@ -8,11 +8,11 @@ loading and saving the models. LightGBM's includes making its lags, and 14 recur
 
 import pickle
 import sys
-import time
 
 import lightgbm
 import numpy as np
 import pandas as pd
+from clock import seconds
 
 from river_sparse import BOAForecaster, fleet
 
@@ -52,12 +52,6 @@ def daily(saved, today):
     models = pickle.loads(saved)
     _, models = fleet.forecast(today, BOAForecaster(HORIZON), **COLUMNS, models=models)
     return pickle.dumps(models)
-
-
-def seconds(function, *arguments):
-    start = time.process_time()
-    function(*arguments)
-    return time.process_time() - start
 
 
 if __name__ == "__main__":

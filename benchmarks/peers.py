@@ -15,12 +15,12 @@ import copy
 import datetime
 import pickle
 import sys
-import time
 import zoneinfo
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from clock import seconds
 from river import base, compose, conf, ensemble, linear_model, optim, preprocessing, time_series
 
 import river_sparse as ours
@@ -28,12 +28,6 @@ from river_sparse import fleet
 
 TURNS = 3
 rng = np.random.default_rng(0)
-
-
-def seconds(task):
-    start = time.process_time()
-    task()
-    return time.process_time() - start
 
 
 def race(name, count, own, peer):
